@@ -1,0 +1,221 @@
+"""The Quantity boundary: checked plain floats on the way in, units on the way out."""
+
+import math
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
+
+import astropy.units as u
+import numpy as np
+from astropy.cosmology.units import littleh, redshift
+from numpy.typing import NDArray
+
+from .exceptions import InputError, UnitError
+
+FloatArray: TypeAlias = NDArray[np.float64]
+#: What kernels take and return: a Python float, a NumPy scalar or an array.
+Floats: TypeAlias = Any
+Domain: TypeAlias = Literal["positive", "non-negative", "finite"]
+
+_FLOAT64 = np.dtype(np.float64)
+_minimum = np.minimum.reduce
+_maximum = np.maximum.reduce
+
+
+def to_value(
+    value: Any, unit: u.UnitBase, name: str, *, h: float | None = None, domain: Domain = "positive"
+) -> Floats:
+    """A user's Quantity as checked floats in `unit`.
+
+    The result is an np.float64 for a scalar. Otherwise it is an array that may share the
+    caller's memory: never write to it, and pass it through `owned` before storing it.
+    `h` permits units with littleh.
+    """
+    if type(value) is not u.Quantity:
+        value = as_quantity(value, name, unit)
+    given = value.unit
+    array = _real(value.view(np.ndarray), name)
+    if given is not unit:
+        scale, h_power = _conversion(given, unit, name)
+        if h_power:
+            if h is None:
+                raise UnitError(
+                    f"{name} is in {given}, but there is no cosmology here to give h. "
+                    f"Pass {name} in h-free units such as {unit}."
+                )
+            scale *= h**h_power
+        if scale != 1.0:
+            array = array * scale
+    return _checked(array, name, domain, unit)
+
+
+def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
+    """A user's dimensionless number or array as checked floats; see `to_value`."""
+    if type(value) is float or type(value) is int:
+        return _checked(np.float64(value), name, domain, "")
+    if _has_unit(value):
+        return to_value(value, u.one, name, domain=domain)
+    _refuse_masked(value, name)
+    return _checked(_real(value, name), name, domain, "")
+
+
+def to_redshift(z: Any, name: str = "z") -> Floats:
+    """A user's redshift as checked, non-negative floats."""
+    return to_number(z, name, domain="non-negative")
+
+
+def to_scalar(value: Floats, name: str) -> float:
+    """Insist that already checked floats are one number."""
+    if np.ndim(value):
+        raise InputError(f"{name} must be a single value, but has shape {np.shape(value)}.")
+    return float(value)
+
+
+def to_count(value: Any, name: str, minimum: int = 1) -> int:
+    """A user's whole number, at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
+        raise InputError(f"{name} must be a whole number, {minimum} or more, but got {value!r}.")
+    return int(value)
+
+
+def as_quantity(value: Any, name: str, example: u.UnitBase) -> u.Quantity:
+    """A table column, a list of Quantities or a logarithmic Quantity as a plain Quantity.
+
+    Call this directly only to inspect the unit of an argument that has several meanings.
+    """
+    if not _has_unit(value):
+        shown = f"{value:g}" if isinstance(value, int | float) else name
+        raise UnitError(
+            f"{name} needs a unit, but got the bare value {_brief(value)}. "
+            f"Multiply it by one, for example {shown} * {_spelled(example)}."
+        )
+    _refuse_masked(value, name)
+    value = getattr(value, "unmasked", value)
+    if isinstance(value.unit if hasattr(value, "unit") else value[0].unit, u.FunctionUnitBase):
+        return u.Quantity(u.Quantity(value, subok=True).physical)
+    try:
+        return u.Quantity(value, copy=None)
+    except (TypeError, ValueError) as error:
+        raise UnitError(f"{name} cannot be read as one Quantity: {error}") from error
+
+
+def has_dimension(value: u.Quantity, unit: u.UnitBase) -> bool:
+    """Whether `value` converts to `unit`, give or take powers of h."""
+    return value.unit is unit or _scale_and_h_power(value.unit, unit) is not None
+
+
+def with_unit(values: Floats, unit: u.UnitBase) -> u.Quantity:
+    """Attach a unit to a kernel's result, without copying it."""
+    return u.Quantity(values, unit, copy=None)
+
+
+def plain(values: Floats) -> Floats:
+    """A dimensionless result: a float for a scalar, else the array."""
+    return values if isinstance(values, np.ndarray) and values.ndim else float(values)
+
+
+def owned(values: Floats) -> Floats:
+    """A read-only copy for a frozen object to keep; scalars become np.float64."""
+    if not np.ndim(values):
+        return np.float64(values)
+    copy = np.array(values, dtype=np.float64)
+    copy.setflags(write=False)
+    return copy
+
+
+def common_shape(**arrays: Floats) -> tuple[int, ...]:
+    """The shape that the named arguments broadcast to, or an error that lists their shapes."""
+    shapes = [a.shape for a in arrays.values() if isinstance(a, np.ndarray)]
+    if len(shapes) < 2:
+        return shapes[0] if shapes else ()
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} {np.shape(a)}" for name, a in arrays.items())
+        raise InputError(
+            f"These shapes do not broadcast together: {listed}. Give equal lengths, "
+            "or add an axis to one, as in x[:, None], to get a grid."
+        ) from None
+
+
+def extremes(values: Floats) -> tuple[float, float]:
+    """Smallest and largest value; (inf, -inf) for an empty array, so range tests pass."""
+    if not isinstance(values, np.ndarray):
+        return float(values), float(values)
+    if not values.size:
+        return math.inf, -math.inf
+    return float(_minimum(values, axis=None)), float(_maximum(values, axis=None))
+
+
+def _has_unit(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return len(value) > 0 and all(isinstance(item, u.Quantity) for item in value)
+    return getattr(value, "unit", None) is not None
+
+
+def _refuse_masked(value: Any, name: str) -> None:
+    mask = getattr(value, "mask", None)
+    if isinstance(mask, np.ndarray | np.bool_) and mask.any():
+        raise InputError(f"{name} has {np.sum(mask)} masked entries. Drop or fill them first.")
+
+
+def _real(value: Any, name: str) -> Floats:
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype is not _FLOAT64:
+        if array.dtype.kind not in "fiu":
+            raise InputError(f"{name} must be real numbers, but got {_brief(value)}.")
+        array = array.astype(np.float64)
+    return array if array.ndim else array[()]
+
+
+def _checked(values: Floats, name: str, domain: Domain, unit: Any) -> Floats:
+    low, high = extremes(values)
+    floor = -math.inf if domain == "finite" else 0.0
+    if high < math.inf and (low > floor or (low == 0.0 and domain == "non-negative")):
+        return values
+    array = np.asarray(values)
+    good = np.isfinite(array) & ((array >= 0) if domain == "non-negative" else (array > floor))
+    index = tuple(int(i) for i in np.argwhere(~good)[0]) if array.ndim else ()
+    where = f"{name}[{', '.join(map(str, index))}]" if index else name
+    wanted = domain if domain == "finite" else f"finite and {domain}"
+    found = f"{array[index]:g} {unit}".strip()
+    raise InputError(f"{name} must be {wanted}, but {where} = {found}. Correct or remove it.")
+
+
+def _conversion(given: u.UnitBase, unit: u.UnitBase, name: str) -> tuple[float, float]:
+    found = _scale_and_h_power(given, unit)
+    if found is None:
+        wanted = "be dimensionless" if unit == u.one else f"have a unit like {unit}"
+        raise UnitError(f"{name} must {wanted}, but it is in {str(given) or 'no unit'}.")
+    return found
+
+
+@lru_cache(maxsize=256)
+def _scale_and_h_power(given: u.UnitBase, unit: u.UnitBase) -> tuple[float, float] | None:
+    try:
+        parts = given.decompose()
+        powers = dict(zip(parts.bases, parts.powers, strict=True))
+        h_power = powers.get(littleh, 0)
+        rest = given / littleh**h_power / redshift ** powers.get(redshift, 0)
+        # No equivalencies: whatever the user has enabled must not leak into a cached factor.
+        return float(rest.to(unit, equivalencies=None)), float(h_power)
+    except (ValueError, TypeError):
+        return None
+
+
+def _spelled(unit: u.UnitBase) -> str:
+    """The Python expression for a unit, such as u.Msun / u.kpc**3."""
+    text = ""
+    for base, power in zip(unit.bases, unit.powers, strict=True):
+        term = "u." + base.name.replace("solMass", "Msun").replace("solLum", "Lsun")
+        joint = "" if not text else " * " if power > 0 else " / "
+        shown = abs(power) if text else power
+        text += joint + term + ("" if shown == 1 else f"**{shown}")
+    return text
+
+
+def _brief(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 50 else text[:47] + "..."

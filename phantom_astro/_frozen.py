@@ -1,0 +1,55 @@
+"""The base of the package's immutable objects."""
+
+from typing import Any
+
+import numpy as np
+
+
+class Frozen:
+    """An object whose attributes are set once, in ``__init__``, through `_set`.
+
+    What `_set` stored decides equality and the hash, and is all that is pickled.
+    `functools.cached_property` works, and stays out of all three.
+    """
+
+    _state_names: tuple[str, ...] = ()
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+        self.__dict__["_state_names"] = tuple(dict.fromkeys((*self._state_names, *attributes)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(
+            f"{type(self).__name__} is frozen: build a new one instead of setting {name!r}."
+        )
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is frozen: {name!r} cannot be deleted.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in self._state_names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self._set(**state)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frozen) or type(other) is not type(self):
+            return NotImplemented
+        return self is other or hashable(self.__getstate__()) == hashable(other.__getstate__())
+
+    def __hash__(self) -> int:
+        return hash((type(self), hashable(self.__getstate__())))
+
+
+def hashable(value: Any) -> Any:
+    """A stand-in for arrays, Quantities and containers of them that compares by value."""
+    if isinstance(value, np.ndarray):
+        return value.shape, np.asarray(value).tobytes(), getattr(value, "unit", None)
+    if isinstance(value, dict):
+        return frozenset((key, hashable(item)) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return tuple(hashable(item) for item in value)
+    return value

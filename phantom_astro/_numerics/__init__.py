@@ -1,0 +1,1 @@
+"""Splines, quadrature and root finding on plain float arrays."""

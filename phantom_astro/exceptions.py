@@ -1,0 +1,103 @@
+"""The errors and warnings that the package raises."""
+
+import importlib
+import os
+import sys
+import warnings
+from types import FrameType, ModuleType
+
+from astropy.units import UnitConversionError
+
+__all__ = [
+    "CalibrationWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "DivergenceError",
+    "FileFormatError",
+    "InputError",
+    "MassDefinitionError",
+    "MissingDependencyError",
+    "PhantomError",
+    "PhantomWarning",
+    "UnitError",
+    "UnknownNameError",
+]
+
+_PACKAGE_FOLDER = __file__.removesuffix("exceptions.py")
+
+
+class PhantomError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(PhantomError, ValueError):
+    """An argument has an impossible value."""
+
+
+class UnitError(InputError, UnitConversionError):
+    """An argument has no unit where one is needed, or the wrong one."""
+
+
+class UnknownNameError(InputError, KeyError):
+    """No model, preset or galaxy has this name."""
+
+    def __str__(self) -> str:
+        # KeyError would wrap the message in quotes.
+        return Exception.__str__(self)
+
+
+class MassDefinitionError(InputError):
+    """A mass definition is malformed, or the model cannot be used with it."""
+
+
+class DivergenceError(InputError):
+    """The requested quantity is infinite for this profile."""
+
+
+class FileFormatError(InputError):
+    """A file cannot be read without guessing."""
+
+
+class MissingDependencyError(PhantomError, ImportError):
+    """A feature needs an optional package that is not installed."""
+
+
+class PhantomWarning(UserWarning):
+    """Base of every warning that the package issues."""
+
+
+class CalibrationWarning(PhantomWarning):
+    """A model was used outside the range or scenario that it was calibrated for."""
+
+
+class ConvergenceWarning(PhantomWarning):
+    """A fit stopped short of convergence, or a parameter sits against a bound."""
+
+
+class DataWarning(PhantomWarning):
+    """Input data look suspect, or part of them was left out."""
+
+
+def _warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
+    """Issue a warning that points at the caller's own line, however deep we are."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 2
+    # functools appears between our frames for cached properties, and "<string>" for dataclasses.
+    while frame is not None and (
+        frame.f_code.co_filename.startswith((_PACKAGE_FOLDER, "<string>"))
+        or frame.f_code.co_filename.endswith(os.sep + "functools.py")
+    ):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level if frame is not None else level - 1)
+
+
+def _require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the command that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"This needs the package {module!r}, which could not be imported. Install the "
+            f'extra phantom-astro[{extra}]: in the checkout, run pip install ".[{extra}]"'
+        ) from error
