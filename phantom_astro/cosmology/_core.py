@@ -1,0 +1,394 @@
+"""The `Cosmology` class."""
+
+import inspect
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+import astropy.constants as const
+import astropy.units as u
+import numpy as np
+from astropy.cosmology import FLRW, Parameter
+
+from .._boundary import Floats, common_shape, plain, to_redshift, with_unit
+from .._constants import DENSITY, SURFACE_DENSITY, T_CMB
+from .._registry import Registry, merge_references, unknown_name
+from ..exceptions import InputError
+from . import _parameters as check
+from ._background import Background, shared_background
+from ._flrw import FastFLRW
+from ._from_astropy import astropy_arguments, check_same_expansion
+from ._growth import GROWTH_MODELS
+from ._presets import PRESETS, preset_arguments
+
+_NEUTRINO_EV_PER_K = float(const.k_B.to_value(u.eV / u.K)) * (4 / 11) ** (1 / 3)
+_NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)
+
+
+class _ParameterValues:
+    """astropy's `parameters`, with Ode0 = None where flatness fixes it.
+
+    Every astropy format is written from this mapping, so flatness survives a round trip.
+    """
+
+    def __get__(self, cosmo: Any, owner: type) -> Any:
+        values = super(Cosmology, cosmo if cosmo is not None else owner).parameters
+        if cosmo is None or not cosmo._stays_flat:
+            return values
+        return MappingProxyType({**values, "Ode0": None})
+
+
+def _field(doc: str, validator: check.Validator, **more: Any) -> Any:
+    return Parameter(doc=doc, fvalidate=validator, **more)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cosmology(FastFLRW, FLRW):
+    """An astropy FLRW cosmology that also knows its fluctuations and its dark matter.
+
+    Parameters
+    ----------
+    H0 : float or Quantity
+        Hubble constant; km/s/Mpc if a plain number.
+    Om0 : float
+        Density of the matter that clusters, baryons included. As in astropy, neutrinos given
+        through `m_nu` come on top of it.
+    Ode0 : float, optional
+        Dark-energy density. Without it the cosmology is flat, and stays so under `clone`.
+    Tcmb0 : float or Quantity, optional
+        CMB temperature; K if a plain number. The default, 0, leaves radiation out.
+    Neff : float, optional
+        Effective number of neutrino species.
+    m_nu : Quantity, optional
+        Mass of each neutrino species, such as ``[0, 0, 0.06] * u.eV``. As in astropy, a single
+        value is given to every species. Needs `Tcmb0`.
+    Ob0 : float, optional
+        Baryon density. The default, 0, gives spectra without baryon suppression or wiggles.
+    sigma8, ns : float, optional
+        Amplitude today and primordial slope of the linear spectrum. Only what depends on the
+        spectrum needs them.
+    w0, wa, wz : float, optional
+        Dark-energy equation of state, w = w0 + wa z/(1+z) + wz z.
+    m22 : float, optional
+        Boson mass in 1e-22 eV. Makes the dark matter fuzzy.
+    m_wdm : Quantity, optional
+        Thermal-relic mass. Makes the dark matter warm.
+    f_wdm : float, optional
+        Fraction of the dark matter that is warm; the rest is cold.
+    growth : str, optional
+        Key of the growth solver, from `Cosmology.growth_models`.
+    name : str, optional
+    meta : mapping, optional
+
+    Examples
+    --------
+    >>> cosmo = Cosmology(H0=70, Om0=0.3, Ob0=0.05, sigma8=0.8, ns=0.96)
+    >>> cosmo.clone(m22=1).scenario
+    'FDM'
+    """
+
+    # YAML tags and pickles record this path, so it must be the public one.
+    __module__ = "phantom_astro.cosmology"
+
+    H0: Any = _field("Hubble constant at z=0.", check.hubble_constant, unit=check.HUBBLE_UNIT)
+    Om0: Any = _field("Matter density at z=0.", check.number("positive"))
+    Ode0: Any = _field(
+        "Dark-energy density at z=0.", check.number("finite", optional=True), default=None
+    )
+    Tcmb0: Any = _field("CMB temperature at z=0.", check.temperature, unit=u.K, default=0.0)
+    Neff: Any = _field("Effective neutrino species.", check.number("non-negative"), default=3.046)
+    m_nu: Any = _field("Neutrino masses.", check.neutrino_masses, unit=u.eV, default=None)
+    Ob0: Any = _field("Baryon density at z=0.", check.baryons, default=0.0)
+    _: KW_ONLY
+    sigma8: Any = _field(
+        "RMS linear fluctuation in 8 Mpc/h.", check.number("positive", optional=True), default=None
+    )
+    ns: Any = _field("Primordial slope.", check.number("positive", optional=True), default=None)
+    w0: Any = _field("Dark-energy equation of state at z=0.", check.number("finite"), default=-1.0)
+    wa: Any = _field("Its slope with 1 - a.", check.number("finite"), default=0.0)
+    wz: Any = _field("Its slope with z.", check.number("finite"), default=0.0)
+    m22: Any = _field(
+        "Boson mass in 1e-22 eV.", check.number("positive", optional=True), default=None
+    )
+    m_wdm: Any = _field("Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None)
+    f_wdm: Any = _field("Warm fraction of the dark matter.", check.warm_fraction, default=1.0)
+    growth: Any = _field("Growth solver.", check.growth_model, default="exact")
+
+    parameters = _ParameterValues()
+    #: The names that `from_name` accepts.
+    presets: ClassVar[tuple[str, ...]] = tuple(PRESETS)
+    #: The growth solvers.
+    growth_models: ClassVar[Registry] = GROWTH_MODELS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        others = self.Om0 + (self.Ogamma0 + self.Onu0 if self.Tcmb0.value else 0.0)
+        state = self.__dict__
+        state["_stays_flat"] = self.Ode0 is None
+        if self.Ode0 is None:
+            state["Ode0"] = float(1 - others)
+        curvature = float(1 - others - self.Ode0)
+        # Rounding in, say, 1 - 0.3 - 0.7 is not curvature.
+        state["Ok0"] = curvature if abs(curvature) > 1e-12 else 0.0
+        if self.Ok0 < 0 or self.Ode0 < 0:
+            self._check_big_bang()
+        if self.growth != "exact":
+            self._background.growth(0.0)
+
+    def _check_big_bang(self) -> None:
+        z = np.expm1(np.linspace(0, 7, 701))
+        with np.errstate(over="ignore"):
+            stalled = self._background.e2(z) <= 0
+        if stalled.any():
+            raise InputError(
+                f"With Om0 = {self.Om0:g} and Ode0 = {self.Ode0:g}, H^2 turns negative at "
+                f"z = {z[stalled][0]:.2f}: this universe has no big bang. Change Om0 or Ode0."
+            )
+
+    @classmethod
+    def from_name(cls, name: str, /, **changes: Any) -> Self:
+        """One of the `presets`: flat, without radiation, and with neutrinos counted in Om0.
+
+        Parameters
+        ----------
+        name : str
+            Such as "Planck18", in any case.
+        **changes
+            Parameters to set or replace, as in `clone`.
+        """
+        return cls(**preset_arguments(name)).clone(**changes)
+
+    @classmethod
+    def from_astropy(cls, cosmo: FLRW, /, **changes: Any) -> Self:
+        """The same background as any of astropy's FLRW cosmologies.
+
+        Parameters
+        ----------
+        cosmo : astropy.cosmology.FLRW
+            Its ``meta`` supplies sigma8 and ns (or n), if it has them. Om0 keeps astropy's
+            meaning, and so excludes massive neutrinos.
+        **changes
+            Parameters to set or replace, such as ``sigma8=0.8, ns=0.96``.
+        """
+        if isinstance(cosmo, cls):
+            return cosmo.clone(**changes)
+        if not isinstance(cosmo, FLRW):
+            raise InputError(
+                f"cosmo must be a Cosmology or an astropy FLRW, but got {cosmo!r}. "
+                "For a preset, use Cosmology.from_name('Planck18')."
+            )
+        ours = cls(**astropy_arguments(cosmo))
+        check_same_expansion(ours, cosmo)
+        if set(changes) <= {"sigma8", "ns"}:
+            changes.setdefault("name", ours.name)
+        return ours.clone(**changes)
+
+    def clone(self, *, meta: Any = None, to_nonflat: bool = False, **changes: Any) -> Self:
+        """A copy with some parameters changed.
+
+        Parameters
+        ----------
+        meta : mapping, optional
+            Entries to add to ``meta``.
+        to_nonflat : bool, optional
+            Keep Ode0 at its present value, so that other changes alter the curvature. Giving
+            Ode0 has the same effect, and ``Ode0=None`` makes the copy flat.
+        **changes
+            New values, and `name`. A changed copy is otherwise named "... (modified)".
+        """
+        if meta is None and not changes and not to_nonflat:
+            return self
+        values = dict(self.parameters)
+        for key in changes:
+            if key not in values and key != "name":
+                raise unknown_name("cosmological parameter", key, values)
+        if to_nonflat:
+            values["Ode0"] = self.Ode0
+        if "m_wdm" in changes and changes["m_wdm"] is None:
+            values["f_wdm"] = 1.0
+        values |= {"name": self.name, "meta": {**self.meta, **(meta or {})}} | changes
+        copy = type(self)(**values)
+        if self.name and "name" not in changes and copy._key != self._key:
+            object.__setattr__(copy, "name", self.name.removesuffix(" (modified)") + " (modified)")
+        return copy
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether space has no curvature."""
+        return bool(self.Ok0 == 0)
+
+    @property
+    def scenario(self) -> str:
+        """The dark matter: "CDM", "WDM", "FDM" or "mixed" (cold plus warm)."""
+        if self.m22 is not None:
+            return "FDM"
+        if self.m_wdm is None or self.f_wdm == 0:
+            return "CDM"
+        return "WDM" if self.f_wdm == 1 else "mixed"
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite for these parameters and the growth solver."""
+        source = self.meta.get("reference")
+        solver = () if self.growth == "exact" else GROWTH_MODELS[self.growth].references
+        return merge_references([source] if isinstance(source, str) else [], solver)
+
+    def growth_factor(self, z: Any) -> Floats:
+        """The linear growth factor D(z), with D(0) = 1.
+
+        By default it is the growing solution of D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D, with
+        primes for d/dln a (Peebles 1980). Radiation, neutrinos and dark energy do not cluster.
+        """
+        return plain(self._background.growth(to_redshift(z)))
+
+    def growth_rate(self, z: Any) -> Floats:
+        """The linear growth rate f = dln D/dln a."""
+        return plain(self._background.growth_rate(to_redshift(z)))
+
+    def collapse_threshold(self, z: Any) -> Floats:
+        """The linear overdensity at spherical collapse, 1.68647 Om(z)^p.
+
+        p is 0.0055, or 0.0185 without dark energy (Navarro, Frenk & White 1997).
+        """
+        return plain(self._background.delta_c(to_redshift(z)))
+
+    def virial_overdensity(self, z: Any) -> Floats:
+        """The virial density over the critical density (Bryan & Norman 1998, flat case)."""
+        return plain(self._background.delta_vir(to_redshift(z)))
+
+    def matter_density(self, z: Any) -> u.Quantity:
+        """The mean physical density of matter, Om0 rho_crit(0) (1+z)^3, in Msun/kpc^3."""
+        return with_unit(self._background.rho_m(to_redshift(z)), DENSITY)
+
+    def critical_surface_density(
+        self, z_lens: Any, z_source: Any, *, comoving: bool = False
+    ) -> u.Quantity:
+        """Lensing's critical surface density c^2 D_s / (4 pi G D_l D_ls), in Msun/kpc^2.
+
+        Parameters
+        ----------
+        z_lens, z_source : array_like
+            A source at or before the lens gives infinity.
+        comoving : bool, optional
+            Per comoving area, which is lower by (1 + z_lens)^2.
+        """
+        z_lens, z_source = to_redshift(z_lens, "z_lens"), to_redshift(z_source, "z_source")
+        common_shape(z_lens=z_lens, z_source=z_source)
+        inverse = self._background.inverse_sigma_crit(z_lens, z_source)
+        with np.errstate(divide="ignore"):
+            sigma = 1 / (inverse * (1 + z_lens) ** 2 if comoving else inverse)
+        return with_unit(sigma, SURFACE_DENSITY)
+
+    @cached_property
+    def _background(self) -> Background:
+        masses = [] if self.m_nu is None else [m for m in self.m_nu.value.tolist() if m > 0]
+        temperature = float(self.Tcmb0.value)
+        photons = float(self.Ogamma0) if temperature else 0.0
+        neutrinos = photons * _NEUTRINO_TO_PHOTON * self.Neff
+        each = neutrinos / math.floor(self.Neff) if masses else 0.0
+        return shared_background(
+            *(self.h, self.Om0, self.Ode0, self.Ok0),
+            photons + neutrinos - each * len(masses),
+            each,
+            tuple(m / (_NEUTRINO_EV_PER_K * temperature) for m in masses),
+            *(self.w0, self.wa, self.wz, self.growth),
+        )
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        """The physics, without the name, for comparing and for memo keys."""
+        masses = None if self.m_nu is None else tuple(self.m_nu.value.tolist())
+        return (
+            *(self.h, self.Om0, self.Ode0, float(self.Tcmb0.value), self.Neff, masses, self.Ob0),
+            *(self.sigma8, self.ns, self.w0, self.wa, self.wz, self.growth),
+            *(self.m22, self._m_wdm_kev, self.f_wdm),
+        )
+
+    @property
+    def _m_wdm_kev(self) -> Any:
+        return None if self.m_wdm is None else float(self.m_wdm.value)
+
+    @property
+    def _m_nu_total(self) -> float:
+        return 0.0 if self.m_nu is None else float(self.m_nu.value.sum())
+
+    @property
+    def _t_cmb(self) -> float:
+        return float(self.Tcmb0.value) or T_CMB
+
+    @property
+    def _cdm(self) -> "Cosmology":
+        return self if self.m22 is None and self.m_wdm is None else self._cold_twin
+
+    @cached_property
+    def _cold_twin(self) -> "Cosmology":
+        return self.clone(m22=None, m_wdm=None)
+
+    def _need(self, name: str) -> float:
+        if (value := getattr(self, name)) is None:
+            raise InputError(
+                f"This needs {name}, which the cosmology lacks. Supply it, as in "
+                "Cosmology.from_astropy(cosmo, sigma8=0.81, ns=0.96), which takes any cosmology."
+            )
+        return float(value)
+
+    def _for_scenario(self, scenario: str, user: str) -> tuple["Cosmology", list[str]]:
+        """The cosmology for a model of `scenario`, and a remark if a mass had to be assumed."""
+        if scenario not in ("WDM", "FDM") or scenario == self.scenario:
+            return self, []
+        if self.scenario == "CDM":
+            if scenario == "FDM":
+                fallback, setting = self.clone(m_wdm=None, m22=1.0), "m22=1"
+            else:
+                fallback, setting = self.clone(m_wdm=3 * u.keV, f_wdm=1.0), "m_wdm=3 * u.keV"
+            return fallback, [
+                f"The cosmology is CDM, but {user} is for {scenario}, so {setting} is assumed. "
+                f"Choose the mass with cosmo.clone({setting})."
+            ]
+        if (scenario, self.scenario) == ("WDM", "mixed"):
+            return self, [f"Only part of the dark matter is warm, but {user} is for pure WDM."]
+        raise InputError(
+            f"The cosmology is {self.scenario}, but {user} is for {scenario}. Choose a model for "
+            f"{self.scenario}, or change m22 and m_wdm with cosmo.clone."
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Cosmology) or type(other) is not type(self):
+            return NotImplemented
+        same_kind = self.name == other.name and self._stays_flat == other._stays_flat
+        return bool(same_kind and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), {**self.parameters, "name": self.name, "meta": self.meta})
+
+    def __repr__(self) -> str:
+        shown = [] if self.name is None else [f"name={self.name!r}"]
+        declared = type(self).parameters
+        for key, value in self.parameters.items():
+            bare = getattr(value, "value", value)
+            if np.ndim(bare) or bare != declared[key].default:
+                shown.append(f"{key}={value!r}" if isinstance(value, str) else f"{key}={value}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    __str__ = __repr__
+
+
+# astropy caches the parent's signature, and its readers would refuse our parameters.
+Cosmology.__signature__ = None
+Cosmology.__signature__ = inspect.signature(Cosmology)
+
+
+def _rebuild(cls: type[Cosmology], arguments: dict[str, Any]) -> Cosmology:
+    return cls(**arguments)
+
+
+def as_cosmology(cosmo: Any) -> Cosmology:
+    """A `Cosmology` from one, from any astropy FLRW, or from an object that holds one."""
+    if not isinstance(cosmo, FLRW):
+        cosmo = getattr(cosmo, "cosmo", cosmo)
+    return cosmo if isinstance(cosmo, Cosmology) else Cosmology.from_astropy(cosmo)

@@ -1,0 +1,91 @@
+"""astropy's FLRW methods, rerouted through the vectorised kernels."""
+
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._boundary import Floats, common_shape, extremes, plain, to_number, with_unit
+from .._constants import DENSITY, RHO_CRIT_H2
+from ..exceptions import InputError
+from ._background import Background
+
+_CGS_DENSITY = u.g / u.cm**3
+_RHO_CRIT_H2_CGS = RHO_CRIT_H2 * DENSITY.to(_CGS_DENSITY)
+# Stands in for z = inf: every integral has converged long before, and E^2 does not overflow.
+_EARLIEST = 1e60
+
+
+def _redshift(z: Any, name: str = "z") -> Floats:
+    """A redshift in astropy's wider range, from just above -1 to infinity."""
+    try:
+        values = to_number(z, name, domain="finite")
+    except InputError:
+        if np.asarray(z).dtype.kind != "f" or not np.isposinf(np.asarray(z)).any():
+            raise
+        values = to_number(np.minimum(z, _EARLIEST), name, domain="finite")
+    if (lowest := extremes(values)[0]) <= -1:
+        raise InputError(f"{name} must be above -1, but got {lowest:g}.")
+    return values
+
+
+class FastFLRW:
+    """Overrides that keep astropy's meaning, without one `quad` call per redshift."""
+
+    if TYPE_CHECKING:
+        H0: Any
+
+        @property
+        def _background(self) -> Background: ...
+
+    @cached_property
+    def h(self) -> float:
+        """H0 / (100 km/s/Mpc)."""
+        return float(self.H0.value) / 100
+
+    @cached_property
+    def critical_density0(self) -> u.Quantity:
+        """The critical density today, in g/cm^3."""
+        return with_unit(_RHO_CRIT_H2_CGS * self.h**2, _CGS_DENSITY)
+
+    def w(self, z: Any, /) -> Floats:
+        """The dark-energy equation of state, w0 + wa z/(1+z) + wz z."""
+        return plain(self._background.w(_redshift(z)))
+
+    def de_density_scale(self, z: Any, /) -> Floats:
+        """The dark-energy density over its value today."""
+        z = _redshift(z)
+        with np.errstate(over="ignore"):
+            return self._background.de_scale(z) * np.ones_like(z)
+
+    def comoving_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
+        """The line-of-sight comoving distance in Mpc to z, or from z to z2."""
+        distance = self._background.comoving(z := _redshift(z))
+        if z2 is not None:
+            common_shape(z=z, z2=(z2 := _redshift(z2, "z2")))
+            distance = self._background.comoving(z2) - distance
+        return with_unit(distance, u.Mpc)
+
+    def comoving_transverse_distance(self, z: Any, /) -> u.Quantity:
+        """The transverse comoving distance in Mpc (Hogg 1999, Eq. 16)."""
+        background = self._background
+        return with_unit(background.transverse(background.comoving(_redshift(z))), u.Mpc)
+
+    def angular_diameter_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
+        """The angular-diameter distance in Mpc to z, or of z2 as seen from z."""
+        near, far = (0.0, _redshift(z)) if z2 is None else (_redshift(z), _redshift(z2, "z2"))
+        common_shape(z=near, z2=far)
+        if z2 is not None and np.any(far < near):
+            warnings.warn("z2 is below z, so the distance is negative.", AstropyUserWarning, 2)
+        return with_unit(self._background.angular_distance(near, far), u.Mpc)
+
+    def lookback_time(self, z: Any, /) -> u.Quantity:
+        """The time in Gyr between redshift z and today."""
+        return with_unit(self._background.lookback(_redshift(z)), u.Gyr)
+
+    def age(self, z: Any, /) -> u.Quantity:
+        """The age of the universe in Gyr at redshift z."""
+        return with_unit(self._background.age(_redshift(z)), u.Gyr)

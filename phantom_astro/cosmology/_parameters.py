@@ -1,0 +1,108 @@
+"""Validators for the parameters of `Cosmology`, in the form that astropy calls them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Domain, as_quantity, to_number, to_scalar, to_value, with_unit
+from .._constants import KM_S
+from ..exceptions import InputError
+from ._growth import GROWTH_MODELS
+
+Validator = Callable[[Any, Any, Any], Any]
+
+HUBBLE_UNIT = KM_S / u.Mpc
+
+
+def number(domain: Domain, *, optional: bool = False) -> Validator:
+    """A validator for one dimensionless number."""
+
+    def validate(cosmo: Any, parameter: Any, value: Any) -> float | None:
+        if optional and value is None:
+            return None
+        return to_scalar(to_number(value, parameter.name, domain=domain), parameter.name)
+
+    return validate
+
+
+def _in_unit(value: Any, parameter: Any, domain: Domain) -> Any:
+    """Floats in the parameter's unit, which a bare number has already, as in astropy."""
+    items = value if isinstance(value, list | tuple) else [value]
+    if not any(getattr(item, "unit", None) is not None for item in items):
+        return to_number(value, parameter.name, domain=domain)
+    value = as_quantity(value, parameter.name, parameter.unit)
+    if parameter.unit.is_equivalent(u.eV) and value.unit.is_equivalent(u.kg):
+        value = value.to(parameter.unit, u.mass_energy())
+    return to_value(value, parameter.unit, parameter.name, domain=domain)
+
+
+def hubble_constant(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
+    """H0, refusing what looks like h."""
+    hubble = to_scalar(_in_unit(value, parameter, "positive"), "H0")
+    if hubble <= 2:
+        raise InputError(f"H0 = {hubble:g} km/s/Mpc looks like h. Pass H0={100 * hubble:g}.")
+    return with_unit(hubble, HUBBLE_UNIT)
+
+
+def temperature(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
+    """Tcmb0."""
+    return with_unit(to_scalar(_in_unit(value, parameter, "non-negative"), "Tcmb0"), u.K)
+
+
+def neutrino_masses(cosmo: Any, parameter: Any, value: Any) -> u.Quantity | None:
+    """One mass per species, or None without neutrinos."""
+    masses = 0.0 if value is None else _in_unit(value, parameter, "non-negative")
+    massive = value is not None and bool(np.any(masses))
+    species = math.floor(cosmo.Neff) if cosmo.Tcmb0.value else 0
+    if not species:
+        if massive:
+            raise InputError(
+                f"m_nu = {masses} eV would be ignored, because Tcmb0 = {cosmo.Tcmb0} and "
+                f"Neff = {cosmo.Neff:g} leave no neutrinos. Pass Tcmb0=2.7255, or drop m_nu."
+            )
+        return None
+    if massive and np.shape(masses) not in ((), (species,)):
+        raise InputError(
+            f"m_nu has shape {np.shape(masses)}, but Neff = {cosmo.Neff:g} means {species} "
+            "species. Give one mass for each."
+        )
+    return with_unit(np.full(species, masses if massive else 0.0), u.eV)
+
+
+def baryons(cosmo: Any, parameter: Any, value: Any) -> float:
+    """Ob0, which is part of Om0."""
+    density = to_scalar(to_number(value, "Ob0", domain="non-negative"), "Ob0")
+    if density > cosmo.Om0:
+        raise InputError(f"Ob0 = {density:g} exceeds Om0 = {cosmo.Om0:g}, which includes it.")
+    return density
+
+
+def relic_mass(cosmo: Any, parameter: Any, value: Any) -> u.Quantity | None:
+    """m_wdm, which must carry its unit."""
+    if value is None:
+        return None
+    if cosmo.m22 is not None:
+        raise InputError(
+            "m22 and m_wdm are both set, but dark matter is either fuzzy or warm. "
+            "Set the other to None, as in cosmo.clone(m22=None, m_wdm=3 * u.keV)."
+        )
+    mass = _in_unit(as_quantity(value, "m_wdm", u.keV), parameter, "positive")
+    return with_unit(to_scalar(mass, "m_wdm"), u.keV)
+
+
+def warm_fraction(cosmo: Any, parameter: Any, value: Any) -> float:
+    """f_wdm, which means nothing without m_wdm."""
+    fraction = to_scalar(to_number(value, "f_wdm", domain="non-negative"), "f_wdm")
+    if fraction > 1:
+        raise InputError(f"f_wdm = {fraction:g} is a fraction, and must lie between 0 and 1.")
+    if fraction != 1 and cosmo.m_wdm is None:
+        raise InputError(f"f_wdm = {fraction:g} needs a particle mass: pass m_wdm too.")
+    return fraction
+
+
+def growth_model(cosmo: Any, parameter: Any, value: Any) -> str:
+    """The key of a growth solver."""
+    return GROWTH_MODELS[value].key
