@@ -33,8 +33,11 @@ class _ParameterValues:
     Every astropy format is written from this mapping, so flatness survives a round trip.
     """
 
+    def __init__(self) -> None:
+        self._inherited = inspect.getattr_static(FLRW, "parameters")
+
     def __get__(self, cosmo: Any, owner: type) -> Any:
-        values = super(Cosmology, cosmo if cosmo is not None else owner).parameters
+        values = self._inherited.__get__(cosmo, owner)
         if cosmo is None or not cosmo._stays_flat:
             return values
         return MappingProxyType({**values, "Ode0": None})

@@ -23,7 +23,7 @@ def smooth_span(expansion: Expansion, step: float) -> tuple[FloatArray, FloatArr
     or where dark energy grows exponentially into the past.
     """
     today = round(-LN_FUTURE / step)
-    x = step * np.arange(-today, round(LN_PAST / step) + 1)
+    x = step * np.arange(-today, round(LN_PAST / step) + 1, dtype=np.float64)
     with np.errstate(all="ignore"):
         e = np.sqrt(expansion.e2(np.expm1(x)))
         rough = np.flatnonzero(~(np.abs(e[1:] / e[:-1] - 1) < 8 * step))
