@@ -78,6 +78,7 @@ def assert_agrees(ours, expected, rtol, *, what, source, scale=None):
     with np.errstate(invalid="ignore"):
         worst = float(np.max(np.where(ours == expected, 0, np.abs(ours - expected) / scale)))
     if log := os.environ.get("PHANTOM_ASTRO_VALIDATION_LOG"):
+        area = Path(os.environ["PYTEST_CURRENT_TEST"].partition("::")[0]).parent.name
         with Path(log).open("a") as stream:
-            stream.write(json.dumps([what, source, worst, rtol]) + "\n")
+            stream.write(json.dumps([area, what, source, worst, rtol]) + "\n")
     assert worst <= rtol, f"{what} differs from {source} by {worst:.3g}, more than {rtol:g}"

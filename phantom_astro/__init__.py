@@ -1,0 +1,88 @@
+"""From a cosmology to dark-matter halo observables and fits."""
+
+import importlib as _importlib
+import typing as _typing
+
+from . import exceptions as exceptions
+from . import units as units
+
+# Loaded at once, so that astropy's readers know the class as soon as the package is imported.
+from .cosmology import Cosmology as Cosmology
+from .exceptions import *
+
+__version__ = "0.1.0"
+
+# The other layers load on first use, which keeps the import and the command quick.
+_LAZY = {
+    "linear": ["PowerSpectrum"],
+    "profiles": [
+        "BurkertProfile",
+        "CoreNFWProfile",
+        "DC14Profile",
+        "DK14Profile",
+        "EinastoProfile",
+        "GeneralizedNFWProfile",
+        "GroundStateProfile",
+        "HernquistProfile",
+        "Lucky13Profile",
+        "NFWProfile",
+        "PlummerProfile",
+        "Profile",
+        "PseudoIsothermalProfile",
+        "SIDMProfile",
+        "SolitonNFWComposite",
+        "SolitonProfile",
+        "TabulatedProfile",
+        "TruncatedNFWProfile",
+    ],
+    "relations": [
+        "Concentration",
+        "CoreHaloRelation",
+        "HaloBias",
+        "MassFunction",
+        "SubhaloMassFunction",
+    ],
+    "halo": ["Halo"],
+    "lensing": ["Lens", "TriaxialHalo"],
+    "halo_model": ["HaloModel"],
+    "data": ["RotationCurve", "SPARC", "read_density_profile"],
+    "plotting": [],
+    "fitting": [
+        "FitResult",
+        "LensingFitter",
+        "LogNormal",
+        "LogUniform",
+        "Normal",
+        "ProfileFitter",
+        "RotationCurveFitter",
+        "Uniform",
+        "compare_fits",
+        "fit_catalogue",
+        "scan_m22",
+    ],
+}
+_LAYER_OF = {name: layer for layer, names in _LAZY.items() for name in names}
+
+if _typing.TYPE_CHECKING:
+    from .data import *
+    from .fitting import *
+    from .halo import *
+    from .halo_model import *
+    from .lensing import *
+    from .linear import *
+    from .profiles import *
+    from .relations import *
+else:
+    __all__ = sorted(["Cosmology", *exceptions.__all__, *_LAYER_OF])
+
+    def __getattr__(name: str) -> object:
+        if name in _LAZY:
+            return _importlib.import_module(f"{__name__}.{name}")
+        if name not in _LAYER_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = getattr(_importlib.import_module(f"{__name__}.{_LAYER_OF[name]}"), name)
+        globals()[name] = value
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "units"]
