@@ -1,0 +1,106 @@
+"""Which results depend on wavenumbers at which a spectrum is only extrapolated."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._boundary import FloatArray
+from . import _correlation, _variance
+from ._field import K_RANGE, LinearField
+from ._filters import Filter
+from ._tables import Table
+
+# A result is flagged once the extrapolation supplies this share of it. The extrapolation is
+# usually good to a few per cent, so the error at that point is much smaller still.
+_VARIANCE_SHARE = 1e-3
+_SLOPE_SHARE = 1e-2
+_CORRELATION_SHARE = 1e-3
+
+
+class Coverage:
+    """The range of k in which a field is known, and remarks on results that reach beyond it."""
+
+    def __init__(self, field: LinearField, first: float, last: float, what: str) -> None:
+        self._field, self._first, self._last = field, first, last
+        self._what = f"{what} k = {first:.3g} to {last:.3g}/Mpc"
+        self._variance_shares = lru_cache(maxsize=8)(self._measure_variance)
+
+    def k_remarks(self, low: float, high: float) -> list[str]:
+        if self._first * (1 - 1e-9) <= low and high <= self._last * (1 + 1e-9):
+            return []
+        k = high if high > self._last else low
+        return [f"{self._what}, and is extrapolated to k = {k:.3g}/Mpc."]
+
+    def variance_remarks(self, low: float, high: float, smoothing: Filter) -> list[str]:
+        """Remarks for filter radii from `low` to `high`."""
+        ln_r = _variance.LN_R
+        variance, slope = (_worst(ln_r, s, low, high) for s in self._variance_shares(smoothing))
+        if variance[0] > _VARIANCE_SHARE:
+            return [self._sentence("sigma^2 at R", *variance)]
+        if slope[0] > _SLOPE_SHARE:
+            return [self._sentence("the slope of sigma at R", *slope)]
+        return []
+
+    def correlation_remarks(self, low: float, high: float) -> list[str]:
+        """Remarks for separations from `low` to `high`."""
+        share, r = _worst(*self._correlation_shares, low, high)
+        return [self._sentence("xi at r", share, r)] if share > _CORRELATION_SHARE else []
+
+    def _sentence(self, quantity: str, share: float, radius: float) -> str:
+        return (
+            f"{self._what}, and its extrapolation beyond supplies {100 * min(share, 1):.3g}% of "
+            f"{quantity} = {radius:.3g} Mpc."
+        )
+
+    def _measure_variance(self, smoothing: Filter) -> tuple[FloatArray, FloatArray]:
+        k, sampled = _variance.K, self._field.sampled
+        # The outermost decades count as unknown too, which exposes an integral that diverges.
+        first, last = max(self._first, 10 * K_RANGE[0]), min(self._last, K_RANGE[1] / 10)
+        whole = _variance.summed(sampled, smoothing)
+        outer = _variance.summed(sampled * ((k < first) | (k > last)), smoothing)
+        variance, slope = (
+            np.abs(part) / np.maximum(np.abs(total), np.maximum(np.abs(part), 1e-300))
+            for part, total in zip(outer, whole, strict=True)
+        )
+        return variance, _running_maximum(slope, 10)
+
+    @cached_property
+    def _correlation_shares(self) -> tuple[FloatArray, FloatArray]:
+        # Cutting the spectrum off sharply would ring at all r, so see what fading it out changes.
+        k = _correlation.K
+        sampled = self._field.sample(k)
+        beyond = np.log(k / np.clip(k, self._first, self._last))
+        r, whole = _correlation.fftlog_nodes(sampled)
+        outer = _correlation.fftlog_nodes(sampled * -np.expm1(-(beyond**2)))[1]
+        share = _running_maximum(np.abs(outer), 20) / _running_maximum(np.abs(whole), 20)
+        return np.log(r), share
+
+
+def coverage_of(field: LinearField) -> Coverage | None:
+    """The coverage of a table or of a fit with a limit; None if the field is known at every k."""
+    first, last = K_RANGE
+    what = ""
+    if isinstance(field.source, Table):
+        first, last = float(field.source.k[0]), float(field.source.k[-1])
+        what = f"The spectrum from {field.source.label} covers"
+    if field.cut is not None:
+        limit = field.cut.model.traits["k_limit"]
+        if limit is not None and limit(field.cosmo) < last:
+            last, what = limit(field.cosmo), f"The fit {field.cut.model.key!r} is tested for"
+    return Coverage(field, first, last, what) if what else None
+
+
+def _worst(ln_r: FloatArray, share: FloatArray, low: float, high: float) -> tuple[float, float]:
+    """The greatest share between two radii, and where it is."""
+    if low > high:
+        return 0.0, low
+    start, stop = np.searchsorted(ln_r, (math.log(low), math.log(high)))
+    start = max(start - 1, 0)
+    index = start + np.argmax(share[start : stop + 1])
+    return float(share[index]), min(max(math.exp(ln_r[index]), low), high)
+
+
+def _running_maximum(values: FloatArray, reach: int) -> FloatArray:
+    padded = np.pad(values, reach, mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).max(axis=1)

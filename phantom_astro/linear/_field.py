@@ -1,0 +1,179 @@
+"""One normalised spectrum at z = 0 with its tables, on plain floats; lengths are in Mpc."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._boundary import FloatArray, Floats, extremes
+from .._numerics.roots import bracketed_root
+from .._numerics.splines import UniformSpline
+from ..cosmology._core import Cosmology
+from ..exceptions import InputError
+from . import _correlation, _tables, _variance
+from ._filters import Filter, get_filter
+from ._suppression import default_suppression
+from ._tables import Function, Table
+from ._transfer import Formula
+from ._variance import VarianceTable
+
+#: The wavenumbers, in 1/Mpc, between which P(k) is offered.
+K_RANGE = (1e-8, 1e13)
+TOPHAT = get_filter("tophat")
+
+# An interpolated transfer function costs a third of the formula, and is good to 1e-8.
+_QUICK_RANGE = (1e-5, 1e4)
+_QUICK_LN_K, _QUICK_STEP = np.linspace(*np.log(_QUICK_RANGE), 8192, retstep=True)
+_MOST_FILTERS = 8
+
+
+class LinearField:
+    """P(k) = amplitude * source(k) * cut(k)^2. Every table is built on first use."""
+
+    def __init__(self, cosmo: Cosmology, source: Formula | Table, cut: Formula | None) -> None:
+        self.cosmo, self.source, self.cut = cosmo, source, cut
+        formulas = [part for part in (source, cut) if isinstance(part, Formula)]
+        self._is_smooth = all(formula.model.traits["smooth"] for formula in formulas)
+        self._variances: dict[Filter, VarianceTable] = {}
+        self._baseline: Function
+        if isinstance(source, Table):
+            self._is_smooth = False
+            contained = None if source.cold else default_suppression(cosmo)
+            self._baseline = _tables.continued(source, cosmo, contained)
+        else:
+            self._baseline = self._analytic
+
+    def _analytic(self, k: Floats) -> Floats:
+        assert isinstance(self.source, Formula)
+        transfer = self.source(k, self.cosmo)
+        return k ** self.cosmo._need("ns") * transfer * transfer
+
+    def shape(self, k: Floats) -> Floats:
+        """The spectrum before it is normalised."""
+        if self.cut is None:
+            return self._baseline(k)
+        return self._baseline(k) * self.cut(k, self.cosmo) ** 2
+
+    def power(self, k: Floats) -> Floats:
+        return self.amplitude * self.shape(k)
+
+    def quick_power(self, k: Floats) -> Floats:
+        """`power`, interpolated where that is safe and faster."""
+        if isinstance(self.source, Table) or not self.source.model.traits["smooth"]:
+            return self.power(k)
+        low, high = extremes(k)
+        if _QUICK_RANGE[0] <= low and high <= _QUICK_RANGE[1]:
+            baseline = self._quick_baseline(np.log(k))
+        else:
+            inside = np.clip(k, *_QUICK_RANGE)
+            exact = self.amplitude * self._baseline(k)
+            baseline = np.where(inside == k, self._quick_baseline(np.log(inside)), exact)[()]
+        return baseline if self.cut is None else baseline * self.cut(k, self.cosmo) ** 2
+
+    @cached_property
+    def _quick_baseline(self) -> UniformSpline:
+        values = self.amplitude * self._baseline(np.exp(_QUICK_LN_K))
+        return UniformSpline(float(_QUICK_LN_K[0]), float(_QUICK_STEP), values)
+
+    def power_slope(self, k: Floats) -> Floats:
+        """dln P/dln k."""
+        step = 1e-5
+        up, down = (np.maximum(self._baseline(k * math.exp(d)), 1e-300) for d in (step, -step))
+        slope = np.log(up / down) / (2 * step)
+        if self.cut is None:
+            return slope
+        # A cut-off can oscillate far faster than the baseline, and pass through zero.
+        step = 1e-8
+        up, down = (self.cut(k * math.exp(d), self.cosmo) for d in (step, -step))
+        return slope + 2 * (up - down) / (step * np.where(up + down == 0, np.inf, up + down))
+
+    def transfer(self, k: Floats) -> Floats:
+        """T(k), 1 on large scales, with any suppression."""
+        if isinstance(self.source, Formula):
+            cold = self.source(k, self.cosmo)
+        else:
+            tilt = (K_RANGE[0] / k) ** _tables.primordial_slope(self.cosmo)
+            cold = np.sqrt(self._baseline(k) / self._baseline(K_RANGE[0]) * tilt)
+        return cold if self.cut is None else cold * self.cut(k, self.cosmo)
+
+    def suppression(self, k: Floats) -> Floats:
+        """T_s(k); for a table that holds its own cut-off, measured against eh98_full."""
+        if isinstance(self.source, Table) and not self.source.cold:
+            amplitude = _tables.cold_amplitude(self.source, self.cosmo)
+            return np.sqrt(self.shape(k) / (amplitude * _tables.cold_shape(k, self.cosmo)))
+        return np.ones_like(k)[()] if self.cut is None else self.cut(k, self.cosmo)
+
+    @cached_property
+    def half_mode(self) -> float:
+        """The lowest k at which T_s falls to 1/2; infinite if it never does."""
+        k = _variance.K
+        below = self.suppression(k) < 0.5
+        if not (first := int(np.argmax(below))):
+            return math.inf
+        ends = np.log(k[first - 1 : first + 1])
+        return math.exp(bracketed_root(lambda x: self.suppression(np.exp(x)) - 0.5, *ends))
+
+    def sample(self, k: FloatArray) -> FloatArray:
+        """`shape` on a logarithmic grid, for integration."""
+        with np.errstate(all="ignore"):
+            values = self.shape(k) if self._is_smooth else _cell_averaged(self.shape, k)
+        if not np.isfinite(values).all() or not values.any():
+            raise InputError(
+                f"The spectrum is {values[(i := np.argmin(np.isfinite(values)))]} at k = "
+                f"{k[i]:.3g}/Mpc. Its formulas must be finite from {K_RANGE[0]:g} to "
+                f"{K_RANGE[1]:g}/Mpc: check them, their options and the cosmology."
+            )
+        return values
+
+    @cached_property
+    def sampled(self) -> FloatArray:
+        return self.sample(_variance.K)
+
+    def variance(self, smoothing: Filter) -> VarianceTable:
+        """The variance of `shape`."""
+        table = self._variances.get(smoothing)
+        if table is None:
+            if len(self._variances) >= _MOST_FILTERS:
+                self._variances = {}
+            table = _variance.variance_table(self.sampled, self.shape, smoothing)
+            self._variances[smoothing] = table
+        return table
+
+    @cached_property
+    def amplitude(self) -> float:
+        if isinstance(self.source, Table) and not self.source.normalise:
+            return 1.0
+        ln_variance = self.variance(TOPHAT).ln_variance(math.log(8 / self.cosmo._background.h))
+        return self.cosmo._need("sigma8") ** 2 * math.exp(-ln_variance)
+
+    @cached_property
+    def rms(self) -> float:
+        """What turns the variance tables' sigma into the true one."""
+        return math.sqrt(self.amplitude)
+
+    @cached_property
+    def correlation(self) -> UniformSpline:
+        """xi as a function of ln r."""
+        return _correlation.fftlog_table(self.amplitude * self.sample(_correlation.K))
+
+
+#: Equal spectra share one LinearField, and so its tables.
+shared_field = lru_cache(maxsize=32)(LinearField)
+
+
+def _cell_averaged(power: Function, k: FloatArray, parts: int = 16) -> FloatArray:
+    """Samples whose sums are right even if `power` has spikes or steps between the nodes.
+
+    The variance in each small part of a cell goes to the six nearest nodes, with Lagrange's
+    weights. For a smooth spectrum that gives back its values at the nodes.
+    """
+    step = math.log(k[-1] / k[0]) / (len(k) - 1)
+    t = (np.arange(parts) + 0.5) / parts
+    fine = k[0] * np.exp(step * (np.arange(-3, len(k) + 2)[:, None] + t))
+    variance = power(fine.ravel()).reshape(fine.shape) * fine**3 / parts
+    total = np.zeros(len(k))
+    nodes = range(-2, 4)
+    for node in nodes:
+        weight = np.prod([(t - other) / (node - other) for other in nodes if other != node], 0)
+        total += (variance @ weight)[3 - node :][: len(k)]
+    return total / k**3

@@ -1,0 +1,163 @@
+"""What a spectrum offers to the other layers: z = 0, plain floats, Msun and comoving Mpc."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._boundary import Floats, extremes
+from .._frozen import Frozen
+from .._numerics.chunks import in_chunks
+from ..cosmology._core import Cosmology
+from ..exceptions import InputError
+from . import _correlation, _variance
+from ._coverage import Coverage, coverage_of
+from ._field import K_RANGE, LinearField, shared_field
+from ._filters import Filter, get_filter
+from ._tables import Table
+from ._transfer import Formula
+
+_CHUNK = 16384
+
+
+class SpectrumKernels(Frozen):
+    """The unchecked kernels of `PowerSpectrum`, and the remarks that go with them.
+
+    A kernel's value counts only if the matching remarks method does not raise. `filter` is a key,
+    or the result of `get_filter`.
+    """
+
+    cosmo: Cosmology
+    _source: Formula | Table
+    _cut: Formula | None
+    #: Remarks that hold for every result.
+    _standing: tuple[str, ...]
+
+    @cached_property
+    def _field(self) -> LinearField:
+        return shared_field(self.cosmo, self._source, self._cut)
+
+    @cached_property
+    def _coverage(self) -> Coverage | None:
+        return coverage_of(self._field)
+
+    @property
+    def _is_suppressed(self) -> bool:
+        """Whether there is a cut-off; a table or murgia17 can give one to a CDM cosmology."""
+        return self._cut is not None or (isinstance(self._source, Table) and not self._source.cold)
+
+    def _power(self, k: Floats) -> Floats:
+        return piecewise(self._field.power, k)
+
+    def _power_slope(self, k: Floats) -> Floats:
+        return piecewise(self._field.power_slope, k)
+
+    def _transfer(self, k: Floats) -> Floats:
+        return piecewise(self._field.transfer, k)
+
+    def _xi(self, r: Floats) -> Floats:
+        return self._field.correlation(np.log(r))
+
+    def _mass_in_radius(self, radius: Floats, filter: str | Filter = "tophat") -> Floats:
+        density = self.cosmo._background.rho_m0
+        return 4 / 3 * math.pi * density * (get_filter(filter).radius_factor * radius) ** 3
+
+    def _ln_radius(self, mass: Floats, smoothing: Filter) -> Floats:
+        return (np.log(mass) - math.log(self._mass_in_radius(1.0, smoothing))) * (1 / 3)
+
+    def _sigma_at(self, ln_r: Floats, smoothing: Filter) -> Floats:
+        field = self._field
+        return field.rms * np.exp(0.5 * field.variance(smoothing).ln_variance(ln_r))
+
+    def _sigma(self, mass: Floats, filter: str | Filter = "tophat") -> Floats:
+        smoothing = get_filter(filter)
+        return self._sigma_at(self._ln_radius(mass, smoothing), smoothing)
+
+    def _sigma_and_slope(
+        self, mass: Floats, filter: str | Filter = "tophat"
+    ) -> tuple[Floats, Floats]:
+        """sigma and dln sigma/dln M."""
+        smoothing, field = get_filter(filter), self._field
+        ln_variance, slope = field.variance(smoothing).with_slope(self._ln_radius(mass, smoothing))
+        return field.rms * np.exp(0.5 * ln_variance), slope * (1 / 6)
+
+    def _sigma_range(self, filter: str | Filter = "tophat") -> tuple[float, float]:
+        """The smallest and the largest sigma that any mass has."""
+        ends = self._field.variance(get_filter(filter)).ceiling[[1, -2]]
+        low, high = self._field.rms * np.exp(0.5 * ends)
+        return float(low), float(high)
+
+    def _mass_of_sigma(self, sigma: Floats, filter: str | Filter = "tophat") -> Floats:
+        """Invert `_sigma`; raises for a value beyond `_sigma_range`."""
+        smoothing = get_filter(filter)
+        (low, high), (least, most) = extremes(sigma), self._sigma_range(smoothing)
+        if low < least or high > most:
+            raise InputError(
+                f"No mass has sigma = {high if high > most else low:.4g} today: in this spectrum "
+                f"sigma runs from {least:.3g} to {most:.4g}. Ask for a "
+                + ("higher peak or a lower redshift." if high > most else "lower peak.")
+            )
+        ln_r = self._field.variance(smoothing).ln_radius(2 * np.log(sigma / self._field.rms))
+        return self._mass_in_radius(np.exp(ln_r), smoothing)
+
+    @cached_property
+    def _half_mode_mass(self) -> float:
+        """Zero if the transfer function never falls to half that of cold dark matter."""
+        return float(self._mass_in_radius(math.pi / self._field.half_mode))
+
+    def _k_remarks(self, k: Floats) -> list[str]:
+        return [*self._standing, *self._k_coverage(k)]
+
+    def _mass_remarks(self, mass: Floats, filter: str | Filter = "tophat") -> list[str]:
+        remarks = [*self._standing, *self._scale_coverage(mass, True, get_filter(filter))]
+        if isinstance(self._source, Table) and self._source.halo_remark:
+            remarks.append(self._source.halo_remark)
+        return remarks
+
+    def _r_remarks(self, r: Floats) -> list[str]:
+        return [*self._standing, *self._r_coverage(r)]
+
+    def _k_coverage(self, k: Floats) -> list[str]:
+        low, high = within(k, K_RANGE, "k", "/Mpc", "the spectrum is defined")
+        return [] if self._coverage is None else self._coverage.k_remarks(low, high)
+
+    def _r_coverage(self, r: Floats) -> list[str]:
+        low, high = within(r, _correlation.R_RANGE, "r", " Mpc", "xi is computed")
+        return [] if self._coverage is None else self._coverage.correlation_remarks(low, high)
+
+    def _scale_coverage(self, scale: Floats, is_mass: bool, smoothing: Filter) -> list[str]:
+        """Remarks on sigma at masses, or else at radii."""
+        if is_mass:
+            unit = self._mass_in_radius(1.0, smoothing)
+            limits = unit * _variance.R_RANGE[0] ** 3, unit * _variance.R_RANGE[1] ** 3
+            low, high = within(scale, limits, "M", " Msun", "sigma is computed")
+            low, high = math.cbrt(low / unit), math.cbrt(high / unit)
+        else:
+            low, high = within(scale, _variance.R_RANGE, "R", " Mpc", "sigma is computed")
+        if self._coverage is None:
+            return []
+        return self._coverage.variance_remarks(low, high, smoothing)
+
+
+def within(
+    values: Floats, limits: tuple[float, float], name: str, unit: str, what: str
+) -> tuple[float, float]:
+    """The extremes of `values`, or an error if they pass `limits`."""
+    low, high = extremes(values)
+    # The slack keeps a value on a limit inside after a unit conversion.
+    below = not low >= limits[0] * (1 - 1e-9)
+    if below or high > limits[1] * (1 + 1e-9):
+        raise InputError(
+            f"{name} = {low if below else high:.4g}{unit} is outside the range in which {what}, "
+            f"{limits[0]:.4g} to {limits[1]:.4g}{unit}. Stay within it."
+        )
+    return low, high
+
+
+def piecewise(kernel: Callable[..., Floats], values: Floats, *more: Floats) -> Floats:
+    """kernel(values, *more), in chunks if they are long enough for the temporaries to matter."""
+    for array in (values, *more):
+        if getattr(array, "size", 1) > _CHUNK:
+            return in_chunks(kernel, values, *more, size=_CHUNK)
+    return kernel(values, *more)

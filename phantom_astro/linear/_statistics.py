@@ -1,0 +1,228 @@
+"""The quantities that follow from a linear spectrum, with units and checks."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import (
+    Floats,
+    as_quantity,
+    common_shape,
+    has_dimension,
+    plain,
+    to_number,
+    to_redshift,
+    to_value,
+    with_unit,
+)
+from .._constants import DELTA_C_EDS, HBAR_OVER_M22, MPC3, PER_MPC, G
+from .._registry import choose, warn_once
+from ..exceptions import InputError, UnitError
+from . import _correlation
+from ._field import K_RANGE, TOPHAT
+from ._filters import Filter, get_filter
+from ._kernels import SpectrumKernels, piecewise, within
+from ._tables import Table
+
+
+class SpectrumStatistics(SpectrumKernels):
+    """The public quantities of `PowerSpectrum`."""
+
+    def __call__(self, k: Any, z: Any = 0.0) -> u.Quantity:
+        """The linear power P(k, z) = P(k, 0) D(z)^2, in comoving Mpc^3.
+
+        Parameters
+        ----------
+        k : Quantity
+            Comoving wavenumber, within `k_range`.
+        z : array_like, optional
+            Redshift.
+        """
+        k, z = self._wavenumber(k), to_redshift(z)
+        common_shape(k=k, z=z)
+        return with_unit(self._grown(self._field.quick_power, k, z, 2), MPC3)
+
+    def transfer_function(self, k: Any) -> Floats:
+        """T(k), with P proportional to k^ns T^2 and T = 1 on large scales; includes `suppression`."""
+        return plain(self._transfer(self._wavenumber(k)))
+
+    def suppression(self, k: Any) -> Floats:
+        """T_s(k), the transfer function over that of cold dark matter.
+
+        For a table that holds its own cut-off, the comparison is with eh98_full.
+        """
+        return plain(piecewise(self._field.suppression, self._wavenumber(k)))
+
+    def power_slope(self, k: Any) -> Floats:
+        """The local slope dln P/dln k."""
+        return plain(self._power_slope(self._wavenumber(k)))
+
+    @property
+    def k_range(self) -> u.Quantity:
+        """The lowest and highest wavenumber at which P(k) is given, in 1/Mpc."""
+        ends = self._source.k[[0, -1]] if isinstance(self._source, Table) else np.array(K_RANGE)
+        return with_unit(ends, PER_MPC)
+
+    def sigma(self, R_or_M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any) -> Floats:
+        """The rms of the smoothed linear field: sigma^2 = Int k^2 P W(kR)^2 dk / (2 pi^2).
+
+        Parameters
+        ----------
+        R_or_M : Quantity
+            Comoving filter radius, or the mass that `filter_radius` turns into one.
+        z : array_like, optional
+            Redshift.
+        filter : str, optional
+            Key of the window W, from `PowerSpectrum.filters`.
+        **options
+            The window's options, and ``radius_factor`` to change its mass calibration.
+        """
+        smoothing = get_filter(filter, **options)
+        z = to_redshift(z)
+        scale, ln_radius = self._scale(R_or_M, smoothing)
+        common_shape(R_or_M=scale, z=z)
+        return plain(self._grown(lambda x: self._sigma_at(ln_radius(x), smoothing), scale, z, 1))
+
+    @property
+    def sigma8(self) -> float:
+        """The spectrum's own top-hat sigma at 8 Mpc/h today, which for a table is the table's."""
+        return float(self.sigma(8 / self.cosmo._background.h * u.Mpc))
+
+    def dlnsigma_dlnm(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
+        """The slope dln sigma/dln M, the same at every redshift; arguments as for `sigma`."""
+        smoothing = get_filter(filter, **options)
+        scale, ln_radius = self._scale(R_or_M, smoothing)
+        table = self._field.variance(smoothing)
+        return plain(piecewise(lambda x: table.with_slope(ln_radius(x))[1] / 6, scale))
+
+    def effective_slope(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
+        """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n; arguments as for `sigma`."""
+        return -3 - 6 * self.dlnsigma_dlnm(R_or_M, filter=filter, **options)
+
+    def filter_radius(self, M: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+        """The comoving R in Mpc for which M = 4/3 pi rho_m (radius_factor R)^3.
+
+        For the top-hat, radius_factor is 1 and R is the Lagrangian radius.
+        """
+        mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)
+        unit_mass = self._mass_in_radius(1.0, get_filter(filter, **options))
+        return with_unit(np.cbrt(mass / unit_mass), u.Mpc)
+
+    def filter_mass(self, R: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+        """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`."""
+        radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
+        return with_unit(self._mass_in_radius(radius, get_filter(filter, **options)), u.Msun)
+
+    def peak_height(
+        self, M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
+    ) -> Floats:
+        """nu = 1.68647 / sigma(M, z); arguments as for `sigma`."""
+        return DELTA_C_EDS / self.sigma(M, z, filter=filter, **options)
+
+    def mass_of_peak_height(
+        self, nu: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
+    ) -> u.Quantity:
+        """The mass in Msun whose `peak_height` at z is nu.
+
+        A cut-off limits sigma, so that low peaks do not exist; asking for one is an error.
+        """
+        smoothing, growth = get_filter(filter, **options), self.cosmo._background.growth
+        nu, z = to_number(nu, "nu"), to_redshift(z)
+        common_shape(nu=nu, z=z)
+        mass = piecewise(
+            lambda nu, z: self._mass_of_sigma(DELTA_C_EDS / (nu * growth(z)), smoothing), nu, z
+        )
+        warn_once(self._scale_coverage(mass, True, smoothing))
+        return with_unit(mass, u.Msun)
+
+    def nonlinear_mass(self, z: Any = 0.0) -> u.Quantity:
+        """M*, the mass in Msun whose top-hat peak height is 1."""
+        return self.mass_of_peak_height(1.0, z)
+
+    def correlation(self, r: Any, z: Any = 0.0, *, method: str = "fftlog") -> Floats:
+        """The linear correlation function xi = Int k^2 P sin(kr)/(kr) dk / (2 pi^2).
+
+        Parameters
+        ----------
+        r : Quantity
+            Comoving separation, from 1e-5 to 2000 Mpc.
+        z : array_like, optional
+            Redshift.
+        method : {"fftlog", "direct"}, optional
+            FFTLog (Hamilton 2000, MNRAS 312, 257), or a much slower quadrature to check it with.
+        """
+        method = choose("method", method, ("fftlog", "direct"))
+        r, z = to_value(r, u.Mpc, "r", h=self.cosmo._background.h), to_redshift(z)
+        common_shape(r=r, z=z)
+        warn_once(self._r_coverage(r))
+        if method == "fftlog":
+            return plain(self._grown(self._xi, r, z, 2))
+        return plain(self._grown(lambda x: _correlation.direct(self._field.power, x), r, z, 2))
+
+    @property
+    def half_mode_wavenumber(self) -> u.Quantity:
+        """The k in 1/Mpc at which `suppression` first falls to 1/2, and so the power to 1/4."""
+        if math.isinf(k := self._field.half_mode):
+            raise InputError(
+                "This spectrum has no half mode: its transfer function never falls to half that "
+                "of cold dark matter. Set a cut-off, as in cosmo.clone(m_wdm=3 * u.keV)."
+            )
+        warn_once(self._k_coverage(k))
+        return with_unit(k, PER_MPC)
+
+    @property
+    def half_mode_mass(self) -> u.Quantity:
+        """The mass in Msun within pi / `half_mode_wavenumber` (Schneider et al. 2012)."""
+        return self._mass_in_half_wave(self.half_mode_wavenumber)
+
+    def jeans_wavenumber(self, z: Any = 0.0) -> u.Quantity:
+        """The comoving k in 1/Mpc at which quantum pressure balances gravity, for fuzzy matter.
+
+        k^4 = 16 pi G rho_m(0) (m / hbar)^2 / (1 + z) (Hu, Barkana & Gruzinov 2000).
+        """
+        if self.cosmo.m22 is None:
+            raise InputError(
+                f"The Jeans scale is that of fuzzy dark matter, but the cosmology is "
+                f"{self.cosmo.scenario}. Set m22; for warm dark matter use the half mode."
+            )
+        gravity = 16 * math.pi * G * self.cosmo._background.rho_m(0.0) / (1 + to_redshift(z))
+        return with_unit(1e3 * gravity**0.25 * math.sqrt(self.cosmo.m22 / HBAR_OVER_M22), PER_MPC)
+
+    def jeans_mass(self, z: Any = 0.0) -> u.Quantity:
+        """The mass in Msun within pi / `jeans_wavenumber`."""
+        return self._mass_in_half_wave(self.jeans_wavenumber(z))
+
+    def _mass_in_half_wave(self, k: u.Quantity) -> u.Quantity:
+        return with_unit(self._mass_in_radius(math.pi / k.value, TOPHAT), u.Msun)
+
+    def _grown(self, today: Callable[[Floats], Floats], x: Floats, z: Floats, n: int) -> Floats:
+        """today(x) D(z)^n, evaluating each factor on its own shape."""
+        return piecewise(today, x) * piecewise(self.cosmo._background.growth, z) ** n
+
+    def _wavenumber(self, k: Any) -> Floats:
+        """Check a user's k, and warn."""
+        k = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
+        if isinstance(table := self._source, Table):
+            within(k, (table.k[0], table.k[-1]), "k", "/Mpc", f"{table.label} gives the spectrum")
+        if remarks := self._k_coverage(k):
+            warn_once(remarks)
+        return k
+
+    def _scale(self, R_or_M: Any, smoothing: Filter) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Check a user's radius or mass, and warn; also gives what turns it into ln R."""
+        if type(R_or_M) is not u.Quantity:
+            R_or_M = as_quantity(R_or_M, "R_or_M", u.Msun)
+        is_mass = R_or_M.unit is not u.Mpc and has_dimension(R_or_M, u.Msun)
+        if not is_mass and not has_dimension(R_or_M, u.Mpc):
+            raise UnitError(
+                "R_or_M must be a length or a mass, such as 8 * Mpc_h or 1e12 * u.Msun, "
+                f"but it is in {str(R_or_M.unit) or 'no unit'}."
+            )
+        unit, name = (u.Msun, "M") if is_mass else (u.Mpc, "R")
+        scale = to_value(R_or_M, unit, name, h=self.cosmo._background.h)
+        if remarks := self._scale_coverage(scale, is_mass, smoothing):
+            warn_once(remarks)
+        return scale, (lambda mass: self._ln_radius(mass, smoothing)) if is_mass else np.log
