@@ -1,1 +1,7 @@
-"""The data layer."""
+"""Observed and simulated data: rotation curves, SPARC and binned density profiles."""
+
+from ._curve import RotationCurve
+from ._density_file import read_density_profile
+from ._sparc import SPARC
+
+__all__ = ["SPARC", "RotationCurve", "read_density_profile"]

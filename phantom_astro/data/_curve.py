@@ -1,0 +1,272 @@
+"""A galaxy's rotation curve."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Domain, as_quantity, has_dimension, owned, to_count, to_scalar, to_value
+from .._constants import KM_S
+from .._frozen import Frozen
+from .._registry import unknown_name
+from ..exceptions import InputError, UnitError
+from ..io._files import PathLike, printable
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+
+COMPONENTS = ("gas", "disk", "bulge")
+COLUMNS = ("radius", "velocity", "velocity_error", *COMPONENTS)
+PROPERTY_UNITS = {
+    "distance": u.Mpc,
+    "distance_error": u.Mpc,
+    "inclination": u.deg,
+    "inclination_error": u.deg,
+    "luminosity": u.Lsun,
+    "disk_scale_length": u.kpc,
+    "effective_radius": u.kpc,
+}
+PROPERTIES = ("name", *PROPERTY_UNITS, "quality", "includes_mass_to_light", "references")
+
+
+class RotationCurve(Frozen):
+    """Observed circular velocities, with what is known of the galaxy's baryons and geometry.
+
+    Every argument is also an attribute, in kpc, km/s, Mpc, degrees or Lsun. What is unknown is
+    None. The points are sorted by radius, and ``len(curve)`` counts them.
+
+    Parameters
+    ----------
+    radius : Quantity
+        Lengths, or angles if `distance` is given.
+    velocity : Quantity
+        Rotation velocity, already corrected for `inclination`.
+    velocity_error : Quantity
+        Its standard error: one for each point, or one for all.
+    gas, disk, bulge : Quantity, optional
+        Circular velocity due to each component at `distance`, negative where it pulls outwards.
+        A component that is zero everywhere becomes None.
+    name : str
+    distance, distance_error : Quantity, optional
+        The distance that `radius` and the components assume, and its standard error.
+    inclination, inclination_error : Quantity, optional
+        The inclination that `velocity` assumes, 90 degrees being edge-on, and its standard error.
+    luminosity : Quantity, optional
+        Of disc and bulge together, in the band of their mass-to-light ratios.
+    disk_scale_length, effective_radius : Quantity, optional
+        Exponential scale length of the stellar disc, and the projected half-light radius.
+    quality : int, optional
+        SPARC's flag: 1 is high, 2 medium and 3 low.
+    includes_mass_to_light : bool
+        False if `disk` and `bulge` are for 1 Msun/Lsun, as in SPARC. True if they are already
+        scaled to the stars' mass.
+    references : list of str
+        What to cite for the data.
+    """
+
+    radius: u.Quantity
+    velocity: u.Quantity
+    velocity_error: u.Quantity
+    gas: u.Quantity | None
+    disk: u.Quantity | None
+    bulge: u.Quantity | None
+    name: str
+    distance: u.Quantity | None
+    distance_error: u.Quantity | None
+    inclination: u.Quantity | None
+    inclination_error: u.Quantity | None
+    luminosity: u.Quantity | None
+    disk_scale_length: u.Quantity | None
+    effective_radius: u.Quantity | None
+    quality: int | None
+    includes_mass_to_light: bool
+    references: tuple[str, ...]
+
+    def __init__(
+        self,
+        radius: Any,
+        velocity: Any,
+        velocity_error: Any,
+        *,
+        gas: Any = None,
+        disk: Any = None,
+        bulge: Any = None,
+        name: str = "",
+        distance: Any = None,
+        distance_error: Any = None,
+        inclination: Any = None,
+        inclination_error: Any = None,
+        luminosity: Any = None,
+        disk_scale_length: Any = None,
+        effective_radius: Any = None,
+        quality: int | None = None,
+        includes_mass_to_light: bool = False,
+        references: Iterable[str] = (),
+    ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"name must be text, but got {name!r}.")
+        if not isinstance(includes_mass_to_light, bool | np.bool_):
+            raise InputError(
+                f"includes_mass_to_light must be True or False, but got {includes_mass_to_light!r}."
+            )
+        facts = _properties(
+            distance=distance,
+            distance_error=distance_error,
+            inclination=inclination,
+            inclination_error=inclination_error,
+            luminosity=luminosity,
+            disk_scale_length=disk_scale_length,
+            effective_radius=effective_radius,
+        )
+        self._set(
+            **_points(
+                _radii(radius, facts["distance"]),
+                velocity=velocity,
+                velocity_error=velocity_error,
+                gas=gas,
+                disk=disk,
+                bulge=bulge,
+            ),
+            **facts,
+            name=str(name),
+            quality=None if quality is None else to_count(quality, "quality"),
+            includes_mass_to_light=bool(includes_mass_to_light),
+            references=(references,) if isinstance(references, str) else tuple(references),
+        )
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        *,
+        columns: Mapping[str, str | int | None] | None = None,
+        units: Mapping[str, Any] | None = None,
+        velocity_error: Any = None,
+        **properties: Any,
+    ) -> Self:
+        """Read a text, CSV, ECSV, FITS or VOTable file.
+
+        Parameters
+        ----------
+        path : path-like
+        columns : dict, optional
+            For "radius", "velocity", "velocity_error", "gas", "disk" or "bulge", the column's
+            name or its number counted from 1; None leaves a component out. Needed only where
+            the header does not settle it.
+        units : dict, optional
+            Units, under the same keys, for columns whose header states none. The one for
+            "velocity" also serves its error and the components.
+        velocity_error : Quantity, optional
+            One error for all points, in place of a column.
+        **properties
+            `name`, `distance` and the other keywords of `RotationCurve`.
+
+        Raises
+        ------
+        FileFormatError
+            If the file cannot be read without guessing. The message names the row and column.
+        """
+        from ..io._table import read_table
+        from ._curve_file import curve_arguments
+
+        for key in properties:
+            if key not in PROPERTIES:
+                raise unknown_name("property of a rotation curve", key, PROPERTIES)
+        return cls(**curve_arguments(read_table(path), columns, units, velocity_error, properties))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
+        for key in changes:
+            if key not in self._state_names:
+                raise unknown_name("argument of RotationCurve", key, self._state_names)
+        return type(self)(**self.__getstate__() | changes)
+
+    def to_table(self) -> "QTable":
+        """The points, with the galaxy's properties as plain text and numbers in ``meta``.
+
+        `read` restores the curve from this table once it is written as ECSV.
+        """
+        from astropy.table import QTable
+
+        known = {key: value for key, value in self.__getstate__().items() if value is not None}
+        meta = {key: known[key] for key in PROPERTIES if key in known}
+        for key, unit in PROPERTY_UNITS.items():
+            if key in meta:
+                meta[key] = f"{float(meta[key].value)!r} {unit}"
+        meta["references"] = list(self.references)
+        return QTable({key: known[key] for key in COLUMNS if key in known}, meta=meta)
+
+    def __len__(self) -> int:
+        return len(self.radius)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self)} points from {self.radius[0].value:.3g} to {self.radius[-1]:.3g}"]
+        parts += [" + ".join(key for key in COMPONENTS if getattr(self, key) is not None)]
+        for key in ("distance", "inclination"):
+            if (value := getattr(self, key)) is not None:
+                parts.append(f"{key} {value:.4g}")
+        title = f"RotationCurve {printable(self.name)}".strip()
+        return f"<{title}: {', '.join(filter(None, parts))}>"
+
+
+def _fixed(values: Any, unit: u.UnitBase) -> u.Quantity:
+    quantity = u.Quantity(owned(values), unit)
+    quantity.setflags(write=False)
+    return quantity
+
+
+def _properties(**given: Any) -> dict[str, Any]:
+    facts: dict[str, Any] = dict.fromkeys(given)
+    for key, value in given.items():
+        if value is not None:
+            unit = PROPERTY_UNITS[key]
+            facts[key] = _fixed(to_scalar(to_value(value, unit, key), key), unit)
+    for key in ("distance", "inclination"):
+        if facts[key] is None and facts[f"{key}_error"] is not None:
+            raise InputError(f"{key}_error is given without {key}. Give both.")
+    if facts["inclination"] is not None and facts["inclination"].value > 90:
+        raise InputError(
+            f"inclination must be at most 90 deg, but is {facts['inclination']:g}. "
+            "Give 180 deg minus it."
+        )
+    return facts
+
+
+def _radii(radius: Any, distance: u.Quantity | None) -> Any:
+    radius = as_quantity(radius, "radius", u.kpc)
+    if has_dimension(radius, u.rad):
+        if distance is None:
+            raise UnitError(
+                f"radius is in {radius.unit}, and angles need the galaxy's distance. "
+                "Give it, as in distance=3.2 * u.Mpc."
+            )
+        radius = to_value(radius, u.arcsec, "radius") * u.arcsec.to(u.rad) * distance
+    values = to_value(radius, u.kpc, "radius")
+    if np.ndim(values) != 1 or not len(values):
+        raise InputError(
+            f"radius must be a list of one or more radii, but has shape {radius.shape}."
+        )
+    return values
+
+
+def _points(radius: Any, **velocities: Any) -> dict[str, Any]:
+    domains: dict[str, Domain] = {"velocity": "non-negative", "velocity_error": "positive"}
+    found = {"radius": radius}
+    for key, given in velocities.items():
+        if given is None and key in COMPONENTS:
+            continue
+        values = to_value(given, KM_S, key, domain=domains.get(key, "finite"))
+        if key == "velocity_error" and not np.ndim(values):
+            values = np.full(radius.shape, values)
+        if np.shape(values) != radius.shape:
+            raise InputError(
+                f"{key} needs one value for each of the {len(radius)} radii, "
+                f"but has shape {np.shape(values)}."
+            )
+        if key not in COMPONENTS or values.any():
+            found[key] = values
+    # Ties in radius are broken too, so that the order of the input never matters.
+    order = np.lexsort(list(found.values())[::-1])
+    points = {k: _fixed(v[order], u.kpc if k == "radius" else KM_S) for k, v in found.items()}
+    return dict.fromkeys(COLUMNS) | points

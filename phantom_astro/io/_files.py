@@ -1,0 +1,127 @@
+"""Bytes in and out: size limits, encodings, and writes that are whole or absent."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import os
+import re
+import secrets
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..exceptions import FileFormatError, InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+#: The most that a table may hold, after unpacking.
+MAX_BYTES = 32_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def as_path(path: Any, name: str = "path") -> Path:
+    """A user's path, with ``~`` expanded."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"{name} must be the path of a file or folder, but got {path!r}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's version fails on "~lock.csv")
+
+
+def too_large(source: object, limit: int = MAX_BYTES) -> FileFormatError:
+    """The error for a file beyond the size limit."""
+    return FileFormatError(
+        f"{source} holds more than the limit of {limit / 1e6:g} MB. Check that it is the right "
+        "file; if so, load it yourself and pass the arrays."
+    )
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzipped. Never reads much beyond `limit`."""
+    if path.is_dir():
+        raise FileFormatError(f"{path} is a folder. Name a file in it.")
+    if path.stat().st_size > limit:
+        raise too_large(path, limit)
+    with path.open("rb") as stream:
+        content = stream.read(limit + 1)  # a pipe reports no size
+    if content.startswith(b"\x1f\x8b") and len(content) <= limit:
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise FileFormatError(f"{path} is a damaged gzip file: {error}.") from error
+    if len(content) > limit:
+        raise too_large(path, limit)
+    return content
+
+
+def decode(content: bytes, source: object) -> str:
+    """Text from bytes in a Unicode encoding or a legacy code page."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None:
+        head = content[:400]
+        for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if 0.7 * len(high_bytes) < high_bytes.count(0) > 0.9 * head.count(0):
+                encoding = name
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding not in (None, "utf-8-sig"):
+            raise FileFormatError(f"{source} is damaged or cut short: {error}.") from error
+        # Digits and separators are ASCII in every code page, so no number depends on this choice.
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise FileFormatError(f"{source} is not a text, ECSV, FITS or VOTable file.")
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def refuse_existing(path: Path, remedy: str = "pass overwrite=True") -> None:
+    """Raise FileExistsError if something is at `path`."""
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} exists. Choose another name, or {remedy}.")
+
+
+@contextlib.contextmanager
+def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """A temporary path to write, which takes the name `path` only once it is complete."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name a file.")
+    if not overwrite:
+        refuse_existing(path)
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        yield partial
+        with partial.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if not overwrite:
+            try:
+                # Unlike a rename, a link fails if the name has been taken meanwhile.
+                os.link(partial, path)
+                return
+            except OSError:
+                refuse_existing(path)  # otherwise the file system has no hard links
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def printable(text: object) -> str:
+    """One line without control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+def file_stem(name: str) -> str:
+    """A name from a file, made harmless as part of a file name on any system."""
+    stem = re.sub(r"[^\w+.-]+", "_", name).strip("._-")
+    stem = stem.encode()[:100].decode(errors="ignore") or "unnamed"
+    return "_" + stem if _WINDOWS_DEVICES.match(stem) else stem

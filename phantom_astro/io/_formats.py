@@ -1,0 +1,109 @@
+"""The self-describing formats, which astropy reads: FITS, VOTable, ECSV and journal tables."""
+
+import io
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+from astropy.cosmology.units import littleh
+
+from ..exceptions import FileFormatError
+from ._headings import Heading, parse_heading, parse_unit
+from ._text import MAX_LINES, split_lines
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+FITS_SIGNATURE = b"SIMPLE  ="
+
+
+def format_of(text: str) -> str | None:
+    """The name of the format that a text declares, if any."""
+    head = text[:20_000].lstrip()
+    if head.startswith("<"):
+        return "VOTable"
+    if re.search(r"^# *%ECSV", head, re.MULTILINE):
+        return "ECSV"
+    return "MRT" if "Byte-by-byte Description of file" in head else None
+
+
+def read_described(content: bytes | str, kind: str, source: str) -> "Table":
+    """The one table in a file of this `kind`."""
+    readers: dict[str, Any] = {"FITS": _fits, "VOTable": _votable, "ECSV": _ecsv, "MRT": _mrt}
+    try:
+        with warnings.catch_warnings():
+            # They concern conformity with the standard; units and values are checked afterwards.
+            warnings.simplefilter("ignore")
+            tables = readers[kind](content, source)
+    except FileFormatError:
+        raise
+    except Exception as error:  # astropy's readers raise every kind on damaged input
+        reason = str(error).strip().partition("\n")[0][:200].rstrip(".")
+        raise FileFormatError(
+            f"{source} is a damaged or incomplete {kind} file: {reason}."
+        ) from error
+    if len(tables) != 1:
+        raise FileFormatError(
+            f"{source} holds {len(tables)} tables, and one is needed. "
+            "Save the table that you want to a file of its own."
+        )
+    return tables[0]
+
+
+def heading_of(column: Any) -> Heading:
+    """The name and unit of an astropy column."""
+    heading, unit = parse_heading(column.info.name), getattr(column, "unit", None)
+    if unit is None or not str(unit):
+        return heading
+    if isinstance(unit, u.UnrecognizedUnit | u.FunctionUnitBase):
+        parsed = parse_unit(str(unit))
+        return Heading(heading.name, parsed, str(unit) if parsed is None else "")
+    if u.hour in unit.bases and not unit.is_equivalent(u.km / u.s):  # astropy's reading of "Mpc/h"
+        unit *= (littleh / u.hour) ** unit.powers[unit.bases.index(u.hour)]
+    return Heading(heading.name, unit)
+
+
+def _fits(content: bytes, source: str) -> "list[Table]":
+    from astropy.io import fits
+    from astropy.table import Table
+
+    with fits.open(io.BytesIO(content), lazy_load_hdus=False) as hdus:
+        found = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+        if any(hdu.fileinfo()["datLoc"] + hdu.size > len(content) for hdu in found):
+            raise EOFError("it ends before its table does")
+        if not found and len(content) % 2880:
+            raise EOFError("it ends inside a header")
+        return [Table.read(hdu, unit_parse_strict="silent").copy() for hdu in found]
+
+
+def _votable(text: str, source: str) -> "list[Table]":
+    from astropy.io import votable
+
+    if "VOTABLE" not in text[:20_000]:
+        raise FileFormatError(f"{source} is XML or a web page, but not a VOTable.")
+    if re.search(r"<!ENTITY|STREAM\s[^<>]*href", text):
+        raise FileFormatError(
+            f"{source} refers to content outside its table, which is never fetched. "
+            "Save it with the data inside."
+        )
+    if any(int(n) > MAX_LINES for n in re.findall(r"nrows\s*=\s*[\"'](\d+)", text)):
+        raise FileFormatError(f"{source} declares more than the limit of {MAX_LINES:,} rows.")
+    # The text is decoded already, so the encoding that it declares no longer applies.
+    content = re.sub(r"^\s*(<\?xml.*?\?>)?", '<?xml version="1.0"?>', text, count=1).encode()
+    document = votable.parse(io.BytesIO(content), verify="ignore")
+    return [table.to_table(use_names_over_ids=True) for table in document.iter_tables()]
+
+
+def _ecsv(text: str, source: str) -> "list[Table]":
+    from astropy.table import Table
+
+    lines = split_lines(text, source)
+    start = next(i for i, line in enumerate(lines) if "%ECSV" in line)
+    return [Table.read(lines[start:], format="ascii.ecsv")]
+
+
+def _mrt(text: str, source: str) -> "list[Table]":
+    from astropy.table import Table
+
+    return [Table.read(split_lines(text.rstrip(), source), format="ascii.mrt")]

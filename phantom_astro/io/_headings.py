@@ -1,0 +1,129 @@
+"""Column headings and units as people write them."""
+
+import re
+from dataclasses import dataclass
+
+import astropy.units as u
+from astropy.cosmology.units import littleh
+
+# A closed vocabulary, because astropy reads "R", "V" and "P" as rayleigh, volt and poise, "h" as
+# the hour and "mpc" as a milliparsec.
+_SPELLINGS = {
+    u.pc: "pc parsec parsecs",
+    u.kpc: "kpc kiloparsec kiloparsecs",
+    u.Mpc: "mpc megaparsec megaparsecs",
+    u.lyr: "ly lyr",
+    u.km: "km",
+    u.m: "m",
+    u.cm: "cm",
+    u.s: "s sec",
+    u.km / u.s: "kmps",
+    u.g: "g",
+    u.kg: "kg",
+    u.GeV: "gev",
+    u.Msun: "msun msol msolar solmass modot",
+    u.Lsun: "l lsun lsol lsolar sollum lodot",
+    u.arcsec: "arcsec arcs asec arcsecs arcsecond arcseconds",
+    u.arcmin: "arcmin amin arcmins arcminute arcminutes",
+    u.mas: "mas",
+    u.deg: "deg degree degrees",
+    u.rad: "rad radian radians",
+    littleh: "h littleh",
+}
+_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_REWRITES = (
+    (r"\\mathrm|\\rm|\\text|[${}\\]|(?<=\\)[,;!]", ""),
+    ("[\u2212\u2013]", "-"),
+    ("[☉⊙]", "sun"),
+    ("°", "deg"),
+    ("^(\"|''|\u2033)$", "arcsec"),
+    ("^('|\u2032)$", "arcmin"),
+    (r"\b([ml])[_ ](?=sun|sol|odot)", r"\1"),
+    (r"\bkms(?=\^?-1)", "km s"),
+    (r"\bkm_?s\b|\bkm_per_s\b", "kmps"),
+    (r"\*\*", "^"),
+    (r"\^\s*\(([+-]?\d+)\)", r"^\1"),
+    (r"\b10(?=[+-]\d)", "10^"),
+    (r"[ _]per[ _]", "/"),
+    ("[*·\u00d7]|(?<!\\d)\\.|\\.(?!\\d)", " "),
+)
+_FACTOR = re.compile(
+    r"\s*(?P<over>/)?\s*(?:\((?P<group>(?:[^()]|\([^()]*\))+)\)|(?P<word>[a-z]+)"
+    r"|(?P<number>\d+(?:\.\d+)?(?:e[+-]?\d+)?))(?:\^?(?P<power>[+-]?\d{1,2})(?![\d.]))?\s*"
+)
+_LONGEST = 80
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name and unit."""
+
+    name: str = ""
+    unit: u.UnitBase | None = None
+    #: What stood where a unit would, if it was not understood.
+    unknown: str = ""
+
+
+def parse_unit(text: str) -> u.UnitBase | None:
+    """The unit that `text` spells, with h as littleh, or None if it is not plainly one."""
+    if len(text) > _LONGEST:
+        return None
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda found: "^" + found[0].translate(_SUPERSCRIPTS), text)
+    text = text.lower().replace("[", "(").replace("]", ")").strip()
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    try:
+        return _product(text) if re.search("[a-z]", text) else None
+    except (ValueError, ArithmeticError):
+        return None
+
+
+def _product(text: str) -> u.UnitBase:
+    unit, position, divided = u.one, 0, False
+    while position < len(text):
+        factor = _FACTOR.match(text, position)
+        # In "a/b c" nobody can tell on which side of the line c belongs.
+        if factor is None or (divided and not factor["over"]) or (factor["over"] and not position):
+            raise ValueError(text)
+        if factor["group"]:
+            base = _product(factor["group"])
+        elif factor["number"] and not position and 0 < float(factor["number"]) < 1e99:
+            base = u.Unit(float(factor["number"]))
+        elif factor["word"] in _WORDS:
+            base = _WORDS[factor["word"]]
+        else:
+            raise ValueError(text)
+        divided = bool(factor["over"])
+        unit *= base ** (int(factor["power"] or 1) * (-1 if divided else 1))
+        position = factor.end()
+    if not unit.bases:
+        raise ValueError(text)
+    return unit
+
+
+def parse_heading(text: str) -> Heading:
+    """Split "R [kpc]", "RAD(Kpc)", "2:P (Mpc/h)^3", "v_kms" or "r/kpc" into name and unit."""
+    text = re.sub(r"^\d+\s*:\s*", "", text.strip())
+    if len(text) > 2 * _LONGEST:
+        return Heading(text)
+    for cut in re.finditer(r"(?<=.)(?=[(\[])|\s+in\s+|[\s_/,]+", text):
+        name, rest = text[: cut.start()].strip(), text[cut.end() :]
+        # A lone letter is a subscript, as in V_g and k/h, and V_rad is no angle. A name that ends
+        # in a number or has an open bracket would be swallowing part of the unit.
+        if (
+            len(rest) < 2
+            or rest.lower() == "rad"
+            or re.search(r"[(\[][^)\]]*$|\s[\d.^+e-]+$", name)
+        ):
+            continue
+        if (unit := parse_unit(rest)) is not None:
+            return Heading(name, unit)
+    bracket = re.search(r"(?<=.)[(\[](.*)[)\]]$", text)
+    return Heading(text, unknown=bracket[1] if bracket else "")
+
+
+def simplified(name: str) -> str:
+    """A name without case, spaces or punctuation, for comparison; a final sign is kept."""
+    name = name.lower().replace("\u03c1", "rho").replace("\u03c3", "sigma").replace("\u2212", "-")
+    return re.sub(r"[^\w+/-]|_|-(?=\w)", "", name)
