@@ -1,0 +1,328 @@
+"""What the mass function, the bias and the concentration have in common."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Floats, common_shape, extremes, to_redshift, to_value
+from .._frozen import Frozen
+from .._numerics.chunks import flattened
+from .._registry import Model, Registry, merge_references, warn_once
+from ..cosmology._core import Cosmology, as_cosmology
+from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..exceptions import InputError, MassDefinitionError
+from ..linear._spectrum import PowerSpectrum, as_spectrum
+from ..linear._transfer import Formula
+from ._options import check_options, select_variant
+from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
+from ._variables import HaloVariables, Record
+
+#: Haloes evaluated at once: small enough for the temporaries to stay in the processor's cache.
+CHUNK = 16384
+
+_RANGED = ("M", "z", "k", "sigma", "nu", "delta_m", "omega_m")
+
+Kernel = Callable[[HaloVariables], Floats]
+
+
+class Relation(Frozen):
+    """A registered formula bound to a cosmology and a mass definition.
+
+    A WDM or FDM formula with the option ``baseline`` modifies a CDM model of the same family.
+    `_fit` is then that CDM model, and otherwise `_model` itself: it decides the mass definitions
+    and the collapse threshold.
+    """
+
+    models: ClassVar[Registry]
+    #: The default model of each scenario, and the definition used when neither is chosen.
+    _default_models: ClassVar[Mapping[str, str]]
+    _default_mdef: ClassVar[str]
+    #: The baseline of a WDM or FDM model unless an overdensity definition is asked for.
+    _plain_baseline: ClassVar[str]
+    _always_needs_slope: ClassVar[bool] = False
+    #: The smallest result that makes sense.
+    _floor: ClassVar[float] = 0.0
+
+    cosmo: Cosmology
+    model: str
+    mdef: str
+    _model: Model
+    _fit: Model
+    _options: dict[str, Any]
+    _fit_options: dict[str, Any]
+    _definition: MassDefinition
+    _source: PowerSpectrum | None
+    _fallback_remarks: tuple[str, ...]
+    _settings: dict[str, Any]
+    _filter: Any = "tophat"
+
+    def _bind(self, cosmo: Any, name: str | None, mdef: str | None, given: dict[str, Any]) -> None:
+        """Set the cosmology, the models with their options, and the mass definition."""
+        source = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
+        cosmo = as_cosmology(cosmo)
+        if name is None:
+            name = self._default_models[cosmo.scenario]
+            if mdef is None and given.get("baseline") is None:
+                mdef = self._default_mdef
+        model = self.models[name]
+        remarks: Any = ()
+        if model.scenario in ("WDM", "FDM"):
+            wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
+            if source is not None and wanted is not cosmo:
+                source = source._with_cosmology(wanted)
+            cosmo = wanted
+        definition = None if mdef is None else parse_mdef(mdef)
+
+        if "baseline" in (own := model.options):
+            base = given.pop("baseline", None) or own["baseline"] or self._baseline_for(definition)
+            fit = self.models[base]
+            if fit.scenario != "CDM" or "baseline" in fit.options:
+                raise InputError(
+                    f"baseline must be a CDM model, but {base!r} is not. "
+                    f"Use one such as {self._default_models['CDM']!r}."
+                )
+            theirs = fit.options.keys() - own
+            passed_on = {key: given.pop(key) for key in list(given) if key in theirs}
+            fit_options = check_options(fit, base, passed_on)
+            options = check_options(model, name, given) | {"baseline": fit.key}
+            model, fit = select_variant(model, options), select_variant(fit, fit_options)
+        else:
+            fit_options = options = check_options(model, name, given)
+            fit = model = select_variant(model, options)
+        if not fit.mdefs:
+            raise MassDefinitionError(
+                f"{title(fit)} declares no mass definition. "
+                'Register it with one, as in mdefs=["200c"].'
+            )
+        definition = definition or parse_mdef(default_mdef(fit))
+        self._set(
+            cosmo=cosmo,
+            model=model.key,
+            mdef=definition.name,
+            _model=model,
+            _fit=fit,
+            _options=options,
+            _fit_options=fit_options,
+            _definition=definition,
+            _source=source,
+            _fallback_remarks=tuple(remarks),
+            _settings={},
+        )
+
+    def _baseline_for(self, definition: MassDefinition | None) -> str:
+        if definition is not None and definition.is_spherical:
+            return self._default_models["CDM"]
+        return self._plain_baseline
+
+    def _insist_on_definition(self) -> None:
+        """Refuse a definition that the model was not fitted for, and name models that were."""
+        if not is_fitted_for(self._fit, self._definition):
+            fitted = [
+                repr(key)
+                for key, model in self.models.items()
+                if is_fitted_for(model, self._definition) and "baseline" not in model.options
+            ]
+            remedy = f", or one of the models {', '.join(fitted)}" if fitted else ""
+            raise MassDefinitionError(
+                f"{title(self._fit)} was fitted for {', '.join(self._fit.mdefs)}, and cannot be "
+                f"used with mdef={self.mdef!r}. Use a definition that it has{remedy}."
+            )
+
+    @cached_property
+    def spectrum(self) -> PowerSpectrum:
+        """The linear power spectrum: the one given, or else the cosmology's default."""
+        return as_spectrum(self.cosmo) if self._source is None else self._source
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite, with those of the power spectrum if the model uses it."""
+        record = Record()
+        self._run(self._kernel, {"mass": np.float64(1e12), "k": np.float64(0.01)}, 0.0, record)
+        linear = self.spectrum.references if "smoothed" in record.seen else ()
+        return merge_references(self._model.references, self._fit.references, linear)
+
+    def __repr__(self) -> str:
+        chosen = {"mdef": self.mdef} | self._options | self._fit_options | self._settings
+        listed = ", ".join(f"{name}={value!r}" for name, value in chosen.items())
+        return f"<{type(self).__name__} {self.model!r}, {listed}, {self.cosmo.scenario} cosmology>"
+
+    @cached_property
+    def _field(self) -> PowerSpectrum:
+        """The spectrum that gives the sigma with which the model was calibrated."""
+        return self.spectrum._cdm if self._model.traits["cdm_sigma"] else self.spectrum
+
+    @cached_property
+    def _smooth_spectrum(self) -> PowerSpectrum:
+        """The cosmology's CDM spectrum without baryon oscillations, for its local slope."""
+        return PowerSpectrum._of(self.cosmo._cdm, Formula(PowerSpectrum.models["eh98"]))
+
+    @cached_property
+    def _threshold(self) -> float | str | None:
+        return self._settings.get("delta_c", self._fit.traits["delta_c"])
+
+    def _formula(self, x: HaloVariables) -> Floats:
+        return self._model.formula(x, **self._options)
+
+    def _kernel(self, x: HaloVariables) -> Floats:
+        """The family's main quantity."""
+        return self._formula(x)
+
+    def _baseline_value(self, x: HaloVariables) -> Floats:
+        if self._fit is self._model:
+            raise InputError(
+                f"{title(self._model)} reads `baseline`, but its formula has no "
+                "such option. End its signature with: *, baseline=None"
+            )
+        return self._fit.formula(x, **self._fit_options)
+
+    def _evaluate(self, mass: Floats, z: Floats) -> Floats:
+        """The relation at masses in Msun, unchecked."""
+        return self._run(self._kernel, {"mass": mass}, z)
+
+    def _assess(self, mass: Floats, z: Floats) -> tuple[Floats, list[str]]:
+        """`_evaluate` with what to warn of, or an error where the formula has no meaning."""
+        return self._checked(self._kernel, {"mass": mass}, z)
+
+    def _remarks(self, mass: Floats, z: Floats) -> list[str]:
+        return self._assess(mass, z)[1]
+
+    def _run(
+        self, kernel: Kernel, known: dict[str, Floats], z: Floats, record: Record | None = None
+    ) -> Floats:
+        """Apply `kernel`, in chunks, to the haloes whose `known` variables are given."""
+        z = _as_floats(z)
+        known = {name: _as_floats(values) for name, values in known.items()}
+        shapes = [values.shape for values in (z, *known.values()) if values.ndim]
+        shape = shapes[0] if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        size = math.prod(shape)
+        if not size:
+            return np.empty(shape)
+        if size <= CHUNK:
+            result = self._run_chunk(kernel, known, z, record)
+            return result if getattr(result, "shape", None) == shape else np.full(shape, result)[()]
+        result = np.empty(size)
+        flat = {name: flattened(values, shape) for name, values in known.items()}
+        flat_z = flattened(z, shape)
+        for start in range(0, size, CHUNK):
+            part = slice(start, start + CHUNK)
+            piece = {name: values[part] for name, values in flat.items()}
+            result[part] = self._run_chunk(kernel, piece, flat_z[part] if z.ndim else z, record)
+        return result.reshape(shape)
+
+    def _run_chunk(
+        self, kernel: Kernel, known: dict[str, Floats], z: Floats, record: Record | None
+    ) -> Floats:
+        x = HaloVariables(self, self._definition, z, record, **known)
+        with np.errstate(all="ignore"):
+            result = kernel(x)
+        if record is not None:
+            for name in self._limited:
+                # Haloes given by peak height have a mass only if the formula needed one.
+                values = x.__dict__.get("mass") if name == "M" else getattr(x, name)
+                if values is not None:
+                    record.add(name, values)
+        return result
+
+    @cached_property
+    def _limited(self) -> tuple[str, ...]:
+        """The variables that have a calibrated range."""
+        names = tuple({**self._model.ranges, **self._fit.ranges})
+        for name in names:
+            if name not in _RANGED:
+                raise InputError(
+                    f"{title(self._model)} declares a range for {name!r}. "
+                    f"Ranges can be given for {', '.join(_RANGED)}."
+                )
+        return names
+
+    def _checked(
+        self, kernel: Kernel, known: dict[str, Floats], z: Floats
+    ) -> tuple[Floats, list[str]]:
+        record = Record()
+        result = self._run(kernel, known, z, record)
+        remarks = [*self._standing_remarks, *record.notes]
+        if "smoothed" in record.seen:
+            remarks += self._field._mass_remarks(record.seen.pop("smoothed"), self._filter)
+        self._refuse_breakdown(result, known, z)
+        h = self.cosmo._background.h
+        remarks += self._model._outside(h, **record.seen)
+        if self._fit is not self._model:
+            remarks += self._fit._outside(h, **record.seen)
+        return result, remarks
+
+    def _refuse_breakdown(self, result: Floats, known: dict[str, Floats], z: Floats) -> None:
+        low, high = extremes(result)
+        if low >= self._floor and high < math.inf:
+            return
+        result, values, z = np.broadcast_arrays(result, known.get("mass", known.get("nu")), z)
+        first = np.argmin(np.isfinite(result) & (result >= self._floor))
+        shown = f"{values.flat[first]:.4g}"
+        where = f"M = {shown} Msun" if "mass" in known else f"nu = {shown}"
+        calibration = self._fit.calibration
+        raise InputError(
+            f"{title(self._model)} breaks down at {where} and z = {z.flat[first]:.4g}, where its "
+            f"formula gives {result.flat[first]:.3g}. "
+            + (f"Stay near {calibration}, or use" if calibration else "Use")
+            + " another model."
+        )
+
+    @cached_property
+    def _standing_remarks(self) -> tuple[str, ...]:
+        """What holds for every call."""
+        return (*self._fallback_remarks, *self._scenario_remarks())
+
+    def _scenario_remarks(self) -> list[str]:
+        if self._model.scenario != "CDM":
+            return []
+        start = f"{title(self._model)} is calibrated for cold dark matter, but this"
+        if (scenario := self.cosmo.scenario) != "CDM":
+            better = self._default_models[scenario]
+            return [f"{start} cosmology is {scenario}. The default for it is {better!r}."]
+        if self._source is not None and self._source._is_suppressed:
+            return [f"{start} power spectrum is suppressed."]
+        return []
+
+    def _mass_and_redshift(self, M: Any, z: Any) -> tuple[Floats, Floats]:
+        mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
+        if z.ndim:
+            common_shape(M=mass, z=z)
+        return mass, z
+
+    def _public(self, kernel: Kernel, M: Any, z: Any) -> Floats:
+        """Check a user's arguments, evaluate and warn."""
+        mass, z = self._mass_and_redshift(M, z)
+        result, remarks = self._checked(kernel, {"mass": mass}, z)
+        if remarks:
+            warn_once(remarks)
+        return result
+
+
+def title(model: Model) -> str:
+    """The words that name a model at the start of a sentence."""
+    return f"The {model.family} {model.key!r}"
+
+
+def default_mdef(model: Model) -> str:
+    """The default mass definition of a model."""
+    first = model.mdefs[0]
+    return {ANY_OVERDENSITY: "200m", ANY_SPLASHBACK: "sp-apr-mn"}.get(first, first)
+
+
+def is_fitted_for(model: Model, definition: MassDefinition) -> bool:
+    """Whether the model holds in this definition as it stands."""
+    names = model.mdefs
+    return (
+        definition.name in names
+        or (definition.is_spherical and ANY_OVERDENSITY in names)
+        or (definition.kind == "splashback" and ANY_SPLASHBACK in names)
+        or any(definition == parse_mdef(name) for name in names if not name.startswith("any "))
+    )
+
+
+def _as_floats(values: Floats) -> Floats:
+    # A Python float would raise on overflow and turn complex under a fractional power.
+    return values if isinstance(values, np.ndarray | np.float64) else np.float64(values)

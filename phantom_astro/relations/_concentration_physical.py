@@ -1,0 +1,175 @@
+"""Concentration models of cold dark matter that follow from the spectrum and the growth."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import erfc, gammainc
+
+from .._boundary import Floats, extremes
+from .._numerics.roots import bracketed_root
+from .._numerics.splines import UniformSpline
+from ._concentration_fits import LUDLOW16
+from ._conversion import nfw_mass
+from ._registries import CONCENTRATIONS
+from ._variables import HaloVariables, effective_index
+
+register = CONCENTRATIONS.register
+
+_DIEMER19 = "Diemer & Joyce 2019, ApJ 871, 168"
+_STATISTICS = ("median", "mean")
+
+
+@register(
+    "bullock01",
+    reference=f"Bullock et al. 2001, MNRAS 321, 559; {CONCENTRATIONS['maccio08'].reference}",
+    mdefs=["200c"],
+)
+def bullock01(x: HaloVariables, *, K: float = 3.85, F: float = 0.01) -> Floats:
+    """The critical density when a fraction F of the mass collapsed, as revised by Maccio et al."""
+    background = x._background
+    needed = x.delta_c / x._sigma_today(F * x.mass)
+    collapse = background.redshift_of_growth(needed)
+    if extremes(collapse)[0] < -0.98:
+        x._note(
+            "In the concentration model 'bullock01' the most massive of these haloes never "
+            "collapse, and are given the density of the far future."
+        )
+    return K * np.cbrt(background.e2(collapse) / background.e2(x.z))
+
+
+# kappa; phi_0 and phi_1 of the floor; eta_0 and eta_1 of its position; the two slopes.
+_DIEMER15 = {
+    ("median", False): (1.00, 6.58, 1.27, 7.28, 1.56, 1.08, 1.77),
+    ("mean", False): (1.00, 6.66, 1.37, 5.41, 1.06, 1.22, 1.22),
+    ("median", True): (0.69, 6.58, 1.37, 6.82, 1.42, 1.12, 1.69),
+    ("mean", True): (0.69, 7.14, 1.60, 4.10, 0.75, 1.40, 0.67),
+}
+
+
+@register(
+    "diemer15",
+    aliases=["diemer15_orig"],
+    reference=f"Diemer & Kravtsov 2015, ApJ 799, 108; {_DIEMER19}",
+    mdefs=["200c"],
+    choices={"statistic": _STATISTICS},
+    alias_options={"diemer15_orig": {"original": True}},
+)
+def diemer15(x: HaloVariables, *, statistic: str = "median", original: bool = False) -> Floats:
+    """A double power law in peak height, with the parameters of 2019 unless original."""
+    kappa, phi0, phi1, eta0, eta1, alpha, beta = _DIEMER15[statistic, original]
+    n = x._smooth_slope(x.mass / kappa**3)
+    t = x.nu / (eta0 + eta1 * n)
+    return 0.5 * (phi0 + phi1 * n) * (t**-alpha + t**beta)
+
+
+@register("ludlow16", reference=LUDLOW16, mdefs=["200c"])
+def ludlow16(x: HaloVariables, *, f: float = 0.02, C: float = 650.0) -> Floats:
+    """The critical density when the mass within r_s first lay in progenitors above f M."""
+    background, z, table = x._background, x.z, _einasto_table()
+    variance = x._sigma_today(f * x.mass) ** 2 - x._sigma_today(x.mass) ** 2
+    scale = x.delta_c / np.sqrt(2 * np.maximum(variance, 1e-12))
+    unit, before = C / (200 * background.e2(z)), 1 / x.growth
+
+    def ln_c_and_excess(formation: Floats) -> tuple[Floats, Floats]:
+        """For formation at this ln(1+z): ln c, and the mass within r_s less the mass collapsed."""
+        then = np.expm1(formation)
+        ln_density = np.log(unit * background.e2(then))
+        ln_c = table(np.clip(ln_density, table.start, table.stop))
+        collapsed = erfc(scale * (1 / background.growth(then) - before))
+        return ln_c, np.exp(ln_density - 3 * ln_c) - collapsed
+
+    now = np.log1p(z) + 0 * scale
+    # By this time the argument of erfc is 4, and nothing has collapsed.
+    long_ago = np.log1p(background.redshift_of_growth(1 / (before + 4 / scale)))
+    formation = bracketed_root(lambda t: ln_c_and_excess(t)[1], now, long_ago, 1e-11)
+    found = np.isfinite(formation)
+    return np.where(found, np.exp(ln_c_and_excess(np.where(found, formation, now))[0]), np.nan)
+
+
+@lru_cache(maxsize=1)
+def _einasto_table() -> UniformSpline:
+    """ln c against ln(mean density within r_s / that of the halo), for Einasto's alpha = 0.18."""
+    alpha = 0.18
+    target = np.arange(-5, 30, 0.02)
+
+    def excess(ln_c: Floats) -> Floats:
+        inner, outer = (gammainc(3 / alpha, 2 / alpha * np.exp(alpha * t)) for t in (0.0, ln_c))
+        return 3 * ln_c + np.log(inner / outer) - target
+
+    return UniformSpline(-5.0, 0.02, bracketed_root(excess, -20.0, 20.0))
+
+
+def _pseudo_evolution(
+    x: HaloVariables, kappa: float, a0: float, a1: float, b0: float, b1: float, c_alpha: float
+) -> Floats:
+    """The form of Diemer & Joyce 2019, in which the scale radius stays fixed as a halo grows."""
+    n3 = effective_index(x._sigma_and_slope_today(kappa**3 * x.mass)[1]) + 3
+    nu = x.nu
+    target = np.log((a0 + a0 * a1 * n3) * (1 / nu + nu / (b0 + b0 * b1 * n3)))
+    return np.exp(_invert_g(target, (n3 + 2) / 6)) * (1 - c_alpha * (1 - x.growth_rate))
+
+
+def _invert_g(target: Floats, power: Floats) -> Floats:
+    """The larger ln c with ln c - power * ln nfw_mass(c) = target, or NaN if there is none."""
+
+    def halley_step(ln_c: Floats) -> Floats:
+        c = np.exp(ln_c)
+        outer, mass = 1 / (1 + c), nfw_mass(c)
+        slope = (c * outer) ** 2 / mass
+        bend = power * slope
+        value, first = ln_c - power * np.log(mass) - target, 1 - bend
+        return np.where(
+            first > 0, value / (first + value * bend * (outer - slope / 2) / first), np.nan
+        )
+
+    ln_c = target + power * np.log(np.maximum(target, 1.0) - 0.7)
+    moving: Any = True
+    for _ in range(40):
+        step = halley_step(ln_c)
+        ln_c = ln_c - np.where(moving, step, 0.0)
+        # The error that remains is near the cube of the last step.
+        moving = moving & (np.abs(step) > 3e-4)
+        if not moving.any():
+            return ln_c
+    return np.where(moving, math.nan, ln_c)
+
+
+@register("diemer19", reference=_DIEMER19, mdefs=["200c"], choices={"statistic": _STATISTICS})
+def diemer19(x: HaloVariables, *, statistic: str = "median") -> Floats:
+    """An implicit equation in peak height, the slope of the spectrum and the growth rate."""
+    if statistic == "median":
+        return _pseudo_evolution(x, 0.41, 2.45, 1.82, 3.20, 2.30, 0.21)
+    return _pseudo_evolution(x, 0.42, 2.37, 1.74, 3.39, 1.82, 0.20)
+
+
+_ISHIYAMA21 = {
+    ("fit", "200c", "all"): (1.19, 2.54, 1.33, 4.04, 1.21, 0.22),
+    ("fit", "200c", "relaxed"): (0.60, 2.14, 2.63, 1.69, 6.36, 0.37),
+    ("fit", "vir", "all"): (1.64, 2.67, 1.23, 3.92, 1.30, -0.19),
+    ("fit", "vir", "relaxed"): (1.22, 2.52, 1.87, 2.13, 4.19, -0.017),
+    ("fit", "500c", "all"): (1.83, 1.95, 1.17, 3.57, 0.91, 0.26),
+    ("fit", "500c", "relaxed"): (0.38, 1.44, 3.41, 2.86, 2.99, 0.42),
+    ("vmax", "200c", "all"): (1.10, 2.30, 1.64, 1.72, 3.60, 0.32),
+    ("vmax", "200c", "relaxed"): (1.79, 2.15, 2.06, 0.88, 9.24, 0.51),
+    ("vmax", "vir", "all"): (0.76, 2.34, 1.82, 1.83, 3.52, -0.18),
+    ("vmax", "vir", "relaxed"): (2.40, 2.27, 1.80, 0.56, 13.24, 0.079),
+}
+
+
+def _ishiyama21_variant(options: dict[str, Any]) -> dict[str, Any]:
+    return {"mdefs": ("200c", "vir")} if options["method"] == "vmax" else {}
+
+
+@register(
+    "ishiyama21",
+    reference=f"Ishiyama et al. 2021, MNRAS 506, 4210; {_DIEMER19}",
+    mdefs=["200c", "vir", "500c"],
+    ranges={"z": (0, 14)},
+    choices={"sample": ("all", "relaxed"), "method": ("fit", "vmax")},
+    variant=_ishiyama21_variant,
+)
+def ishiyama21(x: HaloVariables, *, sample: str = "all", method: str = "fit") -> Floats:
+    """The form of diemer19 refitted to the Uchuu simulations, from profile fits or from Vmax."""
+    return _pseudo_evolution(x, *_ISHIYAMA21[method, x.mdef, sample])

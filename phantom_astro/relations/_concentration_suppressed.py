@@ -1,0 +1,51 @@
+"""Concentrations of warm and fuzzy dark matter: a factor on a baseline from the CDM spectrum."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._boundary import Floats
+from ._registries import CONCENTRATIONS
+from ._suppression import SCHNEIDER12, schive16_mass
+from ._variables import HaloVariables
+
+# These are the default baseline's definitions; the chosen baseline has the last word.
+register = partial(CONCENTRATIONS.register, mdefs=["200c", "vir", "500c"], cdm_sigma=True)
+
+_KAWAI = "Kawai et al. 2024, arXiv:2312.10744"
+
+
+def _delayed_collapse(mass: Floats, scale: float) -> Floats:
+    return (1 + 15 * scale / mass) ** -0.3
+
+
+@register("schneider12", reference=SCHNEIDER12, scenario="WDM")
+def schneider12(x: HaloVariables, *, baseline: str | None = None) -> Floats:
+    """A factor (1 + 15 M_hm/M)^-0.3."""
+    return x.baseline * _delayed_collapse(x.mass, x.half_mode_mass)
+
+
+@register("laroche22", reference=f"Laroche et al. 2022, MNRAS 517, 1867; {_KAWAI}", scenario="FDM")
+def laroche22(x: HaloVariables, *, baseline: str | None = None) -> Floats:
+    """A steep fall below the half-mode mass, as refitted by Kawai et al."""
+    m22: Any = x.cosmo.m22
+    # The fit has its own, rounded half-mode mass.
+    return x.baseline * (1 + 5.496 * (3.8e10 * m22 ** (-4 / 3) / x.mass) ** 1.648) ** -0.417
+
+
+@register(
+    "dentler22",
+    reference=f"Dentler et al. 2022, MNRAS 515, 5646; {_KAWAI}",
+    scenario="FDM",
+    choices={"slope": ("fixed", "baseline")},
+)
+def dentler22(x: HaloVariables, *, baseline: str | None = None, slope: str = "fixed") -> Floats:
+    """Schneider's WDM factor, and a second that cancels the slope of the CDM relation."""
+    scale = schive16_mass(x.cosmo.m22)
+    if slope == "fixed":
+        gamma = 0.06 if 4 * scale < 1.43e11 else 0.12
+    else:
+        low, high = (x._other(mass=4 * scale * np.exp(step)).baseline for step in (-0.01, 0.01))
+        gamma = np.abs(np.log(high / low)) / 0.02
+    return x.baseline * (1 + 100 * scale / x.mass) ** -gamma * _delayed_collapse(x.mass, scale)

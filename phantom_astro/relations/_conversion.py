@@ -1,0 +1,86 @@
+"""Conversion of NFW haloes between spherical-overdensity mass definitions."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .._boundary import Floats, extremes
+from .._numerics.chunks import flattened
+from .._numerics.splines import UniformSpline
+from ..cosmology._background import Background
+from ..cosmology._overdensity import MassDefinition
+
+_CHUNK = 16384
+# The table spans c = 1e-9 to 1e9, and inverts to 1e-11.
+_START, _STOP, _STEP = -60.0, 20.0, 0.0125
+
+
+def convert_nfw(
+    mass: Floats,
+    c: Floats,
+    z: Floats,
+    background: Background,
+    from_def: MassDefinition,
+    to_def: MassDefinition,
+) -> tuple[Floats, Floats]:
+    """Mass and concentration of the same NFW haloes in `to_def`, both of the broadcast shape."""
+
+    def convert(mass: Floats, c: Floats, z: Floats) -> tuple[Floats, Floats]:
+        ratio = to_def.density(background, z) / from_def.density(background, z)
+        mass_ratio, new_c = rescale_nfw(c, ratio)
+        return mass * mass_ratio, new_c
+
+    shape = np.broadcast_shapes(np.shape(mass), np.shape(c), np.shape(z))
+    new_mass, new_c = np.empty(shape), np.empty(shape)
+    if new_c.size <= _CHUNK:
+        new_mass[...], new_c[...] = convert(mass, c, z)
+        return new_mass[()], new_c[()]
+    flat = [flattened(array, shape) for array in (mass, c, z)]
+    for start in range(0, new_c.size, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        converted = convert(*(array[part] for array in flat))
+        new_mass.reshape(-1)[part], new_c.reshape(-1)[part] = converted
+    return new_mass, new_c
+
+
+def rescale_nfw(c: Floats, ratio: Floats) -> tuple[Floats, Floats]:
+    """New over old mass, and the new concentration, when the threshold grows by `ratio`."""
+    # A NaN concentration must come out as NaN, quietly.
+    with np.errstate(all="ignore"):
+        target = np.log(ratio * nfw_mass(c) / (c * c * c))
+        low, high = extremes(target)
+        if low >= _START and high <= _STOP:
+            ln_c = _inverse()(target)
+        else:
+            inside = (target >= _START) & (target <= _STOP)
+            ln_c = np.where(inside, _inverse()(np.where(inside, target, 0.0)), _solve(target))
+        new_c = np.where(ratio == 1, c, np.exp(ln_c))[()]
+        growth = new_c / c
+    return ratio * growth * growth * growth, new_c
+
+
+def nfw_mass(x: Floats) -> Floats:
+    """ln(1 + x) - x / (1 + x), without its cancellation at small x."""
+    y = x / (1 + x)
+    closed = np.log1p(x) - y
+    if extremes(x)[0] >= 0.003:
+        return closed
+    series = y * y * (1 / 2 + y * (1 / 3 + y * (1 / 4 + y * (1 / 5 + y * (1 / 6 + y / 7)))))
+    return np.where(x < 0.003, series, closed)
+
+
+def _solve(target: Floats) -> Floats:
+    """The ln c at which ln(nfw_mass(c) / c^3) is `target`, by Newton's method."""
+    ln_c = np.where(target > 0, -target - math.log(2), -target / 3)
+    for _ in range(8):
+        c = np.exp(ln_c)
+        mass = nfw_mass(c)
+        ln_c = ln_c - (np.log(mass) - 3 * ln_c - target) / ((c / (1 + c)) ** 2 / mass - 3)
+    return ln_c
+
+
+@lru_cache(maxsize=1)
+def _inverse() -> UniformSpline:
+    nodes = _START + _STEP * np.arange(round((_STOP - _START) / _STEP) + 1)
+    return UniformSpline(_START, _STEP, _solve(nodes))

@@ -1,0 +1,191 @@
+"""What a mass-function, bias or concentration formula receives."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._boundary import Floats, extremes
+from .._constants import DELTA_C_EDS
+from ..cosmology._core import Cosmology
+from ..cosmology._overdensity import MassDefinition
+
+if TYPE_CHECKING:
+    from ._base import Relation
+
+
+class Record:
+    """What one evaluation touched, from which its remarks are made afterwards."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.seen: dict[str, Floats] = {}
+
+    def add(self, name: str, values: Floats) -> None:
+        """Remember the span of `values` under `name`."""
+        known = self.seen.get(name)
+        if known is not None and known is not values:
+            (low, high), (lowest, highest) = extremes(values), extremes(known)
+            values = np.array([min(low, lowest), max(high, highest)])
+        self.seen[name] = values
+
+
+class HaloVariables:
+    """The haloes that a formula is asked about, as plain floats or arrays that broadcast.
+
+    Every formula registered with `MassFunction`, `HaloBias` or `Concentration` takes one of these
+    as its first argument. Each attribute is computed when first read, so a formula that uses only
+    mass and redshift needs no power spectrum. Never write to the arrays. You do not build this
+    object yourself.
+
+    Attributes
+    ----------
+    z : float or ndarray
+        Redshift.
+    cosmo : Cosmology
+        The cosmology.
+    mdef : str
+        The mass definition: always one that the model was registered for.
+    k : float or ndarray or None
+        The wavenumber in 1/Mpc, if a bias was called with one.
+    """
+
+    k: Floats = None
+
+    def __init__(
+        self,
+        relation: "Relation",
+        definition: MassDefinition,
+        z: Floats,
+        record: Record | None,
+        **known: Floats,
+    ) -> None:
+        self.z = z
+        self.cosmo: Cosmology = relation.cosmo
+        self.mdef: str = definition.name
+        self._relation = relation
+        self._definition = definition
+        self._record = record
+        self._background = relation.cosmo._background
+        self.__dict__.update(known)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """Halo mass in Msun."""
+        # Reached only when the haloes were given by peak height.
+        return self._mass_of(self.sigma)
+
+    @cached_property
+    def mass_h(self) -> Floats:
+        """Halo mass in Msun/h, the unit of most published fits."""
+        return self.mass * self._background.h
+
+    @cached_property
+    def growth(self) -> Floats:
+        """Linear growth factor D(z), 1 today."""
+        return self._background.growth(self.z)
+
+    @cached_property
+    def growth_rate(self) -> Floats:
+        """dln(D)/dln(a)."""
+        return self._background.growth_rate(self.z)
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """Root-mean-square linear overdensity on the haloes' mass scale, at z."""
+        if "nu" in self.__dict__:
+            return self.delta_c / self.nu
+        if self._relation._always_needs_slope:
+            return self._variance[0] * self.growth
+        return self._sigma_today(self.mass) * self.growth
+
+    @property
+    def slope(self) -> Floats:
+        """dln(sigma)/dln(M), which is negative."""
+        return self._variance[1]
+
+    @cached_property
+    def delta_c(self) -> Floats:
+        """Linear collapse threshold: 1.68647, unless the model or its user chose another."""
+        choice = self._relation._threshold
+        if choice == "evolving":
+            return self._background.delta_c(self.z)
+        if choice == "today":
+            return self._background.delta_c(np.float64(0))
+        return DELTA_C_EDS if choice is None else choice
+
+    @cached_property
+    def nu(self) -> Floats:
+        """Peak height, delta_c / sigma."""
+        return self.delta_c / self.sigma
+
+    @cached_property
+    def omega_m(self) -> Floats:
+        """Matter density over critical density, at z."""
+        return self._background.omega_m(self.z)
+
+    @cached_property
+    def delta_m(self) -> Floats:
+        """The mass definition's density over the mean matter density, at z."""
+        return self._definition.delta_m(self._background, self.z)
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """The value of the CDM model named by the formula's own option ``baseline``."""
+        return self._relation._baseline_value(self)
+
+    @property
+    def half_mode_mass(self) -> float:
+        """The mass in Msun at which the transfer function is half that of CDM; 0 if never."""
+        return self._relation.spectrum._half_mode_mass
+
+    @cached_property
+    def _variance(self) -> tuple[Floats, Floats]:
+        return self._sigma_and_slope_today(self.mass)
+
+    @cached_property
+    def _nonlinear_mass(self) -> Floats:
+        """The mass in Msun whose peak height is one at z."""
+        return self._mass_of(DELTA_C_EDS)
+
+    def _smooth_slope(self, mass: Floats) -> Floats:
+        """dln P/dln k at k = 2 pi / R, R the Lagrangian radius, without baryon oscillations."""
+        radius = np.cbrt(mass / (4 * np.pi / 3 * self._background.rho_m0))
+        return self._relation._smooth_spectrum._power_slope(2 * np.pi / radius)
+
+    def _sigma_today(self, mass: Floats) -> Floats:
+        self._touch(mass)
+        return self._relation._field._sigma(mass, self._relation._filter)
+
+    def _sigma_and_slope_today(self, mass: Floats) -> tuple[Floats, Floats]:
+        self._touch(mass)
+        return self._relation._field._sigma_and_slope(mass, self._relation._filter)
+
+    def _mass_of(self, sigma: Floats) -> Floats:
+        mass = self._relation._field._mass_of_sigma(sigma / self.growth, self._relation._filter)
+        self._touch(mass)
+        return mass
+
+    def _touch(self, mass: Floats) -> None:
+        if self._record is not None:
+            self._record.add("smoothed", mass)
+
+    def _note(self, sentence: str) -> None:
+        """Add a sentence to this call's warning."""
+        if self._record is not None:
+            self._record.notes.append(sentence)
+
+    def _of_redshift(self) -> dict[str, Floats]:
+        """What has been computed so far that depends on redshift alone."""
+        names = ("growth", "growth_rate", "_nonlinear_mass")
+        return {name: self.__dict__[name] for name in names if name in self.__dict__}
+
+    def _other(self, **known: Floats) -> "HaloVariables":
+        """Other haloes at the same redshifts."""
+        known |= self._of_redshift()
+        return HaloVariables(self._relation, self._definition, self.z, self._record, **known)
+
+
+def effective_index(slope: Floats) -> Floats:
+    """The index of the power law P(k) whose sigma has this dln(sigma)/dln(M)."""
+    return -6 * slope - 3
