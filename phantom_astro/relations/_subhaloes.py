@@ -1,0 +1,310 @@
+"""How many subhaloes a host halo holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from scipy.special import exprel
+
+from .._boundary import (
+    FloatArray,
+    Floats,
+    common_shape,
+    plain,
+    to_count,
+    to_redshift,
+    to_value,
+    with_unit,
+)
+from .._constants import DELTA_C_EDS
+from .._frozen import Frozen
+from .._numerics.chunks import in_chunks
+from .._numerics.quadrature import gauss_legendre
+from .._registry import Model, Registry, choose, merge_references, warn_once
+from ..cosmology._core import as_cosmology
+from ..exceptions import InputError
+from ..linear._spectrum import PowerSpectrum, as_spectrum
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+
+#: Integrals are split at this ln(m/M): above it the fits are cut off steeply.
+_KNEE = -3.0
+#: Cells on either side of the knee in the distribution that is sampled.
+_CELLS = 256
+_MOST_SAMPLES = 2e7
+_KEELEY23 = "Keeley et al. 2023, arXiv:2301.07265"
+
+
+@dataclass(frozen=True)
+class SubhaloHost:
+    """What a subhalo formula is told: the virial mass `M` in Msun and `z`, as floats."""
+
+    M: Floats
+    z: Floats
+    _source: Any
+
+    @cached_property
+    def formation_redshift(self) -> Floats:
+        """When the main progenitor had half the mass, in CDM (Giocoli et al. 2012)."""
+        spectrum = as_spectrum(self._source)._cdm
+        bg = spectrum.cosmo._background
+        step = np.sqrt(spectrum._sigma(self.M / 2) ** 2 - spectrum._sigma(self.M) ** 2)
+        return bg.redshift_of_growth(1 / (1 / bg.growth(self.z) + 1.1925 * step / DELTA_C_EDS))
+
+    @cached_property
+    def dynamical_age(self) -> Floats:
+        """The number of dynamical times since formation (Jiang & van den Bosch 2016)."""
+        bg = as_cosmology(self._source)._background
+        start = np.log1p(self.z)
+        span = np.log1p(self.formation_redshift) - start
+        mean = sum(
+            weight * np.sqrt(bg.delta_vir(np.expm1(start + node * span)) / 178)
+            for node, weight in zip(*gauss_legendre(8), strict=True)
+        )
+        return 6.006 * span * mean
+
+
+class SubhaloMassFunction(Frozen):
+    """The mean number of subhaloes of mass `m` in a host of virial mass `M`.
+
+    Parameters
+    ----------
+    cosmo : Cosmology or PowerSpectrum
+    model : str
+        A key of `SubhaloMassFunction.models`. It says whether `m` is the mass that is still bound
+        or the virial mass at infall, and whether subhaloes of subhaloes count.
+    suppression : str, optional
+        A key of `SubhaloMassFunction.suppressions`. By default there is none for CDM, "schive16"
+        for FDM, and for warm or mixed dark matter "lovell20" (bound masses) or "lovell20_field"
+        (masses at infall).
+    **options
+        The model's options.
+    """
+
+    models = Registry("subhalo mass function", {"at_infall": True, "needs_sigma": False})
+    suppressions = Registry("subhalo suppression")
+
+    cosmo: Any
+    model: str
+    suppression: str | None
+    _model: Model
+    _suppression: Model | None
+    _source: Any
+    _fallback_remarks: tuple[str, ...]
+    _options: dict[str, Any]
+
+    def __init__(
+        self, cosmo: Any, model: str = "jiang16", *, suppression: str | None = None, **options: Any
+    ) -> None:
+        chosen = self.models[model]
+        source = cosmo if isinstance(cosmo, PowerSpectrum) else as_cosmology(cosmo)
+        cosmo = as_cosmology(source)
+        if suppression is None and cosmo.scenario != "CDM":
+            warm = "lovell20_field" if chosen.traits["at_infall"] else "lovell20"
+            suppression = "schive16" if cosmo.scenario == "FDM" else warm
+        factor, remarks = None, []
+        if suppression is not None:
+            factor = self.suppressions[suppression]
+            if (cosmo.scenario, factor.scenario) != ("mixed", "WDM"):
+                what = f"the subhalo suppression {factor.key!r}"
+                cosmo, remarks = cosmo._for_scenario(factor.scenario, what)
+        self._set(
+            cosmo=cosmo,
+            model=chosen.key,
+            suppression=factor.key if factor else None,
+            _model=chosen,
+            _suppression=factor,
+            _source=source,
+            _fallback_remarks=tuple(remarks),
+            _options=chosen._check_options(options),
+        )
+
+    @classmethod
+    def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[..., Any]:
+        """A decorator that adds a CDM model, ``formula(psi, host)``, for dN/dln(psi), psi = m/M.
+
+        `host` has the float attributes `M` (Msun) and `z`, and with ``needs_sigma=True`` also
+        `formation_redshift` and `dynamical_age`. Pass ``at_infall=False`` if m is a bound mass.
+        """
+        return cls.models.register(key, reference=reference, **{"mdefs": ("vir",)} | facts)
+
+    @classmethod
+    def register_suppression(
+        cls, key: str, *, reference: str, scenario: str, **facts: Any
+    ) -> Callable[..., Any]:
+        """A decorator that adds a ratio to the CDM abundance, ``formula(m, scale)``.
+
+        `m` is in Msun. `scale` is the half-mode mass in Msun for the scenario "WDM", and m22 for
+        "FDM".
+        """
+        scenario = choose("scenario of a suppression", scenario, ("WDM", "FDM"))
+        return cls.suppressions.register(key, reference=reference, scenario=scenario, **facts)
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite."""
+        return merge_references(
+            self._model.references,
+            self._suppression.references if self._suppression else (),
+            [_KEELEY23] if self.cosmo.scenario == "mixed" else (),
+        )
+
+    def __repr__(self) -> str:
+        options = {"suppression": self.suppression} if self.suppression else {}
+        listed = "".join(f", {k}={v!r}" for k, v in (options | self._options).items())
+        return f"<SubhaloMassFunction {self.model!r}{listed}, {self.cosmo.scenario} cosmology>"
+
+    def dndlnm(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
+        """The number of subhaloes per unit ln m in one host; zero for `m` above `M`."""
+
+        def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
+            return np.where(m <= M, self._evaluate(np.minimum(m / M, 1.0), M, z), 0.0)
+
+        return plain(in_chunks(kernel, *self._checked(m, M, z)))
+
+    def n_above(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
+        """The mean number of subhaloes heavier than `m` in one host."""
+        return plain(self._moment(0, *self._checked(m, M, z)))
+
+    def mass_fraction(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
+        """The summed mass of the subhaloes heavier than `m`, over the host's.
+
+        A model that counts subhaloes of all orders counts nested mass more than once.
+        """
+        return plain(self._moment(1, *self._checked(m, M, z)))
+
+    def sample(
+        self, m: u.Quantity, M: u.Quantity, z: Any = 0.0, *, seed: int | None = None
+    ) -> "QTable":
+        """A Poisson draw of the subhaloes heavier than `m` in each host.
+
+        Parameters
+        ----------
+        m, M, z
+            Single values, or one per host.
+        seed : int, optional
+            One seed gives one table. Without one, a fresh seed is drawn and recorded.
+
+        Returns
+        -------
+        QTable
+            One row per subhalo, the heaviest of each host first: `host` (index into `M`), `mass`,
+            `host_mass` and `z`. Its meta holds the model, the suppression and the seed.
+        """
+        from astropy.table import QTable
+
+        lightest, hosts, z = np.broadcast_arrays(*map(np.atleast_1d, self._checked(m, M, z)))
+        if hosts.ndim > 1:
+            raise InputError(f"m, M and z have the shape {hosts.shape}. Flatten them to sample.")
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
+        rng = np.random.default_rng(seed := to_count(seed, "seed", 0))
+        mean = self._moment(0, lightest, hosts, z)
+        if mean.sum() > _MOST_SAMPLES:
+            raise InputError(
+                f"About {mean.sum():.2g} subhaloes are heavier than m = {lightest.min():.3g} Msun, "
+                f"and the limit is {_MOST_SAMPLES:.0e}. Raise m, or sample fewer hosts at a time."
+            )
+        counts = rng.poisson(mean)
+        occupied = np.flatnonzero(counts)
+        masses = [
+            self._draw(lightest[part], hosts[part], z[part], counts[part], rng)
+            for part in np.split(occupied, range(1000, occupied.size, 1000))
+            if part.size
+        ]
+        index = np.repeat(np.arange(hosts.size), counts)
+        columns = {
+            "host": index,
+            "mass": with_unit(np.concatenate([np.empty(0), *masses]), u.Msun),
+            "host_mass": with_unit(hosts[index], u.Msun),
+            "z": z[index],
+        }
+        meta = {"model": self.model, "suppression": self.suppression or "none", "seed": seed}
+        return QTable(columns, meta=meta, copy=False)
+
+    def _checked(self, m: u.Quantity, M: u.Quantity, z: Any) -> tuple[Floats, Floats, Floats]:
+        h = self.cosmo._background.h
+        m, M, z = to_value(m, u.Msun, "m", h=h), to_value(M, u.Msun, "M", h=h), to_redshift(z)
+        common_shape(m=m, M=M, z=z)
+        remarks = [*self._fallback_remarks, *self._model._outside(h, M=M, z=z, psi=m / M)]
+        if self._suppression:
+            remarks += self._suppression._outside(h, M=m, z=z)
+        elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:
+            remarks.append(
+                "The spectrum is suppressed, but its cosmology is CDM, so these are CDM counts. "
+                "Set m_wdm or m22 on the cosmology."
+            )
+        if self._model.traits["needs_sigma"]:
+            spectrum = as_spectrum(self._source)._cdm
+            remarks += spectrum._mass_remarks(M / 2) or spectrum._mass_remarks(M)
+        warn_once(remarks)
+        return m, M, z
+
+    @cached_property
+    def _suppression_scale(self) -> float:
+        cosmo = self.cosmo
+        if cosmo.scenario == "FDM":
+            return cosmo.m22
+        if isinstance(self._source, PowerSpectrum) and self._source.cosmo.scenario == "WDM":
+            if mass := self._source._half_mode_mass:
+                return mass
+        # A relic that makes up less of the dark matter is cooler: it streams like a heavier one.
+        all_warm = cosmo.clone(m_wdm=cosmo.m_wdm * cosmo.f_wdm**-0.25, f_wdm=1.0)
+        return as_spectrum(all_warm)._half_mode_mass
+
+    def _evaluate(self, psi: Floats, M: Floats, z: Floats) -> Floats:
+        number = self._model.formula(psi, SubhaloHost(M, z, self._source), **self._options)
+        if self._suppression is None:
+            return number
+        ratio = self._suppression.formula(psi * M, self._suppression_scale)
+        if self.cosmo.scenario == "mixed":
+            ratio = (1 - self.cosmo.f_wdm * (1 - np.sqrt(ratio))) ** 2
+        return number * ratio
+
+    def _moment(self, power: int, m: Floats, M: Floats, z: Floats) -> Floats:
+        """The integral of psi^power dN from m/M to 1."""
+        (x_low, w_low), (x_high, w_high) = gauss_legendre(8, 24), gauss_legendre(16, 3)
+
+        def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
+            m, M, z = (np.asarray(x)[..., None] for x in (m, M, z))
+            ln_psi, low, high = _split_range(m / M, x_low, x_high)
+            psi = np.exp(ln_psi)
+            weights = np.concatenate([low * w_low, high * w_high], axis=-1)
+            return np.sum(weights * psi**power * self._evaluate(psi, M, z), axis=-1)
+
+        return in_chunks(kernel, m, M, z, size=2048)
+
+    def _draw(
+        self, m: FloatArray, M: FloatArray, z: FloatArray, counts: Any, rng: np.random.Generator
+    ) -> FloatArray:
+        """Masses for each host, from its mass function taken as a power law in each small cell."""
+        edges = np.linspace(0, 1, _CELLS + 1)
+        ln_psi, _, _ = _split_range((m / M)[:, None], edges[:-1], edges)
+        density = np.maximum(self._evaluate(np.exp(ln_psi), M[:, None], z[:, None]), 1e-290)
+        width, rise = np.diff(ln_psi), np.diff(np.log(density))
+        share = np.cumsum(width * density[:, :-1] * exprel(rise), axis=1)
+        # Host i takes the interval (i, i + 1), so that one search serves all hosts.
+        rows = np.arange(m.size)
+        ladder = np.append(0.0, rows[:, None] + share / share[:, -1:])
+        row = np.repeat(rows, counts)
+        height = np.minimum(row + rng.random(row.size), np.nextafter(row + 1.0, 0))
+        cell = np.searchsorted(ladder, height, side="right") - 1
+        within, slope = rng.random(row.size), rise.ravel()[cell]
+        slope[slope == 0] = 1e-100
+        across = np.log1p(within * np.expm1(slope)) / slope
+        mass = M[row] * np.exp(ln_psi[:, :-1].ravel()[cell] + across * width.ravel()[cell])
+        return np.clip(mass, m[row], M[row])[np.lexsort((-mass, row))]
+
+
+def _split_range(
+    psi: FloatArray, below: FloatArray, above: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """ln(m/M) from ln(psi) to 0 at these fractions below and above the knee, and both widths."""
+    start = np.log(np.minimum(psi, 1.0))
+    knee = np.maximum(start, _KNEE)
+    nodes = np.concatenate([start + (knee - start) * below, knee * (1 - above)], axis=-1)
+    return nodes, knee - start, -knee
