@@ -249,9 +249,9 @@ class SubhaloMassFunction(Frozen):
         cosmo = self.cosmo
         if cosmo.scenario == "FDM":
             return cosmo.m22
-        if isinstance(self._source, PowerSpectrum) and self._source.cosmo.scenario == "WDM":
-            if mass := self._source._half_mode_mass:
-                return mass
+        warm = isinstance(self._source, PowerSpectrum) and self._source.cosmo.scenario == "WDM"
+        if warm and (mass := self._source._half_mode_mass):
+            return mass
         # A relic that makes up less of the dark matter is cooler: it streams like a heavier one.
         all_warm = cosmo.clone(m_wdm=cosmo.m_wdm * cosmo.f_wdm**-0.25, f_wdm=1.0)
         return as_spectrum(all_warm)._half_mode_mass

@@ -1,0 +1,418 @@
+"""The `Halo` class."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import (
+    Floats,
+    common_shape,
+    owned,
+    plain,
+    to_number,
+    to_redshift,
+    to_value,
+    with_unit,
+)
+from .._constants import DENSITY, GYR_PER_KPC_KMS, KM_S, G
+from .._frozen import Frozen
+from .._numerics.chunks import in_chunks
+from .._numerics.roots import bracketed_root
+from .._registry import merge_references, warn_once
+from ..cosmology._core import Cosmology, as_cosmology
+from ..cosmology._overdensity import MassDefinition
+from ..exceptions import InputError
+from ..linear._spectrum import as_spectrum
+from ..profiles import Profile
+from ..profiles._soliton import core_density, core_mass
+from ..relations import Concentration, CoreHaloRelation
+from ._builders import core_radius
+from ._haloes import VIRIAL, Haloes
+from ._ingredients import as_source, bound_relation, core_halo_relation, spherical_definition
+from ._recipe import ProfileRecipe, option_defaults, profile_class
+
+
+class Halo(Frozen):
+    """A dark-matter halo, or an array of them: a mass, a redshift and a concentration.
+
+    Parameters
+    ----------
+    M : Quantity
+        Mass inside the overdensity `mdef`.
+    z : array_like, optional
+    cosmo : Cosmology or PowerSpectrum
+        Any astropy FLRW will do, as long as nothing needs its power spectrum.
+    mdef : str, optional
+        A spherical overdensity, such as "200c", "500m" or "vir".
+    concentration : array_like, str or Concentration, optional
+        The radius over the NFW scale radius, or the model that gives it. The default is the model
+        for the cosmology's dark matter.
+    core_halo : str or CoreHaloRelation, optional
+        The relation that gives a fuzzy halo its core; by default "schive14".
+
+    Notes
+    -----
+    `M`, `z` and `concentration` broadcast. Lengths are physical. Whatever needs a density profile
+    (`to_mdef`, `v_max`, the virial mass behind a core) takes it to be NFW.
+
+    Examples
+    --------
+    >>> cosmo = Cosmology.from_name("Planck18")
+    >>> halo = Halo(1e14 * u.Msun, z=0.3, cosmo=cosmo, concentration=5)
+    >>> round(halo.to_mdef("200m").concentration, 1)
+    6.7
+    """
+
+    cosmo: Cosmology
+    mdef: str
+    _source: Any
+    _definition: MassDefinition
+    _mass: Floats
+    _z: Floats
+    _c: Floats
+    _core_halo: CoreHaloRelation | None
+    _references: tuple[str, ...]
+
+    def __init__(
+        self,
+        M: u.Quantity,
+        z: Any = 0.0,
+        *,
+        cosmo: Any,
+        mdef: str = "200c",
+        concentration: Any = None,
+        core_halo: Any = None,
+    ) -> None:
+        mass, concentration = self._begin(M, u.Msun, "M", z, cosmo, mdef, concentration, core_halo)
+        self._finish(mass, concentration)
+
+    @classmethod
+    def from_radius(
+        cls,
+        radius: u.Quantity,
+        z: Any = 0.0,
+        *,
+        cosmo: Any,
+        mdef: str = "200c",
+        concentration: Any = None,
+        core_halo: Any = None,
+    ) -> Self:
+        """The halo with this physical radius. The other arguments are those of `Halo`."""
+        halo = cls.__new__(cls)
+        radius, c = halo._begin(radius, u.kpc, "radius", z, cosmo, mdef, concentration, core_halo)
+        return halo._finish(halo._definition.mass(radius, halo.cosmo._background, halo._z), c)
+
+    @classmethod
+    def from_v_max(
+        cls,
+        v_max: u.Quantity,
+        z: Any = 0.0,
+        *,
+        cosmo: Any,
+        mdef: str = "200c",
+        concentration: Any = None,
+        core_halo: Any = None,
+    ) -> Self:
+        """The halo whose NFW profile peaks at this circular velocity.
+
+        The other arguments are those of `Halo`.
+        """
+        halo = cls.__new__(cls)
+        v_max, c = halo._begin(v_max, KM_S, "v_max", z, cosmo, mdef, concentration, core_halo)
+        # A halo is heaviest if its velocity peaks just at its radius.
+        heaviest = (v_max / halo._velocity(1.0)) ** 3
+        mass = halo._solve(lambda haloes: haloes.v_max**3, v_max**3, heaviest, 1e-3, 1.001, c)
+        return halo._finish(halo._found(mass, v_max, "v_max", "km/s"), c)
+
+    @classmethod
+    def from_core_radius(
+        cls,
+        r_c: u.Quantity,
+        z: Any = 0.0,
+        *,
+        cosmo: Any,
+        mdef: str = "200c",
+        concentration: Any = None,
+        core_halo: Any = None,
+    ) -> Self:
+        """The fuzzy halo with this physical core radius. The other arguments are those of `Halo`."""
+        halo = cls.__new__(cls)
+        r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
+        relation = halo._core_relation
+        mass = virial = relation._halo_mass(r_c, halo._z)
+        if halo._definition != VIRIAL:
+            # In an NFW profile the mass changes less than the overdensity squared.
+            spread = halo._definition.density(halo.cosmo._background, halo._z)
+            spread = spread / VIRIAL.density(halo.cosmo._background, halo._z)
+            spread = 1.001 * np.maximum(spread, 1 / spread) ** 2
+            mass = halo._solve(lambda x: x.virial_mass, virial, virial, 1 / spread, spread, c)
+        remarks = relation._remarks(virial, halo._z)
+        return halo._finish(halo._found(mass, r_c, "r_c", "kpc"), c, remarks)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array of haloes; () for one halo."""
+        return np.shape(self._mass)
+
+    @property
+    def z(self) -> Floats:
+        """The redshift, as it was given."""
+        return plain(self._z)
+
+    @property
+    def mass(self) -> u.Quantity:
+        """The mass inside `radius`, in Msun."""
+        return with_unit(self._mass, u.Msun)
+
+    @property
+    def radius(self) -> u.Quantity:
+        """The physical radius, in kpc, inside which the mean density is that of `mdef`."""
+        return with_unit(self._each(lambda haloes: haloes.radius, False), u.kpc)
+
+    @property
+    def concentration(self) -> Floats:
+        """The radius over the NFW scale radius."""
+        return plain(np.broadcast_to(self._concentration, self.shape))
+
+    @property
+    def scale_radius(self) -> u.Quantity:
+        """The NFW scale radius, in physical kpc."""
+        return with_unit(self._each(lambda haloes: haloes.radius / haloes.concentration), u.kpc)
+
+    @property
+    def velocity(self) -> u.Quantity:
+        """The circular velocity at `radius`, sqrt(G M / R), in km/s."""
+        return with_unit(self._velocity(self._mass), KM_S)
+
+    @property
+    def dynamical_time(self) -> u.Quantity:
+        """The crossing time 2 R / V, in Gyr, which depends only on `mdef` and redshift."""
+        density = self._definition.density(self.cosmo._background, self._z)
+        time = GYR_PER_KPC_KMS * np.sqrt(3 / (math.pi * G * density))
+        return with_unit(np.full(self.shape, time), u.Gyr)
+
+    @property
+    def v_max(self) -> u.Quantity:
+        """The highest circular velocity of the NFW profile, in km/s."""
+        return with_unit(self._each(lambda haloes: haloes.v_max), KM_S)
+
+    @property
+    def r_vmax(self) -> u.Quantity:
+        """The physical radius of `v_max`, in kpc."""
+        return with_unit(self._each(lambda haloes: haloes.nfw._peak()), u.kpc)
+
+    @property
+    def peak_height(self) -> Floats:
+        """1.68647 / sigma(M, z), with the cosmology's own, possibly suppressed, spectrum."""
+        haloes = self._haloes(remarks := [], False)
+        nu = haloes.peak_height(self._mass, as_spectrum(self._source))
+        warn_once(remarks)
+        return plain(nu)
+
+    @property
+    def core_radius(self) -> u.Quantity:
+        """The physical radius, in kpc, at which the soliton's density has halved."""
+        return with_unit(self._core_radius(), u.kpc)
+
+    @property
+    def core_mass(self) -> u.Quantity:
+        """The mass inside `core_radius`, in Msun."""
+        return with_unit(core_mass(self._core_radius(), self._core_relation.cosmo.m22), u.Msun)
+
+    @property
+    def core_density(self) -> u.Quantity:
+        """The soliton's central density, in physical Msun/kpc^3."""
+        return with_unit(core_density(self._core_radius(), self._core_relation.cosmo.m22), DENSITY)
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite for the concentration and, in fuzzy dark matter, the core."""
+        fuzzy = self._core_halo is not None or self.cosmo.scenario == "FDM"
+        return merge_references(self._references, self._core_relation.references if fuzzy else ())
+
+    def to_mdef(self, mdef: str) -> Self:
+        """The same NFW halo, with the mass and concentration of another overdensity."""
+        definition = spherical_definition(mdef)
+        if definition == self._definition:
+            return self
+        mass, concentration = self._haloes().converted(definition)
+        halo = type(self).__new__(type(self))
+        halo._set(**self.__getstate__())
+        halo._set(mdef=definition.name, _definition=definition)
+        halo._set(_mass=owned(mass), _c=owned(concentration))
+        return halo
+
+    def profile(self, model: Any = None, **options: Any) -> Profile:
+        """The halo's density profile, which knows the cosmology and so accepts h units.
+
+        The scale radius is `scale_radius`, and the profile encloses `mass` at `radius`, except as
+        noted below.
+
+        Parameters
+        ----------
+        model : str or type, optional
+            A key of `Profile.models`, or a subclass of `Profile`. The default is "nfw", or
+            "soliton_nfw" in fuzzy dark matter.
+        **options
+            The parameters that the halo does not fix, such as `gamma` for "gnfw"; they broadcast
+            with the halo. Some profiles have more:
+
+            - "einasto": `alpha`, by default from the peak height.
+            - "dk14": `accretion_rate` selects by it as well as by mass; ``outer=False`` drops the
+              outer term, whose mass otherwise counts towards `mass`.
+            - "tnfw": `r_t`, by default `radius`.
+            - "corenfw": `r_c` or the stars' `effective_radius`; `n` or the time of star
+              formation `t_sf`, by default 14 Gyr.
+            - "dc14": `stellar_mass` or `log_stellar_fraction`, which also set the scale radius.
+            - "sidm": `cross_section` per mass, with a velocity scale `w` and an `age`, by default
+              the time since formation; or `tau`.
+            - "tnfw", "corenfw", "sidm": ``conserve_mass=False`` starts from the halo's NFW profile
+              and does not scale the result to `mass`.
+            - "soliton", "ground_state": the core alone, from `core_halo` or a given `r_c`.
+            - "soliton_nfw": that core inside the halo's NFW profile, which changes the mass
+              slightly. With `junction`, in core radii, the NFW part is instead solved to meet the
+              core there and to keep `mass`.
+        """
+        if model is None:
+            model = "soliton_nfw" if self.cosmo.scenario == "FDM" else "nfw"
+        if options.get("core_halo") is None and "core_halo" in option_defaults(
+            *profile_class(model)
+        ):
+            options["core_halo"] = self._core_halo
+        recipe = ProfileRecipe(model, self._source, self._definition, **options)
+        profile, remarks = recipe.checked(
+            self._mass, self._concentration, self._z, self._references
+        )
+        warn_once(remarks)
+        return profile
+
+    def __repr__(self) -> str:
+        def shown(values: Floats) -> str:
+            if not np.size(values):
+                return "none"
+            low, high = np.min(values), np.max(values)
+            return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+
+        parts = [f"M{self.mdef} = {shown(self._mass)} Msun", f"z = {shown(self._z)}"]
+        parts += [] if self._c is None else [f"c = {shown(self._c)}"]
+        parts += [f"shape {self.shape}"] if self.shape else []
+        return f"<Halo {', '.join(parts)}, {self.cosmo.scenario} cosmology>"
+
+    def _begin(
+        self,
+        value: u.Quantity,
+        unit: u.UnitBase,
+        name: str,
+        z: Any,
+        cosmo: Any,
+        mdef: str,
+        concentration: Any,
+        core_halo: Any,
+    ) -> tuple[Floats, Any]:
+        """Set all but mass and concentration; return `value`, and floats or a model for c."""
+        source, definition = as_source(cosmo), spherical_definition(mdef)
+        cosmo = as_cosmology(source)
+        value, z = to_value(value, unit, name, h=cosmo._background.h), to_redshift(z)
+        if concentration is None and source is cosmo and None in (cosmo.sigma8, cosmo.ns):
+            pass  # What needs no concentration still works; the rest says what is missing.
+        elif concentration is None or isinstance(concentration, str | Concentration):
+            concentration = bound_relation(Concentration, concentration, source, definition)
+        else:
+            concentration = to_number(concentration, "concentration")
+        common_shape(**{name: value}, z=z, concentration=concentration)
+        relation = None if core_halo is None else core_halo_relation(core_halo, source)
+        self._set(cosmo=cosmo, mdef=definition.name, _source=source, _definition=definition)
+        self._set(_z=owned(z), _core_halo=relation)
+        return value, concentration
+
+    def _finish(self, mass: Floats, concentration: Any, remarks: list[str] | None = None) -> Self:
+        remarks, references = list(remarks or ()), ()
+        if isinstance(model := concentration, Concentration):
+            concentration, noted = model._assess(mass, self._z)
+            remarks, references = remarks + noted, model.references
+        shape = common_shape(M=mass, z=self._z, concentration=concentration)
+        self._set(
+            _mass=owned(np.broadcast_to(mass, shape)),
+            _c=None if concentration is None else owned(concentration),
+            _references=references,
+        )
+        warn_once(remarks)
+        return self
+
+    @property
+    def _concentration(self) -> Floats:
+        return _required(self._c)
+
+    @property
+    def _core_relation(self) -> CoreHaloRelation:
+        return core_halo_relation(self._core_halo, self._source)
+
+    def _haloes(self, remarks: list[str] | None = None, needs_c: bool = True) -> Haloes:
+        concentration = self._concentration if needs_c else None
+        return Haloes(self._mass, concentration, self._z, self._definition, self._source, remarks)
+
+    def _each(self, quantity: Callable[[Haloes], Floats], needs_c: bool = True) -> Floats:
+        def kernel(mass: Floats, concentration: Floats, z: Floats) -> Floats:
+            return quantity(Haloes(mass, concentration, z, self._definition, self._source))
+
+        return in_chunks(kernel, self._mass, self._concentration if needs_c else 1.0, self._z)
+
+    def _velocity(self, mass: Floats) -> Floats:
+        return np.sqrt(G * mass / self._definition.radius(mass, self.cosmo._background, self._z))
+
+    def _core_radius(self) -> Floats:
+        haloes = self._haloes(remarks := [], self._definition != VIRIAL)
+        r_c = core_radius(haloes, self._core_relation)
+        warn_once(remarks)
+        return r_c
+
+    def _solve(
+        self,
+        quantity: Callable[[Haloes], Floats],
+        target: Floats,
+        guess: Floats,
+        low: Floats,
+        high: Floats,
+        concentration: Any,
+    ) -> Floats:
+        """The mass, between low and high times `guess`, at which `quantity` is `target`, or NaN.
+
+        At fixed concentration `quantity` must be proportional to the mass.
+        """
+
+        def ratio(mass: Floats, c: Floats, z: Floats, target: Floats) -> Floats:
+            return quantity(Haloes(mass, c, z, self._definition, self._source)) / target
+
+        def search(target: Floats, low: Floats, high: Floats, z: Floats) -> Floats:
+            def residual(ln_m: Floats) -> Floats:
+                mass = np.exp(ln_m)
+                return np.log(ratio(mass, concentration._evaluate(mass, z), z, target))
+
+            return np.exp(bracketed_root(residual, np.log(low), np.log(high), 1e-12))
+
+        with np.errstate(all="ignore"):
+            if isinstance(concentration, Concentration):
+                return in_chunks(search, target, low * guess, high * guess, self._z)
+            return guess / in_chunks(ratio, guess, _required(concentration), self._z, target)
+
+    def _found(self, mass: Floats, given: Floats, name: str, unit: str) -> Floats:
+        if np.any(missing := np.isnan(mass)):
+            value = np.broadcast_to(given, np.shape(mass))[missing][0]
+            raise InputError(
+                f"No halo has {name} = {value:.4g} {unit} with this concentration model. "
+                "Pass a value as the concentration, or another model."
+            )
+        return mass
+
+
+def _required(concentration: Floats) -> Floats:
+    if concentration is None:
+        raise InputError(
+            "This needs the halo's concentration, and the default model needs sigma8 and ns, which "
+            "the cosmology lacks. Pass concentration=..., as a value or a model such as 'duffy08', "
+            "or use Cosmology.from_astropy(cosmo, sigma8=0.81, ns=0.96)."
+        )
+    return concentration

@@ -1,0 +1,92 @@
+"""Haloes as plain floats."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._boundary import Floats, extremes
+from .._constants import DELTA_C_EDS, G
+from ..cosmology._background import Background
+from ..cosmology._core import as_cosmology
+from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..linear._spectrum import as_spectrum
+from ..profiles import NFWProfile, Profile
+from ..relations._conversion import convert_nfw
+
+VIRIAL = parse_mdef("vir")
+
+
+class Haloes:
+    """Masses in Msun, NFW concentrations and redshifts that broadcast, for the span of one call.
+
+    `remarks` collects what the user should be warned of. Where it is None, nothing is checked.
+    """
+
+    def __init__(
+        self,
+        mass: Floats,
+        concentration: Floats,
+        z: Floats,
+        definition: MassDefinition,
+        source: Any,
+        remarks: list[str] | None = None,
+    ) -> None:
+        self.mass, self.concentration, self.z = mass, concentration, z
+        self.definition, self.source, self.remarks = definition, source, remarks
+        self.cosmo = as_cosmology(source)
+        self.background: Background = self.cosmo._background
+        self.references: list[str] = []
+
+    @cached_property
+    def radius(self) -> Floats:
+        """Physical kpc."""
+        return self.definition.radius(self.mass, self.background, self.z)
+
+    @cached_property
+    def nfw(self) -> Profile:
+        """The NFW profile with this mass and concentration."""
+        return NFWProfile._enclosing(self.mass, self.radius, self.radius / self.concentration)
+
+    @property
+    def v_max(self) -> Floats:
+        """The highest circular velocity of `nfw`, in km/s."""
+        peak = self.nfw._peak()
+        return np.sqrt(G * self.nfw._mass(peak) / peak)
+
+    @cached_property
+    def virial_mass(self) -> Floats:
+        """The mass that the published fits for cores, shapes and ages are written in."""
+        return self.mass_in(VIRIAL)
+
+    def mass_in(self, other: MassDefinition) -> Floats:
+        """The mass of the same NFW profile in another definition."""
+        if other == self.definition:
+            return self.mass
+        return self.converted(other)[0]
+
+    def converted(self, other: MassDefinition) -> tuple[Floats, Floats]:
+        """The mass and concentration of the same NFW profile in another definition."""
+        here = self.definition
+        return convert_nfw(self.mass, self.concentration, self.z, self.background, here, other)
+
+    def cold_peak_height(self, mass: Floats) -> Floats:
+        """The peak height of `mass` in cold dark matter, where profile shapes were calibrated."""
+        return self.peak_height(mass, as_spectrum(self.source)._cdm)
+
+    def peak_height(self, mass: Floats, spectrum: Any) -> Floats:
+        """1.68647 / sigma(mass, z)."""
+        if self.remarks is not None and np.size(mass):
+            self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
+        return DELTA_C_EDS / (spectrum._sigma(mass) * self.background.growth(self.z))
+
+    def note(self, sentence: str) -> None:
+        """Add a sentence to this call's warning."""
+        if self.remarks is not None:
+            self.remarks.append(sentence)
+
+    def first(self, where: Floats) -> str:
+        """The first of the haloes at which `where` holds, in words."""
+        where, mass, z = np.broadcast_arrays(where, self.mass, self.z)
+        index = np.argmax(where)
+        return f"M = {mass.flat[index]:.4g} Msun at z = {z.flat[index]:.4g}"

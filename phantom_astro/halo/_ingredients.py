@@ -1,0 +1,70 @@
+"""Checks on the pieces that a halo is assembled from."""
+
+from typing import Any, TypeVar
+
+from ..cosmology._core import as_cosmology
+from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..exceptions import InputError, MassDefinitionError
+from ..linear import PowerSpectrum
+from ..relations import CoreHaloRelation
+from ..relations._base import Relation
+
+R = TypeVar("R", bound=Relation)
+
+
+def as_source(cosmo: Any) -> Any:
+    """The user's power spectrum if one was given, else the cosmology, which may not have one."""
+    spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
+    return as_cosmology(cosmo) if spectrum is None else spectrum
+
+
+def spherical_definition(mdef: Any) -> MassDefinition:
+    """A mass definition that gives a radius."""
+    definition = parse_mdef(mdef)
+    if not definition.is_spherical:
+        raise MassDefinitionError(
+            f"mdef={definition.name!r} has no density threshold, so it gives a halo no radius. "
+            "Use a spherical overdensity, such as '200c', '200m' or 'vir'."
+        )
+    return definition
+
+
+def bound_relation(family: type[R], given: Any, source: Any, definition: MassDefinition) -> R:
+    """A relation from a key or None, or the user's own once it is seen to fit."""
+    name = family.__name__
+    if given is None or isinstance(given, str):
+        return family(source, given, mdef=definition.name)  # type: ignore[call-arg]
+    if not isinstance(given, family):
+        raise InputError(f"Expected a key of {name}.models or a {name}, but got {given!r}.")
+    if given.mdef != definition.name:
+        raise MassDefinitionError(
+            f"The {name} is for mdef={given.mdef!r}, but the halo masses are "
+            f"{definition.name!r}. Give both the same mdef."
+        )
+    require_same_cosmology(given, source)
+    return given
+
+
+def require_same_cosmology(part: Any, source: Any) -> None:
+    """Refuse a relation that was built for another universe; cold dark matter suits any."""
+    ours, theirs = as_cosmology(source), part.cosmo
+    if part._fallback_remarks:
+        theirs = theirs._cdm if ours.scenario == "CDM" else theirs
+    if theirs._key not in (ours._key, ours._cdm._key):
+        raise InputError(
+            f"The {type(part).__name__} was built for {theirs!r}, but cosmo is {ours!r}. "
+            "Build both from one cosmology, or pass the model's key."
+        )
+
+
+def core_halo_relation(given: Any, source: Any) -> CoreHaloRelation:
+    """A core-halo relation from a key or None, or the user's own once it is seen to fit."""
+    if given is None or isinstance(given, str):
+        return CoreHaloRelation(source, given or "schive14")
+    if not isinstance(given, CoreHaloRelation):
+        raise InputError(
+            f"core_halo must be a key of CoreHaloRelation.models or a CoreHaloRelation, "
+            f"but got {given!r}."
+        )
+    require_same_cosmology(given, source)
+    return given
