@@ -44,13 +44,13 @@ def fftlog_nodes(sampled: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def fftlog_table(sampled: FloatArray) -> UniformSpline:
-    """xi as a function of ln r."""
+    """The spline of xi as a function of ln r."""
     r, xi = fftlog_nodes(sampled)
     return UniformSpline(math.log(r[0]), float(_STEP), xi)
 
 
 def direct(power: Callable[[Floats], Floats], r: Floats) -> Floats:
-    """xi by Gauss-Legendre quadrature in x = kr, one separation at a time."""
+    """Find xi by Gauss-Legendre quadrature in x = kr, one separation at a time."""
     return np.reshape([_integral(power, float(one)) for one in np.ravel(r)], np.shape(r))[()]
 
 
@@ -62,7 +62,7 @@ def _integral(power: Callable[[Floats], Floats], r: float) -> float:
     near = low * np.exp(span * nodes)
     near_weights = span * weights * near
     # The integral converges slowly or only in the mean. Fading it out over many periods, beyond
-    # the last acoustic wiggle at k = 2/Mpc, leaves an error that falls exponentially with their number.
+    # the last acoustic wiggle at k = 2/Mpc, leaves an error exponentially small in their number.
     end = 300 * math.ceil(1.5 + r / 150)
     nodes, weights = gauss_legendre(8, end // 3)
     far = 30 + end * nodes

@@ -23,7 +23,9 @@ TOPHAT = get_filter("tophat")
 
 # An interpolated transfer function costs a third of the formula, and is good to 1e-8.
 _QUICK_RANGE = (1e-5, 1e4)
-_QUICK_LN_K, _QUICK_STEP = np.linspace(*np.log(_QUICK_RANGE), 8192, retstep=True)
+_QUICK_LN_K, _QUICK_STEP = np.linspace(
+    math.log(_QUICK_RANGE[0]), math.log(_QUICK_RANGE[1]), 8192, retstep=True
+)
 _MOST_FILTERS = 8
 
 
@@ -76,7 +78,7 @@ class LinearField:
         return UniformSpline(float(_QUICK_LN_K[0]), float(_QUICK_STEP), values)
 
     def power_slope(self, k: Floats) -> Floats:
-        """dln P/dln k."""
+        """The slope dln P/dln k."""
         step = 1e-5
         up, down = (np.maximum(self._baseline(k * math.exp(d)), 1e-300) for d in (step, -step))
         slope = np.log(up / down) / (2 * step)
@@ -106,12 +108,13 @@ class LinearField:
     @cached_property
     def half_mode(self) -> float:
         """The lowest k at which T_s falls to 1/2; infinite if it never does."""
-        k = _variance.K
-        below = self.suppression(k) < 0.5
-        if not (first := int(np.argmax(below))):
-            return math.inf
-        ends = np.log(k[first - 1 : first + 1])
-        return math.exp(bracketed_root(lambda x: self.suppression(np.exp(x)) - 0.5, *ends))
+        measured = _first_half(self.suppression)
+        if isinstance(self.source, Formula) or self.source.cold or measured <= self.source.k[-1]:
+            return measured
+        # The table ends before its cut-off, so only the cosmology can tell where that is.
+        stated = default_suppression(self.cosmo)
+        beyond = math.inf if stated is None else _first_half(stated)
+        return beyond if beyond > self.source.k[-1] else math.inf
 
     def sample(self, k: FloatArray) -> FloatArray:
         """`shape` on a logarithmic grid, for integration."""
@@ -153,12 +156,20 @@ class LinearField:
 
     @cached_property
     def correlation(self) -> UniformSpline:
-        """xi as a function of ln r."""
+        """The spline of xi as a function of ln r."""
         return _correlation.fftlog_table(self.amplitude * self.sample(_correlation.K))
 
 
 #: Equal spectra share one LinearField, and so its tables.
 shared_field = lru_cache(maxsize=32)(LinearField)
+
+
+def _first_half(suppression: Function) -> float:
+    k = _variance.K
+    if not (first := int(np.argmax(suppression(k) < 0.5))):
+        return math.inf
+    ends = np.log(k[first - 1 : first + 1])
+    return math.exp(bracketed_root(lambda x: suppression(np.exp(x)) - 0.5, *ends))
 
 
 def _cell_averaged(power: Function, k: FloatArray, parts: int = 16) -> FloatArray:

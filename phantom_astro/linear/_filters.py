@@ -93,7 +93,9 @@ def smooth_k(x: Floats, *, beta: float = 4.8) -> Floats:
     return _roll_off(x, beta)
 
 
-@FILTERS.register("vsmk", scenario="any", reference="Rocamora et al. 2026", radius_factor=3.6)
+@FILTERS.register(
+    "vsmk", scenario="any", reference="Rocamora Martorell 2026, arXiv:2602.01320", radius_factor=3.6
+)
 def vsmk(
     x: Floats, *, beta1: float = 4.8, beta2: float = 3.6, mu: float = 2.1, delta: float = 12.0
 ) -> Floats:

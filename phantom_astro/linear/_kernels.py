@@ -77,7 +77,7 @@ class SpectrumKernels(Frozen):
     def _sigma_and_slope(
         self, mass: Floats, filter: str | Filter = "tophat"
     ) -> tuple[Floats, Floats]:
-        """sigma and dln sigma/dln M."""
+        """Both sigma and dln sigma/dln M."""
         smoothing, field = get_filter(filter), self._field
         ln_variance, slope = field.variance(smoothing).with_slope(self._ln_radius(mass, smoothing))
         return field.rms * np.exp(0.5 * ln_variance), slope * (1 / 6)

@@ -14,15 +14,15 @@ from ..cosmology._core import Cosmology, as_cosmology
 from ..exceptions import InputError
 from . import _tables
 from ._field import K_RANGE
+from ._files import read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
 from ._statistics import SpectrumStatistics
 from ._suppression import DEFAULTS
 from ._tables import Table, user_table
-from ._transfer import MODELS, Formula
+from ._transfer import MODELS, MOST_NEUTRINO_MASS, Formula
 
 _DEFAULT = "eh98_full"
-_MOST_NEUTRINO_MASS = 0.1
 #: The step in ln k at which a user's function is recorded.
 _FUNCTION_STEP = 0.002
 
@@ -84,7 +84,7 @@ class PowerSpectrum(SpectrumStatistics):
         if model is None or not _is_suppression(model):
             if model is not None and baseline is not None:
                 raise InputError(
-                    f"{model.key!r} is not a suppression, so it takes no baseline. Drop one of them."
+                    f"{model.key!r} is not a suppression, so it takes no baseline. Drop one."
                 )
             baseline, model = baseline if model is None else model.key, None
             if cosmo.scenario != "CDM":
@@ -96,7 +96,7 @@ class PowerSpectrum(SpectrumStatistics):
             own = {name: options.pop(name) for name in model.options if name in options}
             if baseline is None:
                 model._check_options(options)
-            cut = Formula(model, own)
+            cut = Formula(model, own, cosmo._background.h)
         source = _source_for(cosmo, _DEFAULT if baseline is None else baseline, options)
         if isinstance(source, Table) and not source.cold:
             if transfer is not None and _is_suppression(MODELS[transfer]):
@@ -110,16 +110,20 @@ class PowerSpectrum(SpectrumStatistics):
     ) -> Self:
         if isinstance(source, Formula):
             cosmo._need("ns")
-            if (total := cosmo._m_nu_total) > _MOST_NEUTRINO_MASS:
+            if (total := cosmo._m_nu_total) > MOST_NEUTRINO_MASS:
                 remarks.append(
                     f"The neutrinos weigh {total:.3g} eV, but {source.model.key!r} does not model "
                     'their free streaming. Use PowerSpectrum(cosmo, "camb") or "class".'
                 )
-        if isinstance(source, Formula) or source.normalise:
+        if normalised := isinstance(source, Formula) or source.normalise:
             cosmo._need("sigma8")
         if cut is not None:
-            # Evaluating it checks its options now, not at first use.
-            cut(np.ones(1), cosmo)
+            # Such a cut-off takes about 5% from sigma8^2. This call also checks the options.
+            if cut(np.array([0.4 * cosmo._background.h]), cosmo) < 0.9 and normalised:
+                remarks.append(
+                    f"The cut-off of {cut.model.key!r} reaches the scale of sigma8, so imposing "
+                    "sigma8 raises the large-scale power above that of cold dark matter."
+                )
             masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
             known = {name: mass for name, mass in masses.items() if mass is not None}
             remarks += cut.model._outside(1.0, **known)
@@ -132,6 +136,39 @@ class PowerSpectrum(SpectrumStatistics):
     ) -> Self:
         """Build without warning; the remarks come with those of each result."""
         return cls.__new__(cls)._assemble(cosmo, source, cut, list(remarks))
+
+    @classmethod
+    def from_file(
+        cls,
+        path: Any,
+        cosmo: Any,
+        *,
+        z: Any = None,
+        A_s: Any = None,
+        k_unit: Any = None,
+        power_unit: Any = None,
+    ) -> Self:
+        """The linear spectrum in a CAMB, axionCAMB or CLASS file, used as it is.
+
+        It is neither renormalised nor suppressed, and `sigma8` is the table's own. A table that
+        looks non-linear gets a `DataWarning`.
+
+        Parameters
+        ----------
+        path : path-like
+            Columns k and P as text, ECSV, FITS or VOTable, or a transfer file in CAMB's format.
+        cosmo : Cosmology or astropy.cosmology.FLRW
+            The cosmology of the run. It gives h, the growth and the mean density.
+        z : float, optional
+            The redshift of the table. The default is that in CLASS's header, or else 0.
+        A_s : float, optional
+            For a transfer file, which has no amplitude: the primordial one at 0.05/Mpc. Without
+            it such a file is normalised to the cosmology's sigma8.
+        k_unit, power_unit : astropy.units.Unit, optional
+            For a file that states none and is not in these codes' h/Mpc and (Mpc/h)^3.
+        """
+        cosmo = as_cosmology(cosmo)
+        return cls._of(cosmo, read_spectrum(path, cosmo, z, A_s, k_unit, power_unit))
 
     @classmethod
     def from_arrays(cls, k: Any, power: Any, cosmo: Any, *, z: Any = 0.0) -> Self:
@@ -176,10 +213,16 @@ class PowerSpectrum(SpectrumStatistics):
             if np.shape(ends) != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"k_range must be a lowest and a highest k, but got {k_range}.")
             within(ends, K_RANGE, "k_range", "/Mpc", "the spectrum is defined")
-        k = np.geomspace(*ends, 8 + int(math.log(ends[1] / ends[0]) / _FUNCTION_STEP))
+        k = np.geomspace(ends[0], ends[1], 8 + int(math.log(ends[1] / ends[0]) / _FUNCTION_STEP))
         with np.errstate(all="ignore"):
             power = function(k * PER_MPC)
-        columns = _columns(k * PER_MPC, power, cosmo, "function(k)")
+        try:
+            columns = _columns(k * PER_MPC, power, cosmo, "function(k)")
+        except InputError as error:
+            raise type(error)(
+                f"{error} The function got {len(k)} values of k from {k[0]:g} to {k[-1]:g}/Mpc; "
+                "k_range narrows that."
+            ) from None
         return cls._of(cosmo, user_table(*columns, cosmo, z, "your function", inspect=False))
 
     @classmethod
@@ -295,7 +338,7 @@ def _source_for(cosmo: Cosmology, baseline: Any, options: dict[str, Any]) -> For
         raise _not_cold(model.key)
     if model.traits["tabulates"]:
         return model.formula(cosmo, **model._check_options(options))
-    return Formula(model, options)
+    return Formula(model, options, cosmo._background.h)
 
 
 def _not_cold(name: str) -> InputError:

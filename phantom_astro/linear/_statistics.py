@@ -46,7 +46,7 @@ class SpectrumStatistics(SpectrumKernels):
         return with_unit(self._grown(self._field.quick_power, k, z, 2), MPC3)
 
     def transfer_function(self, k: Any) -> Floats:
-        """T(k), with P proportional to k^ns T^2 and T = 1 on large scales; includes `suppression`."""
+        """T(k), `suppression` included: P goes as k^ns T^2, and T = 1 on large scales."""
         return plain(self._transfer(self._wavenumber(k)))
 
     def suppression(self, k: Any) -> Floats:
@@ -119,7 +119,7 @@ class SpectrumStatistics(SpectrumKernels):
     def peak_height(
         self, M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
     ) -> Floats:
-        """nu = 1.68647 / sigma(M, z); arguments as for `sigma`."""
+        """The peak height nu = 1.68647 / sigma(M, z); arguments as for `sigma`."""
         return DELTA_C_EDS / self.sigma(M, z, filter=filter, **options)
 
     def mass_of_peak_height(

@@ -17,7 +17,7 @@ from ._transfer import eh98_full
 Function = Callable[[Floats], Floats]
 
 #: Stands in for zero power, whose logarithm is needed.
-FLOOR = 1e-290
+_FLOOR = 1e-200
 _FEWEST_ROWS = 8
 
 
@@ -52,10 +52,10 @@ class Table(Frozen):
 
     @cached_property
     def ln_power(self) -> Any:
-        """ln P as a function of ln k: a cubic spline, kept monotonic where the table is rough."""
+        """A cubic spline of ln P in ln k, kept monotonic where the table is rough."""
         from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
-        x, y = np.log(self.k), np.log(np.maximum(self.power, FLOOR))
+        x, y = np.log(self.k), np.log(np.maximum(self.power, _FLOOR))
         steps = np.diff(x)
         bend = np.abs(np.diff(np.diff(y) / steps)) * np.maximum(steps[1:], steps[:-1])
         # A spline rings after a sharp dip, by a factor of four less at each node.
@@ -83,7 +83,9 @@ def user_table(
     table = Table(k, power, label, **facts)
     if inspect and (sentence := _suspicion(table, cosmo)):
         _warn(sentence, DataWarning)
-    if cosmo.scenario == "CDM" and _share_at_end(table, cosmo) > 0.5:
+    # Beyond 200/Mpc, gas pressure or a slightly different ns can halve a cold spectrum too.
+    near, far = (_share_of_cold(table, cosmo, reach) for reach in (200.0, math.inf))
+    if cosmo.scenario == "CDM" and near > 0.5 and far > 1e-3:
         return table
     return Table(k, power, label, cold=False, **facts)
 
@@ -93,10 +95,10 @@ def _sorted_rows(k: FloatArray, power: FloatArray, source: str) -> tuple[FloatAr
     k, power = np.unique(np.column_stack((k, power)), axis=0).T
     if (same := np.diff(np.log(k)) == 0).any():
         raise InputError(
-            f"The spectrum from {source} has several values of P at k = {k[np.argmax(same)]:.6g}/Mpc. "
-            "Keep one spectrum, at one redshift."
+            f"The spectrum from {source} has several values of P at "
+            f"k = {k[np.argmax(same)]:.6g}/Mpc. Keep one spectrum, at one redshift."
         )
-    if len(k) < _FEWEST_ROWS or np.count_nonzero(power) < _FEWEST_ROWS:
+    if np.count_nonzero(power) < _FEWEST_ROWS:
         raise InputError(
             f"The spectrum from {source} has power at only {np.count_nonzero(power)} wavenumbers. "
             f"A spectrum needs at least {_FEWEST_ROWS}; a few hundred resolve the baryon wiggles."
@@ -157,7 +159,7 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
         k = np.array([start, end])
         ratio = table(k) / cold_shape(k, cosmo)
         # Non-linear growth gives 5 to 15 today; a wrong Om0 or ns gives some tens of per cent.
-        if ratio[1] > 1.6 * ratio[0] > 1e-200:
+        if ratio[1] > 1.6 * ratio[0] > 1e-150:
             return (
                 f"The spectrum from {table.label} looks non-linear: from k = {start:.2g} to "
                 f"{end:.2g}/Mpc it gains a factor {ratio[1] / ratio[0]:.1f} on the linear shape "
@@ -165,8 +167,8 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
                 "(do_nonlinear = 0 in CAMB)."
             )
     if (suppression := default_suppression(cosmo)) is not None:
-        expected, found = float(suppression(table.k[-1]) ** 2), _share_at_end(table, cosmo)
-        if found > 0.8 and expected < 0.7:
+        expected = float(suppression(table.k[-1]) ** 2)
+        if expected < 0.7 and _share_of_cold(table, cosmo, math.inf) > max(1.25 * expected, 0.6):
             return (
                 f"The cosmology is {cosmo.scenario}, but the spectrum from {table.label} shows no "
                 "cut-off, and is used as it is. To suppress a cold table, read it with the CDM "
@@ -175,8 +177,7 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
     return ""
 
 
-def _share_at_end(table: Table, cosmo: Cosmology) -> float:
-    """The last row's power over that of cold dark matter."""
-    last = table.k[-1]
-    cold = cold_amplitude(table, cosmo) * cold_shape(last, cosmo)
-    return float(table.power[-1] / cold) if cold else math.inf
+def _share_of_cold(table: Table, cosmo: Cosmology, k: float) -> float:
+    """The table's power over that of cold dark matter, at k or else at its end."""
+    k = min(k, table.k[-1])
+    return float(table(k) / cold_shape(k, cosmo)) / cold_amplitude(table, cosmo)

@@ -4,7 +4,9 @@ import math
 from copy import deepcopy
 from typing import Any
 
+import astropy.units as u
 import numpy as np
+from astropy.cosmology.units import littleh
 
 from .._boundary import Floats
 from .._frozen import Frozen
@@ -17,6 +19,13 @@ from ..cosmology._core import Cosmology
 # k_limit: a function of the cosmology, giving the k beyond which the formula is untested.
 MODELS = Registry("spectrum model", traits={"tabulates": False, "smooth": False, "k_limit": None})
 
+#: The sum of neutrino masses, in eV, up to which their free streaming may be ignored.
+MOST_NEUTRINO_MASS = 0.1
+#: The wavenumber, in 1/Mpc, at which the primordial amplitude A_s is given.
+PIVOT = 0.05
+
+CAMB = "Lewis, Challinor & Lasenby 2000, ApJ 538, 473"
+CLASS = "Blas, Lesgourgues & Tram 2011, arXiv:1104.2933"
 _EH98 = "Eisenstein & Hu 1998, ApJ 496, 605"
 
 
@@ -26,11 +35,19 @@ class Formula(Frozen):
     model: Model
     options: dict[str, Any]
 
-    def __init__(self, model: Model, options: dict[str, Any] | None = None) -> None:
-        self._set(model=model, options=deepcopy(model._check_options(options)) if options else {})
+    def __init__(self, model: Model, options: dict[str, Any] | None = None, h: float = 1.0) -> None:
+        checked = model._check_options(options or {})
+        self._set(model=model, options={name: _kept(value, h) for name, value in checked.items()})
 
     def __call__(self, k: Floats, cosmo: Cosmology) -> Floats:
         return self.model.formula(k, cosmo, **self.options)
+
+
+def _kept(value: Any, h: float) -> Any:
+    """A private copy of an option, without littleh, which does not survive pickling."""
+    if isinstance(value, u.Quantity) and littleh in value.unit.bases:
+        return value * (h / littleh) ** value.unit.powers[value.unit.bases.index(littleh)]
+    return deepcopy(value)
 
 
 def _densities(cosmo: Cosmology) -> tuple[float, float, float]:

@@ -51,7 +51,7 @@ class VarianceTable:
         self._slope = slope
 
     def with_slope(self, ln_r: Floats) -> tuple[Floats, Floats]:
-        """ln sigma^2 and dln sigma^2/dln R."""
+        """Both ln sigma^2 and dln sigma^2/dln R."""
         if self._slope is None:
             return self.ln_variance.with_slope(ln_r)
         return self.ln_variance(ln_r), self._slope(ln_r)
@@ -96,7 +96,14 @@ def variance_table(
 def summed(sampled: FloatArray, smoothing: Filter) -> tuple[FloatArray, FloatArray]:
     """sigma^2 and dsigma^2/dln R at `LN_R`, by the trapezoidal rule in ln k."""
     delta2 = sampled * _CUBE
-    variance, change = (np.correlate(weights, delta2) for weights in _weights(smoothing))
+    count = _SIZE
+    if smoothing.model.formula is tophat:
+        # Its weights rise no faster than k^2, so the far tail of a cut-off adds nothing.
+        count -= int(np.argmax(delta2[::-1] > 1e-30 * delta2.max()))
+    variance, change = (
+        np.correlate(weights[: len(LN_R) + count - 1], delta2[:count])
+        for weights in _weights(smoothing)
+    )
     return np.maximum(variance, _TINY), change
 
 
@@ -108,7 +115,7 @@ def _tophat_transform() -> Any:
 def _fftlog_variance(sampled: FloatArray) -> FloatArray | None:
     """The top-hat variance at `LN_R`, or None for a spectrum too far from periodic for FFTLog."""
     tilted = sampled * _TILTED
-    if not max(tilted[0], tilted[-1]) < 1e-7 * tilted.max():
+    if not max(tilted[0], tilted[-1]) < 1e-5 * tilted.max():
         return None
     variance = _tophat_transform()(sampled)[1][_ROWS]
     return variance if variance[-1] > 1e-11 * variance[0] > 0 else None
