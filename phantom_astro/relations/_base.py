@@ -26,6 +26,8 @@ CHUNK = 16384
 
 _RANGED = ("M", "z", "k", "sigma", "nu", "delta_m", "omega_m")
 
+_NUMPY = (np.ndarray, np.float64)
+
 Kernel = Callable[[HaloVariables], Floats]
 
 
@@ -195,9 +197,11 @@ class Relation(Frozen):
     ) -> Floats:
         """Apply `kernel`, in chunks, to the haloes whose `known` variables are given."""
         z = _as_floats(z)
-        known = {name: _as_floats(values) for name, values in known.items()}
-        shapes = [values.shape for values in (z, *known.values()) if values.ndim]
-        shape = shapes[0] if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        shape = z.shape
+        for name in known:
+            known[name] = values = _as_floats(known[name])
+            if values.shape != shape:
+                shape = np.broadcast_shapes(shape, values.shape) if shape else values.shape
         size = math.prod(shape)
         if not size:
             return np.empty(shape)
@@ -325,4 +329,4 @@ def is_fitted_for(model: Model, definition: MassDefinition) -> bool:
 
 def _as_floats(values: Floats) -> Floats:
     # A Python float would raise on overflow and turn complex under a fractional power.
-    return values if isinstance(values, np.ndarray | np.float64) else np.float64(values)
+    return values if isinstance(values, _NUMPY) else np.float64(values)

@@ -9,7 +9,7 @@ import numpy as np
 from .._boundary import Floats, common_shape, plain, to_number, to_redshift, to_value
 from .._constants import PER_MPC
 from .._registry import warn_once
-from . import _bias_fits  # noqa: F401
+from . import _bias_fits
 from ._base import Relation
 from ._options import check_threshold
 from ._registries import BIASES
@@ -29,9 +29,9 @@ class HaloBias(Relation):
     mdef : str, optional
         The mass definition; one that the model was not fitted for is refused. The default is the
         named model's first, or "200m".
-    delta_c : float or {"evolving", "today"}, optional
-        The collapse threshold, in place of 1.68647. The words stand for
-        `Cosmology.collapse_threshold` at z and at 0.
+    delta_c : float or "evolving", optional
+        The collapse threshold, in place of 1.68647. "evolving" stands for
+        `Cosmology.collapse_threshold` at z.
     **options
         The model's options. "wdm" and "fdm" take ``baseline``, the CDM model that they modify.
 

@@ -141,5 +141,6 @@ class Concentration(Relation):
             moving = np.abs(better - mass) > 1e-10 * mass
             if not moving.any():
                 return convert(mass, x._record)[1]
-            mass = np.where(moving, better, mass)[()]
-        return np.where(moving, np.nan, convert(mass, x._record)[1])
+            previous, mass = mass, np.where(moving, better, mass)[()]
+        # A formula with a tiny step can leave a halo rocking across it.
+        return np.where(np.abs(better / previous - 1) > 1e-4, np.nan, convert(mass, x._record)[1])

@@ -1,6 +1,5 @@
 """Concentration models of cold dark matter that follow from the spectrum and the growth."""
 
-import math
 from functools import lru_cache
 from typing import Any
 
@@ -11,9 +10,8 @@ from .._boundary import Floats, extremes
 from .._numerics.roots import bracketed_root
 from .._numerics.splines import UniformSpline
 from ._concentration_fits import LUDLOW16
-from ._conversion import nfw_mass
 from ._registries import CONCENTRATIONS
-from ._variables import HaloVariables, effective_index
+from ._variables import HaloVariables
 
 register = CONCENTRATIONS.register
 
@@ -90,7 +88,7 @@ def ludlow16(x: HaloVariables, *, f: float = 0.02, C: float = 650.0) -> Floats:
 
 @lru_cache(maxsize=1)
 def _einasto_table() -> UniformSpline:
-    """ln c against ln(mean density within r_s / that of the halo), for Einasto's alpha = 0.18."""
+    """Einasto's ln c against ln(mean density within r_s / that of the halo), at alpha = 0.18."""
     alpha = 0.18
     target = np.arange(-5, 30, 0.02)
 
@@ -105,35 +103,43 @@ def _pseudo_evolution(
     x: HaloVariables, kappa: float, a0: float, a1: float, b0: float, b1: float, c_alpha: float
 ) -> Floats:
     """The form of Diemer & Joyce 2019, in which the scale radius stays fixed as a halo grows."""
-    n3 = effective_index(x._sigma_and_slope_today(kappa**3 * x.mass)[1]) + 3
-    nu = x.nu
-    target = np.log((a0 + a0 * a1 * n3) * (1 / nu + nu / (b0 + b0 * b1 * n3)))
-    return np.exp(_invert_g(target, (n3 + 2) / 6)) * (1 - c_alpha * (1 - x.growth_rate))
+    # One look-up serves both scales.
+    sigma, slope = x._sigma_and_slope_today(np.multiply.outer((1.0, kappa**3), x.mass))
+    nu, slope = x.delta_c / x.growth / sigma[0], slope[1]
+    # These are linear in n_eff + 3, which is -6 times the slope.
+    A, B, power = a0 - 6 * a0 * a1 * slope, b0 - 6 * b0 * b1 * slope, 1 / 3 - slope
+    ln_c = _invert_g(np.log(A / nu + A * nu / B), power)
+    return np.exp(ln_c) * (1 - c_alpha * (1 - x.growth_rate))
 
 
 def _invert_g(target: Floats, power: Floats) -> Floats:
-    """The larger ln c with ln c - power * ln nfw_mass(c) = target, or NaN if there is none."""
-
-    def halley_step(ln_c: Floats) -> Floats:
-        c = np.exp(ln_c)
-        outer, mass = 1 / (1 + c), nfw_mass(c)
-        slope = (c * outer) ** 2 / mass
-        bend = power * slope
-        value, first = ln_c - power * np.log(mass) - target, 1 - bend
-        return np.where(
-            first > 0, value / (first + value * bend * (outer - slope / 2) / first), np.nan
-        )
-
-    ln_c = target + power * np.log(np.maximum(target, 1.0) - 0.7)
-    moving: Any = True
-    for _ in range(40):
-        step = halley_step(ln_c)
-        ln_c = ln_c - np.where(moving, step, 0.0)
-        # The error that remains is near the cube of the last step.
-        moving = moving & (np.abs(step) > 3e-4)
+    """The larger ln c with ln c - power * ln mu(c) = target, to 1e-5; NaN if there is none."""
+    # For c = 3 to 30 this start is within 0.04, so that one of Halley's steps is enough.
+    ln_c = target + power * (1.9 - 3.12 / target)
+    step, rise, bend = _newton_step(ln_c, target, power)
+    quick, excess = ln_c - step / (1.0 + step * bend / rise), np.abs(step) - 0.08 * rise
+    if extremes(excess)[1] < 0:
+        return quick
+    # The function is convex, so Newton's steps from above cannot pass the root.
+    ln_c, moving = np.maximum(target, 0.0) + 3.0, ~(excess < 0)
+    for _ in range(60):
+        step, rise, _ = _newton_step(ln_c, target, power)
+        ln_c = ln_c - np.where(moving, np.where(rise > 0, step, np.nan), 0.0)
+        moving = moving & (np.abs(step) > 1e-6) & (rise > 0)
         if not moving.any():
-            return ln_c
-    return np.where(moving, math.nan, ln_c)
+            break
+    return np.where(excess < 0, quick, np.where(moving, np.nan, ln_c))
+
+
+def _newton_step(ln_c: Floats, target: Floats, power: Floats) -> tuple[Floats, Floats, Floats]:
+    """What to subtract from ln c; the function's derivative; and minus half of the next one."""
+    c = np.exp(ln_c)
+    share = c / (1.0 + c)
+    mu = np.log1p(c) - share
+    slope = share * share / mu
+    fall = power * slope
+    rise = 1.0 - fall
+    return (ln_c - power * np.log(mu) - target) / rise, rise, fall * (1.0 - share - 0.5 * slope)
 
 
 @register("diemer19", reference=_DIEMER19, mdefs=["200c"], choices={"statistic": _STATISTICS})

@@ -10,6 +10,7 @@ from .._numerics.chunks import flattened
 from .._numerics.splines import UniformSpline
 from ..cosmology._background import Background
 from ..cosmology._overdensity import MassDefinition
+from ..profiles._nfw import nfw_mu
 
 _CHUNK = 16384
 # The table spans c = 1e-9 to 1e9, and inverts to 1e-11.
@@ -48,7 +49,7 @@ def rescale_nfw(c: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     """New over old mass, and the new concentration, when the threshold grows by `ratio`."""
     # A NaN concentration must come out as NaN, quietly.
     with np.errstate(all="ignore"):
-        target = np.log(ratio * nfw_mass(c) / (c * c * c))
+        target = np.log(ratio * nfw_mu(c) / (c * c * c))
         low, high = extremes(target)
         if low >= _START and high <= _STOP:
             ln_c = _inverse()(target)
@@ -60,22 +61,12 @@ def rescale_nfw(c: Floats, ratio: Floats) -> tuple[Floats, Floats]:
     return ratio * growth * growth * growth, new_c
 
 
-def nfw_mass(x: Floats) -> Floats:
-    """ln(1 + x) - x / (1 + x), without its cancellation at small x."""
-    y = x / (1 + x)
-    closed = np.log1p(x) - y
-    if extremes(x)[0] >= 0.003:
-        return closed
-    series = y * y * (1 / 2 + y * (1 / 3 + y * (1 / 4 + y * (1 / 5 + y * (1 / 6 + y / 7)))))
-    return np.where(x < 0.003, series, closed)
-
-
 def _solve(target: Floats) -> Floats:
-    """The ln c at which ln(nfw_mass(c) / c^3) is `target`, by Newton's method."""
+    """The ln c at which ln(nfw_mu(c) / c^3) is `target`, by Newton's method."""
     ln_c = np.where(target > 0, -target - math.log(2), -target / 3)
     for _ in range(8):
         c = np.exp(ln_c)
-        mass = nfw_mass(c)
+        mass = nfw_mu(c)
         ln_c = ln_c - (np.log(mass) - 3 * ln_c - target) / ((c / (1 + c)) ** 2 / mass - 3)
     return ln_c
 

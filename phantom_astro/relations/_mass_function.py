@@ -47,9 +47,9 @@ class MassFunction(Relation):
         The smoothing filter of sigma. Only "ps" and "st" are meant for any but the top-hat.
     filter_options : dict, optional
         The filter's options, such as ``beta`` and ``radius_factor``.
-    delta_c : float or {"evolving", "today"}, optional
-        The collapse threshold, in place of the model's own. The words stand for
-        `Cosmology.collapse_threshold` at z and at 0.
+    delta_c : float or "evolving", optional
+        The collapse threshold, in place of the model's own. "evolving" stands for
+        `Cosmology.collapse_threshold` at z.
     **options
         The model's options. WDM and FDM models take ``baseline``, the CDM model that they
         modify, and its options too.

@@ -22,7 +22,6 @@ def _sigma_between(low: float, high: float) -> tuple[float, float]:
     "ps",
     aliases=["press74"],
     reference="Press & Schechter 1974, ApJ 187, 425",
-    delta_c="evolving",
     any_filter=True,
 )
 def ps(x: HaloVariables) -> Floats:
@@ -34,7 +33,6 @@ def ps(x: HaloVariables) -> Floats:
     "st",
     aliases=["sheth99", "sheth01"],
     reference="Sheth & Tormen 1999, MNRAS 308, 119",
-    delta_c="evolving",
     any_filter=True,
     signed=["p"],
 )
@@ -57,7 +55,6 @@ def jenkins01(x: HaloVariables) -> Floats:
     "reed03",
     reference="Reed et al. 2003, MNRAS 346, 565",
     ranges={"sigma": _sigma_between(-1.7, 0.9), "z": (0, 15)},
-    delta_c="evolving",
 )
 def reed03(x: HaloVariables) -> Floats:
     """Sheth-Tormen with fewer rare haloes."""
@@ -74,7 +71,6 @@ def warren06(x: HaloVariables) -> Floats:
     "reed07",
     reference="Reed et al. 2007, MNRAS 374, 2",
     ranges={"sigma": _sigma_between(-0.5, 1.2), "z": (0, 30)},
-    delta_c="evolving",
 )
 def reed07(x: HaloVariables) -> Floats:
     """For high redshift; depends on the slope of the spectrum."""

@@ -90,6 +90,8 @@ def watson13(x: HaloVariables) -> Floats:
         np.where(x.z == 0, now, np.where(x.z > 6, then, between))
         for now, then, between in zip(today, early, evolving, strict=True)
     )
+    if extremes(x.sigma)[0] < math.exp(-1.05):
+        x._note("The overdensity fit of 'watson13' is extrapolated below sigma = 0.35.")
     ratio = x.delta_m / 178
     # The overdensity's exponential joins the cut-off, so that the two cannot give 0 times inf.
     c = c + 0.072 * (ratio - 1) * x.sigma**-0.13
@@ -177,7 +179,6 @@ def comparat17(x: HaloVariables) -> Floats:
     "diemer20",
     reference="Diemer 2020, arXiv:2007.10346",
     mdefs=[ANY_SPLASHBACK],
-    delta_c="evolving",
 )
 def diemer20(x: HaloVariables) -> Floats:
     """Splashback masses, from the mean or a percentile of the particles' apocentres."""

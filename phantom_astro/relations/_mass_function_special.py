@@ -19,7 +19,6 @@ _SEPPI: dict[str, Any] = {
     "reference": "Seppi et al. 2021, arXiv:2008.03179",
     "mdefs": ["vir"],
     "ranges": {"M": (4e13, math.inf), "z": (0, 1.5)},
-    "delta_c": "today",
 }
 # The offset and the spin are integrated over this span of their log10.
 _SEPPI_LOW, _SEPPI_HIGH = -3.5, -0.3
@@ -66,7 +65,12 @@ def seppi20m(x: HaloVariables) -> Floats:
     ranges={"M": (1e6, 1e16), "z": (0, 20)},
 )
 def fernandezgarcia26(x: HaloVariables) -> Floats:
-    """Generalised Press-Schechter theory with triaxial collapse; one formula for both masses."""
+    """Generalised Press-Schechter theory with triaxial collapse."""
+    if x.mdef == "vir":
+        x._note(
+            "The mass function 'fernandezgarcia26' was tuned for 200m, and gives the same counts "
+            "for 'vir', where it is less accurate."
+        )
     # The model is defined with this forward difference, of 1% in mass.
     further = x._other(mass=1.01 * x.mass)
     return (_collapsed_fraction(x) - _collapsed_fraction(further)) / (-0.01 * 1.005 * x.slope)
@@ -93,8 +97,10 @@ def _collapse_fits() -> list[FloatArray]:
     )
     c = (
         [*np.logspace(6, 10, 5), *(3 * np.logspace(6, 15, 10))],
-        [0.1161, 0.1298, 0.1466, 0.168, 0.1942]
-        + [0.1223, 0.1355, 0.156, 0.1794, 0.209, 0.249, 0.301, 0.373, 0.474, 0.613],
+        [
+            *(0.1161, 0.1298, 0.1466, 0.168, 0.1942),
+            *(0.1223, 0.1355, 0.156, 0.1794, 0.209, 0.249, 0.301, 0.373, 0.474, 0.613),
+        ],
     )
     return [np.polyfit(np.log10(mass), np.log10(value), 4) for mass, value in (b, c)]
 

@@ -16,7 +16,7 @@ def sheth_tormen(nu: Floats, A: Floats, a: Floats, p: Floats, q: float = 1.0) ->
 
 def tinker_form(sigma: Floats, A: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
     """A [(b/sigma)^a + 1] exp(-c / sigma^2)."""
-    return A * ((b / sigma) ** a + 1) * np.exp(-c / (sigma * sigma))
+    return A * ((b / sigma) ** a + 1.0) * np.exp(-c / (sigma * sigma))
 
 
 def warren_form(sigma: Floats, A: Floats, a: Floats, b: Floats, c: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..exceptions import InputError
 
 #: Traits of all three families, with their defaults.
 SHARED_TRAITS: dict[str, Any] = {
-    # The collapse threshold: a number, "evolving", "today", or None for 1.68647.
+    # The collapse threshold: a number, "evolving", or None for 1.68647.
     "delta_c": None,
     # Whether the formula takes sigma from the unsuppressed spectrum.
     "cdm_sigma": False,
@@ -64,11 +64,11 @@ def select_variant(model: Model, options: Mapping[str, Any]) -> Model:
 
 
 def check_threshold(value: Any) -> dict[str, Any]:
-    """A user's ``delta_c`` as a setting: none, "evolving", "today" or a number."""
+    """A user's ``delta_c`` as a setting: none, "evolving" or a number."""
     if value is None:
         return {}
     if isinstance(value, str):
-        return {"delta_c": choose("delta_c", value, ("evolving", "today"))}
+        return {"delta_c": choose("delta_c", value, ("evolving",))}
     return {"delta_c": to_scalar(to_number(value, "delta_c"), "delta_c")}
 
 

@@ -1,7 +1,7 @@
 """What a mass-function, bias or concentration formula receives."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,20 @@ from ..cosmology._overdensity import MassDefinition
 
 if TYPE_CHECKING:
     from ._base import Relation
+
+
+class _Lazy:
+    """`functools.cached_property` without the lock that it takes in Python 3.11."""
+
+    def __init__(self, method: Callable[[Any], Floats]) -> None:
+        self._method = method
+        self.__doc__ = method.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Floats:
+        if instance is None:
+            return self
+        value = instance.__dict__[self._method.__name__] = self._method(instance)
+        return value
 
 
 class Record:
@@ -69,28 +83,28 @@ class HaloVariables:
         self._background = relation.cosmo._background
         self.__dict__.update(known)
 
-    @cached_property
+    @_Lazy
     def mass(self) -> Floats:
         """Halo mass in Msun."""
         # Reached only when the haloes were given by peak height.
         return self._mass_of(self.sigma)
 
-    @cached_property
+    @_Lazy
     def mass_h(self) -> Floats:
         """Halo mass in Msun/h, the unit of most published fits."""
         return self.mass * self._background.h
 
-    @cached_property
+    @_Lazy
     def growth(self) -> Floats:
         """Linear growth factor D(z), 1 today."""
         return self._background.growth(self.z)
 
-    @cached_property
+    @_Lazy
     def growth_rate(self) -> Floats:
         """dln(D)/dln(a)."""
         return self._background.growth_rate(self.z)
 
-    @cached_property
+    @_Lazy
     def sigma(self) -> Floats:
         """Root-mean-square linear overdensity on the haloes' mass scale, at z."""
         if "nu" in self.__dict__:
@@ -104,32 +118,30 @@ class HaloVariables:
         """dln(sigma)/dln(M), which is negative."""
         return self._variance[1]
 
-    @cached_property
+    @_Lazy
     def delta_c(self) -> Floats:
         """Linear collapse threshold: 1.68647, unless the model or its user chose another."""
         choice = self._relation._threshold
         if choice == "evolving":
             return self._background.delta_c(self.z)
-        if choice == "today":
-            return self._background.delta_c(np.float64(0))
         return DELTA_C_EDS if choice is None else choice
 
-    @cached_property
+    @_Lazy
     def nu(self) -> Floats:
         """Peak height, delta_c / sigma."""
         return self.delta_c / self.sigma
 
-    @cached_property
+    @_Lazy
     def omega_m(self) -> Floats:
         """Matter density over critical density, at z."""
         return self._background.omega_m(self.z)
 
-    @cached_property
+    @_Lazy
     def delta_m(self) -> Floats:
         """The mass definition's density over the mean matter density, at z."""
         return self._definition.delta_m(self._background, self.z)
 
-    @cached_property
+    @_Lazy
     def baseline(self) -> Floats:
         """The value of the CDM model named by the formula's own option ``baseline``."""
         return self._relation._baseline_value(self)
@@ -139,17 +151,17 @@ class HaloVariables:
         """The mass in Msun at which the transfer function is half that of CDM; 0 if never."""
         return self._relation.spectrum._half_mode_mass
 
-    @cached_property
+    @_Lazy
     def _variance(self) -> tuple[Floats, Floats]:
         return self._sigma_and_slope_today(self.mass)
 
-    @cached_property
+    @_Lazy
     def _nonlinear_mass(self) -> Floats:
         """The mass in Msun whose peak height is one at z."""
         return self._mass_of(DELTA_C_EDS)
 
     def _smooth_slope(self, mass: Floats) -> Floats:
-        """dln P/dln k at k = 2 pi / R, R the Lagrangian radius, without baryon oscillations."""
+        """The slope dln P/dln k at k = 2 pi / R, R the Lagrangian radius, without baryon oscillations."""
         radius = np.cbrt(mass / (4 * np.pi / 3 * self._background.rho_m0))
         return self._relation._smooth_spectrum._power_slope(2 * np.pi / radius)
 
