@@ -1,0 +1,282 @@
+"""The public face of every profile."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Floats, plain, to_redshift, to_value, with_unit
+from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
+from .._registry import Registry, merge_references, warn_once
+from ..cosmology._core import as_cosmology
+from ..cosmology._overdensity import parse_mdef
+from ..exceptions import DivergenceError, InputError
+from . import _jeans
+from ._arrays import in_pieces
+from ._evaluation import CHUNK, checked_shape, evaluate, warn_if_guessed
+from ._kernels import Kernels
+from ._parameters import DeclaredSignature, shown
+from ._user import adopt_density, check_proportional
+
+_PER_KPC = u.kpc**-1
+
+
+class Profile(Kernels):
+    """A spherical density profile, and everything that follows from it.
+
+    Radii are physical. Parameters may be arrays, which broadcast against each other and against
+    the radii. Profiles add with ``+``.
+
+    To define one, subclass this, declare each parameter as a `ProfileParameter`, and write
+    ``density(self, r)`` for Quantities that broadcast. The first length is the scale radius.
+    Integrals are split at every length, so give each kink or edge a parameter.
+
+    Parameters
+    ----------
+    *args, **named
+        The class's `parameters`.
+    cosmo : Cosmology, optional
+        It allows input in units with h, and gives overdensity masses.
+    z : float or array, optional
+        The redshift that goes with `cosmo`; 0 by default.
+    """
+
+    #: The registered profiles; each model's ``formula`` is its class.
+    models: ClassVar[Registry] = Registry("profile")
+
+    __signature__ = DeclaredSignature()
+    _user_density: ClassVar[Any] = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.density is not Profile.density:
+            adopt_density(cls, Profile.density)
+
+    def _set_values(self, values: dict[str, Floats]) -> None:
+        if type(self)._density is Kernels._density:
+            raise InputError(
+                f"{type(self).__name__} has no density. Use a built-in profile such as "
+                "NFWProfile, or define density(self, r) in a subclass."
+            )
+        super()._set_values(values)
+        warn_once(self._remarks())
+
+    def _scaled(self, factor: Floats) -> Self:
+        scaled = super()._scaled(factor)
+        if self._user_density is not None:
+            check_proportional(self, scaled, factor)
+        return scaled
+
+    @classmethod
+    def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[[Any], Any]:
+        """A class decorator that makes a profile known to `Halo`, `HaloModel` and the fitters.
+
+        `reference` is what to cite. `facts` are `aliases`, `scenario` and `overwrite`.
+        """
+        enrol = cls.models.register(key, reference=reference, **{"scenario": "any"} | facts)
+
+        def decorate(profile: Any) -> Any:
+            is_profile = isinstance(profile, type) and issubclass(profile, Profile)
+            if not is_profile or profile._density is Kernels._density:
+                raise InputError(
+                    f"Only a subclass of Profile with a density can be registered as {key!r}, "
+                    f"but got {profile!r}."
+                )
+            return enrol(profile)
+
+        return decorate
+
+    @property
+    def _key(self) -> str | None:
+        return next((key for key, m in self.models.items() if m.formula is type(self)), None)
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite."""
+        own = () if self._key is None else self.models[self._key].references
+        return merge_references(own, self._references)
+
+    def __add__(self, other: Any) -> "Profile":
+        from ._sum import ProfileSum
+
+        return ProfileSum(self, other) if isinstance(other, Profile) else NotImplemented
+
+    def __radd__(self, other: Any) -> "Profile":
+        # The built-in sum() starts from 0.
+        return self if type(other) is int and other == 0 else NotImplemented
+
+    def density(self, r: u.Quantity) -> u.Quantity:
+        """The density at radius `r`, in Msun/kpc^3; inf at the centre of a cusp."""
+        return with_unit(evaluate("density", type(self)._density, self, r, "r"), DENSITY)
+
+    def density_slope(self, r: u.Quantity) -> Any:
+        """The logarithmic slope dln rho/dln r."""
+        return plain(evaluate("slope", type(self)._slope, self, r, "r"))
+
+    def enclosed_mass(self, r: u.Quantity) -> u.Quantity:
+        """The mass inside radius `r`, in Msun."""
+        return with_unit(evaluate("enclosed mass", type(self)._mass, self, r, "r"), u.Msun)
+
+    def circular_velocity(self, r: u.Quantity) -> u.Quantity:
+        """The speed sqrt(G M / r) of a circular orbit, in km/s."""
+        kernel = type(self)._circular_velocity
+        return with_unit(evaluate("circular velocity", kernel, self, r, "r"), KM_S)
+
+    def potential(self, r: u.Quantity) -> u.Quantity:
+        """The gravitational potential, zero at infinity, in (km/s)^2."""
+        return with_unit(evaluate("potential", type(self)._potential, self, r, "r"), KM2_S2)
+
+    def escape_velocity(self, r: u.Quantity) -> u.Quantity:
+        """The speed needed to reach infinity, in km/s."""
+        potential = evaluate("potential", type(self)._potential, self, r, "r")
+        return with_unit(np.sqrt(-2 * potential), KM_S)
+
+    def surface_density(self, R: u.Quantity) -> u.Quantity:
+        """Sigma, the density summed along the whole line of sight at `R`, in Msun/kpc^2."""
+        kernel = type(self)._surface_density
+        return with_unit(evaluate("surface density", kernel, self, R, "R"), SURFACE_DENSITY)
+
+    def mean_surface_density(self, R: u.Quantity) -> u.Quantity:
+        """The mean of Sigma inside projected radius `R`, in Msun/kpc^2."""
+        kernel = type(self)._mean_surface_density
+        return with_unit(evaluate("surface density", kernel, self, R, "R"), SURFACE_DENSITY)
+
+    def excess_surface_density(self, R: u.Quantity) -> u.Quantity:
+        """DeltaSigma, the mean of Sigma inside `R` minus Sigma at `R`, in Msun/kpc^2."""
+        kernel = type(self)._excess_surface_density
+        return with_unit(evaluate("DeltaSigma", kernel, self, R, "R"), SURFACE_DENSITY)
+
+    def radial_dispersion(
+        self, r: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+    ) -> u.Quantity:
+        """The radial velocity dispersion from the spherical Jeans equation, in km/s.
+
+        Parameters
+        ----------
+        r : Quantity
+            The radius.
+        beta : float or array
+            A constant anisotropy 1 - sigma_theta^2 / sigma_r^2, at most 1.
+        r_a : Quantity, optional
+            Instead, the Osipkov-Merritt radius: beta = r^2 / (r^2 + r_a^2).
+        tracer : Profile, optional
+            Massless particles, such as a `PlummerProfile` of stars. Only its shape matters. By
+            default the profile traces itself.
+        """
+        return self._dispersion(_jeans.radial, r, "r", beta, r_a, tracer)
+
+    def los_dispersion(
+        self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+    ) -> u.Quantity:
+        """The line-of-sight velocity dispersion at projected radius `R`, in km/s.
+
+        The options are those of `radial_dispersion`.
+        """
+        return self._dispersion(_jeans.projected, R, "R", beta, r_a, tracer)
+
+    def aperture_dispersion(
+        self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+    ) -> u.Quantity:
+        """The line-of-sight dispersion of all tracers inside projected radius `R`, in km/s.
+
+        The options are those of `radial_dispersion`.
+        """
+        return self._dispersion(_jeans.aperture, R, "R", beta, r_a, tracer)
+
+    def _dispersion(
+        self, kind: Any, r: u.Quantity, name: str, beta: Any, r_a: Any, tracer: Any
+    ) -> u.Quantity:
+        if tracer is not None and not isinstance(tracer, Profile):
+            raise InputError(
+                f"tracer must be a Profile, such as a PlummerProfile, but got {tracer!r}."
+            )
+        more = {} if tracer is None else {"tracer": tracer}
+        more = _jeans.checked_anisotropy(beta, r_a, self._h) | more
+        kernel = partial(_jeans.dispersion, kind, r_a is not None)
+        # In a cusp it can vanish as slowly as 1/sqrt(ln r), which its inverse square reveals.
+        values = evaluate("velocity dispersion", kernel, self, r, name, more, limit_power=-2.0)
+        return with_unit(values, KM_S)
+
+    def fourier_transform(self, k: u.Quantity, r_max: u.Quantity) -> Any:
+        """The transform u(k) of the density cut off at `r_max`, normalised to 1 at k = 0.
+
+        `k` is a physical wavenumber: (1 + z) times the comoving one.
+        """
+        floats = {
+            "k": to_value(k, _PER_KPC, "k", h=self._h, domain="non-negative"),
+            "r_max": to_value(r_max, u.kpc, "r_max", h=self._h),
+        }
+        checked_shape(**floats, parameters=self)
+        self._check_radii(floats["r_max"], "r_max")
+        values = in_pieces(type(self)._fourier, self, *floats.values(), size=CHUNK)
+        if not np.isfinite(values).all():
+            raise DivergenceError(
+                f"The mass of {self!r} inside r_max is infinite, zero or not a number, so it has "
+                "no Fourier transform. Check the density."
+            )
+        return plain(values)
+
+    @property
+    def total_mass(self) -> u.Quantity:
+        """The mass out to infinity, in Msun."""
+        values = in_pieces(type(self)._total_mass, self, size=CHUNK)
+        if not np.isfinite(values).all():
+            raise DivergenceError(
+                f"The total mass of {self!r} diverges. Use enclosed_mass or overdensity_mass."
+            )
+        warn_if_guessed("total mass", values, type(self)._total_mass, self)
+        return with_unit(values, u.Msun)
+
+    @cached_property
+    def _checked_peak(self) -> Floats:
+        radius = self._peak() + np.zeros(self.shape)
+        if np.isnan(radius).any():
+            raise DivergenceError(
+                f"The circular velocity of {self!r} has no maximum: it keeps rising outwards or "
+                "inwards. Use circular_velocity at a radius of your choice."
+            )
+        self._check_radii(radius, "r_vmax")
+        return radius
+
+    @property
+    def r_vmax(self) -> u.Quantity:
+        """The radius of the circular velocity's highest peak, in kpc."""
+        return shown(self._checked_peak, u.kpc)
+
+    @property
+    def v_max(self) -> u.Quantity:
+        """The circular velocity at its highest peak, in km/s."""
+        return self.circular_velocity(self.r_vmax)
+
+    def overdensity_radius(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
+        """The radius, in kpc, inside which the mean density is that of `mdef`, such as "200c".
+
+        `cosmo` and `z` default to the profile's own; without one, z is 0.
+        """
+        return with_unit(self._boundary(mdef, cosmo, z)[0], u.kpc)
+
+    def overdensity_mass(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
+        """The mass inside `overdensity_radius`, in Msun."""
+        radius, density = self._boundary(mdef, cosmo, z)
+        return with_unit(4 * math.pi / 3 * density * radius**3, u.Msun)
+
+    def _boundary(self, mdef: str, cosmo: Any, z: Any) -> tuple[Floats, Floats]:
+        cosmo = self.cosmo if cosmo is None else as_cosmology(cosmo)
+        if cosmo is None:
+            raise InputError(f"mdef={mdef!r} needs a cosmology. Pass cosmo= and z=.")
+        z = to_redshift(z) if z is not None else 0.0 if self._z is None else self._z
+        checked_shape(z=z, parameters=self)
+        density = parse_mdef(mdef).density(cosmo._background, z)
+        radius = self._overdensity_radius(density)
+        if (missing := np.isnan(radius)).any():
+            threshold = np.broadcast_to(density, np.shape(radius))[missing][0]
+            raise InputError(
+                f"The mean density of {self!r} nowhere equals that of mdef={mdef!r}, "
+                f"{threshold:.4g} Msun/kpc^3. Check the parameters, or choose another mdef."
+            )
+        self._check_radii(radius, f"The {mdef} radius")
+        warn_if_guessed(f"{mdef} radius", radius, type(self)._overdensity_radius, self, density)
+        return radius, density

@@ -1,0 +1,101 @@
+"""Mass, potential and projections of any profile, from its density alone."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from .._boundary import FloatArray, Floats
+from .._constants import G
+from ._arrays import in_pieces
+from ._quadrature import inward, line_of_sight, outward, piece_size, shell_mass
+
+_SPHERE = 4 * math.pi / 3
+
+
+def _broadcasting(kernel: Callable[[Any, FloatArray], FloatArray]) -> Callable[..., Floats]:
+    """Let a kernel for a short vector of radii take any radii and parameters."""
+
+    @wraps(kernel)
+    def general(profile: Any, r: Floats) -> Floats:
+        return in_pieces(kernel, profile, r, size=piece_size(profile))
+
+    return general
+
+
+def slope(profile: Any, r: Floats) -> Floats:
+    """The slope dln rho/dln r by fourth-order differences."""
+    step = 2e-4
+
+    def rise(d: float) -> Floats:
+        return np.log(profile._density(r * math.exp(d)) / profile._density(r * math.exp(-d)))
+
+    with np.errstate(all="ignore"):
+        return (8 * rise(step) - rise(2 * step)) / (12 * step)
+
+
+@_broadcasting
+def mass(profile: Any, r: FloatArray) -> FloatArray:
+    """The mass inside r."""
+    panels = inward(r, profile)
+    x = np.exp(-panels.nodes)
+    # The uniform part is done exactly, since in a core DeltaSigma is the small rest.
+    local = profile._density(r)
+    return _SPHERE * r**3 * (local + 3 * panels.integral((profile._density(r * x) - local) * x**3))
+
+
+def mass_along(profile: Any, starts: FloatArray, nodes: FloatArray) -> FloatArray:
+    """The mass inside the radii `nodes` of panels that begin at `starts`, added shell by shell."""
+    shells = shell_mass(profile, starts[:-1], starts[1:])
+    inside = np.cumsum(np.concatenate([profile._mass(starts[:1]), shells]), axis=0)
+    return inside[:, None] + shell_mass(profile, starts[:, None], nodes)
+
+
+@_broadcasting
+def outer_mass(profile: Any, r: FloatArray) -> FloatArray:
+    """The mass outside r."""
+    return 4 * math.pi * _outer_moment(profile, r, 3)
+
+
+@_broadcasting
+def potential(profile: Any, r: FloatArray) -> FloatArray:
+    """The potential that vanishes at infinity."""
+    return -G * (profile._mass(r) / r + 4 * math.pi * _outer_moment(profile, r, 2))
+
+
+@_broadcasting
+def surface_density(profile: Any, R: FloatArray) -> FloatArray:
+    """The density summed along the whole line of sight."""
+    panels = line_of_sight(R, profile)
+    r = R * np.cosh(panels.nodes)
+    return 2 * panels.integral(profile._density(r) * r)
+
+
+@_broadcasting
+def mean_surface_density(profile: Any, R: FloatArray) -> FloatArray:
+    """The sphere of radius R, plus the caps that the cylinder cuts from larger shells."""
+    panels = line_of_sight(R, profile)
+    r = R * np.cosh(panels.nodes)
+    caps = panels.integral(profile._density(r) * r * np.expm1(-2 * panels.nodes))
+    return profile._mass(R) / (math.pi * R * R) - 2 * caps
+
+
+@_broadcasting
+def excess_surface_density(profile: Any, R: FloatArray) -> FloatArray:
+    """DeltaSigma as one integral, which keeps the digits that a difference would lose."""
+    panels = line_of_sight(R, profile)
+    falling = np.exp(-panels.nodes)
+    x = 0.5 * (falling + 1 / falling)
+    # A uniform density gives no DeltaSigma, so the local one can be taken out of both terms.
+    local = profile._density(R)
+    outside = panels.integral((local - profile._density(R * x)) * (x * falling * falling))
+    return (profile._mass(R) - _SPHERE * R**3 * local) / (math.pi * R * R) + 2 * R * outside
+
+
+def _outer_moment(profile: Any, r: FloatArray, power: int) -> FloatArray:
+    """The integral of rho s^power dln s from r outwards."""
+    panels = outward(r, profile)
+    s = r * np.exp(panels.nodes)
+    return panels.integral(profile._density(s) * s**power)

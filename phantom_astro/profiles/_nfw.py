@@ -1,0 +1,147 @@
+"""The NFW and Hernquist profiles, whose projections share one function."""
+
+import numpy as np
+from scipy.special import sici
+
+from .._boundary import Floats
+from ._arrays import mended, power_series
+from ._base import Profile
+from ._scaled import ScaledProfile
+
+_MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
+#: F(x) as a series in x^2 - 1.
+_F = [(-1) ** n / (2 * n + 1) for n in range(18)]
+
+
+def nfw_g(x: Floats) -> Floats:
+    """The NFW density over rho_s."""
+    return 1 / (x * (1 + x) ** 2)
+
+
+def nfw_mu(x: Floats) -> Floats:
+    """ln(1 + x) - x / (1 + x): the NFW mass in units of 4 pi rho_s r_s^3."""
+    return mended(np.log1p(x) - x / (1 + x), x < 1e-3, lambda x: x * x * power_series(x, _MU), x)
+
+
+def projection_terms(x: Floats) -> tuple[Floats, Floats]:
+    """F = acosh(1/x) / sqrt(1 - x^2), continued beyond x = 1, and f = (1 - F) / (x^2 - 1)."""
+    # The tiny term only keeps x = 1 from dividing by zero.
+    q = (x - 1) * (x + 1) + 1e-200
+    size = np.abs(q)
+    root = np.sqrt(size)
+    F = np.where(q < 0, np.arcsinh(root / x), np.arctan(root)) / root
+    return F, mended((1 - F) / q, size < 1e-3, lambda q: -power_series(q, _F[1:6]), q)
+
+
+def _mean_term(x: Floats, F: Floats) -> Floats:
+    """[F + ln(x/2)] / x^2."""
+
+    def small(x: Floats) -> Floats:
+        root = np.sqrt(1 - x * x)
+        d = x * x / (1 + root)
+        return (np.log1p(-0.5 * d) / d - np.log(0.5 * x)) / (root * (1 + root))
+
+    return mended((F + np.log(0.5 * x)) / (x * x), x < 0.05, small, x)
+
+
+@Profile.register("nfw", reference="Navarro, Frenk & White 1997, ApJ 490, 493", scenario="CDM")
+class NFWProfile(ScaledProfile):
+    """The cusp of cold dark matter, rho_s / [x (1 + x)^2], with x = r / r_s.
+
+    The projections are those of Wright & Brainerd 2000 (ApJ 534, 34).
+
+    Parameters
+    ----------
+    rho_s : Quantity
+        The scale density, four times the density at `r_s`.
+    r_s : Quantity
+        The radius at which the slope is -2.
+    cosmo, z : optional
+        See `Profile`.
+    """
+
+    def _g(self, x: Floats) -> Floats:
+        return nfw_g(x)
+
+    def _m(self, x: Floats) -> Floats:
+        return nfw_mu(x)
+
+    def _slope(self, r: Floats) -> Floats:
+        return -1 - 2 * r / (r + self._p.r_s)
+
+    def _potential(self, r: Floats) -> Floats:
+        x = r / self._p.r_s
+        return self._potential_unit * (np.log1p(x) / x)
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return 2 * self._column_unit * projection_terms(R / self._p.r_s)[1]
+
+    def _mean_surface_density(self, R: Floats) -> Floats:
+        x = R / self._p.r_s
+        return 4 * self._column_unit * _mean_term(x, projection_terms(x)[0])
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        x = R / self._p.r_s
+        F, f = projection_terms(x)
+        return 2 * self._column_unit * (2 * _mean_term(x, F) - f)
+
+    def _transform(self, k: Floats, r_max: Floats) -> Floats:
+        # Scoccimarro et al. 2001, ApJ 546, 20, Eq. 11. The floor stands in for k = 0.
+        c = r_max / self._p.r_s
+        x = np.maximum(k * self._p.r_s, 1e-20 / (1 + c))
+        (si_out, ci_out), (si, ci) = sici((1 + c) * x), sici(x)
+        m = np.sin(x) * (si_out - si) + np.cos(x) * (ci_out - ci) - np.sin(c * x) / ((1 + c) * x)
+        # The terms cancel for a cut far inside r_s.
+        return mended(self._mass_unit * m, c < 0.02, Profile._transform, self, k, r_max)
+
+
+@Profile.register("hernquist", reference="Hernquist 1990, ApJ 356, 359")
+class HernquistProfile(ScaledProfile):
+    """A cusp with a finite mass, rho_s / [x (1 + x)^3], with x = r / r_s.
+
+    Parameters
+    ----------
+    rho_s : Quantity
+        The scale density; the total mass is 2 pi rho_s r_s^3.
+    r_s : Quantity
+        The scale radius. The slope is -2 at half of it.
+    cosmo, z : optional
+        See `Profile`.
+    """
+
+    def _g(self, x: Floats) -> Floats:
+        return 1 / (x * (1 + x) ** 3)
+
+    def _m(self, x: Floats) -> Floats:
+        return 0.5 * (x / (1 + x)) ** 2
+
+    def _total_mass(self) -> Floats:
+        return 0.5 * self._mass_unit
+
+    def _slope(self, r: Floats) -> Floats:
+        return -1 - 3 * r / (r + self._p.r_s)
+
+    def _potential(self, r: Floats) -> Floats:
+        return 0.5 * self._potential_unit / (1 + r / self._p.r_s)
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return self._column_unit * _hernquist_columns(R / self._p.r_s)[0]
+
+    def _mean_surface_density(self, R: Floats) -> Floats:
+        return 2 * self._column_unit * projection_terms(R / self._p.r_s)[1]
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        local, mean = _hernquist_columns(R / self._p.r_s)
+        return self._column_unit * (mean - local)
+
+
+def _hernquist_columns(x: Floats) -> tuple[Floats, Floats]:
+    """Sigma and its mean, over rho_s r_s."""
+
+    def near_one(q: Floats, f: Floats) -> Floats:
+        return 3 * power_series(q, _F[2:]) - f
+
+    F, f = projection_terms(x)
+    q = (x - 1) * (x + 1)
+    local = ((2 + x * x) * F - 3) / (q * q + 1e-200)
+    return mended(local, np.abs(q) < 0.1, near_one, q, f), 2 * f

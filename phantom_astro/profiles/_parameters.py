@@ -1,0 +1,248 @@
+"""A profile's parameters: how they are declared, checked and kept."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from types import MappingProxyType, SimpleNamespace
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import (
+    Domain,
+    Floats,
+    common_shape,
+    extremes,
+    owned,
+    plain,
+    to_number,
+    to_redshift,
+    to_value,
+    with_unit,
+)
+from .._constants import DENSITY, KM_S, SURFACE_DENSITY
+from .._frozen import Frozen
+from .._registry import unknown_name
+from ..cosmology._core import as_cosmology
+from ..exceptions import InputError
+
+_INTERNAL_UNITS = (u.one, u.kpc, u.Msun, DENSITY, SURFACE_DENSITY, KM_S)
+
+
+class ProfileParameter:
+    """One parameter of a `Profile`, declared as an attribute of its class.
+
+    On an instance, the attribute is the parameter's value.
+
+    Parameters
+    ----------
+    unit : astropy.units.Unit, optional
+        Any unit of the right kind; none for a shape parameter. Lengths are kept in kpc, masses in
+        Msun and densities in Msun/kpc^3.
+    default : float or Quantity, optional
+        The value when none is given.
+    limits : (float, float), optional
+        The lowest and highest allowed value of a shape parameter. Fitters take their prior from
+        them. Without limits a parameter must be positive, or non-negative if its default is 0.
+    """
+
+    def __init__(
+        self,
+        unit: Any = u.one,
+        *,
+        default: Any = None,
+        limits: tuple[float, float] = (0.0, math.inf),
+    ) -> None:
+        if not isinstance(unit, u.UnitBase):
+            raise InputError(
+                f"unit must be an astropy unit, but got {unit!r}. Give a value as default=."
+            )
+        self.name = "default"
+        self.unit = next((known for known in _INTERNAL_UNITS if unit.is_equivalent(known)), unit)
+        self.limits = (float(limits[0]), float(limits[1]))
+        self._domain: Domain = "finite"
+        if self.limits == (0.0, math.inf):
+            self._domain = "non-negative" if default is not None and default == 0 else "positive"
+        elif self.unit is not u.one or not self.limits[0] < self.limits[1]:
+            raise InputError(
+                f"limits must be (lowest, highest) of a parameter without a unit, but got {limits}"
+                f" with the unit {str(unit)!r}. Correct or remove them."
+            )
+        self.default = None if default is None else float(self._checked(default, None))
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, profile: Any, owner: type | None = None) -> Any:
+        return self if profile is None else shown(profile._values[self.name], self.unit)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ProfileParameter {self.name}: unit={str(self.unit)!r}, default={self.default}, "
+            f"limits={self.limits}>"
+        )
+
+    def _checked(self, value: Any, h: float | None) -> Floats:
+        if self.unit is not u.one:
+            return owned(to_value(value, self.unit, self.name, h=h, domain=self._domain))
+        floats = to_number(value, self.name, domain=self._domain)
+        (low, high), (lowest, highest) = extremes(floats), self.limits
+        if low < lowest or high > highest:
+            raise InputError(
+                f"{self.name} must lie between {lowest:g} and {highest:g}, but got "
+                f"{low if low < lowest else high:g}. Choose a value in that range."
+            )
+        return owned(floats)
+
+
+def shown(values: Floats, unit: u.UnitBase) -> Any:
+    """Floats that a profile keeps, in a form through which a user cannot change them."""
+    if isinstance(values, np.ndarray):
+        values = values.view()
+        values.setflags(write=False)
+    return plain(values) if unit is u.one else with_unit(values, unit)
+
+
+class Parametrised(Frozen):
+    """An object made of declared parameters that broadcast, perhaps with a cosmology."""
+
+    #: The declared parameters by name, in the order that the constructor takes them.
+    parameters: ClassVar[Mapping[str, ProfileParameter]] = MappingProxyType({})
+    #: The cosmology that gives h and overdensities, or None.
+    cosmo: Any = None
+
+    _defaults: ClassVar[dict[str, float]] = {}
+    #: The names of the lengths; the first is the scale radius.
+    _lengths: ClassVar[tuple[str, ...]] = ()
+    _scale_name: ClassVar[str] = ""
+    #: The names of the parameters that the density is proportional to, taken together.
+    _amplitudes: ClassVar[tuple[str, ...]] = ()
+
+    _values: dict[str, Floats]
+    _z: Floats = None
+    _references: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        declared = dict(cls.parameters)
+        for name, item in vars(cls).items():
+            if isinstance(item, ProfileParameter):
+                if name not in declared and any(hasattr(base, name) for base in cls.__bases__):
+                    raise InputError(f"Every profile has a {name!r}: rename that parameter.")
+                declared[name] = item
+        cls.parameters = MappingProxyType(declared)
+        cls._defaults = {name: p.default for name, p in declared.items() if p.default is not None}
+        cls._lengths = tuple(name for name, p in declared.items() if p.unit is u.kpc)
+        cls._scale_name = cls._lengths[0] if cls._lengths else ""
+        if "_amplitudes" not in vars(cls):
+            kinds = (DENSITY, SURFACE_DENSITY, u.Msun)
+            cls._amplitudes = tuple(name for name, p in declared.items() if p.unit in kinds)
+
+    def __init__(self, *args: Any, cosmo: Any = None, z: Any = None, **named: Any) -> None:
+        kind, names = type(self).__name__, list(self.parameters)
+        if len(args) > len(names) or any(name in named for name in names[: len(args)]):
+            raise InputError(f"{kind} takes {', '.join(names)}, each once. Pass them by name.")
+        self._set_context(cosmo, z)
+        values = self._checked_values(dict(zip(names, args, strict=False)) | named, self._h)
+        values = self._defaults | values
+        if missing := [name for name in names if name not in values]:
+            raise InputError(f"{kind} needs {' and '.join(missing)}. It takes {', '.join(names)}.")
+        self._set_values({name: values[name] for name in names})
+
+    def _set_context(self, cosmo: Any, z: Any) -> None:
+        if cosmo is not None:
+            self._set(cosmo=as_cosmology(cosmo), _z=owned(to_redshift(0.0 if z is None else z)))
+        elif z is not None:
+            raise InputError(f"z = {z} has no effect without a cosmology. Pass cosmo= too.")
+
+    def _set_values(self, values: dict[str, Floats]) -> None:
+        common_shape(**values, z=self._z)
+        self._set(_values=values)
+
+    @classmethod
+    def _checked_values(cls, given: Mapping[str, Any], h: float | None) -> dict[str, Floats]:
+        """Any of the parameters, as a user gave them, as checked floats."""
+        for name in given:
+            if name not in cls.parameters:
+                raise unknown_name(f"{cls.__name__} parameter", name, cls.parameters)
+        return {name: cls.parameters[name]._checked(value, h) for name, value in given.items()}
+
+    @classmethod
+    def _from_floats(cls, **values: Floats) -> Self:
+        """An instance from floats in the internal units, neither checked nor copied."""
+        new = object.__new__(cls)
+        new._set(_values=cls._defaults | values)
+        return new
+
+    def _replaced(self, **state: Any) -> Self:
+        new = object.__new__(type(self))
+        new._set(**self.__getstate__() | state)
+        return new
+
+    def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
+        """A copy that knows its cosmology and redshift, and further works to cite."""
+        cited = {"_references": extra} if (extra := (*self._references, *references)) else {}
+        return self._replaced(cosmo=cosmo, _z=z, **cited)
+
+    def _map(self, pick: Callable[[Floats], Floats]) -> Self:
+        """A copy for kernels, with `pick` applied to every parameter that is an array."""
+        return self._replaced(
+            _values={name: pick(v) if np.ndim(v) else v for name, v in self._values.items()}
+        )
+
+    @cached_property
+    def _p(self) -> Any:
+        """The parameters' floats as attributes."""
+        return SimpleNamespace(**self._values)
+
+    @cached_property
+    def _h(self) -> float | None:
+        return None if self.cosmo is None else self.cosmo._background.h
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that the parameters broadcast to; () for a single halo."""
+        return common_shape(**self._values)
+
+    @property
+    def z(self) -> Any:
+        """The redshift that goes with `cosmo`, or None."""
+        return None if self._z is None else shown(self._z, u.one)
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{name}={brief(self._values[name])} {parameter.unit}".strip()
+            for name, parameter in self.parameters.items()
+        ]
+        if self.cosmo is not None:
+            parts.append(f"z={brief(self._z)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def brief(values: Floats) -> str:
+    """A number, or an array's shape."""
+    return f"<array {values.shape}>" if np.ndim(values) else f"{values:.5g}"
+
+
+class DeclaredSignature:
+    """Lets `help` and editors show the declared parameters as the constructor's arguments."""
+
+    def __get__(self, instance: Any, owner: Any) -> inspect.Signature | None:
+        if owner.__init__ is not Parametrised.__init__ or not owner.parameters:
+            return None
+        argument, listed, optional = inspect.Parameter, [], False
+        for name, parameter in owner.parameters.items():
+            has_default = parameter.default is not None
+            by_name = optional and not has_default
+            by_name = by_name or (bool(listed) and listed[-1].kind is argument.KEYWORD_ONLY)
+            optional = optional or has_default
+            listed.append(
+                argument(
+                    name,
+                    argument.KEYWORD_ONLY if by_name else argument.POSITIONAL_OR_KEYWORD,
+                    default=parameter.default if has_default else argument.empty,
+                )
+            )
+        context = [argument(name, argument.KEYWORD_ONLY, default=None) for name in ("cosmo", "z")]
+        return inspect.Signature(listed + context)
