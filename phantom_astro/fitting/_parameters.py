@@ -27,6 +27,7 @@ class Parameter:
 
     `default` is a prior, or a value to hold it at. `limits` are physical: every prior is cut
     there, and samples that reach one draw no warning. `log` asks for a logarithmic plot axis.
+    `tie` names a relation by which the fitter multiplies the prior.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Parameter:
     default: Any
     log: bool = False
     limits: tuple[float, float] = (0.0, math.inf)
+    tie: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Space(Frozen):
     declared: dict[str, Parameter]
     fixed: dict[str, float]
     axes: dict[str, _Axis]
-    #: Each free parameter's prior in words.
+    #: Each free parameter's prior in words, with numbers in the parameter's unit.
     priors: dict[str, str]
     #: The names for which the user chose a prior or a value.
     chosen: frozenset[str]
@@ -90,11 +92,13 @@ class Space(Frozen):
         for name, parameter in known.items():
             choice = chosen.get(name, parameter.default)
             if isinstance(choice, _Prior):
-                axes[name], priors[name] = _own_axis(choice, parameter, h), repr(choice)
+                axes[name], priors[name] = _own_axis(choice, parameter, h)
             elif hasattr(choice[0] if isinstance(choice, tuple) and choice else choice, "ppf"):
                 axes[name], priors[name] = _scipy_axis(choice, parameter, h)
             else:
                 fixed[name] = _fixed_value(choice, parameter, h)
+            if parameter.tie:
+                priors[name] += f" x {parameter.tie}"
         if not axes:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
         each = list(axes.values())
@@ -217,7 +221,7 @@ def _cut(low: float, high: float, parameter: Parameter, prior: Any) -> tuple[flo
     return low, high
 
 
-def _own_axis(prior: _Prior, parameter: Parameter, h: float | None) -> _Axis:
+def _own_axis(prior: _Prior, parameter: Parameter, h: float | None) -> tuple[_Axis, str]:
     def number(value: Any, absent: float = math.nan) -> float:
         label = f"The prior of {parameter.name}"
         return absent if value is None else _float(value, parameter, label, h)
@@ -226,11 +230,12 @@ def _own_axis(prior: _Prior, parameter: Parameter, h: float | None) -> _Axis:
     low, high = _cut(number(prior._low, floor), number(prior._high, math.inf), parameter, prior)
     if prior._log:
         low, high = math.log10(low) if low else -math.inf, math.log10(high)
+    words = prior._in_words(number)
     if prior._centre is None:
-        return _Axis(prior._log, low, high)
+        return _Axis(prior._log, low, high), words
     if prior._log:
-        return _Axis(True, low, high, math.log10(number(prior._centre)), prior._width)
-    return _Axis(False, low, high, number(prior._centre), number(prior._width))
+        return _Axis(True, low, high, math.log10(number(prior._centre)), prior._width), words
+    return _Axis(False, low, high, number(prior._centre), number(prior._width)), words
 
 
 def _scipy_axis(choice: Any, parameter: Parameter, h: float | None) -> tuple[_Axis, str]:
@@ -250,7 +255,7 @@ def _scipy_axis(choice: Any, parameter: Parameter, h: float | None) -> tuple[_Ax
     arguments = [f"{value}" for value in getattr(distribution, "args", ())]
     arguments += [f"{key}={value}" for key, value in getattr(distribution, "kwds", {}).items()]
     name = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
-    words = f"{name}({', '.join(arguments)}) {unit}".strip()
+    words = f"{name}({', '.join(arguments)})" + ("" if scale == 1 else f" * {scale:.6g}")
     start, end = distribution.support()
     low, high = _cut(float(start) * scale, float(end) * scale, parameter, words)
     return _Axis(False, low, high, distribution=distribution, scale=scale), words

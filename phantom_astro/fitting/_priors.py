@@ -1,5 +1,6 @@
 """The priors that a user can give to a parameter."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import astropy.units as u
@@ -36,12 +37,17 @@ class _Prior(Frozen):
             raise InputError(f"{kind} needs low < high, but got low = {low} and high = {high}.")
         self._set(_centre=centre, _width=width, _low=low, _high=high)
 
-    def __repr__(self) -> str:
+    def _in_words(self, shown: Callable[[Any], Any]) -> str:
+        """The call that makes this prior, with each value of the parameter put through `shown`."""
         if self._centre is None:
-            return f"{type(self).__name__}({self._low:.4g}, {self._high:.4g})"
+            return f"{type(self).__name__}({shown(self._low):.4g}, {shown(self._high):.4g})"
         bounds = {"low": self._low, "high": self._high}
-        cut = "".join(f", {name}={x:.4g}" for name, x in bounds.items() if x is not None)
-        return f"{type(self).__name__}({self._centre:.4g}, {self._width:.4g}{cut})"
+        cut = "".join(f", {name}={shown(x):.4g}" for name, x in bounds.items() if x is not None)
+        width = self._width if self._log else shown(self._width)
+        return f"{type(self).__name__}({shown(self._centre):.4g}, {width:.4g}{cut})"
+
+    def __repr__(self) -> str:
+        return self._in_words(lambda value: value)
 
 
 class Uniform(_Prior):

@@ -1,1 +1,3 @@
-"""The plotting layer."""
+"""Figures from plain arrays and tables. Users reach them through a result's `plot` methods."""
+
+__all__: list[str] = []

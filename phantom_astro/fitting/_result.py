@@ -1,0 +1,305 @@
+"""The result of a fit."""
+
+import copy
+import math
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from astropy.table import QTable
+
+from .._frozen import Frozen
+from .._registry import unknown_name
+from ..exceptions import DataWarning, InputError, _warn
+from ..io._files import printable
+from ._records import rebuild_cosmology, rebuild_profile
+from ._report import as_html, as_text
+
+if TYPE_CHECKING:
+    from ..cosmology._core import Cosmology
+    from ..profiles._base import Profile
+
+_QUANTILES = {"q025": 0.025, "q16": 0.16, "median": 0.5, "q84": 0.84, "q975": 0.975}
+
+
+class _Best(dict[str, Any]):
+    """A dict whose unknown keys draw a list of the known ones."""
+
+    def __missing__(self, name: str) -> Any:
+        raise unknown_name("parameter", name, self)
+
+
+class FitResult(Frozen):
+    """Posterior samples, their maximum and their diagnostics; any fitter's `run` returns one.
+
+    It is plain data, and holds no reference to the fitter. ``print(fit)`` gives a report.
+    """
+
+    _tables: dict[str, QTable]
+    _record: dict[str, Any]
+
+    def __init__(self) -> None:
+        raise TypeError("A FitResult comes from a fitter's run(), or from FitResult.read(path).")
+
+    @classmethod
+    def _from_parts(
+        cls, tables: Mapping[str, QTable], record: Mapping[str, Any], **at_hand: Any
+    ) -> Self:
+        """Join the tables and the JSON-safe record; `profile` and `cosmo` may be `at_hand`."""
+        result = cls.__new__(cls)
+        result._set(_tables=dict(tables), _record=dict(record))
+        for name in ("samples", "best", "points", "lines"):
+            for column in tables[name].itercols():
+                column.flags.writeable = False
+        result.__dict__.update(at_hand)
+        return result
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(self._from_parts(state["_tables"], state["_record"]).__dict__)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, FitResult):
+            return NotImplemented
+        ours, theirs = self._tables["samples"], other._tables["samples"]
+        return self._record == other._record and all(
+            np.array_equal(ours[name], theirs[name], equal_nan=True) for name in ours.colnames
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.model, self.seed, self.chi2))
+
+    @property
+    def name(self) -> str:
+        """What was fitted, such as the galaxy; empty if it has no name."""
+        return self._record["name"]
+
+    @property
+    def model(self) -> str:
+        """The halo model's key."""
+        return self._record["settings"]["model"]
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this result."""
+        return self._record["seed"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fitter's options, priors, cosmology and run options, as JSON-safe values."""
+        return copy.deepcopy(self._record["settings"])
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """Free, derived and fixed quantities at the posterior's maximum.
+
+        The density maximised is per unit logarithm for parameters with a logarithmic prior. So
+        under `Uniform` and `LogUniform` priors this is the maximum of the likelihood.
+        """
+        table = self._tables["best"]
+        row = {name: table[name][0] for name in table.colnames}
+        return _Best({k: v.copy() if hasattr(v, "unit") else v.item() for k, v in row.items()})
+
+    @property
+    def samples(self) -> QTable:
+        """Thinned posterior samples without burn-in: free and derived columns, `log_posterior`.
+
+        Rows run through the walkers, step after step.
+        """
+        return self._tables["samples"].copy(copy_data=False)
+
+    @property
+    def data(self) -> QTable:
+        """The data as they were fitted."""
+        return self._tables["data"].copy()
+
+    @property
+    def chi2(self) -> float:
+        """Chi-square of the data at `best`, without prior terms."""
+        return self._record["chi2"]
+
+    @property
+    def reduced_chi2(self) -> float:
+        """`chi2` over the number of points less the number of free parameters.
+
+        It is NaN, with a warning, unless the points outnumber the parameters.
+        """
+        if self._freedom < 1:
+            _warn(
+                f"reduced_chi2 is undefined for {self._record['n_points']} points and "
+                f"{len(self._record['free'])} free parameters, so it is NaN. Use chi2.",
+                DataWarning,
+            )
+            return math.nan
+        return self.chi2 / self._freedom
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2k - 2 ln L at `best`. Only differences on the same data count."""
+        return 2 * len(self._record["free"]) - 2 * self._record["log_likelihood"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, k ln N - 2 ln L at `best`; see `aic`."""
+        penalty = len(self._record["free"]) * math.log(self._record["n_points"])
+        return penalty - 2 * self._record["log_likelihood"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chain reached 50 autocorrelation times and enough effective samples."""
+        return self._record["converged"]
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The state of the chain.
+
+        The keys are "walkers"; "steps" kept and "burn_in" steps discarded; "thin", the steps per
+        stored sample; "tau", each autocorrelation time in steps; "effective_samples" of the worst
+        parameter in `samples`; "acceptance"; and "at_bound", a list of parameters.
+        """
+        return copy.deepcopy(self._record["diagnostics"])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every warning of the run, and whatever else you should know before quoting it."""
+        return tuple(note for key in ("problems", "remarks", "notes") for note in self._record[key])
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite."""
+        return tuple(self._record["references"])
+
+    @cached_property
+    def cosmo(self) -> "Cosmology | None":
+        """The fit's cosmology, if it had one."""
+        return rebuild_cosmology(self._record["settings"]["cosmology"])
+
+    @cached_property
+    def profile(self) -> "Profile":
+        """The halo at `best`.
+
+        If it was of a class of your own that is no longer registered, this is a
+        `TabulatedProfile` of its density.
+        """
+        return rebuild_profile(self._record["profile"], self.cosmo)
+
+    @property
+    def _freedom(self) -> int:
+        return self._record["n_points"] - len(self._record["free"])
+
+    @property
+    def _title(self) -> str:
+        return printable(f"{self.model} fit" + (f" to {self.name}" if self.name else ""))
+
+    def summary(self) -> QTable:
+        """One row for each free or derived quantity.
+
+        Returns
+        -------
+        QTable
+            Columns "parameter", "unit", "best", the marginal quantiles "q025", "q16", "median",
+            "q84" and "q975", and "prior" ("derived" where there is none). Look a row up with
+            ``summary.loc["M200"]``.
+        """
+        samples, best = self._tables["samples"], self._tables["best"]
+        declared = self._record["settings"]["parameters"]
+        rows = [
+            (
+                name,
+                str(getattr(samples[name], "unit", None) or ""),
+                float(np.asarray(best[name])[0]),
+                *_quantiles(np.asarray(samples[name])),
+                declared.get(name, {}).get("prior", "derived"),
+            )
+            for name in samples.colnames
+            if name != "log_posterior" and samples[name].dtype.kind == "f"
+        ]
+        table = QTable(rows=rows, names=["parameter", "unit", "best", *_QUANTILES, "prior"])
+        for name in ("best", *_QUANTILES):
+            table[name].format = ".4g"
+        table.add_index("parameter")
+        return table
+
+    def plot(self, axes: Any = None) -> tuple[Any, Any]:
+        """Draw the data, the best model, its components, its credible band and the residuals.
+
+        Parameters
+        ----------
+        axes : pair of matplotlib.axes.Axes, optional
+            For the fit and for the residuals. By default a new figure is made.
+
+        Returns
+        -------
+        main, residual : matplotlib.axes.Axes
+        """
+        from ..plotting._fit import plot_fit
+
+        points, lines = self._tables["points"], self._tables["lines"]
+        return plot_fit(points, lines, axes, title=self._plot_title, **self._record["plot"])
+
+    def corner(self, axes: Any = None, *, parameters: Sequence[str] | None = None) -> Any:
+        """Draw the 68% and 95% contours of each pair of parameters, with `best` marked.
+
+        Parameters
+        ----------
+        axes : square array of matplotlib.axes.Axes, optional
+            All the axes of one figure. By default a new figure is made.
+        parameters : list of str, optional
+            Columns of `samples` to show; by default the free parameters.
+
+        Returns
+        -------
+        square array of matplotlib.axes.Axes
+        """
+        from ..plotting._corner import plot_corner
+
+        samples = self._tables["samples"]
+        names = self._record["free"] if parameters is None else parameters
+        names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+        if not names:
+            raise InputError("parameters is empty. Name at least one column of the samples.")
+        log = set(self._record["log_axes"])
+        for name in names:
+            if name not in samples.colnames:
+                raise unknown_name("column of the samples", name, samples.colnames)
+            low, high = np.quantile(np.asarray(samples[name], dtype=float), [0.025, 0.975])
+            if name not in self._record["free"] and low > 0 and (high > 10 * low or low > 1e5):
+                log.add(name)
+        return plot_corner(samples[names], self.best, axes, log=log, title=self._plot_title)
+
+    @property
+    def _plot_title(self) -> str:
+        return self._title + ("" if self.converged else " (not converged)")
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Store the whole result in one FITS file, without pickle.
+
+        Parameters
+        ----------
+        path : path-like
+        overwrite : bool
+            Replace an existing file.
+        """
+        from ._storage import write_result
+
+        write_result(self, path, overwrite=overwrite)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "FitResult":
+        """Restore a result that `write` stored."""
+        from ._storage import read_result
+
+        return read_result(path)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def _quantiles(values: Any) -> list[float]:
+    # Interpolating between two infinite values would give NaN.
+    method: Any = "linear" if np.isfinite(values).all() else "nearest"
+    return np.quantile(values, list(_QUANTILES.values()), method=method).tolist()

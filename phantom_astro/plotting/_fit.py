@@ -1,0 +1,69 @@
+"""Data with a fitted model, its components, its credible band and the residuals."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+from ._style import COMPONENT_STYLES, MODEL_COLOUR, axis_label, checked_axes, literal
+
+
+def plot_fit(
+    points: QTable,
+    lines: QTable,
+    axes: Any = None,
+    *,
+    title: str,
+    components: Sequence[str],
+    x_label: str,
+    y_label: str,
+    x_scale: str,
+    y_scale: str,
+    residual_unit: str | None = None,
+) -> tuple[Any, Any]:
+    """Draw on a main and a residual axes, new ones by default, and return them.
+
+    `points` has the columns x, y, error and residual. `lines` has x, model, the quantiles q025,
+    q16, q84 and q975, and component_0, component_1, ... for the labels in `components`. The
+    errors and the quantiles are optional. Residuals are in errors, unless `residual_unit` is given.
+    """
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        _, axes = plt.subplots(
+            2, 1, sharex=True, height_ratios=(3, 1), figsize=(6.4, 5.6), layout="constrained"
+        )
+    main, lower = checked_axes(axes, (2,), "a pair of axes, for the fit and for its residuals")
+    x, y, residual = (np.asarray(points[name]) for name in ("x", "y", "residual"))
+    error = np.asarray(points["error"]) if "error" in points.colnames else None
+    line = {name: np.asarray(lines[name]) for name in lines.colnames}
+    marks = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 4}
+
+    if "q16" in line:
+        band = {"color": MODEL_COLOUR, "linewidth": 0}
+        main.fill_between(line["x"], line["q025"], line["q975"], alpha=0.15, **band)
+        main.fill_between(line["x"], line["q16"], line["q84"], alpha=0.3, label="68%, 95%", **band)
+    main.plot(line["x"], line["model"], color=MODEL_COLOUR, label="best fit", zorder=3)
+    for i, (label, style) in enumerate(zip(components, cycle(COMPONENT_STYLES))):
+        main.plot(line["x"], line[f"component_{i}"], label=literal(label), **style)
+    main.errorbar(x, y, error, elinewidth=0.8, label="data", **marks)
+    main.set(xscale=x_scale, yscale=y_scale, ylabel=axis_label(y_label, points["y"]))
+    main.set_title(literal(title), usetex=False)
+    shown = np.concatenate([y, line["model"]])
+    if y_scale == "log" and (shown := shown[shown > 0]).size:
+        # A component may plunge by many decades, and must not set the range.
+        main.set_ylim(shown.min() / 3, shown.max() * 3)
+    main.legend(fontsize="small", ncols=2)
+
+    if residual_unit is None:
+        lower.axhspan(-1, 1, color="0.9", linewidth=0)
+    lower.axhline(0, color=MODEL_COLOUR, linewidth=1)
+    lower.plot(x, residual, **marks)
+    lower.set(xscale=x_scale, xlabel=axis_label(x_label, points["x"]))
+    lower.set_ylabel(f"residual [{residual_unit}]" if residual_unit else r"residual [$\sigma$]")
+    if x_scale == "linear" and x.min() >= 0:
+        for ax in (main, lower):
+            ax.set_xlim(left=0)
+    return main, lower
