@@ -76,7 +76,8 @@ class Profile(Kernels):
 
         `reference` is what to cite. `facts` are `aliases`, `scenario` and `overwrite`.
         """
-        enrol = cls.models.register(key, reference=reference, **{"scenario": "any"} | facts)
+        facts.setdefault("scenario", "any")
+        enrol = cls.models.register(key, reference=reference, **facts)
 
         def decorate(profile: Any) -> Any:
             is_profile = isinstance(profile, type) and issubclass(profile, Profile)
@@ -114,7 +115,7 @@ class Profile(Kernels):
 
     def density_slope(self, r: u.Quantity) -> Any:
         """The logarithmic slope dln rho/dln r."""
-        return plain(evaluate("slope", type(self)._slope, self, r, "r"))
+        return plain(evaluate("slope", type(self)._slope, self, r, "r") + 0.0)
 
     def enclosed_mass(self, r: u.Quantity) -> u.Quantity:
         """The mass inside radius `r`, in Msun."""

@@ -212,12 +212,16 @@ class SolitonNFWComposite(Profile):
             f"come closest, and the density steps up there by a factor of up to {step:.3g}."
         ]
 
+    def _joined(self, r: Floats, inside: Floats, outside: Floats) -> Floats:
+        chosen: Floats = np.where(r <= self._junction, inside, outside)
+        return chosen[()]
+
     def _density(self, r: Floats) -> Floats:
         outside = self.nfw._density(np.maximum(r, self._junction))
-        return np.where(r <= self._junction, self.soliton._density(r), outside)[()]
+        return self._joined(r, self.soliton._density(r), outside)
 
     def _slope(self, r: Floats) -> Floats:
-        return np.where(r <= self._junction, self.soliton._slope(r), self.nfw._slope(r))[()]
+        return self._joined(r, self.soliton._slope(r), self.nfw._slope(r))
 
     @cached_property
     def _extra_mass(self) -> Floats:
@@ -226,7 +230,7 @@ class SolitonNFWComposite(Profile):
 
     def _mass(self, r: Floats) -> Floats:
         outside = self.nfw._mass(r) + self._extra_mass
-        return np.where(r <= self._junction, self.soliton._mass(r), outside)[()]
+        return self._joined(r, self.soliton._mass(r), outside)
 
     def _potential(self, r: Floats) -> Floats:
         core, r_j = self.soliton, self._junction

@@ -17,7 +17,7 @@ CORE_PER_HALF_RADIUS = 1.75
 
 
 def core_strength(rho_s: Floats, r_s: Floats, t_sf: Floats = 14.0, kappa: Floats = 0.04) -> Floats:
-    """N = tanh(kappa t_sf / t_dyn), after t_sf Gyr of star formation; t_dyn is the period at r_s."""
+    """The exponent n after t_sf Gyr of star formation: tanh(kappa t_sf / the period at r_s)."""
     speed = NFWProfile._from_floats(rho_s=rho_s, r_s=r_s)._circular_velocity(r_s)
     return np.tanh(kappa * t_sf * speed / (2 * math.pi * GYR_PER_KPC_KMS * r_s))
 

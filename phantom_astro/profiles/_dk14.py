@@ -65,12 +65,12 @@ class DK14Profile(Profile):
     r_s = ProfileParameter(u.kpc)
     r_t = ProfileParameter(u.kpc)
     alpha = ProfileParameter(default=0.18, limits=(0.01, 3.0))
-    beta = ProfileParameter(default=4.0, limits=(0.5, 12.0))
-    gamma = ProfileParameter(default=8.0, limits=(0.0, 30.0))
-    rho_m = ProfileParameter(DENSITY, default=0 * DENSITY)
-    r_pivot = ProfileParameter(u.kpc, default=0 * u.kpc)
-    b_e = ProfileParameter(default=1.0, limits=(0.0, 10.0))
-    s_e = ProfileParameter(default=1.5, limits=(0.5, 3.0))
+    beta = ProfileParameter(default=4.0, limits=(0.5, 12.0), held=True)
+    gamma = ProfileParameter(default=8.0, limits=(0.0, 30.0), held=True)
+    rho_m = ProfileParameter(DENSITY, default=0 * DENSITY, held=True)
+    r_pivot = ProfileParameter(u.kpc, default=0 * u.kpc, held=True)
+    b_e = ProfileParameter(default=1.0, limits=(0.0, 10.0), held=True)
+    s_e = ProfileParameter(default=1.5, limits=(0.5, 3.0), held=True)
 
     _amplitudes = ("rho_s",)
     #: The weight of the uniform term.
@@ -80,7 +80,7 @@ class DK14Profile(Profile):
         super()._set_values(values)
         if np.any((values["rho_m"] > 0) != (values["r_pivot"] > 0)):
             raise InputError(
-                "The outer term needs both rho_m and r_pivot, which is 5 R200m. Give both or neither."
+                "The outer term needs both rho_m and r_pivot (5 R200m). Give both or neither."
             )
 
     @cached_property

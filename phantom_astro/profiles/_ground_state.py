@@ -45,7 +45,7 @@ def ground_state() -> Solution:
     def radii(last: float) -> FloatArray:
         return np.sqrt(np.expm1(np.arange(1, math.log1p(last**2) / _TABLE_STEP + 1) * _TABLE_STEP))
 
-    def table(values: FloatArray) -> UniformSpline:
+    def table(values: Floats) -> UniformSpline:
         return UniformSpline(0.0, _TABLE_STEP, np.log(np.append(1.0, values)))
 
     r = radii(_EDGE - 1)
@@ -67,7 +67,7 @@ def _solve() -> tuple[FloatArray, FloatArray]:
     laplacian = (second + 2 * first / x[:, None]) / _EDGE**2
     ends = chebyshev.chebval(np.array([0.0, 1.0]), even).T
 
-    chi = (1 + SHAPE * (x * _EDGE / 1.3) ** 2) ** -4
+    chi: Floats = (1 + SHAPE * (x * _EDGE / 1.3) ** 2) ** -4
     U = value @ np.linalg.solve(np.vstack([laplacian, ends[0]]), np.append(chi**2, -0.65))
     for _ in range(7):
         matrix = np.block(

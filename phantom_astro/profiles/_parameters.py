@@ -46,6 +46,8 @@ class ProfileParameter:
     limits : (float, float), optional
         The lowest and highest allowed value of a shape parameter. Fitters take their prior from
         them. Without limits a parameter must be positive, or non-negative if its default is 0.
+    held : bool
+        Whether fitters keep it at its default unless told otherwise.
     """
 
     def __init__(
@@ -54,12 +56,15 @@ class ProfileParameter:
         *,
         default: Any = None,
         limits: tuple[float, float] = (0.0, math.inf),
+        held: bool = False,
     ) -> None:
         if not isinstance(unit, u.UnitBase):
             raise InputError(
                 f"unit must be an astropy unit, but got {unit!r}. Give a value as default=."
             )
-        self.name = "default"
+        if held and default is None:
+            raise InputError("A parameter with held=True needs a value: pass default= too.")
+        self.name, self.held = "default", held
         self.unit = next((known for known in _INTERNAL_UNITS if unit.is_equivalent(known)), unit)
         self.limits = (float(limits[0]), float(limits[1]))
         self._domain: Domain = "finite"
@@ -231,7 +236,8 @@ class DeclaredSignature:
     def __get__(self, instance: Any, owner: Any) -> inspect.Signature | None:
         if owner.__init__ is not Parametrised.__init__ or not owner.parameters:
             return None
-        argument, listed, optional = inspect.Parameter, [], False
+        argument, optional = inspect.Parameter, False
+        listed: list[inspect.Parameter] = []
         for name, parameter in owner.parameters.items():
             has_default = parameter.default is not None
             by_name = optional and not has_default

@@ -85,8 +85,8 @@ class Core(Profile):
             warn_once(remarks)
         if len(given) != 2 or set(given) == {"j_c", "m22"}:
             raise InputError(
-                f"{type(self).__name__} needs exactly two of rho_c, r_c, M_c and m22 (or j_c, which "
-                f"fixes m22), but got {' and '.join(given) or 'none'}. A cosmo can supply m22."
+                f"{type(self).__name__} needs exactly two of rho_c, r_c, M_c and m22 (or j_c in "
+                f"place of m22), but got {' and '.join(given) or 'none'}. A cosmo can supply m22."
             )
         common_shape(**given)
         self._set_values({name: owned(v) for name, v in self._solved(**given).items()})
