@@ -161,7 +161,7 @@ class HaloVariables:
         return self._mass_of(DELTA_C_EDS)
 
     def _smooth_slope(self, mass: Floats) -> Floats:
-        """The slope dln P/dln k at k = 2 pi / R, R the Lagrangian radius, without baryon oscillations."""
+        """The slope dln P/dln k at 2 pi over the Lagrangian radius, without baryon wiggles."""
         radius = np.cbrt(mass / (4 * np.pi / 3 * self._background.rho_m0))
         return self._relation._smooth_spectrum._power_slope(2 * np.pi / radius)
 

@@ -26,7 +26,10 @@ beyond_calibration = pytest.mark.filterwarnings("ignore::phantom_astro.Calibrati
 def built_in(family):
     """The keys of a class's own models, without any that another test has registered."""
     models = family.models
-    return [key for key in models if models[key].formula.__module__.startswith("phantom_astro.")]
+    names = {key: (models[key].formula.__module__, models[key].formula.__name__) for key in models}
+    return [
+        key for key, (m, name) in names.items() if m.startswith("phantom_astro.") and name == key
+    ]
 
 
 def converged_colossus(cosmo):
