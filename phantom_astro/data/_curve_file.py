@@ -28,10 +28,13 @@ def _component(*words: str) -> tuple[str, ...]:
     return tuple(name for word in words for name in (word, f"v{word}", f"{word} velocity"))
 
 
+# Next to a rotation curve these are as often the velocity dispersion.
+_DISPERSIONS = [word + name for word in ("sig", "sigma") for name in ("v", "vel", "velocity")]
+_ERROR_NAMES = tuple(name for name in error_names(_VELOCITY_NAMES) if name not in _DISPERSIONS)
 _ROLES = (
     Role("radius", (*RADIUS_NAMES, "rgal", "rgc"), (u.kpc, u.arcsec), "positive"),
     Role("velocity", _VELOCITY_NAMES, (KM_S,), "non-negative"),
-    Role("velocity_error", error_names(_VELOCITY_NAMES), (KM_S,), "positive"),
+    Role("velocity_error", _ERROR_NAMES, (KM_S,), "positive"),
     Role("gas", _component("gas"), (KM_S,)),
     Role("disk", _component("disk", "disc", "star", "stars", "stellar"), (KM_S,)),
     Role("bulge", _component("bul", "bulge"), (KM_S,)),
@@ -64,7 +67,9 @@ def curve_arguments(
     if velocity_error is None:
         remedy = ", or give one error for all points with velocity_error= (--velocity-error)"
         raise selection.missing("velocity_error", remedy)
-    found |= {key: selection.optional(key, like="velocity") for key in COMPONENTS}
+    for key in COMPONENTS:
+        if not all(map(table.is_blank, selection.candidates(key))):
+            found[key] = selection.optional(key, like="velocity")
     if has_dimension(found["radius"], u.rad):
         if "distance" not in stated | given:
             raise table.error(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 FITS_SIGNATURE = b"SIMPLE  ="
+FITS_BLOCK = 2880
 
 
 def format_of(text: str) -> str | None:
@@ -59,7 +60,7 @@ def heading_of(column: Any) -> Heading:
     if isinstance(unit, u.UnrecognizedUnit | u.FunctionUnitBase):
         parsed = parse_unit(str(unit))
         return Heading(heading.name, parsed, str(unit) if parsed is None else "")
-    if u.hour in unit.bases and not unit.is_equivalent(u.km / u.s):  # astropy's reading of "Mpc/h"
+    if u.hour in unit.bases and u.km not in unit.bases:  # astropy's reading of "Mpc/h"
         unit *= (littleh / u.hour) ** unit.powers[unit.bases.index(u.hour)]
     return Heading(heading.name, unit)
 
@@ -72,7 +73,7 @@ def _fits(content: bytes, source: str) -> "list[Table]":
         found = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
         if any(hdu.fileinfo()["datLoc"] + hdu.size > len(content) for hdu in found):
             raise EOFError("it ends before its table does")
-        if not found and len(content) % 2880:
+        if not found and len(content) % FITS_BLOCK:
             raise EOFError("it ends inside a header")
         return [Table.read(hdu, unit_parse_strict="silent").copy() for hdu in found]
 

@@ -11,12 +11,14 @@ import numpy as np
 from .._boundary import Domain, has_dimension
 from .._registry import choose
 from ..exceptions import DataWarning, InputError, UnitError, _warn
-from ._headings import parse_unit, simplified
+from ._headings import Heading, parse_unit
 from ._table import FileTable
 
-_ERROR_WORDS = ("e", "d", "err", "error", "errors", "sigma", "sig", "unc", "uncertainty", "delta")
-_UPPER = ("+", "plus", "up", "upper", "hi", "high", "p")
-_LOWER = ("-", "minus", "down", "lower", "lo", "low", "m")
+_ERROR_WORDS = ("err", "error", "errors", "unc", "uncertainty")
+# Only before a name: Vd is the disc, and v_e the escape velocity.
+_ERROR_PREFIXES = ("e", "d", "delta", "sigma", "sig")
+_UPPER = ("+", "plus", "up", "upper", "hi", "high", "p", "2")
+_LOWER = ("-", "minus", "down", "lower", "lo", "low", "m", "1")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Role:
 def error_names(names: Sequence[str]) -> tuple[str, ...]:
     """What files call the error of a quantity that has these names."""
     joined = (text for n in names for word in _ERROR_WORDS for text in (word + n, n + word))
-    return ("err", "error", "errors", "unc", "uncertainty", *joined)
+    prefixed = (word + name for name in names for word in _ERROR_PREFIXES)
+    return (*_ERROR_WORDS, *joined, *prefixed)
 
 
 class Selection:
@@ -148,7 +151,8 @@ class Selection:
         table = self.table
         if self._used.setdefault(column, key) != key:
             raise table.error(f"it cannot be both {self._used[column]} and {key}.", column=column)
-        if table.names and re.match("log|lg|ln", simplified(table.names[column])):
+        heading = table.headings[column] if table.headings else Heading()
+        if re.search(r"(?<![a-z])(log|lg|ln|dex)", f"{heading.name} {heading.unknown}".lower()):
             raise table.error(f"give the {key} itself, not its logarithm.", column=column)
         values = table.numbers(column, domain or self.roles[key].domain)
         return values * self._unit(column, key, like)

@@ -59,13 +59,21 @@ class FileTable:
         stems = (name.replace("[", "(").partition("(")[0] for name in self.names)  # as in "V(r)"
         return found or [i for i, stem in enumerate(stems) if simplified(stem) in wanted]
 
+    def is_blank(self, column: int) -> bool:
+        """Whether every cell of a column is empty."""
+        return not any(self._cells(column))
+
+    def _cells(self, column: int) -> list[str]:
+        cells = self.columns[column]
+        if isinstance(cells, list):
+            return cells
+        if np.ndim(cells) != 1:
+            raise self.error("each cell must hold one number, not an array.", column=column)
+        return ["" if cell is None else str(cell).strip() for cell in cells.tolist()]
+
     def numbers(self, column: int, domain: Domain = "finite") -> FloatArray:
         """A column's values, or an error at the first that is missing or outside `domain`."""
-        cells = self.columns[column]
-        if not isinstance(cells, list):
-            if np.ndim(cells) != 1:
-                raise self.error("each cell must hold one number, not an array.", column=column)
-            cells = ["" if cell is None else str(cell).strip() for cell in cells.tolist()]
+        cells = self._cells(column)
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:

@@ -113,7 +113,7 @@ def _shape(sample: list[str], source: str) -> tuple[str | None, list[bool]]:
     found = {}
     for separator in _SEPARATORS:
         rows = [_split(text, separator) for text in sample]
-        # A cell such as "5 2" means that white space separates the columns.
+        # A cell such as "5 2" or "5;2" means that something else separates the columns.
         rows = [row for row in rows if sum(map(is_number, row)) > 1 and not any(map(_joined, row))]
         if rows:
             # Among equally common widths the later wins, since titles come first.
@@ -122,7 +122,8 @@ def _shape(sample: list[str], source: str) -> tuple[str | None, list[bool]]:
     if not found:
         raise FileFormatError(
             f"{source} has no rows of two or more numbers. Expected a table with one row on each "
-            "line, its columns separated by spaces, tabs, commas or semicolons."
+            "line, its columns separated by spaces, tabs, commas or semicolons, and numbers "
+            "without thousands separators."
         )
     separator = max(found, key=lambda key: len(found[key]))
     rows = found[separator]
@@ -132,7 +133,7 @@ def _shape(sample: list[str], source: str) -> tuple[str | None, list[bool]]:
 
 def _joined(cell: str) -> bool:
     words = cell.split()
-    return len(words) > 1 and all(map(is_number, words))
+    return (len(words) > 1 and all(map(is_number, words))) or bool(re.match(r"\d+;[+-]?\d", cell))
 
 
 def _first_row(lines: list[_Line], separator: str | None, numeric: list[bool]) -> int:
@@ -156,11 +157,12 @@ def _first_row(lines: list[_Line], separator: str | None, numeric: list[bool]) -
             continue
         row = _split(lines[i].text, separator)
         if count(row):
-            is_data = len(row) == len(numeric) or 2 * count(row) >= sum(numeric)
+            is_data = len(row) in (len(numeric), count(row)) or 2 * count(row) >= sum(numeric)
         else:
             # The row may have another separator than the rest, or nothing but "NaN".
             parts = re.split(r"[\s,;|]+", lines[i].text.strip())
-            is_data = count(parts) >= sum(numeric) or all(map(is_missing, filter(None, row)))
+            marks = [cell for cell in row if cell.strip("-")]  # dashes are a blank row of units
+            is_data = count(parts) >= sum(numeric) or (bool(marks) and all(map(is_missing, marks)))
         if not is_data:
             break
         start = i

@@ -1,0 +1,135 @@
+"""The ``fit`` and ``download-sparc`` commands."""
+
+import contextlib
+import os
+from argparse import Namespace
+from collections import Counter
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..data import SPARC, RotationCurve
+from ..exceptions import InputError, PhantomError, _require
+from ..io._files import as_path
+from ._output import NOTHING_WRITTEN, out_files, print_rows, report_files, write_fit
+from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
+
+_GALAXY_UNITS = {
+    "velocity_error": "km/s",
+    "distance": "Mpc",
+    "distance_error": "Mpc",
+    "inclination": "deg",
+    "inclination_error": "deg",
+    "luminosity": "Lsun",
+    "effective_radius": "kpc",
+}
+
+
+def download_sparc(arguments: Namespace) -> None:
+    """Fetch SPARC, and say where it is."""
+    sparc = SPARC.download(mirror=arguments.mirror, overwrite=arguments.overwrite)
+    print(f"SPARC's {len(sparc)} galaxies are in {sparc.path}")
+    print(f"Cite: {'; '.join(sparc.references)}")
+
+
+def fit(arguments: Namespace) -> None:
+    """Fit one rotation curve, or the catalogue."""
+    from ..fitting._rotation_curve import sparc_cosmology
+
+    models = (
+        [None] if arguments.halo is None else [key.strip() for key in arguments.halo.split(",")]
+    )
+    options = {
+        "cosmo": cosmology(arguments, sparc_cosmology()),
+        "priors": arguments.priors,
+        "parameters": fixed_parameters(arguments),
+    }
+    if not _is_file(arguments):
+        reason = "describes a file of your own. To hold a parameter at a value, use --fix"
+        refuse(arguments, [*_GALAXY_UNITS, "name", "column", "unit"], reason)
+    if arguments.all:
+        _fit_all(arguments, models, options)
+    else:
+        refuse(arguments, ["jobs", "scheduler"], "applies only to --all")
+        _fit_one(arguments, models, options)
+
+
+def _is_file(arguments: Namespace) -> bool:
+    target = arguments.target
+    if target is None or arguments.sparc is not None:
+        return False
+    # A folder named after the galaxy is probably an earlier --out.
+    path = as_path(target, "NAME_OR_FILE")
+    return "." in target or "/" in target or os.sep in target or path.is_file()
+
+
+def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, Any]]:
+    """The curve, and its true parameters if it is simulated."""
+    if arguments.example:
+        from ..fitting._example import example_galaxy
+
+        refuse(arguments, ["sparc"], "has no use with --example")
+        return example_galaxy()
+    if not _is_file(arguments):
+        return SPARC(arguments.sparc)[arguments.target], {}
+    given = reader_options(arguments) | quantities(arguments, **_GALAXY_UNITS)
+    return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
+
+
+def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
+    from ..fitting import compare_fits
+    from ..fitting._catalogue import build_fitters
+    from ..fitting._catalogue_folder import result_stem
+
+    curve, truth = _load(arguments)
+    fitters = build_fitters({curve.name: curve}, models, options)
+    files = {key: out_files(arguments, result_stem(*key)) for key in fitters}
+    fits = []
+    for key, fitter in fitters.items():
+        fits.append(result := fitter.run(**run_options(arguments)))
+        print("\n" * (len(fits) > 1) + str(result))
+        if truth:
+            _print_truth(result, truth)
+        write_fit(result, files[key], arguments.overwrite)
+    if len(fits) > 1:
+        print("", *compare_fits(fits).pformat(max_lines=-1, max_width=-1), sep="\n")
+    if arguments.out is None:
+        print(NOTHING_WRITTEN)
+
+
+def _print_truth(result: Any, truth: dict[str, Any]) -> None:
+    rows = [("parameter", "true", "fitted", "68% interval", "unit")]
+    for row in result.summary():
+        if (name := str(row["parameter"])) in truth:
+            true = u.Quantity(truth[name]).to_value(str(row["unit"]))
+            interval = f"{row['q16']:.4g} to {row['q84']:.4g}"
+            rows.append((name, f"{true:.4g}", f"{row['median']:.4g}", interval, str(row["unit"])))
+    print("\nThis galaxy is simulated, with an NFW halo. Its true values, and the fitted medians:")
+    print_rows(rows)
+
+
+def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
+    from ..fitting import fit_catalogue
+    from ..fitting._catalogue_folder import TABLE_NAME
+    from ..fitting._catalogue_table import FAILED
+
+    if arguments.out is None:
+        raise InputError("--all needs --out DIR, where it keeps the results and resumes from.")
+    sparc = SPARC(arguments.sparc)
+    options |= run_options(arguments) | {"folder": arguments.out, "overwrite": arguments.overwrite}
+    with contextlib.ExitStack() as stack:
+        if arguments.scheduler is not None:
+            refuse(
+                arguments, ["jobs"], "has no use with --scheduler, whose cluster has the workers"
+            )
+            client = _require("distributed", "dask").Client(arguments.scheduler)
+            options["executor"] = stack.enter_context(client)
+        table = fit_catalogue(sparc, models, jobs=arguments.jobs, **options)
+    for model in dict.fromkeys(table["model"]):
+        counts = Counter(table["status"][table["model"] == model])
+        print(f"{model}: {', '.join(f'{n} {status}' for status, n in sorted(counts.items()))}")
+    report_files([as_path(arguments.out) / TABLE_NAME])
+    if (failed := np.flatnonzero(table["status"] == FAILED)).size:
+        first = table[failed[0]]
+        raise PhantomError(f"The table lacks {failed.size} fits. {first['name']}: {first['notes']}")

@@ -1,0 +1,147 @@
+"""The command's options. Nothing heavy is imported here."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+PROGRAM = "phantom-astro"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would break as soon as a later option shared its beginning.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{PROGRAM}: error: {' '.join(message.split())}; see '{self.prog} --help'\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Dark-matter haloes and fits, for cold, warm and fuzzy dark matter.",
+        epilog=f"To begin: {PROGRAM} fit --example",
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, target, declare, summary in (
+        ("fit", "._fit:fit", _fit, "fit a halo to a rotation curve, or to all of SPARC"),
+        ("fit-profile", "._fit_profile:fit_profile", _fit_profile, "fit binned densities"),
+        ("halo", "._halo:halo", _halo, "print a halo's properties, and tabulate its profile"),
+        ("models", "._models:models", _models, "list the models, with references and ranges"),
+        ("download-sparc", "._fit:download_sparc", _download, "fetch the SPARC data (140 kB)"),
+    ):
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        declare(command)
+        command.add_argument("--traceback", action="store_true", help="show where an error arose")
+        command.set_defaults(command=target)
+    return parser
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("target", nargs="?", metavar="NAME_OR_FILE", help="a SPARC galaxy, or a file of your own")
+    add("--example", action="store_true", help="fit a simulated galaxy; needs no data")
+    add("--all", action="store_true", help="fit every SPARC galaxy into one table in --out")
+    parser.add_argument("--sparc", metavar="PATH", help="SPARC's files (default: the download)")
+
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--halo",
+        metavar="KEYS",
+        help="such as nfw,burkert (default: nfw, or soliton_nfw with --m22)",
+    )
+    add("--priors", default="lcdm", metavar="SET", help="lcdm or flat (default: lcdm)")
+    _cosmology(add, "H0 = 73, as SPARC assumes")
+    _parameters(add)
+
+    add = _columns(parser, "radius, velocity, velocity_error, gas, disk or bulge")
+    for name, example in (
+        ("velocity-error", "5 km/s"),
+        ("distance", "3.2 Mpc"),
+        ("distance-error", "0.2 Mpc"),
+        ("inclination", "63 deg"),
+        ("inclination-error", "3 deg"),
+        ("luminosity", "1e10 Lsun"),
+        ("effective-radius", "2 kpc"),
+    ):
+        add(f"--{name}", metavar="VALUE", help=f'such as "{example}"')
+    add("--name", help="the galaxy's name (default: the file's)")
+
+    add = _run(parser)
+    add("--jobs", type=int, metavar="N", help="processes for --all (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run --all on the Dask cluster at this address")
+
+
+def _fit_profile(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="radii, densities and, optionally, errors")
+    add = parser.add_argument_group("model").add_argument
+    add("--profile", default="soliton_nfw", metavar="KEY", help="(default: soliton_nfw)")
+    add("--scan", action="store_true", help="use the window scan, which needs no sampling")
+    add("--r-min", metavar="VALUE", help='leave out smaller radii, such as "0.1 kpc"')
+    add("--r-max", metavar="VALUE", help="leave out larger radii")
+    add("--cosmology", metavar="NAME", help="a preset, for a file whose units hold h")
+    _parameters(add)
+    _columns(parser, "r, rho or error")
+    _run(parser)
+
+
+def _halo(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("--mass", metavar="VALUE", help='such as "1e12 Msun" or "1e14 Msun/h"')
+    add("--radius", metavar="VALUE", help='the physical radius, such as "200 kpc"')
+    add("--v-max", metavar="VALUE", help='the peak circular velocity, such as "150 km/s"')
+    add("--core-radius", metavar="VALUE", help='a fuzzy halo\'s core radius, such as "1 kpc"')
+    add = parser.add_argument
+    add("--z", type=float, default=0.0, help="redshift (default: 0)")
+    add("--mdef", default="200c", help="such as 200c, 500m or vir (default: 200c)")
+    add("--concentration", metavar="C_OR_KEY", help="a number or a model (default: the scenario's)")
+    _cosmology(add, "Planck18")
+    add("--profile", metavar="KEY", help="for --out (default: nfw, or soliton_nfw with --m22)")
+    add("--out", metavar="FILE", help="write the profile as a .ecsv, .fits, .vot or .csv table")
+    add("--overwrite", action="store_true", help="replace that file if it exists")
+
+
+def _models(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "words", nargs="*", metavar="WORD", help="part of a family's or model's name"
+    )
+
+
+def _download(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mirror", metavar="URL", help="a folder that holds the published files")
+    parser.add_argument("--overwrite", action="store_true", help="fetch them even if they are here")
+
+
+def _cosmology(add: Any, default: str) -> None:
+    add("--cosmology", metavar="NAME", help=f"a preset, such as WMAP9 (default: {default})")
+    add("--m22", type=float, metavar="M", help="fuzzy dark matter of this mass, in 1e-22 eV")
+    add("--m-wdm", metavar="VALUE", help='warm dark matter of this mass, such as "3 keV"')
+
+
+def _parameters(add: Any) -> None:
+    add("--fix", action="append", metavar="NAME=VALUE", help='such as "distance=3 Mpc"; repeatable')
+
+
+def _columns(parser: argparse.ArgumentParser, keys: str) -> Any:
+    about = f"For what its header does not state. KEY is {keys}."
+    add = parser.add_argument_group("your own file", about).add_argument
+    add("--column", action="append", metavar="KEY=COLUMN", help="a name, a number from 1, or none")
+    add("--unit", action="append", metavar="KEY=UNIT", help="such as kpc; both are repeatable")
+    return add
+
+
+def _run(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("run and output").add_argument
+    add("--out", metavar="DIR", help="write results and plots here (default: write nothing)")
+    add("--overwrite", action="store_true", help="replace earlier results in --out")
+    add("--seed", type=int, default=0, help="one seed gives one result (default: 0)")
+    add("--walkers", type=int, metavar="N", help="size of the ensemble")
+    add("--min-effective", type=int, metavar="N", help="effective samples to reach")
+    add("--max-steps", type=int, metavar="N", help="steps after which to give up")
+    add("--quiet", action="store_true", help="show no progress bar")
+    return add

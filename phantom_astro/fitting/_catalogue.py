@@ -1,0 +1,264 @@
+"""Fitting many rotation curves with several haloes."""
+
+import contextlib
+import inspect
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from astropy.table import QTable
+
+from .. import __version__
+from .._boundary import to_count
+from .._registry import merge_references, unknown_name
+from ..data import RotationCurve
+from ..exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    PhantomError,
+    UnknownNameError,
+    _warn,
+)
+from ..io._files import as_path, printable
+from ._catalogue_folder import check_table, result_stem, stored_fit, write_table
+from ._catalogue_table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
+from ._catalogue_workers import (
+    Outcomes,
+    Tasks,
+    as_executor,
+    in_processes,
+    in_this_process,
+    on_executor,
+    usable_cores,
+)
+from ._parameters import as_choices
+from ._rotation_curve import RotationCurveFitter
+
+_Key = tuple[str, str]  # galaxy and model
+
+
+def fit_catalogue(
+    curves: Mapping[str, RotationCurve] | Iterable[RotationCurve],
+    models: Any = None,
+    *,
+    folder: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> QTable:
+    """Fit every rotation curve with every halo, in parallel, into one table.
+
+    Parameters
+    ----------
+    curves : SPARC, dict or list of RotationCurve
+        The keys of a dict name the galaxies; in a list, each curve needs a name of its own.
+    models : str or list of str, optional
+        Haloes that `RotationCurveFitter` knows; the default is its default.
+    folder : path-like, optional
+        Where each result is stored as it ends, and the table as ``catalogue.ecsv``. The same call
+        again fits only what is not there yet. Without a folder, only the table is kept.
+    seed : int
+        Every fit uses it, so each equals ``RotationCurveFitter(curve, model).run(seed)``.
+    jobs : int, optional
+        Number of processes; by default one for each core. With 1, no process is started.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Run the fits here instead. It is left open, and its workers need not see `folder`.
+    overwrite : bool
+        Replace stored results that were made with other settings or data; otherwise they are an
+        error, before any fit starts.
+    progress : bool
+        Show a progress bar on standard error.
+    **options
+        Keywords of `RotationCurveFitter` and of its `run`. An entry of `parameters` applies to
+        the fits that have that parameter.
+
+    Returns
+    -------
+    QTable
+        A row for each galaxy and model: "status" ("converged", "not converged" or "failed"),
+        "chi2" and other statistics, each quantity at the posterior's maximum with its "_q16",
+        "_median" and "_q84", and "notes". What a fit does not have is masked.
+
+    Warns
+    -----
+    ConvergenceWarning, DataWarning
+        Once, if any fit did not converge, or failed.
+    """
+    if jobs is not None and executor is not None:
+        raise InputError("Give jobs or executor, not both: an executor has its own workers.")
+    jobs = usable_cores() if jobs is None else to_count(jobs, "jobs")
+    executor = None if executor is None else as_executor(executor)
+    seed, run = to_count(seed, "seed", 0), _run_options(options)
+    planned = build_fitters(_by_name(curves), _model_list(models), options)
+    fitters = {key: fitter for key, fitter in planned.items() if not isinstance(fitter, Exception)}
+    rows = {key: failure_row(error) for key, error in planned.items() if key not in fitters}
+    references: dict[_Key, tuple[str, ...]] = {key: f.references for key, f in fitters.items()}
+
+    home = None if folder is None else as_path(folder, "folder")
+    files = {} if home is None else _files(fitters)
+    if home is not None:
+        if not overwrite:
+            check_table(home, planned)
+        for key, fitter in fitters.items():
+            settings = fitter._settings | {"run": run}
+            if fit := stored_fit(home / files[key], settings, seed, fitter._data(), overwrite):
+                rows[key] = fit_row(fit) | {"file": files[key].as_posix()}
+        (home / "fits").mkdir(parents=True, exist_ok=True)
+
+    tasks = {key: partial(f._run, seed, **run) for key, f in fitters.items() if key not in rows}
+    with _bar(len(planned), len(rows), progress) as bar, _running(tasks, jobs, executor) as ended:
+        for key, outcome in ended:
+            if isinstance(outcome, BaseException):
+                rows[key] = failure_row(outcome)
+            else:
+                rows[key] = fit_row(outcome)
+                if home is not None:
+                    outcome.write(home / files[key], overwrite=True)
+                    rows[key]["file"] = files[key].as_posix()
+            bar.update()
+
+    meta = {"phantom_astro": __version__, "seed": seed, **run}
+    meta |= {"references": list(merge_references(*references.values()))}
+    table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
+    if home is not None:
+        write_table(table, home)
+    _warn_of_trouble({key: rows[key] for key in planned})
+    return QTable(table)
+
+
+def _run_options(options: dict[str, Any]) -> dict[str, int]:
+    """Take the sampler's options out of `options`, with their defaults filled in."""
+    defaults = dict(RotationCurveFitter.run.__kwdefaults__ or {})
+    del defaults["progress"]
+    known = [*defaults, *list(inspect.signature(RotationCurveFitter).parameters)[2:]]
+    for name in options:
+        if name not in known:
+            raise unknown_name("option of fit_catalogue", name, known)
+    return {name: to_count(options.pop(name, value), name) for name, value in defaults.items()}
+
+
+def _by_name(curves: Any) -> Mapping[str, Any]:
+    if not isinstance(curves, Mapping):
+        listed = list(curves) if isinstance(curves, Iterable) else [curves]
+        if not all(isinstance(curve, RotationCurve) for curve in listed):
+            raise InputError(
+                "curves must be SPARC(path), or a dict or list of RotationCurve, "
+                f"but got {repr(curves)[:60]}."
+            )
+        for name, count in Counter(curve.name for curve in listed).items():
+            if count > 1 or not name:
+                raise InputError(
+                    f"Each curve needs a name of its own, but {count} have the name {name!r}. "
+                    "Pass a dict from name to curve."
+                )
+        curves = {curve.name: curve for curve in listed}
+    if not curves:
+        raise InputError("curves is empty. Give at least one rotation curve.")
+    return curves
+
+
+def _model_list(models: Any) -> list[Any]:
+    listed = (
+        list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+    )
+    if not listed:
+        raise InputError("models is empty. Name at least one halo, such as 'nfw'.")
+    return listed
+
+
+def build_fitters(
+    curves: Mapping[Any, Any], models: list[Any], options: dict[str, Any]
+) -> dict[_Key, Any]:
+    """For each galaxy and model, its fitter or the error that prevents it."""
+    options = dict(options)
+    chosen = as_choices(options.pop("parameters", None))
+    loaded = {str(name): _attempt(_curve, curves, name) for name in curves}
+    by_model: dict[str, dict[str, Any]] = {}
+    for model in models:
+        built = {
+            name: curve
+            if isinstance(curve, Exception)
+            else _attempt(_fitter, curve, model, chosen, options)
+            for name, curve in loaded.items()
+        }
+        good = [fitter for fitter in built.values() if not isinstance(fitter, Exception)]
+        if not good:  # then the fault lies in the options, not in a galaxy
+            raise next(iter(built.values()))
+        by_model[good[0]._model] = built
+    planned = {(name, model): built[name] for name in loaded for model, built in by_model.items()}
+    known = {k for fitter in planned.values() for k in getattr(fitter, "parameters", ())}
+    for name in chosen:
+        if name not in known:
+            raise unknown_name("parameter", name, sorted(known))
+    return planned
+
+
+def _attempt(function: Any, *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except (PhantomError, OSError) as error:
+        return error
+
+
+def _curve(curves: Mapping[Any, Any], name: Any) -> RotationCurve:
+    curve = curves[name]
+    if not isinstance(curve, RotationCurve):
+        raise InputError(f"curves[{name!r}] must be a RotationCurve, not {type(curve).__name__}.")
+    return curve if curve.name == name else curve.replace(name=str(name))
+
+
+def _fitter(
+    curve: RotationCurve, model: Any, chosen: dict[str, Any], options: dict[str, Any]
+) -> RotationCurveFitter:
+    """The fitter, with those of the chosen parameters that this galaxy and model have."""
+    build = partial(RotationCurveFitter, curve, model, **options)
+    try:
+        return build(parameters=chosen)
+    except UnknownNameError:
+        trials = {key: _attempt(partial(build, parameters={key: chosen[key]})) for key in chosen}
+        kept = [key for key, trial in trials.items() if not isinstance(trial, UnknownNameError)]
+        return build(parameters={key: chosen[key] for key in kept})
+
+
+def _files(keys: Iterable[_Key]) -> dict[_Key, Path]:
+    files = {key: Path("fits", result_stem(*key) + ".fits") for key in keys}
+    for name, count in Counter(path.name.lower() for path in files.values()).items():
+        if count > 1:
+            raise InputError(f"Two fits would share the file {name}. Rename one of the galaxies.")
+    return files
+
+
+def _running(tasks: Tasks, jobs: int, executor: Any) -> "contextlib.closing[Outcomes]":
+    if executor is not None:
+        return contextlib.closing(on_executor(tasks, executor))
+    alone = min(jobs, len(tasks)) < 2
+    return contextlib.closing(in_this_process(tasks) if alone else in_processes(tasks, jobs))
+
+
+def _bar(total: int, done: int, shown: bool) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(total=total, initial=done, unit="fit", disable=not shown)
+
+
+def _warn_of_trouble(rows: Mapping[_Key, Mapping[str, Any]]) -> None:
+    for status, verb, category in (
+        (FAILED, "failed", DataWarning),
+        (NOT_CONVERGED, "did not converge", ConvergenceWarning),
+    ):
+        found = [
+            f"{name} ({model})" for (name, model), row in rows.items() if row["status"] == status
+        ]
+        if found:
+            listed = printable(", ".join(found[:10])) + (" and others" if len(found) > 10 else "")
+            _warn(
+                f"{len(found)} of {len(rows)} fits {verb}: {listed}. The column 'notes' says why.",
+                category,
+            )

@@ -1,0 +1,221 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import astropy.constants as const
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import QTable
+
+import phantom_astro as pa
+
+from ..support import ROOT, data_path
+
+QUICK = ("--quiet", "--walkers", 32, "--max-steps", 40)
+CURVE = "R;V;err\n1;40;3\n2;62,5;3\n4;81;3\n6;90;3\n9;95;3\n"
+UNITS = ("--unit", "radius=kpc", "--unit", "velocity=km/s")
+
+
+def printed(out, name):
+    """The first number in the last row of that name."""
+    return float(re.findall(rf"^ *{name} +(\S+)", out, re.MULTILINE)[-1])
+
+
+def written():
+    return sorted(path.as_posix() for path in Path().rglob("*") if path.is_file())
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, phantom_astro.cli as cli; cli.main(['fit', '--help']); print(*sys.modules)"
+    out = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+    assert "--sparc" in out
+    assert not {"matplotlib", "emcee", "phantom_astro.fitting", "phantom_astro.data"} & set(
+        out.split()
+    )
+
+
+def test_version(command):
+    assert command("--version") == (0, f"phantom-astro {pa.__version__}\n", "")
+
+
+def test_the_example_recovers_its_truth_and_keeps_earlier_results(command):
+    status, out, err = command("fit", "--example", "--out", "new/out", "--quiet")
+    assert (status, err) == (0, "")
+    assert "simulated" in out
+    assert "Converged" in out
+    stem = "new/out/example_galaxy_simulated_nfw"
+    assert written() == [f"{stem}.fits", f"{stem}.png", f"{stem}_corner.png"]
+    summary = pa.FitResult.read(f"{stem}.fits").summary()
+    for name in ("M200", "concentration", "ml_disk", "distance", "inclination"):
+        assert summary.loc[name]["q025"] < printed(out, name) < summary.loc[name]["q975"]
+    assert Path(f"{stem}.png").read_bytes().startswith(b"\x89PNG")
+    status, out, err = command("fit", "--example", "--out", "new/out")
+    assert (status, out) == (1, "")
+    assert "add --overwrite" in err
+
+
+def test_a_sparc_galaxy_gives_the_published_mass(command):
+    status, out, _ = command(
+        "fit", "ugca 442", "--sparc", data_path("sparc"), "--halo", "nfw", "--quiet"
+    )
+    assert status == 0
+    # Li et al. 2020, ApJS 247, 31, to half of their error.
+    assert np.log10(printed(out, "M200")) == pytest.approx(10.65, abs=0.03)
+    assert written() == []
+
+
+def test_a_users_file_with_two_haloes_and_an_awkward_name(command, monkeypatch):
+    monkeypatch.setattr("phantom_astro.cli._output.save_figure", lambda *_: None)
+    Path("mine.csv").write_text(CURVE, encoding="utf-16")
+    options = ("--halo", "nfw,einasto", "--fix", "alpha=0.2", "--name", "../a\x1b$", "--out", "out")
+    galaxy = ("--distance", "3.2 Mpc", "--distance-error", "200kpc")
+    status, out, err = command("fit", "mine.csv", *UNITS, *options, *galaxy, *QUICK)
+    assert status == 0
+    assert "delta_bic" in out
+    assert "\x1b" not in out + err
+    assert all(line.startswith("phantom-astro: warning: ") for line in err.splitlines())
+    einasto, nfw = map(pa.FitResult.read, sorted(Path("out").glob("*.fits")))
+    assert einasto.best["alpha"] == 0.2
+    assert nfw.data["velocity"][1] == 62.5 * u.km / u.s
+    assert nfw.data.meta["distance_error"] == "0.2 Mpc"
+
+
+def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):
+    for name in ("SPARC_Lelli2016c.mrt", "Rotmod_LTG/D512-2_rotmod.dat"):
+        Path(Path(name).name).write_bytes(data_path(f"sparc/{name}").read_bytes())
+    Path("CamB_rotmod.dat").write_text("")
+    options = ("--sparc", ".", "--halo", "nfw,burkert", "--jobs", 1, "--out", "out")
+    status, out, err = command("fit", "--all", *options, *QUICK)
+    assert status == 1
+    assert "burkert: 1 failed, 1 not converged" in out
+    assert err.endswith("CamB_rotmod.dat is empty.\n")
+    assert QTable.read("out/catalogue.ecsv")["M200"].mask.tolist() == [True, True, False, False]
+
+
+def test_download_and_then_fit_by_name(command, site):
+    assert "download-sparc" in command("fit", "DDO154").err
+    assert command("download-sparc", "--mirror", f"{site.url}/first").status == 1
+    assert "175 galaxies" in command("download-sparc").out
+    assert "nfw fit to DDO154" in command("fit", "ddo154", *QUICK).out
+
+
+@pytest.mark.parametrize("method", [["--scan"], pytest.param(["--quiet"], marks=pytest.mark.slow)])
+def test_fit_profile_finds_the_boson_mass_of_a_simulation(command, method):
+    status, out, _ = command(
+        "fit-profile", data_path("fdm_halo/DensTableExample"), *method, "--out", "."
+    )
+    assert status == 0
+    # The simulation's own value; its core is not exactly a ground state.
+    assert printed(out, "m22") == pytest.approx(0.4, rel=0.15)
+    assert len(written()) == (1 if "--scan" in method else 3)
+
+
+def test_fit_profile_with_errors_a_range_and_h(command):
+    r = np.geomspace(0.1, 100, 12)
+    rho = 1e7 / (r / 5 * (1 + r / 5) ** 2)
+    rho[0] *= 9
+    np.savetxt("p.txt", np.c_[r * 0.7, rho, rho / 100], header="r[kpc/h] rho err")
+    options = ("--profile", "nfw", "--unit", "rho=Msun/kpc3", "--r-min", "0.15 kpc", "--quiet")
+    assert "no cosmology" in command("fit-profile", "p.txt", *options).err
+    out = command("fit-profile", "p.txt", *options, "--cosmology", "bolshoi").out
+    assert printed(out, "r_s") == pytest.approx(5, rel=1e-3)  # noise-free; four digits are printed
+
+
+def test_halo_properties(command):
+    status, out, _ = command(
+        "halo", "--mass", "7e11 Msun/h", "--cosmology", "bolshoi", "--concentration", 8
+    )
+    radius = np.cbrt(const.G * 1e12 * u.Msun / (100 * (70 * u.km / u.s / u.Mpc) ** 2)).to_value(
+        u.kpc
+    )
+    assert status == 0
+    assert printed(out, "mass") == 1e12
+    assert printed(out, "scale_radius") == pytest.approx(radius / 8, rel=1e-4)  # five digits
+    assert "core_radius" not in out
+    fuzzy = command("halo", "--mass", "1e12 Msun", "--z", 0, "--m22", 1).out
+    for option, unit in (("core_radius", "kpc"), ("v_max", "km/s"), ("radius", "kpc")):
+        size = f"--{option.replace('_', '-')}={printed(fuzzy, option)} {unit}"
+        assert printed(command("halo", size, "--m22", 1).out, "mass") == pytest.approx(
+            1e12, rel=3e-4
+        )
+
+
+@pytest.mark.parametrize("name", ["p.ecsv", "p.FITS", "p.vot", "p.csv"])
+def test_halo_tables_can_be_read_again(command, name):
+    halo = ("halo", "--mass", "1e12 Msun", "--concentration", 10, "--out", name)
+    assert command(*halo).status == 0
+    table = pa.read_density_profile(name)
+    x = 10 * table["r"] / table["r"][-1]
+    expected = (
+        1e12 * u.Msun / (np.log(11) - 10 / 11) * (x / (1 + x)) ** 2 / (4 * np.pi * table["r"] ** 3)
+    )
+    assert u.allclose(table["rho"], expected, rtol=1e-12)
+    assert "exists" in command(*halo).err
+    assert command(*halo, "--profile", "burkert", "--overwrite").status == 0
+    assert written() == [name]
+
+
+def test_models_lists_every_registry(command):
+    out = command("models").out
+    owners = (pa.PowerSpectrum, pa.MassFunction, pa.HaloBias, pa.Concentration, pa.Profile)
+    owners += (pa.CoreHaloRelation, pa.SubhaloMassFunction)
+    for registry in (pa.PowerSpectrum.filters, *(owner.models for owner in owners)):
+        section = out.partition(f"\n\n{registry.family.capitalize()}\n")[2].partition("\n\n")[0]
+        for line, model in zip(section.splitlines()[1:], registry.values(), strict=True):
+            assert all(text in line for text in (model.key, model.calibration, model.reference))
+    assert len(command("models", "bias", "Tinker").out.splitlines()) == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ([], 2, "required"),
+        (["fit"], 2, "required"),
+        (["fit", "--example", "--all"], 2, "not allowed"),
+        (["fit", "--example", "--seed", "x"], 2, "invalid int"),
+        (["fit", "--example", "--seed", "-1"], 1, "seed must be"),
+        (["fit", "--example", "--halo", "nfw,burkhert"], 1, "Did you mean 'burkert'"),
+        (["fit", "--example", "--fix", "distance=3"], 1, "needs a unit"),
+        (["fit", "--example", "--fix", "ml_disc=1"], 1, "Did you mean 'ml_disk'"),
+        (["fit", "--example", "--distance", "3 Mpc"], 1, "use --fix"),
+        (["fit", "--example", "--jobs", "2"], 1, "only to --all"),
+        (["fit", "--example", "--out", "mine.csv"], 1, "must be a folder"),
+        (["fit", "--all"], 1, "needs --out"),
+        (["fit", "absent.csv"], 1, "absent.csv: No such file"),
+        (["fit", "NGC2403", "--sparc", "absent"], 1, "does not exist"),
+        (["fit", "mine.csv"], 1, "--unit radius=UNIT"),
+        (["fit", "mine.csv", "--unit", "kpc"], 1, "KEY=VALUE"),
+        (["fit", "mine.csv", *UNITS, "--column", "gas=9"], 1, "counted from 1"),
+        (["fit", "mine.csv", *UNITS, "--distance", "3,2 Mpc"], 1, "must be a number"),
+        (["fit-profile", "mine.csv"], 1, "no unit"),
+        (["halo", "--mass", "1e12"], 1, '--mass "1e12 Msun"'),
+        (["halo", "--mass", "1e12 kpc"], 1, "must have a unit like"),
+        (["halo", "--mass", "1e12 Msun", "--z", "-1"], 1, "non-negative"),
+        (["halo", "--mass", "1e12 Msun", "--out", "p.xls"], 1, "must end in"),
+        (["halo", "--mass", "1e12 Msun", "--profile", "nfw"], 1, "Add --out"),
+        (["halo", "--core-radius", "1 kpc"], 1, "Add --m22"),
+        (["models", "tinkr08"], 1, "Did you mean 'tinker08'"),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, list) else "",
+)
+def test_errors_are_one_line(command, arguments, status, message):
+    Path("mine.csv").write_text(CURVE)
+    outcome = command(*arguments)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
+    assert outcome.err.startswith("phantom-astro: error: ")
+    assert message in outcome.err
+    assert written() == ["mine.csv"]
+
+
+def test_unforeseen_errors_and_interrupts(command, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("phantom_astro.cli._models.models", lambda _: 1 / 0)
+    assert "unexpected ZeroDivisionError" in command("models").err
+    with pytest.raises(ZeroDivisionError):
+        command("models", "--traceback")
+    monkeypatch.setattr("phantom_astro.cli._models.models", interrupt)
+    assert command("models").status == 130

@@ -1,0 +1,3 @@
+from .server import site
+
+__all__ = ["site"]
