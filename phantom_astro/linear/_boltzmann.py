@@ -12,6 +12,7 @@ from .._constants import PER_MPC
 from .._registry import choose
 from ..cosmology._core import Cosmology
 from ..exceptions import InputError, _require
+from ._field import LinearField
 from ._tables import Table
 from ._transfer import CAMB, CLASS, MODELS, MOST_NEUTRINO_MASS, PIVOT
 
@@ -37,8 +38,8 @@ class _Request(NamedTuple):
         return masses, self.cosmo.Neff / math.floor(self.cosmo.Neff)
 
 
-#: k, P(k) for the trial amplitude, and the sigma8 of all matter today for that amplitude.
-_Result = tuple[FloatArray, FloatArray, float]
+#: k, the P(k) asked for, and that of all matter today, both for the trial amplitude.
+_Result = tuple[FloatArray, FloatArray, FloatArray]
 
 
 @MODELS.register("camb", reference=CAMB, tabulates=True)
@@ -85,8 +86,12 @@ def _table(
     cb = choose("field", field, ("total", "cb")) == "cb" and cosmo._m_nu_total > 0
     # What the codes never see must not cause a second run.
     bare = cosmo.clone(sigma8=None, m22=None, m_wdm=None, growth="exact", name=None)
-    k, power, sigma8 = run(_Request(bare, reach, z, cb))
-    scale = (cosmo.sigma8 / sigma8) ** 2 if A_s is None else A_s / _TRIAL_AMPLITUDE
+    k, power, today = run(_Request(bare, reach, z, cb))
+    if A_s is None:
+        # CAMB's own sigma8 is a coarser sum than ours, and would be 4e-4 off.
+        scale = LinearField(cosmo, Table(k, today, key, normalise=True), None).amplitude
+    else:
+        scale = A_s / _TRIAL_AMPLITUDE
     remark = ""
     if not cb and cosmo._m_nu_total > MOST_NEUTRINO_MASS:
         remark = (
@@ -146,13 +151,13 @@ def _run_camb(request: _Request) -> _Result:
         redshifts = [request.z, 0.0] if request.z else [0.0]
         parameters.set_matter_power(redshifts, kmax=request.k_max, nonlinear=False, silent=True)
         results = code.get_results(parameters)
-        contrast = "delta_nonu" if request.cb else "delta_tot"
-        k, _, power = results.get_linear_matter_power_spectrum(
-            contrast, contrast, hubble_units=False, k_hunit=False
+        (k, _, power), (_, _, total) = (
+            results.get_linear_matter_power_spectrum(name, name, hubble_units=False, k_hunit=False)
+            for name in ("delta_nonu" if request.cb else "delta_tot", "delta_tot")
         )
     except (code.CAMBError, ValueError) as error:
         raise InputError(f"CAMB cannot run {cosmo}: {error}") from error
-    return k, power[-1], float(results.get_sigma8_0())
+    return k, power[-1], total[0]
 
 
 @lru_cache(maxsize=8)
@@ -191,7 +196,8 @@ def _run_class(request: _Request) -> _Result:
         lowest = max(_K_MIN, 1.001 * solver.get_pk_and_k_and_z(nonlinear=False)[1][0])
         k = np.geomspace(lowest, request.k_max, 1500)
         power = solver.pk_cb_lin if request.cb else solver.pk_lin
-        return k, np.array([power(one, request.z) for one in k]), float(solver.sigma8())
+        asked, today = np.array([(power(one, request.z), solver.pk_lin(one, 0.0)) for one in k]).T
+        return k, asked, today
     except (code.CosmoSevereError, code.CosmoComputationError) as error:
         raise InputError(f"CLASS cannot run {cosmo}: {error}") from error
     finally:
