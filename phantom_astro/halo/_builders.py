@@ -15,7 +15,11 @@ from ..cosmology._overdensity import parse_mdef
 from ..exceptions import InputError
 from ..linear._spectrum import as_spectrum
 from ..profiles import Profile
+from ..profiles._core_nfw import CORE_PER_HALF_RADIUS, core_strength
+from ..profiles._dc14 import dc14_scale_radius
+from ..profiles._dk14 import dk14_shape
 from ..profiles._einasto import einasto_alpha
+from ..profiles._sidm import TAU_MAX, formation_redshift, gravothermal_phase
 from ..profiles._soliton import core_density
 from ..relations import CoreHaloRelation
 from ._haloes import Haloes
@@ -40,6 +44,126 @@ def einasto(cls: Any, haloes: Haloes, *, alpha: Floats = None) -> Profile:
         _note_cold_fit(haloes, "Einasto shape", "Pass alpha to choose it.")
         alpha = np.minimum(einasto_alpha(haloes.cold_peak_height(haloes.virial_mass)), _ALPHA_CAP)
     return scaled(cls, haloes, alpha=alpha)
+
+
+def dk14(
+    cls: Any,
+    haloes: Haloes,
+    *,
+    accretion_rate: Floats = None,
+    outer: bool = True,
+    alpha: Floats = None,
+    beta: Floats = None,
+    gamma: Floats = None,
+    r_t: Floats = None,
+    b_e: Floats = None,
+    s_e: Floats = None,
+) -> Profile:
+    """The shape depends on R200m, which is solved for so that it is the profile's own."""
+    given = {"alpha": alpha, "beta": beta, "gamma": gamma, "r_t": r_t, "b_e": b_e, "s_e": s_e}
+    given = {name: value for name, value in given.items() if value is not None}
+    if not outer and given.keys() & {"b_e", "s_e"}:
+        raise InputError(
+            "b_e and s_e shape the outer term, but outer=False. Drop one or the other."
+        )
+    _note_cold_fit(haloes, "DK14 shape", "")
+    background, z = haloes.background, haloes.z
+
+    def build(r200m: Floats) -> Profile:
+        nu = haloes.cold_peak_height(_MEAN_200.mass(r200m, background, z))
+        shape = dk14_shape(nu, r200m, background.omega_m(z), accretion_rate)
+        shape |= {"alpha": np.minimum(shape["alpha"], _ALPHA_CAP)} | given
+        shape["r_t"] = np.where(shape["r_t"] > 0, shape["r_t"], np.nan)[()]
+        if outer:
+            shape |= {"rho_m": background.rho_m(z), "r_pivot": 5 * r200m}
+        return scaled(cls, haloes, **shape)
+
+    def excess(ln_r: Floats) -> Floats:
+        r200m = np.exp(ln_r)
+        return np.log(build(r200m)._mass(r200m) / _MEAN_200.mass(r200m, background, z))
+
+    if haloes.definition == _MEAN_200:
+        return build(haloes.radius)
+    remarks, haloes.remarks = haloes.remarks, None
+    # The profile's R200m lies between that of a point mass and a little beyond NFW's.
+    point = np.log(_MEAN_200.radius(haloes.mass, background, z))
+    nfw = np.log(_MEAN_200.radius(haloes.mass_in(_MEAN_200), background, z))
+    margin = 0.1 + 1.5 * np.abs(nfw - point)
+    ln_r = bracketed_root(excess, nfw - margin, nfw + margin, 1e-10)
+    haloes.remarks = remarks
+    found = np.isfinite(ln_r)
+    profile = build(np.exp(np.where(found, ln_r, nfw)))
+    return (
+        profile
+        if np.all(found)
+        else profile._with_mass(np.where(found, haloes.mass, np.nan), haloes.radius)
+    )
+
+
+def tnfw(cls: Any, haloes: Haloes, *, r_t: Floats = None, conserve_mass: bool = True) -> Profile:
+    """The truncation is at the halo's radius unless given."""
+    return _from_nfw(cls, haloes, conserve_mass, r_t=haloes.radius if r_t is None else r_t)
+
+
+def corenfw(
+    cls: Any,
+    haloes: Haloes,
+    *,
+    r_c: Floats = None,
+    effective_radius: Floats = None,
+    n: Floats = None,
+    t_sf: Floats = None,
+    conserve_mass: bool = True,
+) -> Profile:
+    """The core follows the stars' size, and its depth how long they formed."""
+    _require_one("corenfw", r_c=r_c, effective_radius=effective_radius)
+    if n is None:
+        duration = {} if t_sf is None else {"t_sf": t_sf}
+        n = core_strength(**haloes.nfw._values, **duration)
+    else:
+        _require_one("corenfw", n=n, t_sf=t_sf)
+    r_c = CORE_PER_HALF_RADIUS * effective_radius if r_c is None else r_c
+    return _from_nfw(cls, haloes, conserve_mass, r_c=r_c, n=n)
+
+
+def dc14(
+    cls: Any, haloes: Haloes, *, stellar_mass: Floats = None, log_stellar_fraction: Floats = None
+) -> Profile:
+    """The slopes and the contraction follow the stars' share of the virial mass."""
+    _require_one("dc14", stellar_mass=stellar_mass, log_stellar_fraction=log_stellar_fraction)
+    if log_stellar_fraction is None:
+        log_stellar_fraction = np.log10(stellar_mass / haloes.virial_mass)
+    r_s = dc14_scale_radius(haloes.radius, haloes.concentration, log_stellar_fraction)
+    return cls._enclosing(
+        haloes.mass, haloes.radius, r_s, log_stellar_fraction=log_stellar_fraction
+    )
+
+
+def sidm(
+    cls: Any,
+    haloes: Haloes,
+    *,
+    cross_section: Floats = None,
+    w: Floats = None,
+    age: Floats = None,
+    tau: Floats = None,
+    conserve_mass: bool = True,
+) -> Profile:
+    """The halo's NFW profile after scattering for `age`, by default since it formed."""
+    _require_one("sidm", cross_section=cross_section, tau=tau)
+    if tau is None:
+        nfw = haloes.nfw._values
+        age = _age_since_formation(haloes) if age is None else age
+        tau = gravothermal_phase(nfw["rho_s"], nfw["r_s"], cross_section, age, w)
+        if np.any(collapsed := tau > TAU_MAX):
+            haloes.note(
+                f"The halo of {haloes.first(collapsed)} is past core collapse, where the SIDM "
+                f"model ends, so tau is held at {TAU_MAX}."
+            )
+        tau = np.minimum(tau, TAU_MAX)
+    elif age is not None or w is not None:
+        raise InputError("age and w only serve to compute tau, which is given. Drop them, or tau.")
+    return _from_nfw(cls, haloes, conserve_mass, tau=tau)
 
 
 def soliton(cls: Any, haloes: Haloes, *, core_halo: Any = None, r_c: Floats = None) -> Profile:
@@ -71,6 +195,11 @@ def soliton_nfw(
 
 BUILDERS: dict[str, Callable[..., Profile]] = {
     "einasto": einasto,
+    "dk14": dk14,
+    "tnfw": tnfw,
+    "corenfw": corenfw,
+    "dc14": dc14,
+    "sidm": sidm,
     "soliton": soliton,
     "ground_state": soliton,
     "soliton_nfw": soliton_nfw,
@@ -94,10 +223,45 @@ def _core(haloes: Haloes, relation: CoreHaloRelation, r_c: Floats) -> tuple[Floa
     return r_c, relation.cosmo.m22
 
 
+def _from_nfw(cls: Any, haloes: Haloes, conserve_mass: bool, **changes: Floats) -> Profile:
+    """A profile whose rho_s and r_s are those of a parent NFW halo."""
+    if conserve_mass:
+        return scaled(cls, haloes, **changes)
+    return cls._from_floats(**haloes.nfw._values, **changes)
+
+
+def _age_since_formation(haloes: Haloes) -> Floats:
+    formed = formation_redshift(haloes.virial_mass)
+    haloes.references.append("Correa et al. 2015, MNRAS 450, 1514")
+    if haloes.remarks is not None:
+        if np.any(unborn := formed <= haloes.z):
+            raise InputError(
+                f"The default age counts from z = {np.min(formed):.2f} or so, when today's haloes "
+                f"formed, and the halo of {haloes.first(unborn)} is earlier. Pass age."
+            )
+        if np.any(haloes.z > 0):
+            haloes.note(
+                "The formation redshift behind the default age is calibrated for haloes at z = 0. "
+                "Pass age to choose it."
+            )
+    age = haloes.background.lookback(formed) - haloes.background.lookback(haloes.z)
+    return np.where(age > 0, age, np.nan)[()]
+
+
 def _note_cold_fit(haloes: Haloes, what: str, remedy: str) -> None:
     haloes.references.append(_GAO08)
     if haloes.remarks is not None and as_spectrum(haloes.source)._is_suppressed:
         haloes.note(
             f"The {what} is calibrated for cold dark matter, but this spectrum is suppressed, so "
             f"the peak height of the unsuppressed one is used. {remedy}".strip()
+        )
+
+
+def _require_one(key: str, **alternatives: Floats) -> None:
+    count = sum(value is not None for value in alternatives.values())
+    if count != 1:
+        first, second = alternatives
+        raise InputError(
+            f"The profile {key!r} needs either {first} or {second}, but got "
+            f"{'both' if count else 'neither'}. Pass exactly one of them."
         )

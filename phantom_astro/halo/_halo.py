@@ -138,7 +138,7 @@ class Halo(Frozen):
         concentration: Any = None,
         core_halo: Any = None,
     ) -> Self:
-        """The fuzzy halo with this physical core radius. The other arguments are those of `Halo`."""
+        """The fuzzy halo with this physical core radius. The other arguments are as in `Halo`."""
         halo = cls.__new__(cls)
         r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
         relation = halo._core_relation
@@ -170,7 +170,7 @@ class Halo(Frozen):
     @property
     def radius(self) -> u.Quantity:
         """The physical radius, in kpc, inside which the mean density is that of `mdef`."""
-        return with_unit(self._each(lambda haloes: haloes.radius, False), u.kpc)
+        return with_unit(self._each(lambda haloes: haloes.radius, needs_c=False), u.kpc)
 
     @property
     def concentration(self) -> Floats:
@@ -207,7 +207,8 @@ class Halo(Frozen):
     @property
     def peak_height(self) -> Floats:
         """1.68647 / sigma(M, z), with the cosmology's own, possibly suppressed, spectrum."""
-        haloes = self._haloes(remarks := [], False)
+        remarks: list[str] = []
+        haloes = self._haloes(remarks, needs_c=False)
         nu = haloes.peak_height(self._mass, as_spectrum(self._source))
         warn_once(remarks)
         return plain(nu)
@@ -329,7 +330,8 @@ class Halo(Frozen):
         return value, concentration
 
     def _finish(self, mass: Floats, concentration: Any, remarks: list[str] | None = None) -> Self:
-        remarks, references = list(remarks or ()), ()
+        remarks = list(remarks or ())
+        references: tuple[str, ...] = ()
         if isinstance(model := concentration, Concentration):
             concentration, noted = model._assess(mass, self._z)
             remarks, references = remarks + noted, model.references
@@ -364,7 +366,8 @@ class Halo(Frozen):
         return np.sqrt(G * mass / self._definition.radius(mass, self.cosmo._background, self._z))
 
     def _core_radius(self) -> Floats:
-        haloes = self._haloes(remarks := [], self._definition != VIRIAL)
+        remarks: list[str] = []
+        haloes = self._haloes(remarks, needs_c=self._definition != VIRIAL)
         r_c = core_radius(haloes, self._core_relation)
         warn_once(remarks)
         return r_c

@@ -13,7 +13,6 @@ from ..cosmology._core import as_cosmology
 from ..cosmology._overdensity import MassDefinition
 from ..exceptions import InputError
 from ..profiles import Profile
-from ..relations import CoreHaloRelation
 from ._builders import BUILDERS, scaled, soliton
 from ._haloes import Haloes
 from ._ingredients import as_source, core_halo_relation, spherical_definition
@@ -146,6 +145,7 @@ class ProfileRecipe(Frozen):
 
 def profile_class(profile: Any) -> tuple[str, Any]:
     """The name and class of a profile that can be built from a halo."""
+    cls: Any
     if isinstance(profile, str):
         model = Profile.models[profile]
         key, cls = model.key, model.formula

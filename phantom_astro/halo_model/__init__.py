@@ -1,1 +1,5 @@
-"""The halo_model layer."""
+"""The non-linear clustering of matter, from the halo model."""
+
+from ._model import HaloModel
+
+__all__ = ["HaloModel"]
