@@ -2,6 +2,7 @@
 
 from ._catalogue import fit_catalogue
 from ._comparison import compare_fits
+from ._lensing_fitter import LensingFitter
 from ._priors import LogNormal, LogUniform, Normal, Uniform
 from ._profile_fitter import ProfileFitter
 from ._result import FitResult
@@ -10,6 +11,7 @@ from ._window_scan import WindowScan
 
 __all__ = [
     "FitResult",
+    "LensingFitter",
     "LogNormal",
     "LogUniform",
     "Normal",

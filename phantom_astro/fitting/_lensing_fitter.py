@@ -1,0 +1,295 @@
+"""Fits of a halo to a weak-lensing profile."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from .._boundary import FloatArray, Floats, to_number, to_scalar
+from .._constants import SURFACE_DENSITY
+from .._registry import choose, merge_references
+from ..cosmology._core import as_cosmology
+from ..exceptions import InputError, UnitError
+from ..halo._recipe import ProfileRecipe
+from ..lensing import _two_halo
+from ..lensing._lens import projected_length
+from ..lensing._miscentring import Spin
+from ..lensing._offset_table import OffsetTable
+from ..lensing._sources import Sources, reduced_shear
+from ..profiles import Profile
+from ..relations import HaloBias
+from ._fitter import Curves, Fitter
+from ._parameters import Parameter, Values, as_choices
+from ._priors import LogUniform, Uniform
+from ._shear_data import ShearData, is_dimensionless
+
+_PER_PC2 = u.Msun / u.pc**2
+
+
+class LensingFitter(Fitter):
+    """A fit of mass and concentration to an excess surface density or a reduced shear.
+
+    The parameters are "M" and "concentration"; with miscentring also "offset" and
+    "miscentred_fraction", as in `Lens`. The likelihood is Gaussian, with the model taken at each
+    bin's radius. ``print(fitter)`` lists the priors.
+
+    Parameters
+    ----------
+    R : Quantity
+        Projected radii, as lengths or angles.
+    signal : Quantity or array_like
+        DeltaSigma; or, if dimensionless, the tangential reduced shear.
+    model : str or type
+        The profile, as in `Halo.profile`.
+    z : float
+        The lens's redshift.
+    cosmo : Cosmology, astropy FLRW or PowerSpectrum
+    mdef : str
+        The definition of M and of the concentration.
+    error, covariance : Quantity or array_like
+        One of the two. A noisy covariance is used as given, with no Hartlap correction.
+    R_min, R_max : Quantity, optional
+        The range to fit.
+    comoving : bool
+        Whether lengths in the data, and DeltaSigma's area, are comoving. Results are physical.
+    z_source, source_weights : array_like, optional
+        For a reduced shear: one source redshift, or a distribution as in `Lens`.
+    offset_model : {"rayleigh", "gamma"}, optional
+        Adds miscentring, with this distribution of offsets.
+    boost : array_like or pair, optional
+        The measured factor by which lens members dilute the signal, in each bin or as
+        (radii, factors). The model is divided by it.
+    two_halo : bool or str
+        Adds the two-halo term, with the bias at M from the default `HaloBias` or the one named.
+        To fit or fix the bias instead, give "bias" in `parameters`.
+    parameters : dict, optional
+        A prior, or a value to hold, for any parameter by name.
+    name : str, optional
+        For titles.
+    **options
+        The profile's options, as in `Halo.profile`.
+    """
+
+    _shear: ShearData
+    _z: np.float64
+    _recipe: ProfileRecipe
+    _sources: Sources | None
+    _offset_model: str | None
+    _bias: HaloBias | None
+
+    def __init__(
+        self,
+        R: u.Quantity,
+        signal: Any,
+        model: Any = "nfw",
+        *,
+        z: float,
+        cosmo: Any,
+        mdef: str = "200c",
+        error: Any = None,
+        covariance: Any = None,
+        R_min: u.Quantity | None = None,
+        R_max: u.Quantity | None = None,
+        comoving: bool = False,
+        z_source: Any = None,
+        source_weights: Any = None,
+        offset_model: str | None = None,
+        boost: Any = None,
+        two_halo: bool | str = False,
+        parameters: Mapping[str, Any] | None = None,
+        name: str = "",
+        **options: Any,
+    ) -> None:
+        recipe = ProfileRecipe(model, cosmo, mdef, **options)
+        recipe.require_whole_halo("LensingFitter")
+        cosmology, redshift = as_cosmology(cosmo), np.float64(to_scalar(to_number(z, "z"), "z"))
+        sources = _sources_for(signal, cosmology, redshift, z_source, source_weights)
+        data = ShearData(
+            R,
+            signal,
+            error=error,
+            covariance=covariance,
+            boost=boost,
+            limits={"R_min": R_min, "R_max": R_max},
+            to_length=lambda value, label: projected_length(
+                value, label, "positive", cosmology, redshift, comoving
+            ),
+            h=cosmology._background.h,
+            per_area=float(1 + redshift) ** 2 if comoving else 1.0,
+        )
+        if offset_model is not None:
+            offset_model = choose("offset_model", offset_model, ("rayleigh", "gamma"))
+        bias = None
+        if two_halo:
+            bias = HaloBias(cosmo, two_halo if isinstance(two_halo, str) else None, mdef=mdef)
+        self._set(_shear=data, _z=redshift, _recipe=recipe, _offset_model=offset_model, _bias=bias)
+        self._set(_sources=sources)
+        added = [] if bias is None else [_two_halo.REFERENCE, *bias.references]
+        self._declare(
+            self._default_parameters("bias" in as_choices(parameters)),
+            parameters,
+            model=recipe.key,
+            n_points=len(data.R),
+            name=str(name),
+            cosmo=cosmology,
+            references=merge_references(recipe.references, added),
+        )
+
+    @property
+    def _largest_offset(self) -> float:
+        return max(5e3, float(self._shear.R[-1]))
+
+    def _default_parameters(self, own_bias: bool) -> list[Parameter]:
+        declared = [
+            Parameter("M", u.Msun, LogUniform(1e9 * u.Msun, 1e17 * u.Msun)),
+            Parameter("concentration", u.one, LogUniform(0.5, 50)),
+        ]
+        if self._offset_model:
+            scale = Uniform(0 * u.kpc, 1000 * u.kpc)
+            declared += [
+                Parameter("offset", u.kpc, scale, limits=(0, self._largest_offset)),
+                Parameter("miscentred_fraction", u.one, Uniform(0, 1), limits=(0, 1)),
+            ]
+        if own_bias and self._bias is not None:
+            declared.append(Parameter("bias", u.one, None))
+        return declared
+
+    def _offset_tables(self, R: FloatArray) -> dict[Spin, OffsetTable]:
+        spins: tuple[Spin, ...] = (0, 2) if self._shear.is_shear else (2,)
+        if self._offset_model is None:
+            return {}
+        return {s: OffsetTable(R, self._offset_model, s, self._largest_offset) for s in spins}
+
+    @cached_property
+    def _tables_at_bins(self) -> dict[Spin, OffsetTable]:
+        return self._offset_tables(self._shear.R)
+
+    def _bias_of(self, p: Values) -> Floats:
+        if self._bias is None or "bias" in p:
+            return p.get("bias")
+        return self._bias._evaluate(p["M"], self._z)
+
+    def _signal(self, p: Values, R: FloatArray, tables: dict[Spin, OffsetTable]) -> FloatArray:
+        """The model without the boost, with one row for each row of `p`."""
+        profile, bias = self._profile(p), self._bias_of(p)
+
+        def centred(radius: FloatArray, spin: Spin) -> FloatArray:
+            own = (profile._excess_surface_density if spin else profile._surface_density)(radius)
+            if self._bias is None:
+                return own
+            return own + bias * _two_halo.two_halo(self._bias.spectrum, radius, self._z, spin)
+
+        def stacked(spin: Spin) -> FloatArray:
+            if not tables:
+                return centred(R, spin)
+            displaced = tables[spin](centred(tables[spin].radii, spin), p["offset"])
+            share = p["miscentred_fraction"]
+            return (1 - share) * centred(R, spin) + share * displaced
+
+        if self._sources is None:
+            return stacked(2)
+        return self._sources.mean(reduced_shear, stacked(0), stacked(2))
+
+    def _log_likelihood(self, p: Values) -> FloatArray:
+        data = self._shear
+        misfit = data.signal * data.boost - self._signal(p, data.R, self._tables_at_bins)
+        return -0.5 * np.sum(np.square(misfit @ data.whitening), axis=1)
+
+    def _profile(self, p: Values) -> Profile:
+        return self._recipe(p["M"], p["concentration"], self._z)
+
+    def _derived(self, p: Values) -> dict[str, Any]:
+        background = as_cosmology(self._cosmo)._background
+        radius = self._recipe._definition.radius(p["M"], background, self._z) * u.kpc
+        return {"radius": radius} | ({} if self._bias is None else {"bias": self._bias_of(p)})
+
+    def _remarks(self, best: Values) -> list[str]:
+        profile, remarks = self._recipe.checked(best["M"], best["concentration"], self._z)
+        if self._bias is not None:
+            remarks += _two_halo.two_halo_remarks(self._bias.spectrum, self._shear.R, self._z)
+            remarks += [] if "bias" in best else self._bias._remarks(best["M"], self._z)
+        if self._sources is not None:
+            inner = profile._mean_surface_density(self._shear.R[0]) * self._sources.efficiency
+            if inner > 1:
+                remarks.append(
+                    "The innermost bin lies inside the Einstein radius, where galaxy shapes do "
+                    "not measure the reduced shear. Raise R_min."
+                )
+        return remarks
+
+    def _notes(self, samples: QTable) -> list[str]:
+        best = np.median(np.asarray(samples["radius"]))
+        if self._bias is None and self._shear.R[-1] > 4 * best:
+            return [
+                f"The data reach {self._shear.R[-1] / best:.0f} halo radii, where neighbouring "
+                "matter dominates. Lower R_max, or add two_halo=True."
+            ]
+        return []
+
+    def _curves(self, best: Values, draws: Values) -> Curves:
+        data = self._shear
+        grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
+        tables = self._offset_tables(grid)
+        unit = u.one if data.is_shear else _PER_PC2
+        scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
+        model = self._signal(best, data.R, self._tables_at_bins)[0]
+        error = np.sqrt(np.diag(data.covariance)) * data.boost
+        components = {}
+        if self._bias is not None and not data.is_shear:
+            halo_alone = self._signal({**best, "bias": 0.0}, grid, tables)
+            neighbours = self._signal(best, grid, tables) - halo_alone
+            components = {"one-halo": scale * halo_alone, "two-halo": scale * neighbours}
+        label = "reduced shear" if data.is_shear else "excess surface density"
+        return Curves(
+            x=data.R / 1e3 * u.Mpc,
+            y=scale * data.signal * data.boost * unit,
+            error=scale * error,
+            model=scale * model,
+            residual=(data.signal * data.boost - model) / error,
+            grid=grid / 1e3,
+            line=scale * self._signal(best, grid, tables),
+            draws=scale * self._signal(draws, grid, tables),
+            x_label="physical radius",
+            y_label=label + (" × boost" if (data.boost != 1).any() else ""),
+            components=components,
+            x_scale="log",
+            y_scale="log" if (data.signal > 0).all() else "linear",
+        )
+
+    def _data(self) -> QTable:
+        return self._shear.to_table()
+
+    def _describe(self) -> dict[str, Any]:
+        sources = self._sources
+        weights = None if sources is None else sources.weights
+        return {
+            "z": float(self._z),
+            "mdef": self._recipe._definition.name,
+            "options": {name: str(value) for name, value in self._recipe._options.items()},
+            "z_source": None if sources is None else sources.z.tolist(),
+            "source_weights": None if weights is None else weights.tolist(),
+            "offset_model": self._offset_model,
+            "two_halo": None if self._bias is None else self._bias.model,
+        }
+
+
+def _sources_for(signal: Any, cosmo: Any, z: Floats, z_source: Any, weights: Any) -> Any:
+    """The sources of a reduced shear, and None for DeltaSigma."""
+    if not is_dimensionless(signal):
+        if z_source is not None or weights is not None:
+            raise InputError("DeltaSigma does not depend on the sources. Leave out z_source.")
+        return None
+    if z_source is None:
+        raise UnitError(
+            "signal has no unit, so it is read as a reduced shear, which needs z_source. If it "
+            "is DeltaSigma, multiply it by its unit, such as u.Msun / u.pc**2."
+        )
+    sources = Sources(cosmo._background, z, z_source, weights)
+    if weights is None and np.ndim(sources.z):
+        raise InputError("Several z_source need source_weights; for a catalogue, pass ones.")
+    if not sources.efficiency > 0:
+        raise InputError(f"No source lies behind the lens at z = {z:g}. Check z_source.")
+    return sources
