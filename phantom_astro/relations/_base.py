@@ -1,7 +1,7 @@
 """What the mass function, the bias and the concentration have in common."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,13 +11,13 @@ import numpy as np
 from .._boundary import Floats, common_shape, extremes, to_redshift, to_value
 from .._frozen import Frozen
 from .._numerics.chunks import flattened
-from .._registry import Model, Registry, merge_references, warn_once
+from .._registry import Model, Registry, merge_references, unknown_name, warn_once
 from ..cosmology._core import Cosmology, as_cosmology
 from ..cosmology._overdensity import MassDefinition, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
 from ..linear._spectrum import PowerSpectrum, as_spectrum
 from ..linear._transfer import Formula
-from ._options import check_options, select_variant
+from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 from ._variables import HaloVariables, Record
 
@@ -62,6 +62,39 @@ class Relation(Frozen):
     _settings: dict[str, Any]
     _filter: Any = "tophat"
 
+    @classmethod
+    def register(
+        cls, key: str, *, reference: str, mdefs: Iterable[str], **facts: Any
+    ) -> Callable[[Any], Any]:
+        """A decorator that adds a formula ``f(x, *, options)`` to `models`.
+
+        The formula returns the multiplicity, the bias or the concentration. Its argument describes
+        the haloes in plain arrays: ``x.mass`` (Msun), ``x.mass_h`` (Msun/h), ``x.z``, ``x.sigma``,
+        ``x.slope``, ``x.nu``, ``x.delta_c``, ``x.growth``, ``x.growth_rate``, ``x.omega_m``,
+        ``x.delta_m``, ``x.half_mode_mass``, ``x.baseline``, ``x.k``, ``x.mdef`` and ``x.cosmo``.
+
+        Parameters
+        ----------
+        key, reference : str
+            Its name, and what to cite.
+        mdefs : list of str
+            The mass definitions that it holds for, the default first, or "any overdensity".
+        **facts
+            ``ranges`` (of M in Msun/h, z, k, sigma, nu, delta_m or omega_m), ``scenario``,
+            ``aliases``, ``overwrite``, ``delta_c``, and ``cdm_sigma=True`` for a formula that takes
+            sigma from the unsuppressed spectrum.
+        """
+        names = [mdefs] if isinstance(mdefs, str) else list(mdefs)
+        kinds = (ANY_OVERDENSITY, ANY_SPLASHBACK)
+        names = [name if name in kinds else parse_mdef(name).name for name in names]
+        if not names:
+            raise MassDefinitionError(f'mdefs is empty. Give {key!r} one, as in mdefs=["200c"].')
+        for name in facts.get("ranges") or ():
+            if name not in _RANGED:
+                raise unknown_name("variable in ranges", name, _RANGED)
+        facts |= check_threshold(facts.get("delta_c"))
+        return cls.models.register(key, reference=reference, mdefs=names, **facts)
+
     def _bind(self, cosmo: Any, name: str | None, mdef: str | None, given: dict[str, Any]) -> None:
         """Set the cosmology, the models with their options, and the mass definition."""
         source = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
@@ -72,7 +105,10 @@ class Relation(Frozen):
                 mdef = self._default_mdef
         model = self.models[name]
         remarks: Any = ()
-        if model.scenario in ("WDM", "FDM"):
+        if model.scenario == "WDM" and cosmo.scenario == "CDM" and _is_suppressed(source):
+            # These fits need only the spectrum's own half-mode mass, not a particle mass.
+            remarks = [f"{title(model)} is for thermal relics, and is applied to another cut-off."]
+        elif model.scenario in ("WDM", "FDM"):
             wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
             if source is not None and wanted is not cosmo:
                 source = source._with_cosmology(wanted)
@@ -95,11 +131,6 @@ class Relation(Frozen):
         else:
             fit_options = options = check_options(model, name, given)
             fit = model = select_variant(model, options)
-        if not fit.mdefs:
-            raise MassDefinitionError(
-                f"{title(fit)} declares no mass definition. "
-                'Register it with one, as in mdefs=["200c"].'
-            )
         definition = definition or parse_mdef(default_mdef(fit))
         self._set(
             cosmo=cosmo,
@@ -143,9 +174,15 @@ class Relation(Frozen):
     def references(self) -> tuple[str, ...]:
         """The works to cite, with those of the power spectrum if the model uses it."""
         record = Record()
-        self._run(self._kernel, {"mass": np.float64(1e12), "k": np.float64(0.01)}, 0.0, record)
-        linear = self.spectrum.references if "smoothed" in record.seen else ()
-        return merge_references(self._model.references, self._fit.references, linear)
+        if not self._always_needs_slope:
+            self._run(self._kernel, {"mass": 1e12, "k": 0.01}, 0.0, record)
+        smoothed = self._always_needs_slope or "smoothed" in record.seen
+        return merge_references(
+            self._model.references,
+            self._fit.references,
+            self.spectrum.references if smoothed else (),
+            () if self._filter == "tophat" else self._filter.model.references,
+        )
 
     def __repr__(self) -> str:
         chosen = {"mdef": self.mdef} | self._options | self._fit_options | self._settings
@@ -234,14 +271,7 @@ class Relation(Frozen):
     @cached_property
     def _limited(self) -> tuple[str, ...]:
         """The variables that have a calibrated range."""
-        names = tuple({**self._model.ranges, **self._fit.ranges})
-        for name in names:
-            if name not in _RANGED:
-                raise InputError(
-                    f"{title(self._model)} declares a range for {name!r}. "
-                    f"Ranges can be given for {', '.join(_RANGED)}."
-                )
-        return names
+        return tuple({**self._model.ranges, **self._fit.ranges})
 
     def _checked(
         self, kernel: Kernel, known: dict[str, Floats], z: Floats
@@ -262,7 +292,9 @@ class Relation(Frozen):
         low, high = extremes(result)
         if low >= self._floor and high < math.inf:
             return
-        result, values, z = np.broadcast_arrays(result, known.get("mass", known.get("nu")), z)
+        result, values, z = np.broadcast_arrays(
+            result, known["mass" if "mass" in known else "nu"], z
+        )
         first = np.argmin(np.isfinite(result) & (result >= self._floor))
         shown = f"{values.flat[first]:.4g}"
         where = f"M = {shown} Msun" if "mass" in known else f"nu = {shown}"
@@ -286,7 +318,7 @@ class Relation(Frozen):
         if (scenario := self.cosmo.scenario) != "CDM":
             better = self._default_models[scenario]
             return [f"{start} cosmology is {scenario}. The default for it is {better!r}."]
-        if self._source is not None and self._source._is_suppressed:
+        if _is_suppressed(self._source):
             return [f"{start} power spectrum is suppressed."]
         return []
 
@@ -323,8 +355,11 @@ def is_fitted_for(model: Model, definition: MassDefinition) -> bool:
         definition.name in names
         or (definition.is_spherical and ANY_OVERDENSITY in names)
         or (definition.kind == "splashback" and ANY_SPLASHBACK in names)
-        or any(definition == parse_mdef(name) for name in names if not name.startswith("any "))
     )
+
+
+def _is_suppressed(source: PowerSpectrum | None) -> bool:
+    return source is not None and source._is_suppressed
 
 
 def _as_floats(values: Floats) -> Floats:

@@ -43,8 +43,9 @@ class HaloBias(Relation):
         Every bias model, by key.
     """
 
+    __module__ = "phantom_astro.relations"
+
     models = BIASES
-    register = staticmethod(BIASES.register)
     _default_models: ClassVar = {"CDM": "tinker10", "WDM": "wdm", "mixed": "wdm", "FDM": "fdm"}
     _default_mdef = "200m"
     _plain_baseline = "smt01"
@@ -90,7 +91,7 @@ class HaloBias(Relation):
             spurious = self._run(_is_spurious, known, z) > 0
             if spurious.any():
                 bias = np.where(spurious, np.nan, bias)
-                remarks.append("The bias is NaN below that mass; extrapolate=True gives values.")
+                remarks.append("The bias is NaN below the half-mode mass, unless extrapolate=True.")
         warn_once(remarks)
         return plain(bias)
 

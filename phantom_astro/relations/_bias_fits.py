@@ -153,7 +153,7 @@ def _early_growth(background: Background) -> float:
 
 def spurious_mass(x: HaloVariables) -> float:
     """The mass below which the haloes of WDM simulations are mostly numerical fragments."""
-    return x.half_mode_mass if x.cosmo.scenario == "WDM" else 0.0
+    return 0.0 if x.cosmo.scenario == "mixed" else x.half_mode_mass
 
 
 @register(

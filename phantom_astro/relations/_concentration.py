@@ -48,8 +48,9 @@ class Concentration(Relation):
         Every concentration model, by key.
     """
 
+    __module__ = "phantom_astro.relations"
+
     models = CONCENTRATIONS
-    register = staticmethod(CONCENTRATIONS.register)
     _default_models: ClassVar = {
         "CDM": "ishiyama21",
         "WDM": "schneider12",
@@ -141,6 +142,6 @@ class Concentration(Relation):
             moving = np.abs(better - mass) > 1e-10 * mass
             if not moving.any():
                 return convert(mass, x._record)[1]
-            previous, mass = mass, np.where(moving, better, mass)[()]
+            previous, mass = mass, np.where(moving, better, mass)
         # A formula with a tiny step can leave a halo rocking across it.
         return np.where(np.abs(better / previous - 1) > 1e-4, np.nan, convert(mass, x._record)[1])

@@ -94,7 +94,12 @@ def klypin11(x: HaloVariables, *, sample: str = "distinct") -> Floats:
     return c0 * m**-0.075 * (1 + np.minimum(2 * x.z, 1) * (m / upturn_mass) ** 0.26)
 
 
-@register("prada12", reference="Prada et al. 2012, MNRAS 423, 3018", mdefs=["200c"])
+@register(
+    "prada12",
+    reference="Prada et al. 2012, MNRAS 423, 3018",
+    mdefs=["200c"],
+    ranges={"sigma": (0.3, math.inf)},
+)
 def prada12(x: HaloVariables) -> Floats:
     """A function of sigma with a floor and an upturn, rescaled in time."""
 

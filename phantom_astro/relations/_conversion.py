@@ -56,7 +56,7 @@ def rescale_nfw(c: Floats, ratio: Floats) -> tuple[Floats, Floats]:
         else:
             inside = (target >= _START) & (target <= _STOP)
             ln_c = np.where(inside, _inverse()(np.where(inside, target, 0.0)), _solve(target))
-        new_c = np.where(ratio == 1, c, np.exp(ln_c))[()]
+        new_c = np.asarray(np.where(ratio == 1, c, np.exp(ln_c)))[()]
         growth = new_c / c
     return ratio * growth * growth * growth, new_c
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._boundary import Floats, plain, with_unit
 from .._constants import PER_MPC3
 from .._registry import warn_once
+from ..exceptions import InputError
 from ..linear._filters import get_filter
 from . import (  # noqa: F401
     _mass_function_fof,
@@ -60,15 +61,11 @@ class MassFunction(Relation):
     model, mdef : str
     models : Registry
         Every mass function, by key.
-
-    Examples
-    --------
-    >>> hmf = MassFunction(Cosmology.from_name("Planck18"), "tinker08", mdef="200m")
-    >>> hmf.dndlnm([1e12, 1e14] * u.Msun, z=0.5)  # doctest: +SKIP
     """
 
+    __module__ = "phantom_astro.relations"
+
     models = MASS_FUNCTIONS
-    register = staticmethod(MASS_FUNCTIONS.register)
     _default_models: ClassVar = {
         "CDM": "tinker08",
         "WDM": "schneider12",
@@ -93,6 +90,10 @@ class MassFunction(Relation):
         self._bind(cosmo, model, mdef, options)
         self._insist_on_definition()
         settings = check_threshold(delta_c)
+        if not isinstance(filter_options, Mapping | None):
+            raise InputError(
+                f"filter_options must be a dict, such as {{'beta': 4}}, but got {filter_options!r}."
+            )
         smoothing = get_filter(filter, **(filter_options or {}))
         if filter_options:
             settings["filter_options"] = dict(filter_options)

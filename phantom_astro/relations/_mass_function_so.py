@@ -90,8 +90,12 @@ def watson13(x: HaloVariables) -> Floats:
         np.where(x.z == 0, now, np.where(x.z > 6, then, between))
         for now, then, between in zip(today, early, evolving, strict=True)
     )
-    if extremes(x.sigma)[0] < math.exp(-1.05):
-        x._note("The overdensity fit of 'watson13' is extrapolated below sigma = 0.35.")
+    low, high = extremes(x.delta_m)
+    if low < 100 or high > 1600 or extremes(x.sigma)[0] < math.exp(-1.05):
+        x._note(
+            "The overdensity fit of 'watson13' is calibrated for 100 <= delta_m <= 1600 and "
+            "sigma >= 0.35, and is extrapolated here."
+        )
     ratio = x.delta_m / 178
     # The overdensity's exponential joins the cut-off, so that the two cannot give 0 times inf.
     c = c + 0.072 * (ratio - 1) * x.sigma**-0.13
@@ -109,6 +113,11 @@ def watson13(x: HaloVariables) -> Floats:
 def despali16(x: HaloVariables, *, ellipsoidal: bool = False) -> Floats:
     """Sheth-Tormen, universal at the virial overdensity and rescaled to any other."""
     d = np.log10(x.delta_m * x.omega_m / x._background.delta_vir(x.z))
+    if extremes(x.delta_m)[0] < 170 or extremes(x.delta_m * x.omega_m)[1] > 2000.001:
+        x._note(
+            "The mass function 'despali16' is calibrated from 200m and vir to 2000c, and is "
+            f"extrapolated to mdef={x.mdef!r}."
+        )
     if ellipsoidal:
         rows = (0.3953, -0.1768, 0.0), (0.7057, 0.2125, 0.3268), (0.2206, 0.1937, -0.0457)
     else:

@@ -28,7 +28,10 @@ pytestmark = beyond_calibration
 
 MASSES = np.logspace(9, 15, 7)
 SHARED = [
-    *((key, ["fof"], {}) for key in ["cole89", "jing98", "sheth01", "pillepich10", "bhattacharya11"]),
+    *(
+        (key, ["fof"], {})
+        for key in ["cole89", "jing98", "sheth01", "pillepich10", "bhattacharya11"]
+    ),
     *(("seljak04", ["fof"], {"cosmo_term": flag}) for flag in (False, True)),
     ("comparat17", ["vir"], {}),
     ("tinker10", ["200m", "350m", "vir", "200c", "500c"], {}),

@@ -279,7 +279,7 @@ def test_power_laws_need_no_power_spectrum():
     assert c(1e12 * Msun_h) == pytest.approx(10**0.83)
     assert len(c.references) == 1
     assert Concentration(plain, "dutton14", mdef="500c")(1e12 * Msun_h) < 10**0.905
-    with pytest.raises(InputError, match="sigma8|ns"):
+    with pytest.raises(InputError, match="This needs ns"):
         Concentration(plain)(1e12 * Msun_h)
 
 

@@ -130,7 +130,7 @@ def test_leaving_a_range_gives_a_value_and_one_warning(relation):
         elif variable == "M":
             outside = [([end] * Msun_h, z) for end in (low / 2, 2 * high) if end < np.inf]
         elif variable == "sigma":
-            heights = 1.68647 / np.array([[low * 0.9], [high * 1.1]])
+            heights = 1.68647 / np.array([[end] for end in (low * 0.9, high * 1.1) if end < np.inf])
             outside = [(relation.spectrum.mass_of_peak_height(nu), 0) for nu in heights]
         else:
             continue
@@ -239,6 +239,43 @@ def test_a_mixture_lies_between_cold_and_warm(family):
 def test_an_unknown_key_lists_near_matches():
     with pytest.raises(UnknownNameError, match="Did you mean 'tinker08'"):
         MassFunction(PLANCK, "tinker8")
+
+
+def test_warm_models_take_the_half_mode_mass_of_any_cut_off():
+    cut = PowerSpectrum(PLANCK, "murgia17", alpha=0.02 * Mpc_h, beta=3.0)
+    with pytest.warns(CalibrationWarning, match=r"^[^.]*applied to another cut-off\.$"):
+        c = Concentration(cut, "schneider12")(cut.half_mode_mass)
+    assert c / Concentration(PLANCK)(cut.half_mode_mass) == pytest.approx(16**-0.3)
+
+
+def test_references_name_the_baseline_the_spectrum_and_the_filter():
+    cited = " ".join(MassFunction(WARM, "schneider12", filter="smooth-k").references)
+    assert all(author in cited for author in ("Schneider", "Sheth", "Viel", "Eisenstein", "Leo"))
+    assert "Tinker" in MassFunction(PLANCK, mdef="1500c").references[0]
+
+
+@pytest.mark.parametrize(
+    "facts", [{"mdefs": []}, {"mdefs": ["200"]}, {"ranges": {"mass": (1, 2)}}, {"delta_c": "x"}]
+)
+def test_a_faulty_registration_is_refused_at_once(facts):
+    with pytest.raises(InputError):
+        HaloBias.register("faulty", reference="This test", **{"mdefs": ["vir"]} | facts)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"a": -1},
+        {"a": [1, 2]},
+        {"a": "1"},
+        {"delta_c": 0},
+        {"filter": "box"},
+        {"filter_options": 4},
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        MassFunction(PLANCK, "st", **options)
 
 
 def power_law(x, *, amplitude=5.0):

@@ -150,6 +150,13 @@ def test_refusals_name_the_definition_and_a_remedy():
         Concentration(PLANCK, convert_from="200m")
 
 
+@pytest.mark.parametrize("key", ["watson13", "despali16"])
+@pytest.mark.parametrize("mdef", ["50m", "2500c"])
+def test_an_overdensity_beyond_the_calibration_warns(key, mdef):
+    with pytest.warns(match="is extrapolated"):
+        assert MassFunction(PLANCK, key, mdef=mdef).dndlnm(MASS[1]) > 0
+
+
 def test_tinker08_reaches_the_virial_overdensity_of_early_times():
     with pytest.warns(match="extrapolated to delta_m = 18"):
         virial = MassFunction(PLANCK, mdef="vir").dndlnm(MASS[0], 2.4)

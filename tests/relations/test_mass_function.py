@@ -31,7 +31,10 @@ SHARED = [
     *(("despali16", [*OVERDENSITIES, "500c"], {"ellipsoidal": flag}) for flag in (False, True)),
     *(("bocquet16", ["200m", "200c", "500c"], {"hydro": flag}) for flag in (False, True)),
     ("diemer20", ["sp-apr-mn", "sp-apr-p50", "sp-apr-p75", "sp-apr-p90"], {}),
-    *((key, ["vir"], {}) for key in ["rodriguezpuebla16", "comparat17", "seppi20", "yung24", "yung25"]),
+    *(
+        (key, ["vir"], {})
+        for key in ["rodriguezpuebla16", "comparat17", "seppi20", "yung24", "yung25"]
+    ),
     ("fernandezgarcia26", ["200m", "vir"], {}),
     *(("fiorilli26", OVERDENSITIES, {"include_unbound": flag}) for flag in (False, True)),
 ]
