@@ -27,7 +27,7 @@ def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> Floats:
     with np.errstate(all="ignore"):
         for start in range(0, len(result), size):
             part = slice(start, start + size)
-            pick = partial(_piece, shape=shape, part=part)
+            pick = partial(piece, shape=shape, part=part)
             result[part] = kernel(*(_picked(item, pick) for item in items))
     return result.reshape(shape)[()]
 
@@ -58,7 +58,8 @@ def power_series(x: Floats, coefficients: Sequence[Floats]) -> Floats:
     return total
 
 
-def _piece(array: Floats, shape: tuple[int, ...], part: slice) -> Floats:
+def piece(array: Floats, shape: tuple[int, ...], part: slice) -> Floats:
+    """Part of the array, once it is broadcast to `shape` and flattened."""
     return flattened(array, shape)[part]
 
 

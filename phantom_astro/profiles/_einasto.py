@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln
 
-from .._boundary import Floats
+from .._boundary import FloatArray, Floats
+from .._numerics.quadrature import gauss_legendre
+from ._arrays import in_pieces, mended
 from ._base import Profile
 from ._parameters import ProfileParameter
 from ._scaled import ScaledProfile
@@ -63,3 +65,23 @@ class EinastoProfile(ScaledProfile):
         x, alpha = r / self._p.r_s, self._p.alpha
         outside = self._moment(2) * gammaincc(2 / alpha, 2 / alpha * x**alpha)
         return self._potential_unit * (self._m(x) / x + outside)
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        quick = in_pieces(EinastoProfile._quick_excess, self, R, size=256)
+        return mended(quick, self._p.alpha > 0.4, Profile._excess_surface_density, self, R)
+
+    def _quick_excess(self, R: FloatArray) -> FloatArray:
+        """The general integral in a single panel, which the gentle shapes of haloes allow."""
+        alpha, x = self._p.alpha, R / self._p.r_s
+        depth = 2 / alpha * x**alpha
+        # The line of sight, r = R cosh t, ends where the density has fallen by exp(-25).
+        end = np.arccosh(np.exp(np.minimum(np.log1p(25 / depth) / alpha, 30.0)))
+        nodes, weights = gauss_legendre(32)
+        falling = np.exp(nodes[:, None] * -end)
+        stretch = 0.5 * (falling + 1 / falling)
+        drop = np.expm1(depth * (1 - stretch**alpha))
+        outside = 0.5 * np.exp(-end) + np.exp(-3 * end) / 6
+        outside -= end * (weights @ (drop * stretch * falling * falling))
+        return self._column_unit * (
+            4 * self._m(x) / (x * x) + x * self._g(x) * (2 * outside - 4 / 3)
+        )

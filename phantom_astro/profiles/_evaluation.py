@@ -42,7 +42,8 @@ def evaluate(
             values = kernel(profile, r, *others)
             if getattr(values, "shape", None) != shape:
                 values = values + np.zeros(shape)
-        if not math.isfinite(np.add.reduce(values, axis=None)):
+        # The quickest way to see that every value is finite.
+        if not math.isfinite(np.vdot(values, values)):
             centre = (r == 0) & ~np.isfinite(values)
             limit = partial(central_limit, kernel, limit_power)
             values = mended(values, centre, limit, profile, r, *others)

@@ -9,15 +9,13 @@ from numpy.polynomial.legendre import legvander
 from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
 from ._arrays import in_pieces
-from ._quadrature import inward, kink_rows, piece_size
+from ._quadrature import edges_between, inward, piece_size
 
 _ORDER = 12
 _NODES, _WEIGHTS = gauss_legendre(_ORDER)
 _X = 2 * _NODES - 1
 #: From a function's values at the nodes to its Legendre coefficients.
 _TO_LEGENDRE = (2 * np.arange(_ORDER)[:, None] + 1) * legvander(_X, _ORDER - 1).T * _WEIGHTS
-#: Panel width in ln r.
-_STEP = 0.4
 #: Up to this phase from a panel's middle to its end, Gauss's rule follows the wave.
 _SLOW_PHASE = 4.0
 
@@ -45,11 +43,7 @@ def _oscillating(profile: Any, k: FloatArray, start: FloatArray, stop: FloatArra
     In each panel rho r is a Legendre series, and each term integrates to a spherical Bessel
     function.
     """
-    count = math.ceil(np.nanmax(np.log(stop / start)) / _STEP) + 2
-    rows = [start * np.exp(_STEP * np.arange(count))[:, None]]
-    rows += [kinks + 0 * start for kinks in kink_rows(profile)]
-    rows += [(scale + 0 * start)[None] for scale in profile._scales]
-    edges = np.sort(np.clip(np.concatenate(rows), start, stop), axis=0)
+    edges = np.sort(edges_between(profile, start, stop), axis=0)
     middle, half = 0.5 * (edges[1:] + edges[:-1]), 0.5 * (edges[1:] - edges[:-1])
     used = (half != 0).any(axis=1)
     middle, half = middle[used], half[used]

@@ -83,7 +83,7 @@ def _solve() -> tuple[FloatArray, FloatArray]:
 
 
 def _ln_coulomb_density(r: Floats) -> Floats:
-    """Ln chi^2 around a point mass, up to a constant: the asymptotic Whittaker function."""
+    """The logarithm of chi^2 around a point mass, up to a constant: a Whittaker function."""
     state = ground_state()
     k = math.sqrt(-2 * state.energy)
     kappa, n = state.mass / k, np.arange(1, 10)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
 from .._boundary import FloatArray, Floats
 from .._constants import G
-from ._arrays import in_pieces
-from ._quadrature import inward, line_of_sight, outward, piece_size, shell_mass
+from ._arrays import in_pieces, joint_shape, piece
+from ._quadrature import edges_between, inward, line_of_sight, outward, piece_size, shell_mass
 
 _SPHERE = 4 * math.pi / 3
 
@@ -36,9 +36,36 @@ def slope(profile: Any, r: Floats) -> Floats:
         return (8 * rise(step) - rise(2 * step)) / (12 * step)
 
 
-@_broadcasting
-def mass(profile: Any, r: FloatArray) -> FloatArray:
+def mass(profile: Any, r: Floats) -> Floats:
     """The mass inside r."""
+    shape = joint_shape(profile, r)
+    in_rows = profile.shape[-1:] == (1,) and shape[-1] >= 8 and 0 not in shape
+    if not (in_rows and np.all(r > 0)):
+        return _mass_at_each(profile, r)
+    # A fit has a column of haloes and a row of radii, and each radius can build on the last.
+    rows = np.broadcast_to(r, shape).reshape(-1, shape[-1])
+    result, size = np.empty(rows.shape), max(4096 // (shape[-1] + len(profile._mesh)), 1)
+    with np.errstate(all="ignore"):
+        for start in range(0, len(rows), size):
+            part = slice(start, start + size)
+            haloes = profile._map(partial(piece, shape=(*shape[:-1], 1), part=part))
+            result[part] = _mass_by_shells(haloes, rows[part].T).T
+    return result.reshape(shape)
+
+
+def _mass_by_shells(profile: Any, r: FloatArray) -> FloatArray:
+    """The mass inside r, which has one column for each halo."""
+    inner = r.min(axis=0)
+    edges = np.concatenate([r, edges_between(profile, inner, r.max(axis=0))])
+    order = np.argsort(edges, axis=0)
+    edges = np.take_along_axis(edges, order, axis=0)
+    shells = [_mass_at_each(profile, inner)[None], shell_mass(profile, edges[:-1], edges[1:])]
+    np.put_along_axis(edges, order, np.cumsum(np.concatenate(shells), axis=0), axis=0)
+    return edges[: len(r)]
+
+
+@_broadcasting
+def _mass_at_each(profile: Any, r: FloatArray) -> FloatArray:
     panels = inward(r, profile)
     x = np.exp(-panels.nodes)
     # The uniform part is done exactly, since in a core DeltaSigma is the small rest.

@@ -11,6 +11,8 @@ from ._scaled import ScaledProfile
 _MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
 #: F(x) as a series in x^2 - 1.
 _F = [(-1) ** n / (2 * n + 1) for n in range(18)]
+# NumPy takes these faster than Python floats, which counts on the short arrays of a fit.
+_ONE, _NEAR = np.array(1.0), np.array(1e-3)
 
 
 def nfw_g(x: Floats) -> Floats:
@@ -25,12 +27,18 @@ def nfw_mu(x: Floats) -> Floats:
 
 def projection_terms(x: Floats) -> tuple[Floats, Floats]:
     """F = acosh(1/x) / sqrt(1 - x^2), continued beyond x = 1, and f = (1 - F) / (x^2 - 1)."""
-    # The tiny term only keeps x = 1 from dividing by zero.
-    q = (x - 1) * (x + 1) + 1e-200
-    size = np.abs(q)
+    q = x * x - _ONE
+    size = abs(q)
+    near = size < _NEAR
+    if any_near := np.count_nonzero(near):
+        size = size + near
     root = np.sqrt(size)
-    F = np.where(q < 0, np.arcsinh(root / x), np.arctan(root)) / root
-    return F, mended((1 - F) / q, size < 1e-3, lambda q: -power_series(q, _F[1:6]), q)
+    F = np.where(x < _ONE, np.arcsinh(root / x), np.arctan(root)) / root
+    f = abs(_ONE - F) / size
+    if any_near:
+        f = mended(f, near, lambda q: -power_series(q, _F[1:6]), q)
+        F = mended(F, near, lambda q, f: 1 - q * f, q, f)
+    return F, f
 
 
 def _mean_term(x: Floats, F: Floats) -> Floats:

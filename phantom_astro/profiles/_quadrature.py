@@ -5,6 +5,7 @@ lies beyond the last one is summed as a power law too. That sum also tells when 
 diverges. The starting radius is a vector; nodes have the shape (panel, node, radius).
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _INWARD = np.array([0.0, 0.5, 1.2, 2.2, 3.5, 5.5, 8.5, 13.0])[:, None]
 _OUTWARD = np.concatenate([[[0.0], [0.006], [0.03], [0.14]], _INWARD[1:]])
 _BRIDGE = np.linspace(0, 1, 8)[1:-1, None]
 _LAST_WIDTH = 4.0
+_NARROW = 0.4
 
 
 class Panels:
@@ -58,7 +60,16 @@ def line_of_sight(R: FloatArray, *profiles: Any) -> Panels:
     return Panels(np.arccosh(np.exp(_edges(R, profiles, 1.0))))
 
 
-def kink_rows(profile: Any) -> list[FloatArray]:
+def edges_between(profile: Any, start: FloatArray, stop: FloatArray) -> FloatArray:
+    """Unsorted radii from start to stop, both included, that cut the range into narrow panels."""
+    count = math.ceil(np.nanmax(np.log(stop / start), initial=0.0) / _NARROW) + 2
+    rows = [start * np.exp(_NARROW * np.arange(count))[:, None]]
+    rows += [kinks + 0 * start for kinks in _kink_rows(profile)]
+    rows += [(scale + 0 * start)[None] for scale in profile._scales]
+    return np.clip(np.concatenate(rows), start, stop)
+
+
+def _kink_rows(profile: Any) -> list[FloatArray]:
     """The radii at which a profile is not smooth, as rows that broadcast against a vector."""
     rows = [np.reshape(kink, (1, -1)) for kink in profile._kinks]
     return [*rows, profile._mesh[:, None]]
@@ -85,7 +96,7 @@ def _edges(r: FloatArray, profiles: tuple[Any, ...], sign: float) -> FloatArray:
             distance = sign * np.log(scale / r)
             rows.append(distance + _AROUND)
             farthest = np.maximum(farthest, distance)
-        rows += [sign * np.log(kinks / r) for kinks in kink_rows(profile)]
+        rows += [sign * np.log(kinks / r) for kinks in _kink_rows(profile)]
     gap = farthest - 2 * _SIDE[-1]
     if (gap > 0).any():
         rows.append(np.where(gap > 0, _SIDE[-1] + gap * _BRIDGE, 0.0))

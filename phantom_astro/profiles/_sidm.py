@@ -10,10 +10,11 @@ from scipy.special import exp1
 
 from .._boundary import Floats, common_shape, extremes, owned, to_value
 from .._constants import GYR_PER_KPC_KMS, KM_S, G
+from .._numerics.chunks import in_chunks
 from .._numerics.quadrature import gauss_legendre
 from .._registry import warn_once
 from ..exceptions import InputError
-from ._arrays import in_pieces, power_series
+from ._arrays import mended, power_series
 from ._base import Profile
 from ._nfw import NFWProfile, nfw_mu
 from ._parameters import ProfileParameter
@@ -143,7 +144,7 @@ class SIDMProfile(ScaledProfile):
 
     def _m(self, x: Floats) -> Floats:
         density, radius, core = self._evolved
-        return density * radius**3 * in_pieces(_cored_mu, x / radius, core / radius, size=2048)
+        return density * radius**3 * _cored_mu(x / radius, core / radius)
 
     def _slope(self, r: Floats) -> Floats:
         _, radius, core = self._evolved
@@ -162,16 +163,24 @@ def phase_remarks(tau: Floats) -> list[str]:
 def _cored_mu(x: Floats, core: Floats) -> Floats:
     """The integral of s^2 (s^4 + core^4)^(-1/4) (1 + s)^-2 from 0 to x.
 
-    Two short rules, since fits call this often: one inside the core, and one in core / s for what
-    the core takes from the NFW mass outside it.
+    Fits call this often, so it has two short rules of its own, on each side of the core radius.
     """
     core = np.maximum(core, 1e-100)
-    edge = np.minimum(x, core)
-    v = _NODES[:, None] * (edge / core)
-    v2, s = v * v, v * core
-    inside = _WEIGHTS @ (v2 * (1 + v2 * v2) ** -0.25 / (1 + s) ** 2) * edge * core
-    span = 1 - edge / x
-    v = 1 - _NODES[:, None] * span
+    deficit = in_chunks(_deficit, np.maximum(x, core), core, size=1024)
+    outside = _inside_core(core, core) - nfw_mu(core) + nfw_mu(x) - deficit
+    return mended(outside, x < core, _inside_core, x, core)
+
+
+def _inside_core(x: Floats, core: Floats) -> Floats:
+    v = np.multiply.outer(_NODES, x / core)
     v2 = v * v
-    deficit = _WEIGHTS @ (np.expm1(-0.25 * np.log1p(v2 * v2)) / (v * (v + core) ** 2))
-    return inside + (nfw_mu(x) - nfw_mu(edge)) + deficit * span * core * core
+    values = v2 / (np.sqrt(np.sqrt(1 + v2 * v2)) * (1 + v * core) ** 2)
+    return np.tensordot(_WEIGHTS, values, 1) * x * core
+
+
+def _deficit(x: Floats, core: Floats) -> Floats:
+    """What the core takes from the NFW mass between it and x, integrated in v = core / s."""
+    span = 1 - core / x
+    v = 1 - _NODES[:, None] * span
+    values = (1 - 1 / np.sqrt(np.sqrt(1 + np.square(v * v)))) / (v * np.square(v + core))
+    return _WEIGHTS @ values * span * core * core
