@@ -47,7 +47,9 @@ def fit(arguments: Namespace) -> None:
     }
     if not _is_file(arguments):
         reason = "describes a file of your own. To hold a parameter at a value, use --fix"
-        refuse(arguments, [*_GALAXY_UNITS, "name", "column", "unit"], reason)
+        refuse(
+            arguments, [*_GALAXY_UNITS, "name", "column", "unit", "includes_mass_to_light"], reason
+        )
     if arguments.all:
         _fit_all(arguments, models, options)
     else:
@@ -74,6 +76,8 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, Any]]:
     if not _is_file(arguments):
         return SPARC(arguments.sparc)[arguments.target], {}
     given = reader_options(arguments) | quantities(arguments, **_GALAXY_UNITS)
+    if arguments.includes_mass_to_light:
+        given["includes_mass_to_light"] = True
     return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
 
 

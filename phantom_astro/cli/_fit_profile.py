@@ -16,19 +16,20 @@ def fit_profile(arguments: Namespace) -> None:
     """Fit a profile to the binned densities in a file."""
     table = read_density_profile(arguments.file, **reader_options(arguments))
     name = Path(arguments.file).stem
+    model = arguments.profile or (_SCAN_KEY if arguments.scan else "nfw")
     options: dict[str, Any] = quantities(arguments, r_min="kpc", r_max="kpc")
     if arguments.cosmology is not None:
         options["cosmo"] = Cosmology.from_name(arguments.cosmology)
     fitter = ProfileFitter(
         table["r"],
         table["rho"],
-        arguments.profile,
+        model,
         error=table.columns.get("error"),
         parameters=fixed_parameters(arguments),
         name=name,
         **options,
     )
-    if arguments.scan or arguments.profile.lower() == _SCAN_KEY:
+    if arguments.scan or model.lower() == _SCAN_KEY:
         refuse(arguments, ["walkers", "min_effective", "max_steps"], "has no use in the scan")
         files = out_files(arguments, result_stem(name, "scan"), [".png"])
         print(scan := fitter.scan())

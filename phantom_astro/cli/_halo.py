@@ -1,5 +1,6 @@
 """The ``halo`` command."""
 
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from .._registry import merge_references
 from ..cosmology import Cosmology
 from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..halo import Halo
 from ..io._files import as_path, whole_file
 from ._output import claim, print_rows, report_files
-from ._values import cosmology, quantities, refuse
+from ._values import cosmology, pairs, quantities, refuse, value
 
 _FORMATS = {".ecsv": "ascii.ecsv", ".fits": "fits", ".vot": "votable", ".csv": "ascii.csv"}
 _PROPERTIES = (
@@ -46,20 +48,28 @@ def halo(arguments: Namespace) -> None:
     about = _describe(arguments, cosmo)
     names = _PROPERTIES + (_CORE_PROPERTIES if cosmo.scenario == "FDM" else ())
     values = {name: u.Quantity(getattr(found, name)) for name in names}
-    table = None if path is None else _tabulate(found, arguments.profile, about)
+    references = merge_references(cosmo.references, found.references)
+    if path is not None:
+        given = pairs(arguments.option, "--option")
+        profile = found.profile(arguments.profile, **{k: _option(k, v) for k, v in given.items()})
+        table = _tabulate(found, profile, ", ".join([about, *(arguments.option or ())]))
+        references = merge_references(references, profile.references)
     print(f"Halo at z = {found.z:g}, mass definition {found.mdef}, {about}")
     print_rows([(name, f"{x.value:.5g}", str(x.unit)) for name, x in values.items()], "  ")
-    print("Lengths are physical, and no value contains h.")
-    if found.references:
-        print(f"Cite: {'; '.join(found.references)}")
-    if path is not None and table is not None:
+    print("Lengths are physical, no value contains h, and v_max is that of an NFW profile.")
+    print(textwrap.fill(f"Cite: {'; '.join(references)}", 100, subsequent_indent="  "))
+    if path is not None:
         _write(table, path, arguments.overwrite)
         report_files([path])
 
 
 def _table_path(arguments: Namespace) -> Path | None:
     if arguments.out is None:
-        refuse(arguments, ["profile"], "chooses the profile that --out writes. Add --out FILE")
+        refuse(
+            arguments,
+            ["profile", "option"],
+            "describes the profile that --out writes. Add --out FILE",
+        )
         return None
     path = as_path(arguments.out, "--out")
     if path.suffix.lower() not in _FORMATS:
@@ -75,16 +85,21 @@ def _number_or_key(text: str | None) -> float | str | None:
         return text
 
 
+def _option(key: str, text: str) -> Any:
+    if text[0].isalpha():
+        return {"true": True, "false": False}.get(text.lower(), text)
+    return value(text, f"--option {key}")
+
+
 def _describe(arguments: Namespace, cosmo: Cosmology) -> str:
     name = Cosmology.from_name(arguments.cosmology or "Planck18").name
     particle = {"FDM": f", m22 = {arguments.m22}", "WDM": f", m_wdm = {arguments.m_wdm}"}
     return f"{name} cosmology{particle.get(cosmo.scenario, '')}"
 
 
-def _tabulate(found: Halo, model: str | None, about: str) -> Any:
+def _tabulate(found: Halo, profile: Any, about: str) -> Any:
     from astropy.table import QTable
 
-    profile = found.profile(model)
     inner = 1e-3 * found.radius
     if found.cosmo.scenario == "FDM":
         inner = min(inner, 0.1 * found.core_radius)

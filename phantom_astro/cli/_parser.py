@@ -70,6 +70,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         ("effective-radius", "2 kpc"),
     ):
         add(f"--{name}", metavar="VALUE", help=f'such as "{example}"')
+    add("--includes-mass-to-light", action="store_true", help="its stars are not for M/L = 1")
     add("--name", help="the galaxy's name (default: the file's)")
 
     add = _run(parser)
@@ -80,8 +81,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 def _fit_profile(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="radii, densities and, optionally, errors")
     add = parser.add_argument_group("model").add_argument
-    add("--profile", default="soliton_nfw", metavar="KEY", help="(default: soliton_nfw)")
-    add("--scan", action="store_true", help="use the window scan, which needs no sampling")
+    add("--profile", metavar="KEY", help="such as soliton_nfw or einasto (default: nfw)")
+    add("--scan", action="store_true", help="fit soliton_nfw by a window scan, not by sampling")
     add("--r-min", metavar="VALUE", help='leave out smaller radii, such as "0.1 kpc"')
     add("--r-max", metavar="VALUE", help="leave out larger radii")
     add("--cosmology", metavar="NAME", help="a preset, for a file whose units hold h")
@@ -102,6 +103,7 @@ def _halo(parser: argparse.ArgumentParser) -> None:
     add("--concentration", metavar="C_OR_KEY", help="a number or a model (default: the scenario's)")
     _cosmology(add, "Planck18")
     add("--profile", metavar="KEY", help="for --out (default: nfw, or soliton_nfw with --m22)")
+    add("--option", action="append", metavar="KEY=VALUE", help="the profile's, such as alpha=0.2")
     add("--out", metavar="FILE", help="write the profile as a .ecsv, .fits, .vot or .csv table")
     add("--overwrite", action="store_true", help="replace that file if it exists")
 

@@ -88,6 +88,12 @@ def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool)
     table = selection.table
     if table.width == 10 and _THINGS_HEADER in map(simplified, table.comments):
         selection.assume(radius=0, velocity=1, velocity_error=6)
+        if not {"radius", "velocity"} <= selection.units.keys():
+            raise table.error(
+                "its header states no units, and they are never guessed. THINGS published such "
+                "curves with units={'radius': 'arcsec', 'velocity': 'km/s'} (command line: "
+                "--unit radius=arcsec --unit velocity=km/s); give those, and the distance."
+            )
     elif not table.names and table.width == 2:
         selection.assume(radius=0, velocity=1)
     elif not table.names and table.width == 3 and needs_errors:

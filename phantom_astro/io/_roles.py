@@ -172,9 +172,10 @@ class Selection:
         unit = next((x for x in (stated, given, inherited) if x is not None), None)
         if unit is None:
             problem = f"the unit {unknown!r} is not understood" if unknown else "it has no unit"
+            examples = " or ".join(f"[{kind}]" for kind in kinds)
             raise table.error(
-                f"{problem}, and units are never guessed. State the unit of the {key} in the "
-                f"header, as in [{kinds[0]}], or with {_how('unit', key, 'UNIT')}.",
+                f"{problem}, and units are never guessed. State the unit of {key!r} in the "
+                f"header, as in {examples}, or with {_how('unit', key, 'UNIT')}.",
                 column=column,
             )
         if not any(has_dimension(1 * unit, kind) for kind in kinds):

@@ -133,7 +133,7 @@ def _shape(sample: list[str], source: str) -> tuple[str | None, list[bool]]:
 
 def _joined(cell: str) -> bool:
     words = cell.split()
-    return (len(words) > 1 and all(map(is_number, words))) or bool(re.match(r"\d+;[+-]?\d", cell))
+    return (len(words) > 1 and all(map(is_number, words))) or bool(re.search(r"\d;[+-]?\d", cell))
 
 
 def _first_row(lines: list[_Line], separator: str | None, numeric: list[bool]) -> int:

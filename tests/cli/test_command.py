@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 import phantom_astro as pa
 
-from ..support import ROOT, data_path
+from ..support import ROOT, data_path, oracle
 
 QUICK = ("--quiet", "--walkers", 32, "--max-steps", 40)
 CURVE = "R;V;err\n1;40;3\n2;62,5;3\n4;81;3\n6;90;3\n9;95;3\n"
@@ -66,6 +66,16 @@ def test_a_sparc_galaxy_gives_the_published_mass(command):
     assert written() == []
 
 
+def test_a_things_mass_model_gives_the_fit_in_its_own_header(command):
+    path = data_path("rotation_curves_other/DDO154.ISO.fix.REV.dat")
+    out = command(
+        "fit", path, "--halo", "piso", "--priors", "flat", "--fix", "ml_disk=1", "--quiet"
+    ).out
+    # GIPSY's least-squares fit (de Blok et al. 2008), to the three digits that are printed.
+    assert printed(out, "r_s") == pytest.approx(1.3397, abs=0.006)
+    assert "chi2 = 25.7" in out
+
+
 def test_a_users_file_with_two_haloes_and_an_awkward_name(command, monkeypatch):
     monkeypatch.setattr("phantom_astro.cli._output.save_figure", lambda *_: None)
     Path("mine.csv").write_text(CURVE, encoding="utf-16")
@@ -94,6 +104,24 @@ def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):
     assert QTable.read("out/catalogue.ecsv")["M200"].mask.tolist() == [True, True, False, False]
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # Dask's sockets
+def test_the_catalogue_on_a_dask_cluster(command):
+    for name in ("SPARC_Lelli2016c.mrt", "Rotmod_LTG/D512-2_rotmod.dat"):
+        Path(Path(name).name).write_bytes(data_path(f"sparc/{name}").read_bytes())
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with oracle("distributed").LocalCluster(n_workers=1, **local) as cluster:
+        options = ("--sparc", ".", "--out", "out", "--scheduler", cluster.scheduler_address)
+        assert "nfw: 1 converged" in command("fit", "--all", *options).out
+        assert cluster.scheduler.n_tasks == 1
+
+
+def test_dask_is_an_extra(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    options = ("--sparc", data_path("sparc"), "--out", "out", "--scheduler", "tcp://127.0.0.1:1")
+    assert "phantom-astro[dask]" in command("fit", "--all", *options).err
+
+
 def test_download_and_then_fit_by_name(command, site):
     assert "download-sparc" in command("fit", "DDO154").err
     assert command("download-sparc", "--mirror", f"{site.url}/first").status == 1
@@ -101,7 +129,9 @@ def test_download_and_then_fit_by_name(command, site):
     assert "nfw fit to DDO154" in command("fit", "ddo154", *QUICK).out
 
 
-@pytest.mark.parametrize("method", [["--scan"], pytest.param(["--quiet"], marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", [["--scan"], pytest.param(["--profile", "soliton_nfw"], marks=pytest.mark.slow)]
+)
 def test_fit_profile_finds_the_boson_mass_of_a_simulation(command, method):
     status, out, _ = command(
         "fit-profile", data_path("fdm_halo/DensTableExample"), *method, "--out", "."
@@ -153,7 +183,9 @@ def test_halo_tables_can_be_read_again(command, name):
     )
     assert u.allclose(table["rho"], expected, rtol=1e-12)
     assert "exists" in command(*halo).err
-    assert command(*halo, "--profile", "burkert", "--overwrite").status == 0
+    assert command(*halo, "--profile", "gnfw", "--option", "gamma=0", "--overwrite").status == 0
+    core = pa.read_density_profile(name)["rho"]
+    assert core[1] / core[0] > 0.99
     assert written() == [name]
 
 

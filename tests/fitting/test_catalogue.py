@@ -90,12 +90,17 @@ def test_unconverged_fits_are_reported_once(curves, folder):
     assert set(table["status"]) == {"not converged"}
 
 
-def test_threads_and_spawned_processes_give_the_same_table(curves, first, tmp_path):
+def test_an_executor_gives_the_same_table_and_stays_open(curves, first, tmp_path):
     with ThreadPoolExecutor(2) as executor:
-        run(curves, tmp_path / "threads", executor=executor)
+        run(curves, tmp_path, executor=executor)
         assert executor.submit(int).result() == 0
-    run(curves, tmp_path / "processes", jobs=2)
-    assert text(tmp_path / "threads") == text(tmp_path / "processes") == text(first[1])
+    assert text(tmp_path) == text(first[1])
+
+
+def test_spawned_processes_give_the_same_table(curves, first, tmp_path, fitted):
+    run(curves, tmp_path, jobs=2)
+    assert fitted == []
+    assert text(tmp_path) == text(first[1])
 
 
 @pytest.mark.slow
