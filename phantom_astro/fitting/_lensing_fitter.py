@@ -220,12 +220,20 @@ class LensingFitter(Fitter):
                 )
         return remarks
 
-    def _notes(self, samples: QTable) -> list[str]:
-        best = np.median(np.asarray(samples["radius"]))
-        if self._bias is None and self._shear.R[-1] > 4 * best:
+    def _notes(self, samples: QTable, best: Values) -> list[str]:
+        radius = self._derived(best)["radius"].value
+        if (reach := self._shear.R[-1] / radius) < 4:
+            return []
+        if self._bias is None:
             return [
-                f"The data reach {self._shear.R[-1] / best:.0f} halo radii, where neighbouring "
-                "matter dominates. Lower R_max, or add two_halo=True."
+                f"The data reach {reach:.0f} halo radii, where neighbouring matter adds to the "
+                "signal. Lower R_max, or add two_halo=True."
+            ]
+        profile = self._profile(best)
+        if profile._mass(100 * radius) > 1.2 * profile._mass(10 * radius):
+            return [
+                "The profile is not truncated, so the two-halo term counts its outskirts twice, "
+                "which lowers M. Compare with model='tnfw'."
             ]
         return []
 

@@ -245,13 +245,22 @@ class ProfileFitter(Fitter):
     def _remarks(self, best: Values) -> list[str]:
         return list(self._build(best)._remarks())
 
-    def _notes(self, samples: QTable) -> list[str]:
-        if "crosses" not in samples.colnames or samples["crosses"].all():
-            return []
-        return [
-            f"In {1 - samples['crosses'].mean():.1%} of the samples the soliton and the NFW halo "
-            "do not cross, and are joined where they come closest."
-        ]
+    def _notes(self, samples: QTable, best: Values) -> list[str]:
+        notes = []
+        misfit = self._residuals(best)
+        # Independent residuals keep this within 1 / sqrt(bins) of zero.
+        correlation = misfit[1:] @ misfit[:-1] / (misfit @ misfit)
+        if correlation > 4 / math.sqrt(len(misfit)):
+            notes.append(
+                f"Residuals of neighbouring bins are correlated ({correlation:.2f}), but the fit "
+                "takes them as independent, so its intervals are too narrow."
+            )
+        if "crosses" in samples.colnames and not samples["crosses"].all():
+            notes.append(
+                f"In {1 - samples['crosses'].mean():.1%} of the samples the soliton and the NFW "
+                "halo do not cross, and are joined where they come closest."
+            )
+        return notes
 
     def _curves(self, best: Values, draws: Values) -> Curves:
         grid = np.geomspace(self._r[0], self._r[-1], 200)

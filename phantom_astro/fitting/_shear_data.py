@@ -100,7 +100,7 @@ def _whitening(covariance: FloatArray) -> FloatArray:
     variance = np.diag(covariance)
     if variance.min() <= 0:
         raise InputError(
-            f"covariance is not positive definite: its diagonal holds {variance.min():.3g}. {remedy}"
+            f"covariance is not positive definite: a variance is {variance.min():.3g}. {remedy}"
         )
     sigma = np.sqrt(variance)
     correlation = covariance / np.outer(sigma, sigma)

@@ -142,8 +142,8 @@ def scan_windows(
             bounds.flat[raised] += _RETRY_STEP
             bounds[:, 0] = bounds.min(axis=1)
         tables = [
-            _fit_windows(part, r, rho, np.linspace(*span, _TRIALS) * guess, statistic)
-            for part, span in zip(("soliton", "nfw"), bounds, strict=True)
+            _fit_windows(part, r, rho, np.linspace(low, high, _TRIALS) * guess, statistic)
+            for part, (low, high) in zip(("soliton", "nfw"), bounds, strict=True)
         ]
         core, halo = (table[np.argmin(table["score"])] for table in tables)
         profile: Any = SolitonNFWComposite._from_floats(

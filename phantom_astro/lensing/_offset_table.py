@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from ._miscentring import Spin, gaussian_mixture, gaussian_rule
 
 _STEP = 0.125
@@ -45,7 +45,7 @@ def _grid(low: float, high: float) -> FloatArray:
     return np.arange(math.log(low), math.log(high) + _POINTS * _STEP, _STEP)
 
 
-def _spread(x: FloatArray, weights: FloatArray, grid: FloatArray) -> FloatArray:
+def _spread(x: FloatArray, weights: FloatArray, grid: FloatArray) -> Floats:
     """Rules with their nodes x along the first axis, as weights on `grid` along the last."""
     index, share = _stencil(x, grid)
     starts = len(grid) * np.arange(x[0].size).reshape(*x.shape[1:], 1)

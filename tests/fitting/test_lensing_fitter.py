@@ -54,6 +54,7 @@ def test_the_full_model_agrees_with_the_des_calibration():
     published = 3.081e14 * (24 / 40) ** 1.356 * (1.275 / 1.35) ** -0.3
     assert abs(np.log10(fit.best["M"].value / published)) < 0.1
     assert fit.converged
+    assert any("outskirts twice" in note for note in fit.notes)
 
 
 def test_the_posterior_equals_a_grid():

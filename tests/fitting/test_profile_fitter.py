@@ -32,7 +32,7 @@ def test_the_simulated_fuzzy_halo(simulated, model):
     assert_agrees(fit.best["m22"], 0.4, 0.15, what=what, source="the simulation's input")
     assert 0.8 * u.kpc < fit.best["r_c"] < 1.0 * u.kpc
     assert fit.best["r_c"] < fit.best["r_junction"] == fit.profile.r_junction
-    assert fit.notes == ()
+    assert ["correlated" in note for note in fit.notes] == [True] * (model == "soliton_nfw")
     main, _ = fit.plot()
     assert "density" in main.get_ylabel()
 
@@ -42,6 +42,8 @@ def test_maximum_and_width_equal_least_squares(kind):
     rho = NFW.density(R) * (1 + 0.05 * NOISE)
     error = {"scatter": None, "dex": 0.02 * u.dex, "linear": 0.05 * NFW.density(R)}[kind]
     fit = pa.ProfileFitter(R, rho, "nfw", error=error).run(**QUIET)
+
+    assert fit.notes == ()
 
     def residuals(x):
         model = 10 ** x[0] / (R.value / 10 ** x[1] * (1 + R.value / 10 ** x[1]) ** 2)
