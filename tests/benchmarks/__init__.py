@@ -1,0 +1,1 @@
+"""Speed beside the peers, on one thread. Run: python -m tests.benchmarks"""

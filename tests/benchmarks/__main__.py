@@ -1,0 +1,31 @@
+import argparse
+import os
+import warnings
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+PARTS = ("peers", "growth", "fits", "imports")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {PARTS}; by default all")
+    parser.add_argument("--quick", action="store_true", help="only show that everything runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {PARTS}")
+
+    # Imported only now, so that the thread limits above hold.
+    from . import fits, growth, imports, peers, timing
+
+    warnings.simplefilter("ignore")
+    print(timing.machine())
+    for part in (peers, growth, fits, imports):
+        if part.__name__.rpartition(".")[2] in (arguments.parts or PARTS):
+            print()
+            part.report(arguments.quick)
+
+
+if __name__ == "__main__":
+    main()

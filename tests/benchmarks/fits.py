@@ -1,0 +1,60 @@
+"""Rotation-curve fits: against a plain emcee script, and all of SPARC on one and two workers."""
+
+import tempfile
+import time
+
+import numpy as np
+
+import phantom_astro as pa
+from tests.fitting.plain_emcee import plain_fit
+from tests.support import data_path
+
+from .timing import duration, header, row, times
+
+
+def timed(function, *args, **kwargs):
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return time.perf_counter() - start, result
+
+
+def fit(curve, model, seed):
+    return pa.RotationCurveFitter(curve, model, priors="lcdm").run(seed, progress=False)
+
+
+def report(quick):
+    sparc = pa.SPARC(data_path("sparc"))
+    fit(sparc["UGCA442"], "nfw", 0)
+    names = ("NFW fit", "effective samples/s", "plain emcee", "ratio", "log M200 differs by")
+    header("galaxy", *names, "soliton + NFW fit")
+    for name in ["UGCA442"] if quick else ["NGC2403", "UGCA442", "DDO154"]:
+        curve, seeds = sparc[name], range(1, 2 if quick else 4)
+        runs = [timed(fit, curve, "nfw", seed) for seed in seeds]
+        plain_runs = [timed(plain_fit, curve, seed) for seed in seeds]
+        seconds = np.median([seconds for seconds, _ in runs])
+        rate = np.median([result.diagnostics["effective_samples"] / t for t, result in runs])
+        plain_rate = np.median([effective / t for t, (_, effective) in plain_runs])
+        fuzzy = np.median([timed(fit, curve, "soliton_nfw", seed)[0] for seed in seeds])
+        ours, theirs = np.log10(runs[0][1].samples["M200"].value), plain_runs[0][1][0][:, 0]
+        row(
+            name,
+            duration(seconds),
+            f"{rate:.0f}",
+            f"{plain_rate:.0f}",
+            f"**{times(rate / plain_rate)}**",
+            f"{abs(ours.mean() - theirs.mean()) / theirs.std():.2f} sigma",
+            f"{duration(fuzzy)} ({times(fuzzy / seconds)})",
+        )
+
+    curves = [sparc[name] for name in list(sparc)[: 4 if quick else None]]
+    wall = []
+    for jobs in (1, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"folder": folder, "jobs": jobs, "progress": False}
+            seconds, table = timed(pa.fit_catalogue, curves, "nfw", **options)
+        wall.append(seconds)
+    print(
+        f"\n{len(curves)} SPARC galaxies with NFW, stored, {table['converged'].sum()} converged: "
+        f"{duration(wall[0])} on one worker and {duration(wall[1])} on two "
+        f"({wall[0] / wall[1]:.2f}x)."
+    )
