@@ -15,6 +15,7 @@ from .._registry import Model, Registry, merge_references, unknown_name, warn_on
 from ..cosmology._core import Cosmology, as_cosmology
 from ..cosmology._overdensity import MassDefinition, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
+from ..linear._field import TOPHAT
 from ..linear._spectrum import PowerSpectrum, as_spectrum
 from ..linear._transfer import Formula
 from ._options import check_options, check_threshold, select_variant
@@ -60,7 +61,7 @@ class Relation(Frozen):
     _source: PowerSpectrum | None
     _fallback_remarks: tuple[str, ...]
     _settings: dict[str, Any]
-    _filter: Any = "tophat"
+    _filter: Any = TOPHAT
 
     @classmethod
     def register(
@@ -181,7 +182,7 @@ class Relation(Frozen):
             self._model.references,
             self._fit.references,
             self.spectrum.references if smoothed else (),
-            () if self._filter == "tophat" else self._filter.model.references,
+            () if self._filter is TOPHAT else self._filter.model.references,
         )
 
     def __repr__(self) -> str:
