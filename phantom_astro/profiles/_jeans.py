@@ -77,7 +77,7 @@ def projected(both: Any, R: FloatArray, anisotropy: FloatArray, om: bool) -> Flo
         kernel = (1 - share) * arc - share * y
     else:
         kernel = (1.5 - anisotropy) * arc - 0.5 * y
-    return 2 * panels.integral(force * kernel * y) / both[-1]._surface_density(R)
+    return _per_tracer(2 * panels.integral(force * kernel * y), both[-1]._surface_density(R))
 
 
 def aperture(both: Any, R: FloatArray, anisotropy: FloatArray, om: bool) -> FloatArray:
@@ -93,7 +93,12 @@ def aperture(both: Any, R: FloatArray, anisotropy: FloatArray, om: bool) -> Floa
     isotropic = (s * s + s * y + y * y) / (3 * (s + y))
     kernel = isotropic + 0.5 * (_arc(panels.nodes, s, y, R, anisotropy, om) - y)
     outside = panels.integral(force * kernel * y)
-    return 4 * (inside / (R * R) + outside) / both[-1]._mean_surface_density(R)
+    return _per_tracer(4 * (inside / (R * R) + outside), both[-1]._mean_surface_density(R))
+
+
+def _per_tracer(pressure: FloatArray, column: FloatArray) -> FloatArray:
+    """Their ratio, which counts as divergent if the tracer's own column is."""
+    return np.where(np.isinf(column), np.inf, pressure / column)
 
 
 def _force(
