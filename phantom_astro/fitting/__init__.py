@@ -3,6 +3,7 @@
 from ._catalogue import fit_catalogue
 from ._comparison import compare_fits
 from ._lensing_fitter import LensingFitter
+from ._m22_scan import M22Scan, scan_m22
 from ._priors import LogNormal, LogUniform, Normal, Uniform
 from ._profile_fitter import ProfileFitter
 from ._result import FitResult
@@ -14,6 +15,7 @@ __all__ = [
     "LensingFitter",
     "LogNormal",
     "LogUniform",
+    "M22Scan",
     "Normal",
     "ProfileFitter",
     "RotationCurveFitter",
@@ -21,4 +23,5 @@ __all__ = [
     "WindowScan",
     "compare_fits",
     "fit_catalogue",
+    "scan_m22",
 ]

@@ -130,7 +130,7 @@ class Fitter(Frozen):
         """Sentences for the one `CalibrationWarning`; here `best` holds scalars."""
         return []
 
-    def _notes(self, samples: QTable) -> list[str]:
+    def _notes(self, samples: QTable, best: Values) -> list[str]:
         """Sentences that the result shows without a warning."""
         return []
 
@@ -259,8 +259,7 @@ class Fitter(Frozen):
         best = self._table(chain.best[None], np.array([chain.best_log_posterior]))
         for name, value in space.fixed.items():
             best[name] = _bare([value] * space.declared[name].unit)
-        row = space.values(chain.best[None])
-        scalars = {name: column[0, 0] for name, column in row.items()}
+        row, scalars = space.values(chain.best[None]), space.scalars(chain.best)
         picked = rng.permutation(len(chain.samples))[:_BAND_DRAWS]
         curves = self._curves(row, space.values(chain.samples[picked]))
         bounded = space.against_bounds(chain.samples, chain.best)
@@ -278,7 +277,7 @@ class Fitter(Frozen):
             "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
             "problems": [*chain.problems, *bounded.values()],
             "remarks": list(dict.fromkeys(self._remarks(scalars))),
-            "notes": self._notes(samples),
+            "notes": self._notes(samples, scalars),
             "references": list(merge_references(self._references, profile.references)),
             "profile": profile_record(profile),
             "plot": {

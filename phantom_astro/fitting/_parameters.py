@@ -138,6 +138,10 @@ class Space(Frozen):
             found[name] = np.exp(_LN10 * column) if axis.log else column.copy()
         return found
 
+    def scalars(self, x: FloatArray) -> dict[str, Floats]:
+        """The parameters at one row of coordinates."""
+        return {name: column[0, 0] for name, column in self.values(x[None]).items()}
+
     def against_bounds(self, samples: FloatArray, best: FloatArray) -> dict[str, str]:
         """A sentence for each parameter whose posterior is cut off by its prior's range."""
         found = {}

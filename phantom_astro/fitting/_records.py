@@ -5,7 +5,6 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-
 from .._constants import DENSITY
 from ..cosmology._core import Cosmology
 from ..profiles import Profile, TabulatedProfile

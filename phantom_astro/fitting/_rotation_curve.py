@@ -275,7 +275,7 @@ class RotationCurveFitter(Fitter):
         remarks = [] if relation is None else relation._remarks(haloes.mass, haloes.z)
         return remarks + self._family.remarks(haloes, p, profile)
 
-    def _notes(self, samples: QTable) -> list[str]:
+    def _notes(self, samples: QTable, best: Values) -> list[str]:
         notes, space = self._galaxy.notes(), self._space
         if unknown := [
             name

@@ -61,7 +61,7 @@ def survey(target: Target, rng: np.random.Generator) -> Survey:
     # Starts come from several temperatures, since cold particles have left the lesser modes.
     spread = np.linspace(0, len(stages) - 1, len(_STARTS)).round().astype(int)
     starts = np.concatenate(
-        [_hilltops(stages[i], heights[i], n) for i, n in zip(spread, _STARTS, strict=True)]
+        [hilltops(stages[i], heights[i], n) for i, n in zip(spread, _STARTS, strict=True)]
     )
     peaks = _distinct(climb(target, starts, space, tolerance=0.01), space)
     at_peaks = Mixture(np.ones(len(peaks.x)), peaks.x, laplace_factors(peaks.curvature, space))
@@ -125,7 +125,7 @@ def _temper(target: Target, rng: np.random.Generator) -> list[tuple[FloatArray, 
     return stages
 
 
-def _hilltops(x: FloatArray, height: FloatArray, n: int) -> FloatArray:
+def hilltops(x: FloatArray, height: FloatArray, n: int) -> FloatArray:
     """The `n` rows that are farthest from any higher row, and so likely on separate hills.
 
     This is the nearest-better clustering of Preuss (2010).
