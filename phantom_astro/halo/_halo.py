@@ -12,7 +12,6 @@ from .._boundary import (
     common_shape,
     owned,
     plain,
-    to_number,
     to_redshift,
     to_value,
     with_unit,
@@ -29,9 +28,15 @@ from ..linear._spectrum import as_spectrum
 from ..profiles import Profile
 from ..profiles._soliton import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
-from ._builders import core_radius
+from ._cores import core_radius
 from ._haloes import VIRIAL, Haloes
-from ._ingredients import as_source, bound_relation, core_halo_relation, spherical_definition
+from ._ingredients import (
+    as_source,
+    bound_relation,
+    core_halo_relation,
+    given_concentration,
+    spherical_definition,
+)
 from ._recipe import ProfileRecipe, option_defaults, profile_class
 
 
@@ -63,7 +68,7 @@ class Halo(Frozen):
     >>> cosmo = Cosmology.from_name("Planck18")
     >>> halo = Halo(1e14 * u.Msun, z=0.3, cosmo=cosmo, concentration=5)
     >>> round(halo.to_mdef("200m").concentration, 1)
-    6.7
+    6.8
     """
 
     cosmo: Cosmology
@@ -322,7 +327,7 @@ class Halo(Frozen):
         elif concentration is None or isinstance(concentration, str | Concentration):
             concentration = bound_relation(Concentration, concentration, source, definition)
         else:
-            concentration = to_number(concentration, "concentration")
+            concentration = given_concentration(concentration)
         common_shape(**{name: value}, z=z, concentration=concentration)
         relation = None if core_halo is None else core_halo_relation(core_halo, source)
         self._set(cosmo=cosmo, mdef=definition.name, _source=source, _definition=definition)

@@ -2,6 +2,9 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .._boundary import Floats, extremes, to_number
 from ..cosmology._core import as_cosmology
 from ..cosmology._overdensity import MassDefinition, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
@@ -27,6 +30,25 @@ def spherical_definition(mdef: Any) -> MassDefinition:
             "Use a spherical overdensity, such as '200c', '200m' or 'vir'."
         )
     return definition
+
+
+def given_concentration(value: Any) -> Floats:
+    """A user's concentrations as checked floats."""
+    concentration = to_number(value, "concentration")
+    low, high = extremes(concentration)
+    if low < 1e-9 or high > 1e9:
+        raise InputError(
+            f"concentration must lie between 1e-9 and 1e9, but got {low if low < 1e-9 else high:g}."
+            " It is the halo's radius over its scale radius."
+        )
+    return concentration
+
+
+def to_flag(value: Any, name: str) -> bool:
+    """A user's True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, but got {value!r}.")
+    return bool(value)
 
 
 def bound_relation(family: type[R], given: Any, source: Any, definition: MassDefinition) -> R:

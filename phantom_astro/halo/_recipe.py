@@ -13,9 +13,10 @@ from ..cosmology._core import as_cosmology
 from ..cosmology._overdensity import MassDefinition
 from ..exceptions import InputError
 from ..profiles import Profile
-from ._builders import BUILDERS, scaled, soliton
+from ._builders import BUILDERS, scaled
+from ._cores import soliton
 from ._haloes import Haloes
-from ._ingredients import as_source, core_halo_relation, spherical_definition
+from ._ingredients import as_source, core_halo_relation, spherical_definition, to_flag
 
 #: The unit and domain of each option that is not a parameter of the profile itself.
 _QUANTITIES: dict[str, tuple[Any, Any]] = {
@@ -134,9 +135,7 @@ class ProfileRecipe(Frozen):
         if name == "core_halo":
             return value
         if isinstance(known[name], bool):
-            if not isinstance(value, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, but got {value!r}.")
-            return bool(value)
+            return to_flag(value, name)
         unit, domain = _QUANTITIES[name]
         if unit is None:
             return owned(to_number(value, name, domain=domain))

@@ -14,7 +14,6 @@ from .._boundary import (
     common_shape,
     extremes,
     plain,
-    to_number,
     to_redshift,
     to_scalar,
     to_value,
@@ -26,7 +25,7 @@ from .._registry import choose, merge_references, warn_once
 from ..cosmology._core import Cosmology
 from ..cosmology._overdensity import MassDefinition, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
-from ..halo._ingredients import bound_relation, spherical_definition
+from ..halo._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
 from ..halo._recipe import ProfileRecipe
 from ..linear import PowerSpectrum
 from ..linear._correlation import R_RANGE, K, fftlog_table
@@ -102,12 +101,12 @@ class HaloModel(Frozen):
         **options: Any,
     ) -> None:
         spectrum = as_spectrum(cosmo)
-        cosmo = spectrum.cosmo
+        cosmo, allow_fof = spectrum.cosmo, to_flag(allow_fof, "allow_fof")
         definition = spherical_definition(mdef or _implied_mdef(mass_function, bias, concentration))
         if concentration is None or isinstance(concentration, str | Concentration):
             concentration = bound_relation(Concentration, concentration, spectrum, definition)
         else:
-            concentration = to_scalar(to_number(concentration, "concentration"), "concentration")
+            concentration = to_scalar(given_concentration(concentration), "concentration")
         if profile is None:
             profile = "soliton_nfw" if cosmo.scenario == "FDM" else "nfw"
         recipe = ProfileRecipe(profile, spectrum, definition, **options)

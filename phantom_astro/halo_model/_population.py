@@ -88,7 +88,7 @@ class Population:
         return values
 
     def _windows(self, k: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The window u and u^2 for each profile (rows) and comoving wavenumber in 1/Mpc (columns)."""
+        """The window u and u^2 of each profile (rows) at comoving k in 1/Mpc (columns)."""
         profile, radius = self._profiles
         with np.errstate(all="ignore"):
             window, square = averaged_window(
@@ -102,7 +102,16 @@ class Population:
         concentration = model._concentration_at(mass, self.z)
         self._finite("concentration", np.where(concentration > 0, 1.0, np.nan), self._profile_mass)
         radius = model._definition.radius(mass, model.cosmo._background, self.z)
-        return model._recipe(mass, concentration, self.z), radius
+        profile = model._recipe(mass, concentration, self.z)
+        if (missing := np.isnan(sum(profile._values.values()))[:, 0]).any():
+            try:
+                model._recipe.checked(mass[missing][-1], concentration[missing][-1], self.z)
+            except InputError as error:
+                raise InputError(
+                    f"{error} The halo model lacks this profile from {mass[missing].min():.3g} to "
+                    f"{mass[missing].max():.3g} Msun; mass_range can leave those haloes out."
+                ) from None
+        return profile, radius
 
     def integrals(self, k: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The one-halo power in Mpc^3, the two-halo factor I, and the mass that matters most.

@@ -242,7 +242,7 @@ def schive14(host: CoreHost) -> Floats:
 )
 def chan22(host: CoreHost) -> Floats:
     """A floor plus a power 0.515 of halo mass, from mergers and cosmological simulations."""
-    alpha, beta, gamma = 0.515, 8.0e6, 10**-5.73  # Their equation 15, for m22 = 0.8.
+    alpha, beta, gamma = 0.515, 8.0e6, 10**-5.73  # For m22 = 0.8.
     scale = (host.m22 / 0.8) ** -1.5
     rising = (np.sqrt(host.zeta_ratio) * host.M / (gamma * scale)) ** alpha
     return core_mass(1.0, host.m22) / (np.sqrt(1 + host.z) * scale * (beta + rising))

@@ -13,6 +13,7 @@ from .._boundary import (
     FloatArray,
     Floats,
     common_shape,
+    extremes,
     plain,
     to_count,
     to_redshift,
@@ -36,6 +37,8 @@ _KNEE = -3.0
 #: Cells on either side of the knee in the distribution that is sampled.
 _CELLS = 256
 _MOST_SAMPLES = 2e7
+#: The quadrature holds to 1e-8 down to this m/M.
+_LEAST_RATIO = 1e-30
 _KEELEY23 = "Keeley et al. 2023, arXiv:2301.07265"
 
 
@@ -130,7 +133,8 @@ class SubhaloMassFunction(Frozen):
         `host` has the float attributes `M` (Msun) and `z`, and with ``needs_sigma=True`` also
         `formation_redshift` and `dynamical_age`. Pass ``at_infall=False`` if m is a bound mass.
         """
-        return cls.models.register(key, reference=reference, **{"mdefs": ("vir",)} | facts)
+        facts.setdefault("mdefs", ("vir",))
+        return cls.models.register(key, reference=reference, **facts)
 
     @classmethod
     def register_suppression(
@@ -209,7 +213,7 @@ class SubhaloMassFunction(Frozen):
                 f"About {mean.sum():.2g} subhaloes are heavier than m = {lightest.min():.3g} Msun, "
                 f"and the limit is {_MOST_SAMPLES:.0e}. Raise m, or sample fewer hosts at a time."
             )
-        counts = rng.poisson(mean)
+        counts = np.asarray(rng.poisson(mean))
         occupied = np.flatnonzero(counts)
         masses = [
             self._draw(lightest[part], hosts[part], z[part], counts[part], rng)
@@ -230,7 +234,9 @@ class SubhaloMassFunction(Frozen):
         h = self.cosmo._background.h
         m, M, z = to_value(m, u.Msun, "m", h=h), to_value(M, u.Msun, "M", h=h), to_redshift(z)
         common_shape(m=m, M=M, z=z)
-        remarks = [*self._fallback_remarks, *self._model._outside(h, M=M, z=z, psi=m / M)]
+        if (least := extremes(psi := m / M)[0]) < _LEAST_RATIO:
+            raise InputError(f"m / M = {least:.3g} is below the limit, {_LEAST_RATIO:g}. Raise m.")
+        remarks = [*self._fallback_remarks, *self._model._outside(h, M=M, z=z, psi=psi)]
         if self._suppression:
             remarks += self._suppression._outside(h, M=m, z=z)
         elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:

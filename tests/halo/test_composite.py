@@ -36,6 +36,7 @@ def test_the_relation_is_the_halos_unless_given():
     mocz = CoreHaloRelation(FUZZY, "mocz17", energy_factor=0.2)
     assert halo.profile().r_c == CoreHaloRelation(FUZZY, "chan22").core_radius(halo.mass)
     assert halo.to_mdef("200c").profile().r_c.value == pytest.approx(halo.core_radius.value)
+    assert Halo([1e12, 1e13] * u.Msun, cosmo=FUZZY).profile("soliton", r_c=1 * u.kpc).shape == (2,)
     assert halo.profile(core_halo=mocz).r_c == mocz.core_radius(halo.mass)
     assert u.isclose(halo.profile(r_c=100 * u.pc).rho_c, 1.93e11 * u.Msun / u.kpc**3)
 
@@ -56,12 +57,19 @@ def test_a_halo_that_is_mostly_soliton_says_that_its_mass_is_off():
 
 @pytest.mark.parametrize("multiple", [2.5, 3.0])
 def test_a_chosen_junction_is_continuous_and_keeps_the_mass(multiple):
-    halo = Halo([1e10, 1e11, 1e12] * u.Msun, cosmo=FUZZY, mdef="vir", concentration=10)
+    halo = Halo([1e11, 3e11, 1e12] * u.Msun, cosmo=FUZZY, mdef="vir", concentration=10)
     profile = halo.profile(junction=multiple)
     junction = multiple * halo.core_radius
     assert u.allclose(profile.r_junction, junction, rtol=1e-9)
     assert u.allclose(profile.nfw.density(junction), profile.soliton.density(junction), rtol=1e-9)
     assert u.allclose(profile.enclosed_mass(halo.radius), halo.mass, rtol=1e-9)
+
+
+def test_a_chosen_junction_can_be_absurd_or_impossible():
+    with pytest.warns(CalibrationWarning, match="far from the halo's 5"):
+        Halo(1e14 * u.Msun, cosmo=FUZZY, concentration=5).profile(junction=3)
+    with pytest.raises(InputError, match="smaller multiple"):
+        Halo(1e9 * u.Msun, cosmo=FUZZY, concentration=5).profile(junction=3)
 
 
 @pytest.mark.parametrize("junction", [None, 3.0])

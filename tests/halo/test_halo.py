@@ -219,6 +219,7 @@ def test_is_frozen_owns_its_arrays_and_pickles():
         ({"z": np.nan}, InputError, "z must be finite"),
         ({"M": [1e12, 1e13] * u.Msun, "z": [0, 1, 2]}, InputError, "do not broadcast"),
         ({"concentration": 0}, InputError, "concentration must be finite and positive"),
+        ({"concentration": 1e12}, InputError, "concentration must lie between"),
         ({"concentration": "dufy08"}, UnknownNameError, "duffy08"),
         ({"mdef": "fof"}, MassDefinitionError, "no radius"),
         ({"mdef": "200"}, MassDefinitionError, "not a mass definition"),

@@ -19,6 +19,7 @@ from phantom_astro.exceptions import (
 from phantom_astro.halo import Halo
 from phantom_astro.halo_model import HaloModel
 from phantom_astro.linear import PowerSpectrum
+from phantom_astro.profiles import Profile, ProfileParameter
 from phantom_astro.relations import Concentration, HaloBias, MassFunction
 from phantom_astro.units import Mpc_h, Msun_h
 from tests.halo.cases import CORES, KEYS, NEEDED
@@ -95,6 +96,15 @@ def test_against_pyccl(z):
     )
 
 
+def test_lies_below_simulations_as_documented():
+    peer = oracle("pyccl").Cosmology(
+        Omega_c=0.25, Omega_b=0.05, h=H, sigma8=0.8, n_s=0.96, transfer_function="eisenstein_hu"
+    )
+    k = H * np.array([0.1, 0.3, 1, 10])
+    ratio = HaloModel(CDM)(k / u.Mpc, 0.5).value / peer.nonlin_matter_power(k, 1 / 1.5)
+    np.testing.assert_allclose(ratio, [1.02, 0.89, 0.75, 0.91], atol=0.01)  # Two decimals.
+
+
 def brute_force(model, k, z, lightest, **options):
     """Both terms from the public ingredients, by Simpson's rule in mass and in radius."""
     mass = np.geomspace(lightest, 3e16, 801) * u.Msun
@@ -125,9 +135,9 @@ def test_against_direct_integration(cosmo, profile, lightest):
     for term, expected in zip(
         ("one_halo", "two_halo"), brute_force(model, k, 0.5, lightest), strict=True
     ):
-        # Simpson's rule is good to 1e-4 across the composite's kink.
+        # Simpson's rule is good to 1e-5 across the composite's kink.
         assert_agrees(
-            model(k, 0.5, term=term), expected, 3e-4, what="Halo-model P(k)", source="quadrature"
+            model(k, 0.5, term=term), expected, 3e-5, what="Halo-model P(k)", source="quadrature"
         )
 
 
@@ -260,6 +270,21 @@ def test_every_profile(key):
     assert_is_a_halo_model(HaloModel(CDM, profile=key, **NEEDED.get(key, {})))
 
 
+class OnlyADensity(Profile):
+    rho_s = ProfileParameter(u.Msun / u.kpc**3)
+    r_s = ProfileParameter(u.kpc)
+
+    def density(self, r):
+        return self.rho_s / (r / self.r_s * (1 + r / self.r_s) ** 2)
+
+
+@extrapolates
+def test_a_users_profile_equals_the_closed_form():
+    k = [0.1, 10, 1000] / u.Mpc
+    # The numerical transform is good to 1e-6.
+    assert u.allclose(HaloModel(CDM, profile=OnlyADensity)(k), HaloModel(CDM)(k), rtol=1e-6)
+
+
 def built_in(family):
     return [
         (family, key)
@@ -310,6 +335,7 @@ def test_the_mass_definition_is_shared():
         ({"mass_function": "st"}, MassDefinitionError, "allow_fof=True"),
         ({"bias": HaloBias(CDM, "st")}, MassDefinitionError, "allow_fof=True"),
         ({"mass_function": "diemer20"}, MassDefinitionError, "diemer20"),
+        ({"allow_fof": "no"}, InputError, "True or False"),
         ({"mdef": "fof"}, MassDefinitionError, "no radius"),
         ({"mdef": "vir", "bias": HaloBias(CDM)}, MassDefinitionError, "same mdef"),
         ({"bias": HaloBias(CDM.clone(sigma8=0.9))}, InputError, "one cosmology"),
@@ -339,5 +365,7 @@ def test_bad_arguments():
         model(1 / u.Mpc, term="1h")
     with pytest.raises(InputError, match="do not broadcast"):
         model.halo_matter_correlation([1, 2] * u.Mpc, [1e12, 1e13, 1e14] * u.Msun)
+    with pytest.raises(InputError, match=r"Pass age.*mass_range"):
+        HaloModel(CDM, profile="sidm", cross_section=1 * u.cm**2 / u.g)(1 / u.Mpc, 1)
     with pytest.raises(InputError, match="no haloes"):
         HaloModel(FUZZY, mass_range=[1e3, 1e6] * u.Msun)(1 / u.Mpc)

@@ -42,7 +42,7 @@ def count(psi, amplitude, slope, cut, power):
     ],
 )
 def test_counts_at_infall(key, terms):
-    psi = np.array([1e-18, 1e-9, 1e-4, 1e-2, 0.2, 0.9])
+    psi = np.array([1.1e-30, 1e-9, 1e-4, 1e-2, 0.2, 0.9])
     ours = SubhaloMassFunction(CDM, key).n_above(psi * HOST, HOST)
     expected = sum(count(psi, *term) for term in terms)
     # The quadrature is good to about 1e-10.
@@ -184,6 +184,8 @@ class TestContract:
         for method in (model.dndlnm, model.n_above, model.mass_fraction, model.sample):
             with pytest.raises(UnitError, match="m needs a unit"):
                 method(1e8, HOST)
+            with pytest.raises(InputError, match="m / M = 1e-40"):
+                method(1e-40 * HOST, HOST)
             with pytest.raises(InputError, match="M must be finite"):
                 method(1e8 * u.Msun, np.nan * HOST)
             with pytest.raises(InputError, match="do not broadcast"):
