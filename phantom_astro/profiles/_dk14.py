@@ -64,7 +64,7 @@ class DK14Profile(Profile):
     rho_s = ProfileParameter(DENSITY)
     r_s = ProfileParameter(u.kpc)
     r_t = ProfileParameter(u.kpc)
-    alpha = ProfileParameter(default=0.18, limits=(0.01, 3.0))
+    alpha = ProfileParameter(default=0.18, limits=(0.02, 3.0))
     beta = ProfileParameter(default=4.0, limits=(0.5, 12.0), held=True)
     gamma = ProfileParameter(default=8.0, limits=(0.0, 30.0), held=True)
     rho_m = ProfileParameter(DENSITY, default=0 * DENSITY, held=True)
@@ -73,6 +73,7 @@ class DK14Profile(Profile):
     s_e = ProfileParameter(default=1.5, limits=(0.5, 3.0), held=True)
 
     _amplitudes = ("rho_s",)
+    _convergence_hint = "Leave out the outer term (from a Halo, with outer=False)."
     #: The weight of the uniform term.
     _uniform = 1.0
 
@@ -127,8 +128,14 @@ class DK14Profile(Profile):
     def _excess_surface_density(self, R: Floats) -> Floats:
         return Profile._excess_surface_density(self._replaced(_uniform=0.0), R)
 
+    def _with(self, **values: Floats) -> Self:
+        return self._replaced(_values=self._values | values)
+
+    def _scaled(self, factor: Floats) -> Self:
+        return self._with(rho_s=self._p.rho_s * factor, rho_m=self._p.rho_m * factor)
+
     def _with_mass(self, mass: Floats, radius: Floats) -> Self:
         # The outer term is set by the cosmology, so the inner one makes up the rest.
-        outer = self._scaled(0.0)._mass(radius) if self._has_outer_term else 0.0
-        inner = self._replaced(_values=self._values | {"rho_m": 0.0})._mass(radius)
-        return self._scaled(np.where(mass > outer, (mass - outer) / inner, np.nan)[()])
+        outer = self._with(rho_s=0.0)._mass(radius) if self._has_outer_term else 0.0
+        inner = self._with(rho_s=1.0, rho_m=0.0)._mass(radius)
+        return self._with(rho_s=np.where(mass > outer, (mass - outer) / inner, np.nan)[()])

@@ -36,12 +36,12 @@ class EinastoProfile(ScaledProfile):
     r_s : Quantity
         The radius at which the slope is -2; x = r / r_s.
     alpha : float or array
-        The shape, between 0.01 and 3. A `Halo` takes it from the peak height.
+        The shape, between 0.02 and 3. A `Halo` takes it from the peak height.
     cosmo, z : optional
         See `Profile`.
     """
 
-    alpha = ProfileParameter(default=0.18, limits=(0.01, 3.0))
+    alpha = ProfileParameter(default=0.18, limits=(0.02, 3.0))
 
     def _g(self, x: Floats) -> Floats:
         return einasto_g(x, self._p.alpha)

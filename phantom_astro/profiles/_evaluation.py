@@ -51,7 +51,7 @@ def evaluate(
                 # A divergence shows at any radius, unlike an overflow or a vanished tracer.
                 diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()
                 radius = np.broadcast_to(r, shape)[failed][0]
-                raise _failure(f"The {what} of {profile!r}", f"{name} = {radius:g} kpc", diverges)
+                raise _failure(what, profile, f"{name} = {radius:g} kpc", diverges)
     if others or profile._variant is not None:
         warn_if_guessed(what, values, kernel, profile, r, *others)
     return values
@@ -79,13 +79,14 @@ def warn_if_guessed(what: str, values: Floats, kernel: Callable[..., Floats], *i
         )
 
 
-def _failure(subject: str, where: str, diverges: bool) -> InputError:
+def _failure(what: str, profile: Any, where: str, diverges: bool) -> InputError:
     if diverges:
         return DivergenceError(
-            f"{subject} diverges: its integral over radius is infinite. Use a profile, or a "
-            "tracer, that falls more steeply outside or less steeply at the centre."
+            f"The {what} of {profile!r} diverges: its integral over radius is infinite. "
+            + profile._convergence_hint
         )
     return InputError(
-        f"{subject} has no value at {where}: the density there, or elsewhere in the integral, is "
-        "zero, negative or beyond floating point. Use other radii, or correct the density."
+        f"The {what} of {profile!r} has no value at {where}: the density there, or elsewhere in "
+        "the integral, is zero, negative or beyond floating point. Use other radii, or correct "
+        "the density."
     )

@@ -20,6 +20,10 @@ class Kernels(Parametrised):
 
     #: Radii, common to all haloes, between which the density is interpolated.
     _mesh: FloatArray = np.empty(0)
+    #: What to tell a user whose integral diverges.
+    _convergence_hint = (
+        "Use a profile, or a tracer, that falls more steeply outside or less steeply at the centre."
+    )
 
     @property
     def _scales(self) -> tuple[Floats, ...]:

@@ -148,6 +148,11 @@ class Parametrised(Frozen):
         kind, names = type(self).__name__, list(self.parameters)
         if len(args) > len(names) or any(name in named for name in names[: len(args)]):
             raise InputError(f"{kind} takes {', '.join(names)}, each once. Pass them by name.")
+        if from_halo := sorted({"M", "c", "concentration", "mdef"}.intersection(named) - {*names}):
+            raise InputError(
+                f"{kind} takes {', '.join(names)}, not {' or '.join(from_halo)}. For a mass and a "
+                "concentration, use Halo(M, z, cosmo=..., concentration=...).profile(...)."
+            )
         self._set_context(cosmo, z)
         values = self._checked_values(dict(zip(names, args, strict=False)) | named, self._h)
         values = self._defaults | values
@@ -188,7 +193,7 @@ class Parametrised(Frozen):
     def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
         """A copy that knows its cosmology and redshift, and further works to cite."""
         cited = {"_references": extra} if (extra := (*self._references, *references)) else {}
-        return self._replaced(cosmo=cosmo, _z=z, **cited)
+        return self._replaced(**({} if cosmo is None else {"cosmo": cosmo, "_z": z}), **cited)
 
     def _map(self, pick: Callable[[Floats], Floats]) -> Self:
         """A copy for kernels, with `pick` applied to every parameter that is an array."""

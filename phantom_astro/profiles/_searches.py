@@ -13,6 +13,8 @@ from ._arrays import in_pieces
 
 _SCAN = np.linspace(0, 1, 128)[:, None]
 _TOWARDS_CENTRE = np.array([1e-15, 1e-30, 1e-45])[:, None]
+#: A logarithm takes equal steps between those radii; steps that shrink by this much converge.
+_SETTLING = 1 - 1e-5
 
 
 def peak_radius(profile: Any) -> Floats:
@@ -36,8 +38,8 @@ def central_limit(
     probes = kernel(profile, _span(profile, r)[0] * _TOWARDS_CENTRE, *more)
     a, b, c = np.abs(probes) ** power
     ratio = (c - b) / (b - a)
-    limit = np.where(np.abs(ratio) < 0.99, c + (c - b) * ratio / (1 - ratio), c)
-    limit = np.where((ratio >= 0.99) & (c > b) & (a > 0), np.inf, limit)
+    limit = np.where(np.abs(ratio) < _SETTLING, c + (c - b) * ratio / (1 - ratio), c)
+    limit = np.where((ratio >= _SETTLING) & (c > b) & (a > 0), np.inf, limit)
     limit = np.where(np.abs(c - b) <= 1e-7 * c, c, limit)
     limit = np.where((c < 1e-3 * np.maximum(a, b)) | (limit < 1e-3 * c), 0.0, limit)
     limit = np.copysign(limit ** (1 / power), probes[-1]) + 0.0

@@ -107,7 +107,7 @@ def test_the_definitions_hold_for_any_anisotropy(orbits):
     assert in_units(everything, 1) == pytest.approx(4 * np.pi / 3 * total, rel=1e-7)
 
 
-def test_published_values():
+def test_check_values():
     halo, stars = pa.NFWProfile(5e7 * DENSITY, 1 * u.kpc), pa.PlummerProfile(1 * u.Msun, 300 * u.pc)
     ours = halo.los_dispersion(stars.r_s, beta=[-0.5, 0], tracer=stars)
     assert_close(ours, [10.64048, 10.41213] * KM_S, rtol=1e-6)

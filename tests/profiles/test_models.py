@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from astropy.tests.helper import assert_quantity_allclose as assert_close
 from scipy.integrate import dblquad
+from scipy.special import gamma
 
 import phantom_astro as pa
 from phantom_astro.profiles._core_nfw import core_strength
@@ -34,6 +35,17 @@ CM2_G = u.cm**2 / u.g
 def test_rotation_curves(key, shape, speeds):
     profile = pa.Profile.models[key].formula._enclosing(MASS, RADIUS, RADIUS / 10, **shape)
     assert_close(profile.circular_velocity(R), speeds * KM_S, rtol=2e-6)  # six digits given
+
+
+@pytest.mark.parametrize("alpha", [0.02, 0.17, 0.4, 0.41, 1.0, 3.0])
+def test_einasto_projections_for_every_shape(alpha):
+    profile = pa.EinastoProfile(**UNIT, alpha=alpha)
+    central = 2 * np.exp(2 / alpha) * (alpha / 2) ** (1 / alpha) * gamma(1 + 1 / alpha)
+    assert profile.surface_density(0 * u.kpc).value == pytest.approx(central, rel=1e-9)
+    r = np.geomspace(1e-2, 1e4, 13) * u.kpc
+    difference = profile.mean_surface_density(r) - profile.surface_density(r)
+    # In the flattest core the difference loses four digits.
+    assert_close(profile.excess_surface_density(r), difference, rtol=1e-6)
 
 
 def test_core_strength():

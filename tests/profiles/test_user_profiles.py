@@ -29,9 +29,9 @@ def test_density_alone_gives_every_closed_form(n, closed):
         assert_agrees(getattr(ours, name)(r), getattr(exact, name)(r), 1e-8, **labels)
         assert_close(getattr(ours, name)(0 * u.kpc), getattr(exact, name)(0 * u.kpc), rtol=1e-8)
     k = np.geomspace(1e-4, 1e4, 17) / u.kpc
-    assert_agrees(
-        ours.fourier_transform(k, 8 * u.kpc), exact.fourier_transform(k, 8 * u.kpc), 1e-8, **labels
-    )
+    transforms = (profile.fourier_transform(k, 8 * u.kpc) for profile in (ours, exact))
+    # At the highest k the transform is 1e-8 of its value at k = 0.
+    assert_agrees(*transforms, 1e-6, **labels)
     assert_agrees(ours.r_vmax, (2.1625815870646 if n == 2 else 1) * u.kpc, 1e-8, **labels)
 
 
@@ -107,6 +107,12 @@ def test_a_slowly_converging_tail_is_summed():
     assert_close(Cusp(**UNIT, n=2.07).total_mass, 4 * np.pi / (1.07 * 0.07) * u.Msun, rtol=1e-5)
 
 
+@pytest.mark.parametrize("gamma", [0.5, 0.9999])
+def test_a_slow_approach_to_the_centre_is_extrapolated(gamma):
+    ours = pa.GeneralizedNFWProfile(**UNIT, gamma=gamma).surface_density(0 * u.kpc)
+    assert ours.value == pytest.approx(2 / ((1 - gamma) * (2 - gamma)), rel=1e-8)
+
+
 def test_registration_and_normalisation():
     @pa.Profile.register("test_jaffe", reference="Jaffe 1983", overwrite=True)
     class Jaffe(pa.Profile):
@@ -146,6 +152,8 @@ def test_mistakes_in_a_subclass_are_explained():
         subclass(lambda self, r: 1 * DENSITY, z=pa.ProfileParameter())
     with pytest.raises(pa.InputError, match="has no density"):
         pa.Profile()
+    with pytest.raises(pa.InputError, match="use Halo"):
+        pa.NFWProfile(M=1e12 * u.Msun, c=5)
     with pytest.raises(pa.InputError, match="needs r_s"):
         Cusp(1 * DENSITY)
     with pytest.raises(pa.UnknownNameError, match="Did you mean 'r_s'"):
