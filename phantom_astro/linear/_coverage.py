@@ -1,7 +1,7 @@
 """Which results depend on wavenumbers at which a spectrum is only extrapolated."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Coverage:
     def __init__(self, field: LinearField, first: float, last: float, what: str) -> None:
         self._field, self._first, self._last = field, first, last
         self._what = f"{what} k = {first:.3g} to {last:.3g}/Mpc"
-        self._variance_shares = lru_cache(maxsize=8)(self._measure_variance)
+        self._variance_shares = lru_cache(maxsize=8)(partial(_variance_shares, field, first, last))
 
     def k_remarks(self, low: float, high: float) -> list[str]:
         if self._first * (1 - 1e-9) <= low and high <= self._last * (1 + 1e-9):
@@ -53,18 +53,6 @@ class Coverage:
             f"{quantity} = {radius:.3g} Mpc."
         )
 
-    def _measure_variance(self, smoothing: Filter) -> tuple[FloatArray, FloatArray]:
-        k, sampled = _variance.K, self._field.sampled
-        # The outermost decades count as unknown too, which exposes an integral that diverges.
-        first, last = max(self._first, 10 * K_RANGE[0]), min(self._last, K_RANGE[1] / 10)
-        whole = _variance.summed(sampled, smoothing)
-        outer = _variance.summed(sampled * ((k < first) | (k > last)), smoothing)
-        variance, slope = (
-            np.abs(part) / np.maximum(np.abs(total), np.maximum(np.abs(part), 1e-300))
-            for part, total in zip(outer, whole, strict=True)
-        )
-        return variance, _running_maximum(slope, 10)
-
     @cached_property
     def _correlation_shares(self) -> tuple[FloatArray, FloatArray]:
         # Cutting the spectrum off sharply would ring at all r, so see what fading it out changes.
@@ -89,6 +77,22 @@ def coverage_of(field: LinearField) -> Coverage | None:
         if limit is not None and limit(field.cosmo) < last:
             last, what = limit(field.cosmo), f"The fit {field.cut.model.key!r} is tested for"
     return Coverage(field, first, last, what) if what else None
+
+
+def _variance_shares(
+    field: LinearField, first: float, last: float, smoothing: Filter
+) -> tuple[FloatArray, FloatArray]:
+    """The shares of sigma^2 and of its slope that come from outside a range of k."""
+    k = _variance.K
+    # The outermost decades count as unknown too, which exposes an integral that diverges.
+    outside = (k < max(first, 10 * K_RANGE[0])) | (k > min(last, K_RANGE[1] / 10))
+    whole = _variance.summed(field.sampled, smoothing)
+    outer = _variance.summed(field.sampled * outside, smoothing)
+    variance, slope = (
+        np.abs(part) / np.maximum(np.abs(total), np.maximum(np.abs(part), 1e-300))
+        for part, total in zip(outer, whole, strict=True)
+    )
+    return variance, _running_maximum(slope, 10)
 
 
 def _worst(ln_r: FloatArray, share: FloatArray, low: float, high: float) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """One normalised spectrum at z = 0 with its tables, on plain floats; lengths are in Mpc."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -37,24 +37,18 @@ class LinearField:
         formulas = [part for part in (source, cut) if isinstance(part, Formula)]
         self._is_smooth = all(formula.model.traits["smooth"] for formula in formulas)
         self._variances: dict[Filter, VarianceTable] = {}
+        # Bound methods here would form cycles, and old fields would wait for the garbage collector.
         self._baseline: Function
         if isinstance(source, Table):
             self._is_smooth = False
             contained = None if source.cold else default_suppression(cosmo)
             self._baseline = _tables.continued(source, cosmo, contained)
         else:
-            self._baseline = self._analytic
-
-    def _analytic(self, k: Floats) -> Floats:
-        assert isinstance(self.source, Formula)
-        transfer = self.source(k, self.cosmo)
-        return k ** self.cosmo._need("ns") * transfer * transfer
-
-    def shape(self, k: Floats) -> Floats:
-        """The spectrum before it is normalised."""
-        if self.cut is None:
-            return self._baseline(k)
-        return self._baseline(k) * self.cut(k, self.cosmo) ** 2
+            self._baseline = partial(_analytic, source, cosmo)
+        #: The spectrum before it is normalised.
+        self.shape: Function = self._baseline
+        if cut is not None:
+            self.shape = partial(_suppressed, self._baseline, cut, cosmo)
 
     def power(self, k: Floats) -> Floats:
         return self.amplitude * self.shape(k)
@@ -162,6 +156,15 @@ class LinearField:
 
 #: Equal spectra share one LinearField, and so its tables.
 shared_field = lru_cache(maxsize=32)(LinearField)
+
+
+def _analytic(source: Formula, cosmo: Cosmology, k: Floats) -> Floats:
+    transfer = source(k, cosmo)
+    return k ** cosmo._need("ns") * transfer * transfer
+
+
+def _suppressed(baseline: Function, cut: Formula, cosmo: Cosmology, k: Floats) -> Floats:
+    return baseline(k) * cut(k, cosmo) ** 2
 
 
 def _first_half(suppression: Function) -> float:

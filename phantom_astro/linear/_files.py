@@ -38,6 +38,8 @@ def axioncamb(cosmo: Cosmology, *, path: Any = None, z: Any = None, A_s: Any = N
             'axioncamb reads a file that you computed, as in path="matterpower.dat". '
             "Without one, use the fit 'schive25'."
         )
+    # A cold cosmology needs no assumed mass here, but a warm one is refused.
+    cosmo._for_scenario("FDM", "'axioncamb'")
     return read_spectrum(path, cosmo, z, A_s, references=MODELS["axioncamb"].references)
 
 

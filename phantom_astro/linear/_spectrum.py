@@ -73,12 +73,12 @@ class PowerSpectrum(SpectrumStatistics):
         baseline: "str | PowerSpectrum | None" = None,
         **options: Any,
     ) -> None:
-        cosmo = as_cosmology(cosmo)
-        if callable(transfer):
+        if callable(transfer) or isinstance(cosmo, PowerSpectrum):
             raise InputError(
-                "transfer must be a key. For a function, use PowerSpectrum.from_function; to "
-                "suppress another spectrum, pass it as baseline."
+                "cosmo must be a cosmology, and transfer a key. For a function, use "
+                "PowerSpectrum.from_function; to suppress another spectrum, pass it as baseline."
             )
+        cosmo = as_cosmology(cosmo)
         model = None if transfer is None else MODELS[transfer]
         remarks: list[str] = []
         if model is None or not _is_suppression(model):

@@ -21,7 +21,7 @@ from .._boundary import (
 from .._constants import DELTA_C_EDS, HBAR_OVER_M22, MPC3, PER_MPC, G
 from .._registry import choose, warn_once
 from ..exceptions import InputError, UnitError
-from . import _correlation
+from . import _correlation, _variance
 from ._field import K_RANGE, TOPHAT
 from ._filters import Filter, get_filter
 from ._kernels import SpectrumKernels, piecewise, within
@@ -114,6 +114,7 @@ class SpectrumStatistics(SpectrumKernels):
     def filter_mass(self, R: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
         """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`."""
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
+        within(radius, _variance.R_RANGE, "R", " Mpc", "filters are defined")
         return with_unit(self._mass_in_radius(radius, get_filter(filter, **options)), u.Msun)
 
     def peak_height(
@@ -214,7 +215,9 @@ class SpectrumStatistics(SpectrumKernels):
     def _scale(self, R_or_M: Any, smoothing: Filter) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Check a user's radius or mass, and warn; also gives what turns it into ln R."""
         if type(R_or_M) is not u.Quantity:
-            R_or_M = as_quantity(R_or_M, "R_or_M", u.Msun)
+            # A bare number is most likely a mass if it is large.
+            large = isinstance(R_or_M, int | float) and R_or_M > _variance.R_RANGE[1]
+            R_or_M = as_quantity(R_or_M, "R_or_M", u.Msun if large else u.Mpc)
         is_mass = R_or_M.unit is not u.Mpc and has_dimension(R_or_M, u.Msun)
         if not is_mass and not has_dimension(R_or_M, u.Mpc):
             raise UnitError(

@@ -17,7 +17,7 @@ from ..cosmology._core import Cosmology
 # tabulates: the formula takes only the cosmology, and returns a whole `Table`.
 # smooth: it has no feature that our grids would miss, so point samples of it suffice.
 # k_limit: a function of the cosmology, giving the k beyond which the formula is untested.
-MODELS = Registry("spectrum model", traits={"tabulates": False, "smooth": False, "k_limit": None})
+MODELS = Registry("power spectrum", traits={"tabulates": False, "smooth": False, "k_limit": None})
 
 #: The sum of neutrino masses, in eV, up to which their free streaming may be ignored.
 MOST_NEUTRINO_MASS = 0.1

@@ -3,6 +3,7 @@
 import gc
 import pickle
 import tracemalloc
+import weakref
 
 import astropy.cosmology
 import astropy.units as u
@@ -94,6 +95,7 @@ def test_every_model_keeps_the_contract(ps):
     [
         ((PLANCK, "eh89"), {}, UnknownNameError, "Did you mean 'eh98'"),
         ((PLANCK, np.exp), {}, InputError, "from_function"),
+        ((PowerSpectrum(PLANCK), "viel05"), {}, InputError, "pass it as baseline"),
         (("Planck18",), {}, InputError, "from_name"),
         ((astropy.cosmology.FlatLambdaCDM(70, 0.3),), {}, InputError, "needs ns"),
         ((PLANCK.clone(sigma8=None),), {}, InputError, "needs sigma8"),
@@ -109,6 +111,7 @@ def test_every_model_keeps_the_contract(ps):
         ((WARM,), {"baseline": PowerSpectrum(WARM)}, InputError, "cold dark matter"),
         ((WARM,), {"baseline": PowerSpectrum(PLANCK.clone(H0=70))}, InputError, "differ only"),
         ((PLANCK, "eh98"), {"baseline": "eh98"}, InputError, "no baseline"),
+        ((WARM, "axioncamb"), {"path": "unread.dat"}, InputError, "cosmology is WDM"),
         ((FUZZY, "axioncamb"), {}, InputError, "path="),
     ],
 )
@@ -193,7 +196,7 @@ def peak_memory(work):
     tracemalloc.start()
     try:
         work()
-        return tracemalloc.get_traced_memory()
+        return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 
@@ -203,15 +206,21 @@ def test_long_inputs_go_in_chunks():
     x, z = np.geomspace(0.01, 100, count), np.linspace(0, 5, count)
     for call, scale in [(ps, x / u.Mpc), (ps.sigma, x * u.Mpc), (ps.correlation, x * u.Mpc)]:
         assert_allclose(call(scale, z)[::9999], call(scale[::9999], z[::9999]), 1e-13)
-        assert peak_memory(lambda: call(scale, z))[1] < 4.5 * x.nbytes  # noqa: B023
+        assert peak_memory(lambda: call(scale, z)) < 4.5 * x.nbytes  # noqa: B023
 
 
-def test_many_cosmologies_leave_memory_flat():
-    def run(count):
-        for Om0 in np.linspace(0.2, 0.4, count):
+@pytest.mark.parametrize(("cosmo", "name"), [(PLANCK, "tophat"), (MIXED, "sharp-k")])
+def test_old_tables_are_freed_at_once(cosmo, name):
+    # A loop over cosmologies makes few objects, so the garbage collector seldom runs in it.
+    gc.disable()
+    try:
+        ps = PowerSpectrum(cosmo.clone(Om0=0.27))
+        ps.sigma(1e12 * u.Msun, filter=name)
+        field = weakref.ref(ps._field)
+        del ps
+        assert field() is not None
+        for Om0 in np.linspace(0.3, 0.4, 40):
             PowerSpectrum(PLANCK.clone(Om0=Om0)).sigma(1e12 * u.Msun)
-        gc.collect()
-
-    run(2)
-    few, many = (peak_memory(lambda n=n: run(n))[0] for n in (41, 160))
-    assert many < 1.2 * few
+        assert field() is None
+    finally:
+        gc.enable()

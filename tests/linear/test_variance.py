@@ -9,7 +9,7 @@ from scipy.special import gamma
 from phantom_astro import CalibrationWarning, Cosmology, InputError, PowerSpectrum
 from phantom_astro.units import Mpc_h, Msun_h
 
-from ..support import assert_agrees, colossus_cosmology
+from ..support import assert_agrees, colossus_cosmology, oracle
 from .cases import BACKGROUNDS, FUZZY, MIXED, PLANCK, WARM
 from .reference import sigma_and_slope
 
@@ -108,6 +108,20 @@ def test_filter_mass(name, volume):
     assert u.allclose(mass, volume * 8 * u.Mpc**3 * PLANCK.Om0 * PLANCK.critical_density0, 1e-8)
     assert u.allclose(ps.filter_radius(mass, filter=name), 2 * u.Mpc, 1e-13)
     assert ps.sigma(mass, filter=name) == pytest.approx(ps.sigma(2 * u.Mpc, filter=name), 1e-13)
+
+
+@pytest.mark.parametrize(
+    ("name", "theirs"), [("tophat", "TopHat"), ("gaussian", "Gaussian"), ("sharp-k", "SharpK")]
+)
+def test_mass_calibration_matches_hmf(name, theirs):
+    ps, h = PowerSpectrum(PLANCK, "eh98"), PLANCK.h
+    k, mass = np.geomspace(1e-5, 1e5, 8001), np.geomspace(1e8, 1e15, 8)
+    peer = getattr(oracle("hmf.density_field.filters"), theirs)(k, ps(k / Mpc_h).value * h**3)
+    density = PLANCK.matter_density(0).to_value(u.Msun / u.Mpc**3) / h**2
+    expected = peer.sigma(peer.mass_to_radius(mass, density))
+    # hmf uses Simpson's rule on the grid above.
+    ours = ps.sigma(mass * Msun_h, filter=name)
+    assert_agrees(ours, expected, 1e-5, what="sigma(M), three filters", source="hmf")
 
 
 def test_filter_options():
