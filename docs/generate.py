@@ -1,0 +1,98 @@
+"""Write the generated parts of the manual.
+
+python docs/generate.py models        the model tables, from the registries
+python docs/generate.py validation    the table of differences, from a run of all the tests
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from operator import attrgetter
+from pathlib import Path
+
+import phantom_astro
+
+DOCS = Path(__file__).resolve().parent
+
+
+def table(header, rows):
+    """A Markdown table, without the columns that are empty in every row."""
+    kept = [i for i in range(len(header)) if any(row[i] for row in rows)]
+    lines = [header, ["---"] * len(header), *rows]
+    escaped = ([re.sub(r"([|*<])", r"\\\1", line[i]) for i in kept] for line in lines)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in escaped)
+
+
+def model_table(path):
+    models = attrgetter(path)(phantom_astro).values()
+    models = [m for m in models if m.formula.__module__.startswith("phantom_astro.")]
+    scenarios_differ = len({model.scenario for model in models}) > 1
+    rows = [
+        [
+            ", ".join(f"`{name}`" for name in (model.key, *model.aliases)),
+            model.summary,
+            model.scenario if scenarios_differ else "",
+            ", ".join(model.mdefs),
+            model.calibration,
+            ", ".join(f"`{name}`" for name in model.options),
+            model.reference,
+        ]
+        for model in models
+    ]
+    header = ["key, aliases", "what", "for", "mass", "calibrated", "options", "reference"]
+    return table(header, rows)
+
+
+def filled(text, kind, make):
+    """`text` with what stands between each <!-- kind: name --> and <!-- end --> made anew."""
+    block = re.compile(rf"(<!-- {kind}: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+    return block.sub(lambda found: f"{found[1]}\n{make(found[2])}\n{found[3]}", text)
+
+
+def rewrite(page, kind, make):
+    page.write_text(filled(page.read_text(encoding="utf-8"), kind, make), encoding="utf-8")
+
+
+def write_models():
+    for page in DOCS.glob("*.md"):
+        rewrite(page, "models", model_table)
+
+
+def write_validation():
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        environment = os.environ | {"CI": "true", "PHANTOM_ASTRO_VALIDATION_LOG": str(log)}
+        command = [sys.executable, "-m", "pytest", "-q", "-n", "2", "-m", "slow or not slow"]
+        subprocess.run(
+            [*command, "--ignore=tests/manual"], cwd=DOCS.parent, env=environment, check=True
+        )
+        write_differences(log)
+
+
+def write_differences(log):
+    worst = {}
+    for area, what, source, difference, limit in map(json.loads, log.read_text().splitlines()):
+        rows = worst.setdefault(area, {})
+        rows[what, source] = max(rows.get((what, source), (0, 0)), (difference, limit))
+
+    def differences(area):
+        rows = [
+            [what, source, f"{difference:.1e}" if difference else "0", f"{limit:g}"]
+            for (what, source), (difference, limit) in worst.pop(area).items()
+        ]
+        rows.sort(key=lambda row: (row[0].lower(), row[1]))
+        return table(["quantity", "compared with", "worst difference", "test's limit"], rows)
+
+    rewrite(DOCS / "validation.md", "validation", differences)
+    if worst:
+        sys.exit(f"validation.md needs a block for each of: {', '.join(worst)}")
+
+
+if __name__ == "__main__":
+    commands = {"models": write_models, "validation": write_validation}
+    if len(sys.argv) != 2 or sys.argv[1] not in commands:
+        sys.exit(__doc__)
+    commands[sys.argv[1]]()
