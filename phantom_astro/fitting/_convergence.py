@@ -1,4 +1,4 @@
-"""How many independent samples a chain holds."""
+"""How many independent samples a chain holds, and whether they have several peaks."""
 
 import numpy as np
 from scipy import fft
@@ -36,3 +36,16 @@ def autocorrelation_times(chain: FloatArray) -> FloatArray:
     windowed = sums[np.arange(len(sums)), window]
     times = np.maximum(windowed, between / np.maximum(variance, 1e-300))
     return np.clip(times, 1.0, steps)
+
+
+def has_separate_peaks(values: FloatArray, effective: float) -> bool:
+    """Whether a histogram dips to under half of the peaks on its two sides, beyond its noise.
+
+    Each side must hold a twentieth of the values, of which `effective` are independent.
+    """
+    counts = np.histogram(values, 30, tuple(np.quantile(values, [0.002, 0.998])))[0]
+    counts = counts * effective / len(values)
+    lesser = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+    below = np.cumsum(counts) / effective
+    dips = (counts < 0.5 * lesser) & (lesser - counts > 4 * np.sqrt(lesser + counts))
+    return bool(np.any(dips & (below > 0.05) & (below < 0.95)))

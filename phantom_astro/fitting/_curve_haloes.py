@@ -86,8 +86,8 @@ class HaloFamily(Frozen):
         """What to warn of at the maximum."""
         return list(profile._remarks())
 
-    def notes(self, samples: QTable) -> list[str]:
-        """What to say of the samples."""
+    def notes(self, samples: QTable, haloes: Haloes, profile: Profile) -> list[str]:
+        """What to say of the samples, and of the halo at the maximum."""
         return []
 
     def _own(self, name: str, default: Any) -> Parameter:
@@ -172,7 +172,7 @@ class _SelfInteracting(HaloFamily):
         # Held at its cap, a collapsed halo would fit as well at any higher cross-section.
         return "tau" in p or profile._values["tau"] < TAU_MAX
 
-    def notes(self, samples: QTable) -> list[str]:
+    def notes(self, samples: QTable, haloes: Haloes, profile: Profile) -> list[str]:
         if "tau" not in samples.colnames or (share := np.mean(samples["tau"] > 1)) < 0.01:
             return []
         return [
@@ -215,13 +215,19 @@ class _Composite(HaloFamily):
         h = haloes.background.h
         return self._core_halo._outside(h, M=haloes.virial_mass, z=haloes.z, m22=p["m22"])
 
-    def notes(self, samples: QTable) -> list[str]:
-        if not (share := 1 - np.mean(samples["crosses"])):
-            return []
-        return [
-            f"In {100 * share:.3g}% of the samples the soliton never reaches the NFW density. "
-            "There the two are joined where they come closest, with a jump in density."
-        ]
+    def notes(self, samples: QTable, haloes: Haloes, profile: Profile) -> list[str]:
+        found = []
+        if share := 1 - np.mean(samples["crosses"]):
+            found.append(
+                f"In {100 * share:.3g}% of the samples the soliton never reaches the NFW density. "
+                "There the two are joined where they come closest, with a jump in density."
+            )
+        if abs((ratio := profile._mass(haloes.radius) / haloes.mass) - 1) > 0.05:
+            found.append(
+                f"M200 is that of the NFW part. With its soliton, the best halo holds {ratio:.2f} "
+                "times as much inside R200."
+            )
+        return found
 
 
 _FAMILIES: dict[str, type[HaloFamily]] = {

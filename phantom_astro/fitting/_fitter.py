@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from .._boundary import FloatArray, Floats, to_count
 from .._frozen import Frozen
-from .._registry import merge_references, warn_once
+from .._registry import merge_references, unknown_name, warn_once
 from ..exceptions import ConvergenceWarning, _warn
 from ..io._files import printable
 from ._parameters import Parameter, Space, Values
@@ -216,22 +216,19 @@ class Fitter(Frozen):
             _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
         return fit
 
-    def _run(
-        self,
-        seed: int | None,
-        *,
-        walkers: int = 256,
-        min_effective: int = 1000,
-        max_steps: int = 20_000,
-        progress: bool = False,
-    ) -> FitResult:
+    def _run_options(self, **given: Any) -> dict[str, int]:
+        """The checked options of `run` that decide its result, with the defaults filled in."""
+        least = {"walkers": max(32, 4 * len(self._space.axes)), "min_effective": 1, "max_steps": 20}
+        for name in given:
+            if name not in least:
+                raise unknown_name("option of run", name, least)
+        given = (Fitter.run.__kwdefaults__ or {}) | given
+        return {name: to_count(given[name], name, lowest) for name, lowest in least.items()}
+
+    def _run(self, seed: int | None, *, progress: bool = False, **given: Any) -> FitResult:
         """`run` without its warnings, which stay in the result's notes."""
         seed = secrets.randbits(32) if seed is None else to_count(seed, "seed", 0)
-        options = {
-            "walkers": to_count(walkers, "walkers", max(32, 4 * len(self._space.axes))),
-            "min_effective": to_count(min_effective, "min_effective"),
-            "max_steps": to_count(max_steps, "max_steps", 20),
-        }
+        options = self._run_options(**given)
         rng = np.random.default_rng(seed)
         with np.errstate(all="ignore"):
             chain = sample(self._target, rng, label=self._model if progress else None, **options)
@@ -264,6 +261,13 @@ class Fitter(Frozen):
         curves = self._curves(row, space.values(chain.samples[picked]))
         bounded = space.against_bounds(chain.samples, chain.best)
         profile = self._profile(scalars)
+        notes = self._notes(samples, scalars)
+        if split := chain.diagnostics["multimodal"]:
+            notes = [
+                f"The posterior has separate peaks in {' and '.join(split)}, which a median and "
+                "an interval do not describe. Look at corner().",
+                *notes,
+            ]
         record = {
             "name": self._name,
             "seed": seed,
@@ -277,7 +281,7 @@ class Fitter(Frozen):
             "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
             "problems": [*chain.problems, *bounded.values()],
             "remarks": list(dict.fromkeys(self._remarks(scalars))),
-            "notes": self._notes(samples, scalars),
+            "notes": notes,
             "references": list(merge_references(self._references, profile.references)),
             "profile": profile_record(profile),
             "plot": {

@@ -17,6 +17,7 @@ from ..relations import CoreHaloRelation
 from ._maximum import climb, polish
 from ._parameters import as_choices
 from ._priors import LogUniform
+from ._progress import progress_bar
 from ._rotation_curve import RotationCurveFitter
 from ._survey import hilltops, survey
 
@@ -108,16 +109,15 @@ def scan_m22(
     if "m22" in chosen:
         raise InputError("The scan sets m22, so parameters must not. Pass its values as m22=.")
 
-    from tqdm import tqdm
-
     rows, references, remarks = [], [], []
-    bar = tqdm(named.values(), "m22 scan", unit="galaxy", leave=False, disable=not progress)
-    for curve in bar:
-        scanner = _Scanner(curve, chosen, options)
-        with np.errstate(all="ignore"):
-            rows.append(scanner.delta_chi2(masses))
-        references += scanner.plain.references
-        remarks += scanner.remarks
+    with progress_bar("m22 scan", progress, total=len(named), unit="galaxy") as bar:
+        for curve in named.values():
+            scanner = _Scanner(curve, chosen, options)
+            with np.errstate(all="ignore"):
+                rows.append(scanner.delta_chi2(masses))
+            references += scanner.plain.references
+            remarks += scanner.remarks
+            bar.update()
     references += Profile.models["soliton_nfw"].references
     if "r_c" not in chosen:
         references += CoreHaloRelation.models[options.get("core_halo", "schive14")].references

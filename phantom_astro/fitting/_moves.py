@@ -73,7 +73,9 @@ class IndependenceMove(Move):
             steps = max(1, self._batch // len(x))
             trials = self._mixture.draw(self._rng, steps * len(x))
             arrays = trials, self._log_density(trials), self._mixture.log_density(trials)
-            self._stock = list(zip(*(np.split(array, steps) for array in arrays), strict=True))
+            self._stock = list(
+                zip(*(a.reshape(steps, len(x), *a.shape[1:]) for a in arrays), strict=True)
+            )
         trial, new, log_q = self._stock.pop()
         return self._settle(x, log_p, trial, new, self._mixture.log_density(x) - log_q)
 
@@ -88,13 +90,15 @@ class LocalMove(Move):
     def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
         """The chance of picking the same component on the way back enters the acceptance."""
         rng, (n, d) = self._rng, x.shape
-        before = self._log_shares(x)
+        mixture, rows = self._mixture, np.arange(n)
+        z = mixture.standardised(x)
+        before = self._log_shares(z)
         which = (np.exp(before).cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
         size = 2.38 / np.sqrt(d) * np.exp(rng.uniform(-1.5, 0.2, (n, 1)))
-        trial = x + size * self._mixture.offsets(rng, which)
-        bias = (self._log_shares(trial) - before)[which, np.arange(n)]
+        trial = mixture.placed(z[which, :, rows] + size * rng.standard_normal((n, d)), which)
+        bias = (self._log_shares(mixture.standardised(trial)) - before)[which, rows]
         return self._settle(x, log_p, trial, self._log_density(trial), bias)
 
-    def _log_shares(self, x: FloatArray) -> FloatArray:
-        parts = self._mixture.log_parts(x)
+    def _log_shares(self, z: FloatArray) -> FloatArray:
+        parts = self._mixture.log_parts(z)
         return parts - log_sum(parts)

@@ -156,7 +156,8 @@ class FitResult(Frozen):
 
         The keys are "walkers"; "steps" kept and "burn_in" steps discarded; "thin", the steps per
         stored sample; "tau", each autocorrelation time in steps; "effective_samples" of the worst
-        parameter in `samples`; "acceptance"; and "at_bound", a list of parameters.
+        parameter in `samples`; "acceptance"; and "at_bound" and "multimodal", which list
+        parameters.
         """
         return copy.deepcopy(self._record["diagnostics"])
 

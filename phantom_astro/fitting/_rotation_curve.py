@@ -294,7 +294,7 @@ class RotationCurveFitter(Fitter):
                 f"The prior on the concentration is that of {relation.cosmo.scenario}. Choose "
                 "another with concentration=, or priors='flat'."
             )
-        return notes + self._family.notes(samples)
+        return notes + self._family.notes(samples, *self._model_at(best)[1:])
 
 
 def _signed_root(square: FloatArray) -> FloatArray:

@@ -1,18 +1,17 @@
 """The driver: survey the posterior, run emcee until the chain has converged, find the maximum."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._boundary import FloatArray
-from ._convergence import autocorrelation_times
+from ._convergence import autocorrelation_times, has_separate_peaks
 from ._maximum import polish
 from ._mixture import Mixture
 from ._moves import DifferentialMove, IndependenceMove, LocalMove
+from ._progress import progress_bar
 from ._survey import Target, refit, survey
 
 REFERENCES = (
@@ -22,10 +21,11 @@ REFERENCES = (
 
 #: A chain has converged once it is this many autocorrelation times long.
 LENGTH = 50
-# The size of each successive proposal, and the autocorrelation time that justifies fitting it.
-_REFITS = ((12, 5.0), (20, 9.0), (28, 16.0), (36, 30.0))
+# The autocorrelation time that justifies the first new proposal. Each later one needs more.
+_SLOW = 5.0
 _BURN_IN = 16
 _FIRST_RUN = 96
+_BAR = "{l_bar}{bar}| {elapsed}"
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,15 @@ class _Ensemble:
         self._state = emcee.State(x, log_prob=target(x), random_state=own_state)
         self._bar = bar
 
-    def advance(self, steps: int, *, store: bool = True) -> None:
+    def advance(self, steps: int, expected: float, *, store: bool = True) -> None:
+        """Take `steps` of the `expected` number that are still to come."""
+        share = (1 - self._bar.n) / max(expected, steps + 1)
         states = self._emcee.sample(
             self._state, iterations=steps, store=store, skip_initial_state_check=True
         )
-        if self._bar is not None:
-            self._bar.total = self._bar.n + steps
         for state in states:
             self._state = state
-            if self._bar is not None:
-                self._bar.update()
+            self._bar.update(share)
 
     @property
     def chain(self) -> FloatArray:
@@ -95,19 +94,19 @@ def sample(
     as burn-in. So the samples that are kept come from one fixed, reversible kernel.
     """
     space = target.space
-    with _progress_bar(label) as bar:
+    with progress_bar(label or "", label is not None, total=1, bar_format=_BAR) as bar:
         found = survey(target, rng)
         x, proposal = np.resize(found.x, (walkers, len(space.axes))), found.proposal
-        refits, spent = list(_REFITS), 0
+        refits, spent = 0, 0
         while True:
             ensemble = _Ensemble(target, proposal, x, rng, bar)
             burn_in = min(_BURN_IN, max_steps // 2)
-            ensemble.advance(burn_in, store=False)
+            ensemble.advance(burn_in, 4 * _FIRST_RUN, store=False)
             spent += burn_in
-            wanted, length = _FIRST_RUN, 0
+            wanted, length, expected = _FIRST_RUN, 0, 4.0 * _FIRST_RUN
             while True:
                 steps = min(wanted - length, max_steps - spent)
-                ensemble.advance(steps)
+                ensemble.advance(steps, expected)
                 spent, length = spent + steps, length + steps
                 whole = ensemble.chain
                 chain, times = _after_burn_in(whole, burn_in)
@@ -115,17 +114,19 @@ def sample(
                 needed = tau * max(LENGTH, 1.5 * min_effective / walkers)
                 done = len(chain) >= needed
                 # A new proposal must repay the steps that it discards.
-                slow = bool(refits) and tau > refits[0][1] and len(chain) < 0.5 * needed
+                slow = tau > _SLOW * 1.5**refits and len(chain) < 0.5 * needed
                 slow = slow and max_steps - spent > 4 * _FIRST_RUN
                 if done or slow or spent == max_steps:
                     break
-                wanted = length + int(np.clip(1.15 * needed - len(chain), 16, 2 * length))
+                expected = 1.15 * needed - len(chain)
+                wanted = length + int(np.clip(expected, 16, 2 * length))
             if done or not slow:
                 break
             visited = whole[:, :, :-1].reshape(-1, x.shape[1])
-            components = refits.pop(0)[0]
+            components, refits = min(12 + 6 * refits, 30), refits + 1
             visited = visited[rng.integers(len(visited), size=512 * components)]
             x, proposal = whole[-1, :, :-1], refit(visited, found.safeguard, components, space, rng)
+        bar.update(1 - bar.n)
 
     thin = max(1, min(int(0.75 * tau), len(chain) // 10))
     kept = chain[::-thin][::-1]
@@ -151,6 +152,11 @@ def sample(
         "tau": dict(zip([*space.axes, "log_posterior"], times.tolist(), strict=True)),
         "effective_samples": math.floor(effective.min()),
         "acceptance": ensemble.acceptance,
+        "multimodal": [
+            name
+            for i, name in enumerate(space.axes)
+            if has_separate_peaks(flat[:, i], effective[i])
+        ],
     }
     return Chain(flat[:, :-1], flat[:, -1].copy(), best, height, diagnostics, problems)
 
@@ -162,14 +168,3 @@ def _after_burn_in(chain: FloatArray, discarded: int) -> tuple[FloatArray, Float
     if extra <= 0:
         return chain, times
     return chain[extra:], autocorrelation_times(chain[extra:])
-
-
-@contextmanager
-def _progress_bar(label: str | None) -> Iterator[Any]:
-    if label is None:
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=_BURN_IN + _FIRST_RUN, desc=label, unit="step", leave=False) as bar:
-        yield bar

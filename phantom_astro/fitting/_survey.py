@@ -64,9 +64,10 @@ def survey(target: Target, rng: np.random.Generator) -> Survey:
         [hilltops(stages[i], heights[i], n) for i, n in zip(spread, _STARTS, strict=True)]
     )
     peaks = _distinct(climb(target, starts, space, tolerance=0.01), space)
-    at_peaks = Mixture(np.ones(len(peaks.x)), peaks.x, laplace_factors(peaks.curvature, space))
-    overall = fit_mixture(stages[-1], rng, 1, 0, space.width)
-    wide = Mixture(overall.weights, overall.centres, 1.6 * overall.factors)
+    at_peaks = Mixture.straight(
+        np.ones(len(peaks.x)), peaks.x, laplace_factors(peaks.curvature, space)
+    )
+    wide = fit_mixture(stages[-1], rng, 1, 0, space.width).widened(1.6)
     safeguard = Mixture.blend([(0.6, at_peaks), (0.4, wide)])
 
     tempered = fit_mixture(stages[-1], rng, 4, 8, space.width)

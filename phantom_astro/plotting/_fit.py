@@ -40,6 +40,9 @@ def plot_fit(
     error = np.asarray(points["error"]) if "error" in points.colnames else None
     line = {name: np.asarray(lines[name]) for name in lines.colnames}
     marks = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 4}
+    if len(x) > 100:
+        # So many points would hide the model.
+        marks |= {"color": "0.45", "markersize": 1.5, "zorder": 0.9}
 
     if "q16" in line:
         band = {"color": MODEL_COLOUR, "linewidth": 0}
@@ -48,7 +51,7 @@ def plot_fit(
     main.plot(line["x"], line["model"], color=MODEL_COLOUR, label="best fit", zorder=3)
     for i, (label, style) in enumerate(zip(components, cycle(COMPONENT_STYLES))):
         main.plot(line["x"], line[f"component_{i}"], label=literal(label), **style)
-    main.errorbar(x, y, error, elinewidth=0.8, label="data", **marks)
+    main.errorbar(x, y, error, elinewidth=0.8 if len(x) <= 100 else 0.3, label="data", **marks)
     main.set(xscale=x_scale, yscale=y_scale, ylabel=axis_label(y_label, points["y"]))
     main.set_title(literal(title), usetex=False)
     shown = np.concatenate([y, line["model"]])
@@ -58,7 +61,7 @@ def plot_fit(
     main.legend(fontsize="small", ncols=2)
 
     if residual_unit is None:
-        lower.axhspan(-1, 1, color="0.9", linewidth=0)
+        lower.axhspan(-1, 1, color="0.9", linewidth=0, zorder=0)
     lower.axhline(0, color=MODEL_COLOUR, linewidth=1)
     lower.plot(x, residual, **marks)
     lower.set(xscale=x_scale, xlabel=axis_label(x_label, points["x"]))

@@ -39,6 +39,7 @@ def test_correlated_gaussian_with_very_unequal_widths():
     precision = np.linalg.inv((0.98 + 0.02 * np.eye(4)) * np.outer(widths, widths))
     chain = run(lambda x: -0.5 * (((x - centre) @ precision) * (x - centre)).sum(axis=1), 4)
     assert not chain.problems
+    assert not chain.diagnostics["multimodal"]
     np.testing.assert_allclose((chain.best - centre) / widths, 0, atol=1e-3)
     for values, mean, sigma in zip(chain.samples.T, centre, widths, strict=True):
         assert_follows(values, stats.norm(mean, sigma), chain.diagnostics["effective_samples"])
@@ -79,6 +80,7 @@ def test_two_distant_modes_get_their_weights(weight, seed):
     assert not chain.problems
     error = np.sqrt(weight * (1 - weight) / chain.diagnostics["effective_samples"])
     assert np.mean(chain.samples[:, 0] < 0) == pytest.approx(weight, abs=4 * error)
+    assert bool(chain.diagnostics["multimodal"]) == (weight > 0.05)
     np.testing.assert_allclose(chain.best, -3, atol=1e-3)  # The narrow peak is the higher.
 
 
@@ -103,8 +105,9 @@ def test_a_model_that_is_nowhere_defined_is_refused():
 def test_each_move_leaves_the_target_unchanged(kind):
     # The proposal is lopsided on purpose: a wrong Hastings factor would show as drift.
     rng = np.random.default_rng(3)
-    factors = np.array([0.3 * np.eye(2), 2.0 * np.eye(2)])
-    mixture = Mixture(np.array([0.7, 0.3]), np.array([[1.0, 0.0], [-1.0, 1.0]]), factors)
+    linear = np.array([[[3.0, 1.0], [0, 2.0]], 0.5 * np.eye(2)])
+    centres, bend = np.array([[1.0, 0.0], [-1.0, 1.0]]), np.array([[[0, 0.8], [0, 0]]] * 2)
+    mixture = Mixture(np.array([0.7, 0.3]), centres, linear, bend, np.array([[0.5, 0]] * 2))
 
     def log_density(x):
         return -0.5 * np.square(x).sum(axis=1)
@@ -113,7 +116,7 @@ def test_each_move_leaves_the_target_unchanged(kind):
     x = rng.standard_normal((20_000, 2))
     log_p = log_density(x)
     moved = np.any([move.step(x, log_p) for _ in range(20)], axis=0)
-    assert moved.mean() > 0.9
+    assert moved.mean() > 0.5  # A move that never accepts would also leave it unchanged.
     np.testing.assert_array_equal(log_p, log_density(x))
     assert_follows(x[:, 0], stats.norm(), len(x))
 
