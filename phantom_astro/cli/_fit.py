@@ -7,7 +7,6 @@ from collections import Counter
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 
 from ..data import SPARC, RotationCurve
 from ..exceptions import InputError, PhantomError, _require
@@ -134,6 +133,5 @@ def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
         counts = Counter(table["status"][table["model"] == model])
         print(f"{model}: {', '.join(f'{n} {status}' for status, n in sorted(counts.items()))}")
     report_files([as_path(arguments.out) / TABLE_NAME])
-    if (failed := np.flatnonzero(table["status"] == FAILED)).size:
-        first = table[failed[0]]
-        raise PhantomError(f"The table lacks {failed.size} fits. {first['name']}: {first['notes']}")
+    if failed := Counter(table["status"])[FAILED]:
+        raise PhantomError(f"{failed} of {len(table)} fits failed. The others are in the table.")

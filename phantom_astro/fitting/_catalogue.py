@@ -95,9 +95,11 @@ def fit_catalogue(
         raise InputError("Give jobs or executor, not both: an executor has its own workers.")
     jobs = usable_cores() if jobs is None else to_count(jobs, "jobs")
     executor = None if executor is None else as_executor(executor)
-    seed, run = to_count(seed, "seed", 0), _run_options(options)
+    seed, run = to_count(seed, "seed", 0), _take_run_options(options)
     planned = build_fitters(_by_name(curves), _model_list(models), options)
     fitters = {key: fitter for key, fitter in planned.items() if not isinstance(fitter, Exception)}
+    for fitter in fitters.values():  # the least number of walkers differs from one to the next
+        run = fitter._run_options(**run)
     rows = {key: failure_row(error) for key, error in planned.items() if key not in fitters}
     references: dict[_Key, tuple[str, ...]] = {key: f.references for key, f in fitters.items()}
 
@@ -107,8 +109,7 @@ def fit_catalogue(
         if not overwrite:
             check_table(home, planned)
         for key, fitter in fitters.items():
-            settings = fitter._settings | {"run": run}
-            if fit := stored_fit(home / files[key], settings, seed, fitter._data(), overwrite):
+            if fit := stored_fit(home / files[key], fitter, seed, run, overwrite):
                 rows[key] = fit_row(fit) | {"file": files[key].as_posix()}
         (home / "fits").mkdir(parents=True, exist_ok=True)
 
@@ -133,15 +134,14 @@ def fit_catalogue(
     return QTable(table)
 
 
-def _run_options(options: dict[str, Any]) -> dict[str, int]:
-    """Take the sampler's options out of `options`, with their defaults filled in."""
-    defaults = dict(RotationCurveFitter.run.__kwdefaults__ or {})
-    del defaults["progress"]
-    known = [*defaults, *list(inspect.signature(RotationCurveFitter).parameters)[2:]]
+def _take_run_options(options: dict[str, Any]) -> dict[str, int]:
+    """Take the sampler's options out of `options`."""
+    names = [name for name in RotationCurveFitter.run.__kwdefaults__ or () if name != "progress"]
+    known = [*names, *list(inspect.signature(RotationCurveFitter).parameters)[2:]]
     for name in options:
         if name not in known:
             raise unknown_name("option of fit_catalogue", name, known)
-    return {name: to_count(options.pop(name, value), name) for name, value in defaults.items()}
+    return {name: options.pop(name) for name in names if name in options}
 
 
 def _by_name(curves: Any) -> Mapping[str, Any]:
@@ -258,7 +258,9 @@ def _warn_of_trouble(rows: Mapping[_Key, Mapping[str, Any]]) -> None:
         ]
         if found:
             listed = printable(", ".join(found[:10])) + (" and others" if len(found) > 10 else "")
+            why = next(row["notes"] for row in rows.values() if row["status"] == status)
             _warn(
-                f"{len(found)} of {len(rows)} fits {verb}: {listed}. The column 'notes' says why.",
+                f"{len(found)} of {len(rows)} fits {verb}: {listed}. The column 'notes' says why; "
+                f"for the first: {why}",
                 category,
             )

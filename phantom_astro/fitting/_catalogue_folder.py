@@ -7,12 +7,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from astropy.table import QTable, Table
 
 from .. import __version__
 from .._frozen import hashable
 from ..exceptions import FileFormatError
 from ..io._files import file_stem, whole_file
+from ._fitter import Fitter
 from ._result import FitResult
 from ._storage import read_with_software
 
@@ -26,7 +28,7 @@ def result_stem(name: str, model: str) -> str:
 
 
 def stored_fit(
-    path: Path, settings: Mapping[str, Any], seed: int, data: QTable, overwrite: bool
+    path: Path, fitter: Fitter, seed: int, run: Mapping[str, int], overwrite: bool
 ) -> FitResult | None:
     """The result at `path` if it is the very fit described. Any other needs `overwrite`."""
     if not path.exists():
@@ -38,13 +40,28 @@ def stored_fit(
             return None
         raise FileExistsError(f"{error} To repeat it, delete the file.") from error
     theirs = _identity(fit.settings, fit.seed, fit.data, software)
-    ours = _identity(settings, seed, data, __version__)
+    ours = _identity(fitter._settings | {"run": run}, seed, fitter._data(), __version__)
     differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    if not differing and not _same_posterior(fit, fitter):
+        differing = ["the model's values"]
     if differing and not overwrite:
         raise FileExistsError(
             f"{path} was made with other settings ({', '.join(differing)}). {_REMEDY}"
         )
     return None if differing else fit
+
+
+def _same_posterior(fit: FitResult, fitter: Fitter) -> bool:
+    """Catches what no setting records, such as an edit to the code of a user's profile."""
+    samples = fit.samples[:: len(fit.samples) // 16 + 1]
+    x = [
+        np.log10(np.asarray(samples[name])) if axis.log else np.asarray(samples[name])
+        for name, axis in fitter._space.axes.items()
+    ]
+    with np.errstate(all="ignore"):
+        now = fitter._target(np.column_stack(x))
+    # Loose enough for another machine's rounding, and far below what would move a quantile.
+    return np.allclose(now, samples["log_posterior"], rtol=1e-7, atol=1e-4)
 
 
 def _identity(

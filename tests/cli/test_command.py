@@ -100,7 +100,8 @@ def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):
     status, out, err = command("fit", "--all", *options, *QUICK)
     assert status == 1
     assert "burkert: 1 failed, 1 not converged" in out
-    assert err.endswith("CamB_rotmod.dat is empty.\n")
+    assert "CamB_rotmod.dat is empty" in err
+    assert "error: 2 of 4 fits failed" in err.splitlines()[-1]
     assert QTable.read("out/catalogue.ecsv")["M200"].mask.tolist() == [True, True, False, False]
 
 

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import partial, wraps
 
 import astropy.units as u
 import numpy as np
@@ -55,6 +55,7 @@ def fitted(monkeypatch):
     """The names of the galaxies that are sampled in this process."""
     names, original = [], pa.RotationCurveFitter._run
 
+    @wraps(original)
     def recorded(self, *arguments, **options):
         names.append(self._name)
         return original(self, *arguments, **options)
@@ -142,6 +143,32 @@ def test_other_settings_are_neither_reused_nor_overwritten(curves, first, fitted
     with pytest.raises(FileExistsError, match=rf"other settings \(.*{named}"):
         run(curves, first[1], **change)
     assert fitted == []
+
+
+def test_a_change_that_no_setting_records_is_noticed(curves, tmp_path):
+    cosmo = pa.Cosmology.from_name("Planck18")
+    one, other = (
+        {
+            "cosmo": cosmo,
+            "concentration": pa.Concentration(pa.PowerSpectrum(cosmo, key), "diemer19"),
+        }
+        for key in ("eh98", "eh98_full")
+    )
+    run([curves["whole"]], tmp_path, **one)
+    with pytest.raises(FileExistsError, match="other settings"):
+        run([curves["whole"]], tmp_path, **other)
+
+
+@pytest.mark.slow
+def test_every_built_in_halo_resumes(curves, tmp_path, fitted):
+    models = [
+        k for k, m in pa.Profile.models.items() if m.formula.__module__.startswith("phantom_")
+    ]
+    table = run(curves, tmp_path, models, walkers=64)
+    assert "failed" not in table["status"]
+    before = text(tmp_path)
+    run(curves, tmp_path, models, walkers=64)
+    assert (len(fitted), text(tmp_path)) == (len(table), before)
 
 
 def test_changed_data_are_refitted_only_when_asked(curves, folder, fitted):

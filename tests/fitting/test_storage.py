@@ -121,3 +121,19 @@ def test_newer_and_foreign_files(path):
         QTable({"x": [1.0]}).write(path, format=form, overwrite=True)
         with pytest.raises(FileFormatError, match="not a stored fit"):
             FitResult.read(path)
+
+
+def test_version_1_stays_readable():
+    # The first release's fit of the simulated galaxy, thinned to 400 samples. Never remake it.
+    old = FitResult.read(VERSION_1)
+    assert (old.name, old.model, old.seed) == ("example galaxy (simulated)", "nfw", 1)
+    assert (old.converged, len(old.samples), old.cosmo.H0.value) == (True, 400, 73)
+    assert "chi2 = 27.66" in str(old)
+    assert "maccio08" in old.summary().loc["concentration"]["prior"]
+    assert old.best["M200"].to_value(u.Msun) == pytest.approx(2.14507944e11, rel=1e-8)
+    assert u.allclose(old.profile.enclosed_mass(old.best["R200"]), old.best["M200"], rtol=1e-10)
+    title, lines = drawn(old)
+    assert "simulated" in title
+    stored = fits.getdata(VERSION_1, "LINES")
+    assert np.c_[stored["x"], stored["model"]].tolist() in lines
+    plt.close(old.corner(parameters=["M200", "concentration"])[0, 0].figure)
