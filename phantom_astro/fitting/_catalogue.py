@@ -36,6 +36,7 @@ from ._catalogue_workers import (
     usable_cores,
 )
 from ._parameters import as_choices
+from ._progress import progress_bar
 from ._rotation_curve import RotationCurveFitter
 
 _Key = tuple[str, str]  # galaxy and model
@@ -114,7 +115,12 @@ def fit_catalogue(
         (home / "fits").mkdir(parents=True, exist_ok=True)
 
     tasks = {key: partial(f._run, seed, **run) for key, f in fitters.items() if key not in rows}
-    with _bar(len(planned), len(rows), progress) as bar, _running(tasks, jobs, executor) as ended:
+    with (
+        progress_bar(
+            "catalogue", progress, total=len(planned), initial=len(rows), unit="fit"
+        ) as bar,
+        _running(tasks, jobs, executor) as ended,
+    ):
         for key, outcome in ended:
             if isinstance(outcome, BaseException):
                 rows[key] = failure_row(outcome)
@@ -240,12 +246,6 @@ def _running(tasks: Tasks, jobs: int, executor: Any) -> "contextlib.closing[Outc
         return contextlib.closing(on_executor(tasks, executor))
     alone = min(jobs, len(tasks)) < 2
     return contextlib.closing(in_this_process(tasks) if alone else in_processes(tasks, jobs))
-
-
-def _bar(total: int, done: int, shown: bool) -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(total=total, initial=done, unit="fit", disable=not shown)
 
 
 def _warn_of_trouble(rows: Mapping[_Key, Mapping[str, Any]]) -> None:
