@@ -44,7 +44,15 @@ class _ParameterValues:
 
 
 def _field(doc: str, validator: check.Validator, **more: Any) -> Any:
-    return Parameter(doc=doc, fvalidate=validator, **more)
+    def given(cosmo: Any, parameter: Parameter, value: Any) -> Any:
+        if value is parameter.default:
+            raise InputError(
+                f"Cosmology needs {parameter.name}, as in Cosmology(H0=70, Om0=0.3). For a preset, "
+                "use Cosmology.from_name('Planck18')."
+            )
+        return validator(cosmo, parameter, value)
+
+    return Parameter(doc=doc, fvalidate=validator if "default" in more else given, **more)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +88,7 @@ class Cosmology(FastFLRW, FLRW):
         Thermal-relic mass. Makes the dark matter warm.
     f_wdm : float, optional
         Fraction of the dark matter that is warm; the rest is cold.
-    growth : str, optional
+    growth_model : str, optional
         Key of the growth solver, from `Cosmology.growth_models`.
     name : str, optional
     meta : mapping, optional
@@ -117,7 +125,7 @@ class Cosmology(FastFLRW, FLRW):
     )
     m_wdm: Any = _field("Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None)
     f_wdm: Any = _field("Warm fraction of the dark matter.", check.warm_fraction, default=1.0)
-    growth: Any = _field("Growth solver.", check.growth_model, default="exact")
+    growth_model: Any = _field("Growth solver.", check.growth_model, default="exact")
 
     parameters = _ParameterValues()
     #: The names that `from_name` accepts.
@@ -137,7 +145,7 @@ class Cosmology(FastFLRW, FLRW):
         state["Ok0"] = curvature if abs(curvature) > 1e-12 else 0.0
         if self.Ok0 < 0 or self.Ode0 < 0:
             self._check_big_bang()
-        if self.growth != "exact":
+        if self.growth_model != "exact":
             self._background.growth(0.0)
 
     def _check_big_bang(self) -> None:
@@ -235,7 +243,7 @@ class Cosmology(FastFLRW, FLRW):
     def references(self) -> tuple[str, ...]:
         """The works to cite for these parameters and the growth solver."""
         source = self.meta.get("reference")
-        solver = () if self.growth == "exact" else GROWTH_MODELS[self.growth].references
+        solver = () if self.growth_model == "exact" else GROWTH_MODELS[self.growth_model].references
         return merge_references([source] if isinstance(source, str) else [], solver)
 
     def growth_factor(self, z: Any) -> Floats:
@@ -296,7 +304,7 @@ class Cosmology(FastFLRW, FLRW):
             photons + neutrinos - each * len(masses),
             each,
             tuple(m / (_NEUTRINO_EV_PER_K * temperature) for m in masses),
-            *(self.w0, self.wa, self.wz, self.growth),
+            *(self.w0, self.wa, self.wz, self.growth_model),
         )
 
     @cached_property
@@ -305,7 +313,7 @@ class Cosmology(FastFLRW, FLRW):
         masses = None if self.m_nu is None else tuple(self.m_nu.value.tolist())
         return (
             *(self.h, self.Om0, self.Ode0, float(self.Tcmb0.value), self.Neff, masses, self.Ob0),
-            *(self.sigma8, self.ns, self.w0, self.wa, self.wz, self.growth),
+            *(self.sigma8, self.ns, self.w0, self.wa, self.wz, self.growth_model),
             *(self.m22, self._m_wdm_kev, self.f_wdm),
         )
 
@@ -381,9 +389,20 @@ class Cosmology(FastFLRW, FLRW):
     __str__ = __repr__
 
 
+def _plain(argument: inspect.Parameter) -> inspect.Parameter:
+    """An argument with its default value in place of astropy's descriptor, for help()."""
+    default = getattr(argument.default, "default", argument.default)
+    required = argument.name in ("H0", "Om0")
+    return argument.replace(
+        annotation=argument.empty, default=argument.empty if required else default
+    )
+
+
 # astropy caches the parent's signature, and its readers would refuse our parameters.
 Cosmology.__signature__ = None
-Cosmology.__signature__ = inspect.signature(Cosmology)
+Cosmology.__signature__ = inspect.Signature(
+    [_plain(argument) for argument in inspect.signature(Cosmology).parameters.values()]
+)
 
 
 def _rebuild(cls: type[Cosmology], arguments: dict[str, Any]) -> Cosmology:

@@ -70,7 +70,7 @@ def _insist(key: str, expansion: Expansion, *, allows: tuple[str, ...]) -> None:
     }
     if extra := [name for name, found in present.items() if found and name not in allows]:
         raise InputError(
-            f"growth={key!r} does not hold with {' or '.join(extra)}. Use growth='exact'."
+            f"growth_model={key!r} does not hold with {' or '.join(extra)}. Use 'exact'."
         )
 
 

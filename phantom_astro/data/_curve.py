@@ -175,7 +175,7 @@ class RotationCurve(Frozen):
                 raise unknown_name("property of a rotation curve", key, PROPERTIES)
         return cls(**curve_arguments(read_table(path), columns, units, velocity_error, properties))
 
-    def replace(self, **changes: Any) -> Self:
+    def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
         for key in changes:
             if key not in self._state_names:

@@ -217,7 +217,7 @@ def _curve(curves: Mapping[Any, Any], name: Any) -> RotationCurve:
     curve = curves[name]
     if not isinstance(curve, RotationCurve):
         raise InputError(f"curves[{name!r}] must be a RotationCurve, not {type(curve).__name__}.")
-    return curve if curve.name == name else curve.replace(name=str(name))
+    return curve if curve.name == name else curve.clone(name=str(name))
 
 
 def _fitter(

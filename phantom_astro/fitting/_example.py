@@ -45,7 +45,7 @@ def example_galaxy() -> tuple[RotationCurve, dict[str, Any]]:
     # Unlike a Generator's, this stream is the same in every version of NumPy.
     noise = errors * np.random.RandomState(1).standard_normal(len(radii))
     velocity = RotationCurveFitter(blank, "nfw")._velocities(row)[0] + noise
-    return blank.replace(velocity=velocity * KM_S), truth
+    return blank.clone(velocity=velocity * KM_S), truth
 
 
 def exponential_disc(radii: FloatArray, mass: float, scale_length: float) -> FloatArray:

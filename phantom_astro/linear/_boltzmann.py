@@ -85,7 +85,7 @@ def _table(
     z = to_scalar(to_redshift(z), "z")
     cb = choose("field", field, ("total", "cb")) == "cb" and cosmo._m_nu_total > 0
     # What the codes never see must not cause a second run.
-    bare = cosmo.clone(sigma8=None, m22=None, m_wdm=None, growth="exact", name=None)
+    bare = cosmo.clone(sigma8=None, m22=None, m_wdm=None, growth_model="exact", name=None)
     k, power, today = run(_Request(bare, reach, z, cb))
     if A_s is None:
         # CAMB's own sigma8 is a coarser sum than ours, and would be 4e-4 off.

@@ -48,13 +48,13 @@ def test_exact_growth(case):
     ],
 )
 def test_named_solvers(solver, case, rtol):
-    cosmo = pa.Cosmology.from_astropy(ASTROPY[case], growth=solver)
+    cosmo = pa.Cosmology.from_astropy(ASTROPY[case], growth_model=solver)
     assert np.allclose(cosmo.growth_factor(Z), reference_growth(ASTROPY[case])[0], rtol, 0)
     assert cosmo.references
 
 
 def test_hybrid_solver_equals_colossus():
-    cosmo = PLANCK.clone(Tcmb0=2.7255, growth="gnedin11")
+    cosmo = PLANCK.clone(Tcmb0=2.7255, growth_model="gnedin11")
     theirs = colossus_cosmology(cosmo).growthFactor(Z)
     # colossus rounds the photon density to four digits, which shows at z = 1000.
     assert_agrees(cosmo.growth_factor(Z), theirs, 1e-4, what="Growth, gnedin11", source="colossus")
@@ -63,10 +63,10 @@ def test_hybrid_solver_equals_colossus():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"growth": "heath77", "w0": -0.9}, "evolving dark energy"),
-        ({"growth": "eisenstein99", "Tcmb0": 2.7}, "radiation"),
-        ({"growth": "linder03", "Ode0": 0.6}, "curvature"),
-        ({"growth": "heat"}, "Did you mean 'heath'"),
+        ({"growth_model": "heath77", "w0": -0.9}, "evolving dark energy"),
+        ({"growth_model": "eisenstein99", "Tcmb0": 2.7}, "radiation"),
+        ({"growth_model": "linder03", "Ode0": 0.6}, "curvature"),
+        ({"growth_model": "heat"}, "Did you mean 'heath'"),
     ],
 )
 def test_a_solver_refuses_a_background_it_does_not_hold_for(changes, reason):

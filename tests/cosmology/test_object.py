@@ -17,7 +17,9 @@ CASES = {
     "unnamed": pa.Cosmology(H0=70, Om0=0.3),
     "neutrinos": pa.Cosmology.from_astropy(ac.Planck18),
     "fuzzy": PLANCK.clone(m22=0.5, w0=-0.9, wa=0.1),
-    "mixed and curved": PLANCK.clone(m_wdm=3000 * u.eV, f_wdm=0.4, Ode0=0.6, growth="heath77"),
+    "mixed and curved": PLANCK.clone(
+        m_wdm=3000 * u.eV, f_wdm=0.4, Ode0=0.6, growth_model="heath77"
+    ),
     "nonflat twin": PLANCK.clone(to_nonflat=True),
 }
 
@@ -156,3 +158,10 @@ def test_bad_parameters(changes, message):
 def test_unknown_preset_lists_near_matches():
     with pytest.raises(pa.UnknownNameError, match="Did you mean 'Planck18'"):
         pa.Cosmology.from_name("plank18")
+
+
+def test_a_missing_argument_is_named():
+    with pytest.raises(pa.InputError, match="needs H0"):
+        pa.Cosmology(Om0=0.3)
+    with pytest.raises(pa.InputError, match="needs Om0"):
+        pa.Cosmology(70)

@@ -41,11 +41,11 @@ def test_a_curve_is_frozen_and_owns_its_data():
     velocity[:] = 0 * KM_S
     assert curve == galaxy() == pickle.loads(pickle.dumps(curve))
     assert hash(curve) == hash(galaxy())
-    assert curve.replace(quality=1) == galaxy(quality=1) != curve
+    assert curve.clone(quality=1) == galaxy(quality=1) != curve
     with pytest.raises(ValueError, match="read-only"):
         curve.radius[0] = 1 * u.kpc
     with pytest.raises(InputError, match="Did you mean 'disk'"):
-        curve.replace(disc=None)
+        curve.clone(disc=None)
 
 
 def test_the_table_restores_the_curve(tmp_path):

@@ -31,7 +31,7 @@ def curves():
         key: getattr(curve, key)[::7]
         for key in ("radius", "velocity", "velocity_error", "gas", "disk")
     }
-    return {"whole": curve, "../few": curve.replace(**few, bulge=few["disk"] / 3, quality=2)}
+    return {"whole": curve, "../few": curve.clone(**few, bulge=few["disk"] / 3, quality=2)}
 
 
 def run(curves, folder=None, models="nfw", **options):
@@ -70,7 +70,7 @@ def text(folder):
 
 def test_rows_equal_single_fits(curves, first):
     table, folder = first
-    alone = pa.RotationCurveFitter(curves["whole"].replace(name="whole"), "nfw").run(0, **QUICK)
+    alone = pa.RotationCurveFitter(curves["whole"].clone(name="whole"), "nfw").run(0, **QUICK)
     assert pa.FitResult.read(folder / table["file"][0]) == alone
     assert table["name"].tolist() == list(curves)
     assert table["M200"][0] == alone.best["M200"]
@@ -177,7 +177,7 @@ def test_changed_data_are_refitted_only_when_asked(curves, folder, fitted):
         {"luminosity": 2 * whole.luminosity},
         {"velocity": whole.velocity * (1 + 1e-12)},
     ):
-        changed = curves | {"whole": whole.replace(**change)}
+        changed = curves | {"whole": whole.clone(**change)}
         with pytest.raises(FileExistsError, match="other settings"):
             run(changed, folder)
     run(changed, folder, overwrite=True)

@@ -17,7 +17,7 @@ VERSION_1 = Path(__file__).with_name("version1.fits")
 
 @pytest.fixture(scope="module")
 def fit():
-    curve = example_galaxy()[0].replace(name="Müller's $x_{ <b>")
+    curve = example_galaxy()[0].clone(name="Müller's $x_{ <b>")
     cosmo = Cosmology.from_name("WMAP9").clone(m22=1.5)
     fitter = RotationCurveFitter(curve, "soliton_nfw", cosmo=cosmo, parameters={"ml_disk": 0.5})
     return fitter._run(2**70, walkers=32, max_steps=60)
