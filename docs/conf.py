@@ -10,6 +10,11 @@ exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": True,
+    "special-members": "__call__",
+}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 
