@@ -16,7 +16,7 @@ from ..data import RotationCurve
 from ..exceptions import InputError
 from ..halo import _builders as builders
 from ..halo._haloes import Haloes
-from ..halo._recipe import option_defaults, profile_class
+from ..halo._recipe import profile_class
 from ..profiles import Profile
 from ..profiles._sidm import TAU_MAX
 from ..profiles._soliton import core_density
@@ -100,17 +100,6 @@ class _Einasto(HaloFamily):
         return [self._own("alpha", LogUniform(0.02, 2))]
 
 
-class _DK14(HaloFamily):
-    """The shape follows from the mass, as in `Halo.profile`, unless the user names a part of it."""
-
-    def parameters(self, chosen: Collection[str]) -> list[Parameter]:
-        options = option_defaults(self.key, self._class).keys() & self._class.parameters.keys()
-        return [self._own(name, None) for name in chosen if name in options]
-
-    def build(self, haloes: Haloes, p: Values, shape: Mapping[str, Floats]) -> Profile:
-        return builders.dk14(self._class, haloes, **shape)
-
-
 class _BareSoliton(HaloFamily):
     """A core with no envelope: its mass and size are free, and imply a boson mass."""
 
@@ -189,6 +178,11 @@ class _Composite(HaloFamily):
     def parameters(self, chosen: Collection[str]) -> list[Parameter]:
         m22 = Parameter("m22", u.one, self._m22 or LogUniform(0.01, 100), log=True)
         if "r_c" in chosen:
+            if self._scatter:
+                raise InputError(
+                    "core_scatter is about the core-halo relation, but parameters['r_c'] replaces "
+                    "that relation. Give one of the two."
+                )
             return [m22, self._own("r_c", None)]
         factor = LogNormal(1, self._scatter) if self._scatter else 1.0
         return [m22, Parameter("core_factor", u.one, factor)]
@@ -232,7 +226,6 @@ class _Composite(HaloFamily):
 
 _FAMILIES: dict[str, type[HaloFamily]] = {
     "einasto": _Einasto,
-    "dk14": _DK14,
     "soliton": _BareSoliton,
     "ground_state": _BareSoliton,
     "dc14": _DC14,

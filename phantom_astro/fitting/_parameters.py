@@ -25,8 +25,8 @@ _LN10 = math.log(10)
 class Parameter:
     """What a fitter declares about one parameter.
 
-    `default` is a prior, or a value to hold it at. `limits` are physical: every prior is cut
-    there, and samples that reach one draw no warning. `log` asks for a logarithmic plot axis.
+    `default` is a prior, or a value to hold it at. Every prior is cut at `limits`. `log` asks
+    for a logarithmic plot axis.
     `tie` names a relation by which the fitter multiplies the prior.
     """
 
@@ -150,7 +150,11 @@ class Space(Frozen):
             parameter, sides = self.declared[name], []
             for side, bound in (("lower", axis.low), ("upper", axis.high)):
                 value = 10**bound if axis.log else bound
-                if any(math.isclose(value, limit) for limit in parameter.limits):
+                # Zero is a natural end, and so is a limit that only cuts a wider prior.
+                flat = axis.sigma == math.inf and axis.distribution is None
+                if value in (0, math.inf) or (
+                    not flat and np.isclose(value, parameter.limits).any()
+                ):
                     continue
                 # A Gaussian cut 1.7 sigma from its peak has 5% of its samples this near the cut.
                 crowded = np.mean(np.abs(samples[:, i] - bound) < reach[i]) > 0.05

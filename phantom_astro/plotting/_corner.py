@@ -58,12 +58,15 @@ def plot_corner(
         plot_density=False,
         fill_contours=True,
         quantiles=(0.16, 0.84),
-        truths=marks,
-        truth_color=BEST_COLOUR,
         max_n_ticks=4,
         labelpad=0.08,
         quiet=True,
     )
+    # corner's own marks fail for a single parameter.
+    for row, column in zip(*np.tril_indices(n), strict=True):
+        grid[row, column].axvline(marks[column], color=BEST_COLOUR, linewidth=1)
+        if row > column:
+            grid[row, column].axhline(marks[row], color=BEST_COLOUR, linewidth=1)
     if axes is None:
         figure.subplots_adjust(left=1.1 / size, bottom=1.1 / size, top=1 - 0.5 / size)
     return grid
