@@ -1,5 +1,8 @@
 """Cubic interpolation on evenly spaced nodes, where finding the interval is one multiply."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from .._boundary import FloatArray, Floats
@@ -17,44 +20,48 @@ class UniformSpline:
     ) -> None:
         self.start = start
         self.stop = start + step * (len(values) - 1)
-        self._per_step = 1.0 / step
-        self._last = len(values) - 2
-        tangent = node_slopes(values) if slopes is None else slopes * step
-        rise = values[1:] - values[:-1]
-        cubic = tangent[:-1] + tangent[1:] - 2 * rise
-        self._coefficients = (values[:-1], tangent[:-1], rise - tangent[:-1] - cubic, cubic)
+        self._per_step = per_step = 1.0 / step
+        slopes = node_slopes(values) * per_step if slopes is None else slopes
+        chord = (values[1:] - values[:-1]) * per_step
+        bend = slopes[:-1] + slopes[1:] - 2 * chord
+        nodes = start + step * np.arange(len(chord))
+        square = (chord - slopes[:-1] - bend) * per_step
+        # Each column holds an interval's start, and its cubic in the distance from there.
+        self._table = np.array([nodes, values[:-1], slopes[:-1], square, bend * per_step**2])
+
+    def mapped(self, x_scale: float, x_shift: float, y_scale: float, y_shift: float) -> Self:
+        """The same curve, with x_scale * x + x_shift and y_scale * y + y_shift as its axes."""
+        new = copy.copy(self)
+        new.start, new.stop = x_scale * self.start + x_shift, x_scale * self.stop + x_shift
+        new._per_step = self._per_step / x_scale
+        factors = [x_scale, *(y_scale / x_scale**power for power in range(4))]
+        new._table = self._table * np.array(factors)[:, None]
+        new._table[0] += x_shift
+        new._table[1] += y_shift
+        return new
 
     def _locate(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Position within the interval, and that interval's four coefficients."""
-        c0, c1, c2, c3 = self._coefficients
-        t = (x - self.start) * self._per_step
-        if not isinstance(t, np.ndarray):
-            k = min(max(int(t), 0), self._last)
-            return float(t) - k, c0.item(k), c1.item(k), c2.item(k), c3.item(k)
-        i = t.astype(np.intp)
-        np.minimum(i, self._last, out=i)
-        np.maximum(i, 0, out=i)
-        t -= i
-        return t, c0[i], c1[i], c2[i], c3[i]
+        """Distance from the interval's start, and that interval's four coefficients."""
+        position = (x - self.start) * self._per_step
+        if isinstance(position, np.ndarray):
+            found = self._table.take(position.astype(np.intp), axis=1, mode="clip")
+            return x - found[0], found[1], found[2], found[3], found[4]
+        index = min(max(int(position), 0), self._table.shape[1] - 1)
+        node, c0, c1, c2, c3 = self._table[:, index].tolist()
+        return float(x) - node, c0, c1, c2, c3
 
     def __call__(self, x: Floats) -> Floats:
         """The value at x."""
-        t, c0, c1, c2, y = self._locate(x)
-        y *= t
-        y += c2
-        y *= t
-        y += c1
-        y *= t
-        y += c0
-        return y
+        t, c0, c1, c2, c3 = self._locate(x)
+        return ((c3 * t + c2) * t + c1) * t + c0
 
     def with_slope(self, x: Floats) -> tuple[Floats, Floats]:
         """The value and dy/dx at x."""
         t, c0, c1, c2, c3 = self._locate(x)
         c3 *= t
-        inner = c3 + c2
-        middle = inner * t + c1
-        return middle * t + c0, (middle + (inner + c3) * t) * self._per_step
+        c2 += c3
+        c1 += c2 * t
+        return c1 * t + c0, (c2 + c3) * t + c1
 
 
 def node_slopes(y: FloatArray) -> FloatArray:

@@ -9,11 +9,12 @@ import numpy as np
 from .._boundary import Floats, extremes
 from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
+from .._numerics.splines import UniformSpline
 from ..cosmology._core import Cosmology
 from ..exceptions import InputError
 from . import _correlation, _variance
 from ._coverage import Coverage, coverage_of
-from ._field import K_RANGE, LinearField, shared_field
+from ._field import K_RANGE, TOPHAT, LinearField, shared_field
 from ._filters import Filter, get_filter
 from ._tables import Table
 from ._transfer import Formula
@@ -70,14 +71,30 @@ class SpectrumKernels(Frozen):
         field = self._field
         return field.rms * np.exp(0.5 * field.variance(smoothing).ln_variance(ln_r))
 
-    def _sigma(self, mass: Floats, filter: str | Filter = "tophat") -> Floats:
+    @cached_property
+    def _ln_sigma_of_ln_mass(self) -> UniformSpline:
+        """The top-hat's table on the axes that halo statistics want, to save them five steps."""
+        field, unit_mass = self._field, self._mass_in_radius(1.0, TOPHAT)
+        table = field.variance(TOPHAT).ln_variance
+        return table.mapped(3.0, math.log(unit_mass), 0.5, math.log(field.rms))
+
+    @cached_property
+    def _slope_is_the_tables(self) -> bool:
+        return self._field.variance(TOPHAT).slope is None
+
+    def _sigma(self, mass: Floats, filter: str | Filter = TOPHAT) -> Floats:
+        if filter is TOPHAT:
+            return np.exp(self._ln_sigma_of_ln_mass(np.log(mass)))
         smoothing = get_filter(filter)
         return self._sigma_at(self._ln_radius(mass, smoothing), smoothing)
 
     def _sigma_and_slope(
-        self, mass: Floats, filter: str | Filter = "tophat"
+        self, mass: Floats, filter: str | Filter = TOPHAT
     ) -> tuple[Floats, Floats]:
         """Both sigma and dln sigma/dln M."""
+        if filter is TOPHAT and self._slope_is_the_tables:
+            ln_sigma, slope = self._ln_sigma_of_ln_mass.with_slope(np.log(mass))
+            return np.exp(ln_sigma), slope
         smoothing, field = get_filter(filter), self._field
         ln_variance, slope = field.variance(smoothing).with_slope(self._ln_radius(mass, smoothing))
         return field.rms * np.exp(0.5 * ln_variance), slope * (1 / 6)

@@ -48,13 +48,13 @@ class VarianceTable:
         self, ln_variance: UniformSpline, slope: Callable[[Floats], Floats] | None
     ) -> None:
         self.ln_variance = ln_variance
-        self._slope = slope
+        self.slope = slope
 
     def with_slope(self, ln_r: Floats) -> tuple[Floats, Floats]:
         """Both ln sigma^2 and dln sigma^2/dln R."""
-        if self._slope is None:
+        if self.slope is None:
             return self.ln_variance.with_slope(ln_r)
-        return self.ln_variance(ln_r), self._slope(ln_r)
+        return self.ln_variance(ln_r), self.slope(ln_r)
 
     @cached_property
     def ceiling(self) -> FloatArray:
