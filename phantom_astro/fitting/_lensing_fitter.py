@@ -1,7 +1,8 @@
 """Fits of a halo to a weak-lensing profile."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import astropy.units as u
@@ -18,6 +19,7 @@ from ..lensing import _two_halo
 from ..lensing._lens import projected_length
 from ..lensing._miscentring import Spin
 from ..lensing._offset_table import OffsetTable
+from ..lensing._projection_table import SMOOTH_PROFILES, ProjectionTable
 from ..lensing._sources import Sources, reduced_shear
 from ..profiles import Profile
 from ..relations import HaloBias
@@ -42,8 +44,8 @@ class LensingFitter(Fitter):
         Projected radii, as lengths or angles.
     signal : Quantity or array_like
         DeltaSigma; or, if dimensionless, the tangential reduced shear.
-    model : str or type
-        The profile, as in `Halo.profile`.
+    model : str or type, optional
+        The profile, as in `Halo.profile`, and with the same default.
     z : float
         The lens's redshift.
     cosmo : Cosmology, astropy FLRW or PowerSpectrum
@@ -84,7 +86,7 @@ class LensingFitter(Fitter):
         self,
         R: u.Quantity,
         signal: Any,
-        model: Any = "nfw",
+        model: Any = None,
         *,
         z: float,
         cosmo: Any,
@@ -157,45 +159,57 @@ class LensingFitter(Fitter):
             declared.append(Parameter("bias", u.one, None))
         return declared
 
-    def _offset_tables(self, R: FloatArray) -> dict[Spin, OffsetTable]:
-        spins: tuple[Spin, ...] = (0, 2) if self._shear.is_shear else (2,)
+    def _model_at(self, R: FloatArray) -> Callable[[Values], FloatArray]:
+        """The signal at R without the boost, with one row for each row of the parameters."""
+        if (sources := self._sources) is None:
+            excess = self._stacked(R, 2)
+            return lambda p: excess(self._profile(p), p)
+        both = self._stacked(R, 0), self._stacked(R, 2)
+
+        def shear(p: Values) -> FloatArray:
+            profile = self._profile(p)
+            return sources.mean(reduced_shear, *(column(profile, p) for column in both))
+
+        return shear
+
+    def _stacked(self, R: FloatArray, spin: Spin) -> Callable[[Profile, Values], FloatArray]:
+        """Sigma or DeltaSigma at R, with any miscentring."""
+        centred = self._centred(R, spin)
         if self._offset_model is None:
-            return {}
-        return {s: OffsetTable(R, self._offset_model, s, self._largest_offset) for s in spins}
+            return centred
+        table = OffsetTable(R, self._offset_model, spin, self._largest_offset)
+        around = self._centred(table.radii, spin)
+
+        def mixed(profile: Profile, p: Values) -> FloatArray:
+            displaced, share = table(around(profile, p), p["offset"]), p["miscentred_fraction"]
+            return (1 - share) * centred(profile, p) + share * displaced
+
+        return mixed
+
+    def _centred(self, R: FloatArray, spin: Spin) -> Callable[[Profile, Values], FloatArray]:
+        """Sigma or DeltaSigma at R, with any two-halo term."""
+        own: Callable[[Profile], FloatArray]
+        if self._recipe.key in SMOOTH_PROFILES:
+            own = ProjectionTable(R, spin)
+        else:
+            own = methodcaller("_excess_surface_density" if spin else "_surface_density", R)
+        if self._bias is None:
+            return lambda profile, p: own(profile)
+        neighbours = _two_halo.two_halo(self._bias.spectrum, R, self._z, spin)
+        return lambda profile, p: own(profile) + self._bias_of(p) * neighbours
 
     @cached_property
-    def _tables_at_bins(self) -> dict[Spin, OffsetTable]:
-        return self._offset_tables(self._shear.R)
+    def _signal(self) -> Callable[[Values], FloatArray]:
+        return self._model_at(self._shear.R)
 
     def _bias_of(self, p: Values) -> Floats:
         if self._bias is None or "bias" in p:
             return p.get("bias")
         return self._bias._evaluate(p["M"], self._z)
 
-    def _signal(self, p: Values, R: FloatArray, tables: dict[Spin, OffsetTable]) -> FloatArray:
-        """The model without the boost, with one row for each row of `p`."""
-        profile, bias = self._profile(p), self._bias_of(p)
-
-        def centred(radius: FloatArray, spin: Spin) -> FloatArray:
-            own = (profile._excess_surface_density if spin else profile._surface_density)(radius)
-            if self._bias is None:
-                return own
-            return own + bias * _two_halo.two_halo(self._bias.spectrum, radius, self._z, spin)
-
-        def stacked(spin: Spin) -> FloatArray:
-            if not tables:
-                return centred(R, spin)
-            displaced = tables[spin](centred(tables[spin].radii, spin), p["offset"])
-            share = p["miscentred_fraction"]
-            return (1 - share) * centred(R, spin) + share * displaced
-
-        if self._sources is None:
-            return stacked(2)
-        return self._sources.mean(reduced_shear, stacked(0), stacked(2))
-
     def _log_likelihood(self, p: Values) -> FloatArray:
         data = self._shear
-        misfit = data.signal * data.boost - self._signal(p, data.R, self._tables_at_bins)
+        misfit = data.signal * data.boost - self._signal(p)
         return -0.5 * np.sum(np.square(misfit @ data.whitening), axis=1)
 
     def _profile(self, p: Values) -> Profile:
@@ -240,15 +254,15 @@ class LensingFitter(Fitter):
     def _curves(self, best: Values, draws: Values) -> Curves:
         data = self._shear
         grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
-        tables = self._offset_tables(grid)
+        on_grid = self._model_at(grid)
         unit = u.one if data.is_shear else _PER_PC2
         scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
-        model = self._signal(best, data.R, self._tables_at_bins)[0]
+        model = self._signal(best)[0]
         error = np.sqrt(np.diag(data.covariance)) * data.boost
         components = {}
         if self._bias is not None and not data.is_shear:
-            halo_alone = self._signal({**best, "bias": 0.0}, grid, tables)
-            neighbours = self._signal(best, grid, tables) - halo_alone
+            halo_alone = on_grid({**best, "bias": 0.0})
+            neighbours = on_grid(best) - halo_alone
             components = {"one-halo": scale * halo_alone, "two-halo": scale * neighbours}
         label = "reduced shear" if data.is_shear else "excess surface density"
         return Curves(
@@ -258,8 +272,8 @@ class LensingFitter(Fitter):
             model=scale * model,
             residual=(data.signal * data.boost - model) / error,
             grid=grid / 1e3,
-            line=scale * self._signal(best, grid, tables),
-            draws=scale * self._signal(draws, grid, tables),
+            line=scale * on_grid(best),
+            draws=scale * on_grid(draws),
             x_label="physical radius",
             y_label=label + (" × boost" if (data.boost != 1).any() else ""),
             components=components,

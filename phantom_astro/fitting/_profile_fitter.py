@@ -13,7 +13,8 @@ from .._constants import DENSITY
 from ..cosmology._core import as_cosmology
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles import Profile, SolitonNFWComposite
-from ..profiles._soliton import implied_m22
+from ..profiles._lookup import look_up
+from ..profiles._soliton import Core, implied_m22
 from ._bins import enough_bins, rows_in_range, same_length
 from ._fitter import Curves, Fitter
 from ._parameters import Parameter, Values
@@ -35,16 +36,17 @@ class ProfileFitter(Fitter):
         Physical radii of the bins, in any order.
     rho : Quantity
         Their densities. Masked, NaN and non-positive bins are dropped with a warning.
-    model : str or type
-        A key of `Profile.models`, or a subclass of `Profile`. With "composite_numerical", `run`
-        does not sample, and returns what `scan` does by default.
+    model : str or type, optional
+        A key of `Profile.models`, or a subclass of `Profile`. The default is "nfw", or
+        "soliton_nfw" if `cosmo` is fuzzy. With "composite_numerical", `run` does not sample, and
+        returns what `scan` does by default.
     error : Quantity, optional
         Gaussian errors: of the density if they are densities, of its logarithm if in ``u.dex``.
         Without them the parameter "scatter", in dex, is fitted too.
     r_min, r_max : Quantity, optional
         The range to fit.
     cosmo : Cosmology, optional
-        Needed only for input in h units.
+        It allows input in h units.
     parameters : dict, optional
         A prior, or a value to hold, for any parameter by name.
     name : str, optional
@@ -62,7 +64,7 @@ class ProfileFitter(Fitter):
         self,
         r: u.Quantity,
         rho: u.Quantity,
-        model: Any = "nfw",
+        model: Any = None,
         *,
         error: u.Quantity | None = None,
         r_min: u.Quantity | None = None,
@@ -74,8 +76,8 @@ class ProfileFitter(Fitter):
         cosmo = None if cosmo is None else as_cosmology(cosmo)
         h = None if cosmo is None else cosmo._background.h
         scans = isinstance(model, str) and model.lower() == _SCAN_KEY
-        key, cls, references = _fittable("soliton_nfw" if scans else model)
-        in_log = error is None or getattr(error, "unit", None) == u.dex
+        key, cls = look_up("soliton_nfw" if scans else model, cosmo)
+        in_log = error is None or _is_dex(getattr(error, "unit", None))
         radius = _with_gaps(r, u.kpc, "r", h)
         density = _with_gaps(rho, DENSITY, "rho", h)
         sigma = (
@@ -115,7 +117,7 @@ class ProfileFitter(Fitter):
             n_points=len(rows),
             name=str(name),
             cosmo=cosmo,
-            references=references,
+            references=Profile.models[key].references if cls._class_key() else (),
         )
         enough_bins(len(rows), len(self._space.axes), len(radius))
 
@@ -234,9 +236,8 @@ class ProfileFitter(Fitter):
             found["r_junction"] = with_unit(profile._junction, u.kpc)
             found["crosses"] = profile._crosses
             found["m22"] = implied_m22(p["rho_c"], p["r_c"])
-        elif hasattr(self._class, "_central_density"):
-            # Every soliton's density scales as 1 / m22^2 at fixed radius.
-            found["m22"] = np.sqrt(self._class._central_density(p["r_c"], 1.0) / p["rho_c"])
+        elif issubclass(self._class, Core):
+            found["m22"] = self._class._m22(p["rho_c"], p["r_c"])
         return found
 
     def _profile(self, p: Values) -> Profile:
@@ -297,18 +298,9 @@ class ProfileFitter(Fitter):
         return {"residuals": "log" if self._in_log else "linear"}
 
 
-def _fittable(model: Any) -> tuple[str, Any, tuple[str, ...]]:
-    """The key, the class and the references of a profile that declares its parameters."""
-    if not isinstance(model, type):
-        entry = Profile.models[model]
-        return entry.key, entry.formula, entry.references
-    if not (issubclass(model, Profile) and model.parameters):
-        raise InputError(
-            f"model must be a key of Profile.models, or a Profile subclass that declares "
-            f"its parameters, but got {model!r}."
-        )
-    keys = [key for key, entry in Profile.models.items() if entry.formula is model]
-    return _fittable(keys[0]) if keys else (model.__qualname__, model, ())
+def _is_dex(unit: Any) -> bool:
+    """Whether errors are logarithmic. Those of a column of log densities carry its own unit."""
+    return getattr(unit, "function_unit", unit) == u.dex
 
 
 def _with_gaps(column: Any, unit: u.UnitBase, name: str, h: float | None) -> FloatArray:

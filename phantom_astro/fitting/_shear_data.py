@@ -45,6 +45,8 @@ class ShearData(Frozen):
         is_shear = is_dimensionless(signal)
 
         def floats(value: Any, name: str, power: int = 1, domain: Any = "finite") -> Floats:
+            if name != "signal" and isinstance(getattr(value, "unit", None), u.FunctionUnitBase):
+                raise InputError(f"{name} is in {value.unit}. Give it in linear units.")
             if is_shear:
                 return to_number(value, name, domain=domain)
             given = to_value(value, SURFACE_DENSITY**power, name, h=h, domain=domain)

@@ -4,13 +4,13 @@ A builder takes the profile's class and the `Haloes`. Its keyword-only arguments
 are the options of `Halo.profile`. A profile with no builder goes through `scaled`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._boundary import Floats
-from .._numerics.roots import bracketed_root
 from ..cosmology._overdensity import parse_mdef
 from ..exceptions import InputError
 from ..linear._spectrum import as_spectrum
@@ -19,6 +19,7 @@ from ..profiles._core_nfw import CORE_PER_HALF_RADIUS, core_strength
 from ..profiles._dc14 import dc14_scale_radius
 from ..profiles._dk14 import dk14_shape
 from ..profiles._einasto import einasto_alpha
+from ..profiles._quadrature import shell_mass
 from ..profiles._sidm import TAU_MAX, formation_redshift, gravothermal_phase
 from ._cores import soliton, soliton_nfw
 from ._haloes import Haloes
@@ -67,7 +68,9 @@ def dk14(
     background, z = haloes.background, haloes.z
 
     def build(r200m: Floats) -> Profile:
-        nu = haloes.cold_peak_height(_MEAN_200.mass(r200m, background, z))
+        mass: Floats = _MEAN_200.mass(r200m, background, z)
+        # An impossible halo stays NaN through r_t, but sigma needs a number.
+        nu = haloes.cold_peak_height(np.where(np.isnan(mass), haloes.mass, mass))
         shape = dk14_shape(nu, r200m, background.omega_m(z), accretion_rate)
         shape |= {"alpha": np.minimum(shape["alpha"], _ALPHA_CAP)} | given
         shape["r_t"] = np.where(shape["r_t"] > 0, shape["r_t"], np.nan)[()]
@@ -75,26 +78,38 @@ def dk14(
             shape |= {"rho_m": background.rho_m(z), "r_pivot": 5 * r200m}
         return scaled(cls, haloes, **shape)
 
-    def excess(ln_r: Floats) -> Floats:
-        r200m = np.exp(ln_r)
-        return np.log(build(r200m)._mass(r200m) / _MEAN_200.mass(r200m, background, z))
-
     if haloes.definition == _MEAN_200:
         return build(haloes.radius)
     remarks, haloes.remarks = haloes.remarks, None
-    # The profile's R200m lies between that of a point mass and a little beyond NFW's.
-    point = np.log(_MEAN_200.radius(haloes.mass, background, z))
-    nfw = np.log(_MEAN_200.radius(haloes.mass_in(_MEAN_200), background, z))
-    margin = 0.1 + 1.5 * np.abs(nfw - point)
-    ln_r = bracketed_root(excess, nfw - margin, nfw + margin, 1e-10)
+    r200m = _own_r200m(build, haloes)
     haloes.remarks = remarks
-    found = np.isfinite(ln_r)
-    profile = build(np.exp(np.where(found, ln_r, nfw)))
-    return (
-        profile
-        if np.all(found)
-        else profile._with_mass(np.where(found, haloes.mass, np.nan), haloes.radius)
-    )
+    return build(r200m)
+
+
+def _own_r200m(build: Callable[[Floats], Profile], haloes: Haloes) -> Floats:
+    """The R200m that the profile built for it really has, or NaN, by the secant method.
+
+    It starts from NFW's. A bracket wide enough for any halo would reach peaks with no profile.
+    """
+    background, z = haloes.background, haloes.z
+    ln_r = np.log(_MEAN_200.radius(haloes.mass_in(_MEAN_200), background, z))
+    step = last = None
+    for _ in range(30):
+        r = np.exp(ln_r)
+        profile = build(r)
+        r = r + np.zeros(profile.shape)
+        edges = np.geomspace(haloes.radius + 0 * r, r, 7)
+        mass = haloes.mass + shell_mass(profile, edges[:-1], edges[1:]).sum(axis=0)
+        excess = np.log(mass / _MEAN_200.mass(r, background, z))
+        if not (active := np.abs(excess) > 1e-10).any():
+            break
+        if last is None:
+            slope = 4 * math.pi * r**3 * profile._density(r) / mass - 3
+        else:
+            slope = (excess - last) / step
+        step, last = np.where(active, np.clip(-excess / slope, -0.3, 0.3), 0.0), excess
+        ln_r = ln_r + step
+    return np.where(np.abs(excess) <= 1e-10, r, np.nan)[()]
 
 
 def tnfw(cls: Any, haloes: Haloes, *, r_t: Floats = None, conserve_mass: bool = True) -> Profile:

@@ -282,11 +282,8 @@ class Halo(Frozen):
               slightly. With `junction`, in core radii, the NFW part is instead solved to meet the
               core there and to keep `mass`.
         """
-        if model is None:
-            model = "soliton_nfw" if self.cosmo.scenario == "FDM" else "nfw"
-        if options.get("core_halo") is None and "core_halo" in option_defaults(
-            *profile_class(model)
-        ):
+        known = option_defaults(*profile_class(model, self.cosmo))
+        if options.get("core_halo") is None and "core_halo" in known:
             options["core_halo"] = self._core_halo
         recipe = ProfileRecipe(model, self._source, self._definition, **options)
         profile, remarks = recipe.checked(

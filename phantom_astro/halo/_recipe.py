@@ -13,6 +13,7 @@ from ..cosmology._core import as_cosmology
 from ..cosmology._overdensity import MassDefinition
 from ..exceptions import InputError
 from ..profiles import Profile
+from ..profiles._lookup import look_up
 from ._builders import BUILDERS, scaled
 from ._cores import soliton
 from ._haloes import Haloes
@@ -37,8 +38,8 @@ class ProfileRecipe(Frozen):
 
     Parameters
     ----------
-    profile : str or type
-        A key of `Profile.models`, or a subclass of `Profile`.
+    profile : str, type or None
+        A key of `Profile.models`, a subclass of `Profile`, or None for the cosmology's default.
     cosmo : Cosmology or PowerSpectrum
     mdef : str
     **options
@@ -52,7 +53,7 @@ class ProfileRecipe(Frozen):
     _options: dict[str, Any]
 
     def __init__(self, profile: Any, cosmo: Any, mdef: Any, /, **options: Any) -> None:
-        key, cls = profile_class(profile)
+        key, cls = profile_class(profile, as_cosmology(as_source(cosmo)))
         self._set(
             key=key, _class=cls, _source=as_source(cosmo), _definition=spherical_definition(mdef)
         )
@@ -142,20 +143,9 @@ class ProfileRecipe(Frozen):
         return owned(to_value(value, unit, name, h=h, domain=domain))
 
 
-def profile_class(profile: Any) -> tuple[str, Any]:
-    """The name and class of a profile that can be built from a halo."""
-    cls: Any
-    if isinstance(profile, str):
-        model = Profile.models[profile]
-        key, cls = model.key, model.formula
-    elif isinstance(profile, type) and issubclass(profile, Profile):
-        keys = [key for key, model in Profile.models.items() if model.formula is profile]
-        key, cls = keys[0] if keys else profile.__qualname__, profile
-    else:
-        raise InputError(
-            f"The profile must be a key of Profile.models, such as 'nfw', or a subclass of "
-            f"Profile, but got {profile!r}."
-        )
+def profile_class(profile: Any, cosmo: Any = None) -> tuple[str, Any]:
+    """`look_up` for a profile that has to be built from a halo."""
+    key, cls = look_up(profile, cosmo)
     if key not in BUILDERS and not (cls._scale_name and cls._amplitudes):
         raise InputError(
             f"The profile {key!r} cannot follow from a halo, which needs a length and a density "

@@ -49,8 +49,8 @@ class HaloModel(Frozen):
     mass_function : str or MassFunction, optional
     bias : str or HaloBias, optional
     concentration : str, Concentration or float, optional
-    profile : str, optional
-        A key that `Halo.profile` accepts; by default "nfw", or "soliton_nfw" for fuzzy dark
+    profile : str or type, optional
+        What `Halo.profile` accepts; by default "nfw", or "soliton_nfw" for fuzzy dark
         matter. It is cut off at the halo's radius.
     mdef : str, optional
         The overdensity that all ingredients share. By default it is that of an ingredient given
@@ -94,7 +94,7 @@ class HaloModel(Frozen):
         mass_function: Any = None,
         bias: Any = None,
         concentration: Any = None,
-        profile: str | None = None,
+        profile: Any = None,
         mdef: str | None = None,
         allow_fof: bool = False,
         mass_range: u.Quantity | None = None,
@@ -107,8 +107,6 @@ class HaloModel(Frozen):
             concentration = bound_relation(Concentration, concentration, spectrum, definition)
         else:
             concentration = to_scalar(given_concentration(concentration), "concentration")
-        if profile is None:
-            profile = "soliton_nfw" if cosmo.scenario == "FDM" else "nfw"
         recipe = ProfileRecipe(profile, spectrum, definition, **options)
         recipe.require_whole_halo("the halo model")
         self._set(

@@ -20,7 +20,9 @@ def averaged_window(
     """The window u and u^2 of profiles cut at `radius`, averaged over phases above `onset`."""
     window, mean_square = profile._fourier(k, radius), 0.0
     scale = 4 * math.pi / (profile._mass(radius) * k * k)
-    for edge in (radius, *profile._kinks):
+    # A kink at the cut itself must not count twice.
+    inner = (np.where(kink < radius * (1 - 1e-8), kink, 2 * radius) for kink in profile._kinks)
+    for edge in (radius, *inner):
         phase = k * edge
         if not np.any(phase > onset / 6):
             continue
@@ -29,7 +31,9 @@ def averaged_window(
         for sign, r in ((1, edge * (1 - 1e-9)), (-1, edge * (1 + 1e-9))):
             density = np.where(r < radius, sign * profile._density(r), 0.0)
             jump = jump + density * edge
-            bend = bend + np.where(density != 0, density * (1 + profile._slope(r)), 0.0)
+            # The slope on this side alone, which a central difference would not give.
+            further = sign * profile._density(r * math.exp(-sign * 1e-6))
+            bend = bend + np.where(density != 0, density + sign * 1e6 * (density - further), 0.0)
         # A gradual change-over, since an abrupt one would itself leave a part of the wave.
         faded = np.where(phase > onset / 6, ndtr(6 * (phase / onset - 1)), 0.0)
         cosine, sine = -scale * jump, scale * bend / k

@@ -1,7 +1,8 @@
 """A halo as a gravitational lens."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import Any
 
 import astropy.units as u
@@ -25,15 +26,18 @@ from .._frozen import Frozen
 from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
 from ..cosmology._core import Cosmology, as_cosmology
-from ..exceptions import InputError, UnitError
+from ..exceptions import DataWarning, InputError, UnitError, _warn
 from ..linear._spectrum import PowerSpectrum, as_spectrum
 from ..profiles import NFWProfile, Profile, TruncatedNFWProfile
+from ..profiles._evaluation import finite_values, warn_if_changed
+from ..profiles._searches import TOWARDS_CENTRE, limit_of
 from . import _sources, _two_halo
 from ._miscentring import OFFSET_MODELS, Spin, miscentred
 from ._sources import Sources, scaled
 from ._triaxial import TriaxialHalo
 
 _ARCSEC_PER_RAD = 648000 / math.pi
+_NAMES = {0: "surface density", 2: "DeltaSigma"}
 
 
 class Lens(Frozen):
@@ -47,7 +51,8 @@ class Lens(Frozen):
     profile : Profile or TriaxialHalo
         The lens's density, in physical units. A `TriaxialHalo` has only `convergence_map`.
     z_lens, z_source : array_like
-        A source at or before the lens is not lensed.
+        A source at or before the lens is not lensed. A profile that was built for another
+        redshift gets a warning.
     cosmo : Cosmology, astropy FLRW or PowerSpectrum
     source_weights : array_like, optional
         The number of sources at each `z_source`, in any normalisation. Results are then averages
@@ -109,6 +114,7 @@ class Lens(Frozen):
             _spectrum=None if bias is None else as_spectrum(cosmo),
         )
         common_shape(**self._arrays)
+        _warn_of_other_redshift(profile, z_lens)
 
     @property
     def z_lens(self) -> Floats:
@@ -152,28 +158,27 @@ class Lens(Frozen):
 
     def convergence(self, R: u.Quantity) -> Floats:
         """Kappa = Sigma / Sigma_crit."""
-        return plain(scaled(self._projected(self._radius(R), 0), self._sources.efficiency))
+        return plain(scaled(self._density(R, 0), self._sources.efficiency))
 
     def shear(self, R: u.Quantity) -> Floats:
         """The tangential shear, gamma = DeltaSigma / Sigma_crit."""
-        return plain(scaled(self._projected(self._radius(R), 2), self._sources.efficiency))
+        return plain(scaled(self._density(R, 2), self._sources.efficiency))
 
     def reduced_shear(self, R: u.Quantity) -> Floats:
         """G = gamma / (1 - kappa), averaged over sources.
 
         With miscentring, kappa and gamma are averaged over offsets first, as in weak lensing.
         """
-        return self._source_mean(_sources.reduced_shear, R)
+        return self._source_mean("reduced shear", _sources.reduced_shear, R)
 
     def magnification(self, R: u.Quantity) -> Floats:
         """1 / ((1 - kappa)^2 - gamma^2), negative for a mirrored image; see `reduced_shear`."""
-        return self._source_mean(_sources.magnification, R)
+        return self._source_mean("magnification", _sources.magnification, R)
 
     def deflection(self, R: u.Quantity) -> u.Quantity:
         """The reduced deflection in arcsec, towards the centre: the angle times the mean kappa."""
-        radius = self._radius(R)
-        inside = self._mean_convergence(np.where(radius > 0, radius, 1.0))
-        return with_unit(_ARCSEC_PER_RAD * radius / self._distance * inside, u.arcsec)
+        shift = self._evaluate("deflection", lambda lens, r: r * lens._mean_convergence(r), R)
+        return with_unit(_ARCSEC_PER_RAD * shift / self._distance, u.arcsec)
 
     @property
     def einstein_radius(self) -> u.Quantity:
@@ -186,22 +191,11 @@ class Lens(Frozen):
                 "An average over offsets or sources has no Einstein radius. Build a Lens without "
                 "offset and source_weights."
             )
-
-        def excess(ln_radius: Floats) -> Floats:
-            return np.log(np.maximum(self._mean_convergence(np.exp(ln_radius)), 1e-300))
-
-        # The outermost crossing is bracketed on a grid, since a density need not fall outwards.
-        shape = common_shape(**self._arrays)
-        grid = np.linspace(math.log(1e-10), math.log(1e5), 31)
-        low = np.full(shape, np.nan)
-        for point in grid:
-            low = np.where(excess(np.full(shape, point)) > 0, point, low)
-        if (low == grid[-1]).any():
-            raise InputError("The Einstein radius is beyond 100 Mpc. Check the profile's units.")
-        start = np.nan_to_num(low)
-        radius = np.exp(bracketed_root(excess, start, start + grid[1] - grid[0]))
-        angle = np.where(np.isnan(low), 0.0, radius) / self._distance
-        return with_unit(_ARCSEC_PER_RAD * angle, u.arcsec)
+        radius = self._ring_radius()
+        self._circular._check_radii(np.extract(radius > 0, radius), "The Einstein radius")
+        if self._variant is not None:
+            warn_if_changed("Einstein radius", radius, self._variant._ring_radius())
+        return with_unit(_ARCSEC_PER_RAD * radius / self._distance, u.arcsec)
 
     def convergence_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
         """Kappa at positions on the sky, as lengths or angles from the centre.
@@ -268,21 +262,50 @@ class Lens(Frozen):
     def _length(self, value: Any, name: str, domain: Domain, comoving: bool = False) -> Floats:
         return projected_length(value, name, domain, self.cosmo, self._z_lens, comoving)
 
-    def _radius(self, R: Any, comoving: bool = False) -> Floats:
-        radius = self._length(R, "R", "non-negative", comoving)
-        common_shape(R=radius, **self._arrays)
-        if self._spectrum is not None:
-            warn_once(_two_halo.two_halo_remarks(self._spectrum, radius, self._z_lens))
-        return radius
-
-    def _centred(self, radius: Floats, spin: Spin) -> Floats:
+    @property
+    def _circular(self) -> Profile:
         if isinstance(self.profile, TriaxialHalo):
             raise InputError(
                 "A TriaxialHalo is not circular, so nothing about it is a function of R. "
                 "Use convergence_map(x, y)."
             )
-        method = self.profile.excess_surface_density if spin else self.profile.surface_density
-        values = method(with_unit(radius, u.kpc)).value
+        return self.profile
+
+    @cached_property
+    def _variant(self) -> "Lens | None":
+        """If the profile is a table with guessed ends, the lens with another guess."""
+        if (profile := self._circular._variant) is None:
+            return None
+        lens = Lens.__new__(Lens)
+        lens._set(**self.__getstate__() | {"profile": profile})
+        return lens
+
+    def _evaluate(
+        self, what: str, kernel: Callable[["Lens", Floats], Floats], R: Any, comoving: bool = False
+    ) -> Floats:
+        """``kernel(self, radius)`` at a user's R, with its limit at 0, and the call's warnings."""
+        radius = self._length(R, "R", "non-negative", comoving)
+        common_shape(R=radius, **self._arrays)
+        # An average over offsets passes through all radii, and is judged by its result alone.
+        if self._offset is None:
+            self._circular._check_radii(radius, "R")
+        if self._spectrum is not None:
+            warn_once(_two_halo.two_halo_remarks(self._spectrum, radius, self._z_lens))
+        # A critical curve really is infinite, and a cusp's centre may give inf / inf.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = kernel(self, radius)
+            if (centre := np.isnan(values) & (radius == 0)).any():
+                scale = reduce(np.minimum, self._circular._scales)
+                probes = np.array([kernel(self, scale * factor) for factor in TOWARDS_CENTRE])
+                values = np.where(centre, limit_of(probes), values)[()]
+            if self._variant is not None:
+                warn_if_changed(what, values, kernel(self._variant, radius))
+        return values
+
+    def _centred(self, radius: Floats, spin: Spin) -> Floats:
+        kind = type(self._circular)
+        kernel = kind._excess_surface_density if spin else kind._surface_density
+        values = finite_values(_NAMES[spin], kernel, self.profile, radius, "R")
         if self._spectrum is None:
             return values
         return values + self._bias * _two_halo.two_halo(self._spectrum, radius, self._z_lens, spin)
@@ -302,20 +325,56 @@ class Lens(Frozen):
         )
         return scaled(centred, 1 - self._fraction) + self._fraction * displaced
 
+    def _density(self, R: Any, spin: Spin, comoving: bool = False) -> Floats:
+        return self._evaluate(_NAMES[spin], lambda lens, r: lens._projected(r, spin), R, comoving)
+
     def _per_area(self, R: Any, spin: Spin, comoving: bool) -> u.Quantity:
-        values = self._projected(self._radius(R, comoving), spin)
+        values = self._density(R, spin, comoving)
         return with_unit(values / (1 + self._z_lens) ** 2 if comoving else values, SURFACE_DENSITY)
 
     def _mean_convergence(self, radius: Floats) -> Floats:
         inside = self._projected(radius, 0) + self._projected(radius, 2)
         return scaled(inside, self._sources.efficiency)
 
-    def _source_mean(self, function: Any, R: Any) -> Floats:
-        radius = self._radius(R)
-        sigma, excess = self._projected(radius, 0), self._projected(radius, 2)
-        # A critical curve really is infinite.
-        with np.errstate(divide="ignore"):
-            return plain(self._sources.mean(function, sigma, excess))
+    def _source_mean(self, what: str, function: Any, R: Any) -> Floats:
+        def kernel(lens: Lens, r: Floats) -> Floats:
+            return self._sources.mean(function, lens._projected(r, 0), lens._projected(r, 2))
+
+        return plain(self._evaluate(what, kernel, R))
+
+    def _ring_radius(self) -> Floats:
+        """The Einstein radius in kpc."""
+
+        def excess(ln_radius: Floats) -> Floats:
+            return np.log(np.maximum(self._mean_convergence(np.exp(ln_radius)), 1e-300))
+
+        # The outermost crossing is bracketed on a grid, since a density need not fall outwards.
+        shape = common_shape(**self._arrays)
+        grid = np.linspace(math.log(1e-10), math.log(1e5), 31)
+        low = np.full(shape, np.nan)
+        for point in grid:
+            low = np.where(excess(np.full(shape, point)) > 0, point, low)
+        if (low == grid[-1]).any():
+            raise InputError("The Einstein radius is beyond 100 Mpc. Check the profile's units.")
+        start = np.nan_to_num(low)
+        radius = np.exp(bracketed_root(excess, start, start + grid[1] - grid[0]))
+        return np.where(np.isnan(low), 0.0, radius)[()]
+
+
+def _warn_of_other_redshift(profile: Profile | TriaxialHalo, z_lens: Floats) -> None:
+    """A halo left at the default z = 0 has the wrong radius for its mass."""
+    own = (profile.profile if isinstance(profile, TriaxialHalo) else profile)._z
+    if own is None:
+        return
+    common_shape(z=own, z_lens=z_lens)
+    own, z_lens = np.broadcast_arrays(own, z_lens)
+    # A smaller difference changes the signal by under 0.5%.
+    if (other := np.abs(own - z_lens) > 0.005).any():
+        _warn(
+            f"The profile was built for z = {own[other][0]:g}, but z_lens = {z_lens[other][0]:g}. "
+            "The size of a halo of given mass depends on redshift, so build it with z=z_lens.",
+            DataWarning,
+        )
 
 
 def projected_length(

@@ -64,4 +64,4 @@ def reduced_shear(convergence: Floats, shear: Floats) -> Floats:
 
 def magnification(convergence: Floats, shear: Floats) -> Floats:
     """The inverse determinant of the lens mapping."""
-    return 1 / ((1 - convergence) ** 2 - shear**2)
+    return np.where(np.isinf(convergence), 0.0, 1 / ((1 - convergence) ** 2 - shear**2))[()]

@@ -40,7 +40,7 @@ class TriaxialHalo(Frozen):
         Polar angles of the line of sight: from the major axis, and about it from the minor one.
         The sky's axes are X = (-sin phi, cos phi, 0) and
         Y = (-cos theta cos phi, -cos theta sin phi, sin theta).
-    preserve_mass : bool, optional
+    conserve_mass : bool, optional
         Squeezing lowers the mass by the factor ``minor * intermediate``. If true, enlarge the
         halo so that each ellipsoid has the volume and mass of the sphere that it replaces.
     """
@@ -48,7 +48,7 @@ class TriaxialHalo(Frozen):
     profile: Profile
     minor: Floats
     intermediate: Floats
-    preserve_mass: bool
+    conserve_mass: bool
     _theta: Floats
     _phi: Floats
 
@@ -60,7 +60,7 @@ class TriaxialHalo(Frozen):
         intermediate: Any,
         theta: Any = 0 * u.deg,
         phi: Any = 0 * u.deg,
-        preserve_mass: bool = False,
+        conserve_mass: bool = False,
     ) -> None:
         if not isinstance(profile, Profile):
             raise InputError(
@@ -78,7 +78,7 @@ class TriaxialHalo(Frozen):
                 f"intermediate = {intermediate}. Divide each axis by the longest."
             )
         self._set(profile=profile, minor=owned(a), intermediate=owned(b))
-        self._set(_theta=owned(theta), _phi=owned(phi), preserve_mass=bool(preserve_mass))
+        self._set(_theta=owned(theta), _phi=owned(phi), conserve_mass=bool(conserve_mass))
 
     @property
     def theta(self) -> u.Quantity:
@@ -135,7 +135,7 @@ class TriaxialHalo(Frozen):
 
     @property
     def _stretch(self) -> Floats:
-        return 1 / np.cbrt(self.minor * self.intermediate) if self.preserve_mass else 1.0
+        return 1 / np.cbrt(self.minor * self.intermediate) if self.conserve_mass else 1.0
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -150,5 +150,5 @@ class TriaxialHalo(Frozen):
     def __repr__(self) -> str:
         return (
             f"TriaxialHalo({self.profile!r}, minor={self.minor}, intermediate={self.intermediate}, "
-            f"theta={self.theta}, phi={self.phi}, preserve_mass={self.preserve_mass})"
+            f"theta={self.theta}, phi={self.phi}, conserve_mass={self.conserve_mass})"
         )

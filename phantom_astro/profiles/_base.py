@@ -30,9 +30,9 @@ class Profile(Kernels):
     Radii are physical. Parameters may be arrays, which broadcast against each other and against
     the radii. Profiles add with ``+``.
 
-    To define one, subclass this, declare each parameter as a `ProfileParameter`, and write
-    ``density(self, r)`` for Quantities that broadcast. The first length is the scale radius.
-    Integrals are split at every length, so give each kink or edge a parameter.
+    To define one, subclass this and write ``density(self, r)`` for Quantities that broadcast. For
+    arrays of haloes, `Halo` and the fitters, also declare each parameter as a `ProfileParameter`;
+    the first length is the scale radius.
 
     Parameters
     ----------
@@ -90,9 +90,13 @@ class Profile(Kernels):
 
         return decorate
 
+    @classmethod
+    def _class_key(cls) -> str | None:
+        return next((key for key, m in cls.models.items() if m.formula is cls), None)
+
     @property
     def _key(self) -> str | None:
-        return next((key for key, m in self.models.items() if m.formula is type(self)), None)
+        return self._class_key()
 
     @property
     def references(self) -> tuple[str, ...]:

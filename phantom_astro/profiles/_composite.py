@@ -100,7 +100,7 @@ class SolitonNFWComposite(Profile):
 
     @classmethod
     def from_junction(
-        cls, soliton: SolitonProfile, multiple: Any, M: u.Quantity, radius: u.Quantity
+        cls, soliton: SolitonProfile, junction: Any, M: u.Quantity, radius: u.Quantity
     ) -> Self:
         """The composite that joins at a chosen radius and has a given mass.
 
@@ -111,14 +111,14 @@ class SolitonNFWComposite(Profile):
         ----------
         soliton : SolitonProfile
             The core. Its cosmology and redshift carry over.
-        multiple : float or array
+        junction : float or array
             The junction's radius over the core radius; simulations find about 3.
         M, radius : Quantity
             The halo's mass, soliton included, and the radius that holds it.
         """
         _require("soliton", soliton, SolitonProfile)
         given = {
-            "multiple": to_number(multiple, "multiple"),
+            "multiple": to_number(junction, "junction"),
             "mass": to_value(M, u.Msun, "M", h=soliton._h),
             "radius": to_value(radius, u.kpc, "radius", h=soliton._h),
         }
@@ -154,7 +154,7 @@ class SolitonNFWComposite(Profile):
             raise InputError(
                 f"No halo of {m:.4g} Msun inside {r:.4g} kpc has its junction at {n:g} core radii "
                 f"({at:.4g} kpc): {reason if at < r else 'that is outside the halo'}. "
-                f"Choose a {'larger' if at < r and m < least else 'smaller'} multiple."
+                f"Choose a {'larger' if at < r and m < least else 'smaller'} junction."
             )
         solved = {"rho_s": rho_j * x * (1 + x) ** 2, "r_s": r_j / x, "r_junction": r_j}
         new = cls._from_floats(rho_c=rho_c, r_c=r_c, **{k: owned(v) for k, v in solved.items()})

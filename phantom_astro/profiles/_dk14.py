@@ -1,10 +1,12 @@
 """The profile of Diemer & Kravtsov 2014, with its splashback and its outer term."""
 
+import math
 from functools import cached_property
 from typing import Self
 
 import astropy.units as u
 import numpy as np
+from scipy.special import hyp2f1
 
 from .._boundary import Floats
 from .._constants import DENSITY
@@ -134,8 +136,14 @@ class DK14Profile(Profile):
     def _scaled(self, factor: Floats) -> Self:
         return self._with(rho_s=self._p.rho_s * factor, rho_m=self._p.rho_m * factor)
 
+    def _outer_mass(self, r: Floats) -> Floats:
+        """The mass of the outer term inside r."""
+        p, a = self._p, 3 / self._p.s_e
+        infall = _OUTER_CAP * hyp2f1(1, a, a + 1, -_OUTER_CAP * (r / self._pivot) ** p.s_e)
+        return 4 * math.pi / 3 * r**3 * p.rho_m * (p.b_e * infall + 1)
+
     def _with_mass(self, mass: Floats, radius: Floats) -> Self:
         # The outer term is set by the cosmology, so the inner one makes up the rest.
-        outer = self._with(rho_s=0.0)._mass(radius) if self._has_outer_term else 0.0
+        outer = self._outer_mass(radius) if self._has_outer_term else 0.0
         inner = self._with(rho_s=1.0, rho_m=0.0)._mass(radius)
         return self._with(rho_s=np.where(mass > outer, (mass - outer) / inner, np.nan)[()])

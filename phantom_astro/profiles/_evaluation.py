@@ -27,9 +27,25 @@ def evaluate(
     more: Mapping[str, Any] | None = None,
     limit_power: float = 1.0,
 ) -> Floats:
-    """``kernel(profile, r, *more.values())``, with its limit at r = 0 and errors for NaN."""
+    """`finite_values` at a user's radii, with a table's range error and warning."""
     r = to_value(radii, u.kpc, name, h=profile._h, domain="non-negative")
     profile._check_radii(r, name)
+    values = finite_values(what, kernel, profile, r, name, more, limit_power)
+    if more or profile._variant is not None:
+        warn_if_guessed(what, values, kernel, profile, r, *(more or {}).values())
+    return values
+
+
+def finite_values(
+    what: str,
+    kernel: Callable[..., Floats],
+    profile: Any,
+    r: Floats,
+    name: str,
+    more: Mapping[str, Any] | None = None,
+    limit_power: float = 1.0,
+) -> Floats:
+    """``kernel(profile, r, *more.values())``, with its limit at r = 0 and errors for NaN."""
     shape: tuple[int, ...] = r.shape
     others: tuple[Any, ...] = ()
     if profile.shape or more:
@@ -52,8 +68,6 @@ def evaluate(
                 diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()
                 radius = np.broadcast_to(r, shape)[failed][0]
                 raise _failure(what, profile, f"{name} = {radius:g} kpc", diverges)
-    if others or profile._variant is not None:
-        warn_if_guessed(what, values, kernel, profile, r, *others)
     return values
 
 
@@ -69,8 +83,13 @@ def warn_if_guessed(what: str, values: Floats, kernel: Callable[..., Floats], *i
     if not any(variants):
         return
     varied = (variant or item for variant, item in zip(variants, items, strict=True))
+    warn_if_changed(what, values, in_pieces(kernel, *varied, size=CHUNK))
+
+
+def warn_if_changed(what: str, values: Floats, varied: Floats) -> None:
+    """Warn if a result differs from the one with a table's other continuation."""
     with np.errstate(all="ignore"):
-        change = np.abs(in_pieces(kernel, *varied, size=CHUNK) / values - 1)
+        change = np.abs(varied / values - 1)
     if (worst := np.max(change, where=~np.isnan(change), initial=0.0)) > 0.01:
         _warn(
             f"The {what} depends on the density beyond the table: it changes by up to {worst:.1%} "

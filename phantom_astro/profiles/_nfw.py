@@ -153,3 +153,9 @@ def _hernquist_columns(x: Floats) -> tuple[Floats, Floats]:
     q = (x - 1) * (x + 1)
     local = ((2 + x * x) * F - 3) / (q * q + 1e-200)
     return mended(local, np.abs(q) < 0.1, near_one, q, f), 2 * f
+
+
+def nfw_less_hernquist(x: Floats) -> tuple[Floats, Floats]:
+    """The difference in Sigma and in its mean between the two profiles, over rho_s r_s."""
+    (F, f), (local, mean) = projection_terms(x), _hernquist_columns(x)
+    return 2 * f - local, 4 * _mean_term(x, F) - mean

@@ -12,7 +12,7 @@ from .._numerics.roots import bracketed_root
 from ._arrays import in_pieces
 
 _SCAN = np.linspace(0, 1, 128)[:, None]
-_TOWARDS_CENTRE = np.array([1e-15, 1e-30, 1e-45])[:, None]
+TOWARDS_CENTRE = np.array([1e-15, 1e-30, 1e-45])
 #: A logarithm takes equal steps between those radii; steps that shrink by this much converge.
 _SETTLING = 1 - 1e-5
 
@@ -30,12 +30,16 @@ def overdensity_radius(profile: Any, density: Floats) -> Floats:
 def central_limit(
     kernel: Callable[..., Floats], power: float, profile: Any, r: FloatArray, *more: Any
 ) -> FloatArray:
-    """The limit of a kernel at the vector r = 0; NaN if it is not finite even beside the centre.
+    """The limit of a kernel at the vector r = 0; see `limit_of`."""
+    return limit_of(kernel(profile, _span(profile, r)[0] * TOWARDS_CENTRE[:, None], *more), power)
 
-    Three ever smaller radii show whether ``kernel**power`` settles, vanishes or grows without
-    bound. Aitken's extrapolation completes a slow approach.
+
+def limit_of(probes: FloatArray, power: float = 1.0) -> FloatArray:
+    """The limit of values at `TOWARDS_CENTRE` times a scale; NaN if they are not all finite.
+
+    The three show whether ``probes**power`` settles, vanishes or grows without bound. Aitken's
+    extrapolation completes a slow approach.
     """
-    probes = kernel(profile, _span(profile, r)[0] * _TOWARDS_CENTRE, *more)
     a, b, c = np.abs(probes) ** power
     ratio = (c - b) / (b - a)
     limit = np.where(np.abs(ratio) < _SETTLING, c + (c - b) * ratio / (1 - ratio), c)

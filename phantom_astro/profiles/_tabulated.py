@@ -30,7 +30,7 @@ class TabulatedProfile(Profile):
     ----------
     r : Quantity
         At least three different radii, in any order.
-    density : Quantity
+    rho : Quantity
         The positive density at each.
     inner_slope : float, optional
         dln rho/dln r inside the first radius; above -3.
@@ -48,7 +48,7 @@ class TabulatedProfile(Profile):
     def __init__(
         self,
         r: u.Quantity,
-        density: u.Quantity,
+        rho: u.Quantity,
         *,
         inner_slope: float | None = None,
         outer_slope: float | None = None,
@@ -57,25 +57,25 @@ class TabulatedProfile(Profile):
     ) -> None:
         self._set_context(cosmo, z)
         radii = to_value(r, u.kpc, "r", h=self._h)
-        rho = to_value(density, DENSITY, "density", h=self._h)
-        if radii.ndim != 1 or radii.shape != rho.shape or len(radii) < 3:
+        density = to_value(rho, DENSITY, "rho", h=self._h)
+        if radii.ndim != 1 or radii.shape != density.shape or len(radii) < 3:
             raise InputError(
-                "r and density must be vectors of one length, 3 or more, but have the shapes "
-                f"{radii.shape} and {rho.shape}."
+                "r and rho must be vectors of one length, 3 or more, but have the shapes "
+                f"{radii.shape} and {density.shape}."
             )
         order = np.argsort(radii)
-        radii, rho = radii[order], rho[order]
+        radii, density = radii[order], density[order]
         if (repeated := np.diff(np.log(radii)) == 0).any():
             raise InputError(f"r holds {radii[1:][repeated][0]:g} kpc twice. Merge those rows.")
-        inner = _end_slope(radii, rho, inner_slope, "inner_slope")
-        outer = _end_slope(radii[::-1], rho[::-1], outer_slope, "outer_slope")
+        inner = _end_slope(radii, density, inner_slope, "inner_slope")
+        outer = _end_slope(radii[::-1], density[::-1], outer_slope, "outer_slope")
         if inner <= -3:
             raise InputError(
                 f"The inner slope is {inner:.3g}, which makes the central mass infinite. "
                 "Pass an inner_slope above -3."
             )
         stated = (inner_slope is not None, outer_slope is not None)
-        self._set(_r=owned(radii), _rho=owned(rho), _slopes=(inner, outer), _stated=stated)
+        self._set(_r=owned(radii), _rho=owned(density), _slopes=(inner, outer), _stated=stated)
         self._set_values({})
 
     def __repr__(self) -> str:

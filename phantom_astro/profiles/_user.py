@@ -1,15 +1,18 @@
 """Support for a user's subclass, which defines its density on Quantities."""
 
+from functools import cached_property, reduce
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, with_unit
+from .._boundary import FloatArray, Floats, with_unit
 from .._constants import DENSITY
 from ..exceptions import InputError, UnitError
 from ._arrays import joint_shape
+from ._features import find_kinks, find_mesh
 from ._kernels import Kernels
+from ._parameters import Parametrised
 
 
 def adopt_density(cls: Any, checked: Any) -> None:
@@ -19,12 +22,12 @@ def adopt_density(cls: Any, checked: Any) -> None:
             f"{cls.__name__} replaces the density of a finished profile, whose other formulas "
             "would no longer match it. Subclass Profile instead."
         )
-    if not cls._lengths:
-        raise InputError(
-            f"{cls.__name__} needs a scale radius, to tell integrals where to look. Declare one "
-            "in the class, as in r_s = ProfileParameter(u.kpc)."
-        )
     cls._user_density, cls.density, cls._density = cls.density, checked, _density
+    # A constructor of the user's own need not call ours.
+    cls._values, cls.__setattr__ = {}, _set_once
+    for name, find in {"_scales": _scales, "_kinks": find_kinks, "_mesh": _mesh}.items():
+        setattr(cls, name, found := cached_property(find))
+        found.__set_name__(cls, name)
 
 
 def check_proportional(profile: Any, scaled: Any, factor: Floats) -> None:
@@ -38,6 +41,41 @@ def check_proportional(profile: Any, scaled: Any, factor: Floats) -> None:
         )
 
 
+def _set_once(self: Any, name: str, value: Any) -> None:
+    """Let a user's own constructor keep its arguments in the ordinary way."""
+    if type(self).__init__ is Parametrised.__init__ or name in vars(self):
+        Kernels.__setattr__(self, name, value)
+    if hasattr(type(self), name):
+        raise InputError(
+            f"{type(self).__name__} already has a {name!r}. Pass a declared parameter, cosmo or z "
+            "to super().__init__, and give anything else another name."
+        )
+    self._set(**{name: value.copy() if isinstance(value, np.ndarray) else value})
+
+
+def _mesh(self: Any) -> FloatArray:
+    """Without a declared length, the integrals have to find out where to look."""
+    # At a single radius, an array that is not a declared parameter shows.
+    self._density(np.float64(1.0))
+    if self._lengths:
+        return Kernels._mesh
+    if self.shape:
+        raise InputError(
+            f"{type(self).__name__} takes arrays only if it declares its scale radius, as in "
+            "r_s = ProfileParameter(u.kpc)."
+        )
+    return find_mesh(self)
+
+
+def _scales(self: Any) -> tuple[Floats, ...]:
+    if len(self._mesh):
+        return self._mesh[0], self._mesh[-1]
+    lengths = [self._values[name] for name in self._lengths]
+    # A length of 0, such as a core that is switched off, marks no radius.
+    largest = reduce(np.maximum, lengths)
+    return tuple(np.where(length > 0, length, largest)[()] for length in lengths)
+
+
 def _density(self: Any, r: Floats) -> Floats:
     with np.errstate(all="ignore"):
         result = self._user_density(with_unit(r, u.kpc))
@@ -47,5 +85,11 @@ def _density(self: Any, r: Floats) -> Floats:
             f"{type(self).__name__}.density must return a Quantity in a unit like {DENSITY}, "
             f"but it returned {'no unit' if unit is None else repr(str(unit))}."
         )
-    values = np.broadcast_to(result.to_value(DENSITY), joint_shape(self, r))
+    try:
+        values = np.broadcast_to(result.to_value(DENSITY), joint_shape(self, r))
+    except ValueError:
+        raise InputError(
+            f"{type(self).__name__}.density returned the shape {result.shape} for radii of shape "
+            f"{np.shape(r)}. Declare each parameter that may be an array as a ProfileParameter."
+        ) from None
     return np.where(values < 0, np.nan, values)[()]

@@ -138,3 +138,38 @@ VARIANCE = np.diag((0.1 * SIGNAL.value) ** 2) * SIGNAL.unit**2
 def test_bad_input(changes, words):
     with pytest.raises(pa.InputError, match=words):
         pa.LensingFitter(**{"R": R, "signal": SIGNAL, "covariance": VARIANCE} | SET_UP | changes)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("dk14", {}),
+        ("dk14", {"accretion_rate": 3, "outer": False}),
+        ("einasto", {}),
+        ("gnfw", {"gamma": 2.5}),
+        ("corenfw", {"r_c": 300 * u.kpc}),
+        ("dc14", {"log_stellar_fraction": -2.5}),
+        ("sidm", {"tau": 0.2}),
+    ],
+)
+def test_interpolated_projections_equal_the_quadrature(model, options):
+    lens = pa.Lens(HALO.profile(model, **options), 0.3, 1.0, COSMO)
+    for signal, more in (
+        (lens.excess_surface_density(R), {}),
+        (lens.reduced_shear(R), {"z_source": 1.0}),
+    ):
+        error = 1e-6 * signal  # what ProjectionTable promises
+        fitter = pa.LensingFitter(R, signal, model, error=error, **SET_UP, **options, **more)
+        assert chi2_at(fitter, M=3e14, concentration=5.0) < len(R)
+
+
+def test_the_cosmology_decides_the_default_profile():
+    fuzzy = SET_UP | {"cosmo": COSMO.clone(m22=1)}
+    fit = pa.LensingFitter(R[:6], SIGNAL[:6], error=0.05 * SIGNAL[:6], **fuzzy).run(**QUIET)
+    assert fit.model == "soliton_nfw"
+    assert fit.best["M"].value == pytest.approx(3e14, rel=3e-3)  # the core is 1e-5 of the mass
+
+
+def test_logarithmic_errors_are_refused():
+    with pytest.raises(pa.InputError, match="linear units"):
+        pa.LensingFitter(R, SIGNAL, error=0.1 * u.dex(PER_PC2), **SET_UP)

@@ -173,3 +173,11 @@ def test_bad_scans():
         fitter.scan(nfw_range=(10, 3))
     with pytest.raises(pa.InputError, match="does not sample"):
         fitter.run(walkers=64)
+
+
+def test_errors_may_carry_the_unit_of_a_column_of_log_densities():
+    r, unit = np.geomspace(1, 100, 9) * u.kpc, u.Msun / u.kpc**3
+    rho = (pa.NFWProfile(1e7 * unit, 10 * u.kpc).density(r) * 10**0.2).to(u.dex(unit))
+    fitter = pa.ProfileFitter(r, rho, error=np.full(9, 0.1) * rho.unit)
+    truth = {"rho_s": np.array([[1e7]]), "r_s": np.array([[10.0]])}
+    assert fitter._chi2(truth)[0] == pytest.approx(9 * 2**2)

@@ -68,7 +68,7 @@ def test_a_chosen_junction_is_continuous_and_keeps_the_mass(multiple):
 def test_a_chosen_junction_can_be_absurd_or_impossible():
     with pytest.warns(CalibrationWarning, match="far from the halo's 5"):
         Halo(1e14 * u.Msun, cosmo=FUZZY, concentration=5).profile(junction=3)
-    with pytest.raises(InputError, match="smaller multiple"):
+    with pytest.raises(InputError, match="smaller junction"):
         Halo(1e9 * u.Msun, cosmo=FUZZY, concentration=5).profile(junction=3)
 
 

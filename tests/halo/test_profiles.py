@@ -262,9 +262,17 @@ def test_unknown_profiles():
     assert halo.profile() == halo.profile("nfw")
     with pytest.raises(UnknownNameError, match="Did you mean 'einasto'"):
         halo.profile("einsato")
-    with pytest.raises(InputError, match="cannot follow from a halo"):
+    with pytest.raises(InputError, match="declares no parameters"):
         halo.profile(Profile)
     with pytest.raises(InputError, match="subclass of Profile"):
         halo.profile(halo.profile())
     with pytest.raises(InputError, match=r"cosmo\.clone\(m22="):
         halo.profile("soliton_nfw", m22=2)
+
+
+@pytest.mark.parametrize("mdef", ["2500c", "200c", "100m"])
+def test_dk14_solves_for_its_own_r200m_in_the_heaviest_clusters(mdef):
+    halo = Halo([[1e10], [2e15]] * u.Msun, cosmo=CDM, mdef=mdef, concentration=2)
+    profile = halo.profile("dk14", s_e=[0.7, 1.0, 1.5, 1.5 + 1e-6, 2.0])
+    assert u.allclose(profile.enclosed_mass(halo.radius), halo.mass, rtol=1e-8)
+    assert u.allclose(profile.r_pivot, 5 * profile.overdensity_radius("200m"), rtol=1e-8)

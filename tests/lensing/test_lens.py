@@ -203,3 +203,44 @@ def test_bad_arguments(changes, words):
 def test_a_stack_has_no_einstein_radius():
     with pytest.raises(pa.InputError, match="no Einstein radius"):
         _ = pa.Lens(NFW, 0.3, 1.0, COSMO, offset=1 * u.kpc).einstein_radius
+
+
+def test_the_centre_of_a_steep_cusp():
+    def lens(gamma):
+        return pa.Lens(pa.GeneralizedNFWProfile(NFW.rho_s, NFW.r_s, gamma), 0.3, 1.0, COSMO)
+
+    # For Sigma ~ R^(1 - gamma), DeltaSigma / Sigma is (gamma - 1) / (3 - gamma).
+    centre, gamma = 0 * u.kpc, np.array([1.5, 2.0, 2.5])
+    assert_allclose(lens(gamma).reduced_shear(centre), (1 - gamma) / (3 - gamma), rtol=1e-6)
+    assert not lens(gamma).magnification(centre).any()
+    isothermal = 2 * np.pi * NFW.rho_s * NFW.r_s**2 / LENS.critical_surface_density / LENS.distance
+    assert u.allclose(lens(gamma).deflection(centre), [0, 1, np.inf] * isothermal * u.rad)
+
+
+def test_a_profile_of_another_redshift_warns():
+    today = pa.Halo(1e14 * u.Msun, cosmo=COSMO, concentration=5).profile()
+    for profile in (today, pa.TriaxialHalo(today, minor=0.5, intermediate=0.7)):
+        with pytest.warns(pa.DataWarning, match="built for z = 0, but z_lens = 0.3"):
+            pa.Lens(profile, 0.3, 1.0, COSMO)
+
+
+def test_a_table_is_judged_by_the_result_and_not_by_inner_steps():
+    cluster = pa.Halo(1e15 * u.Msun, 0.3, cosmo=COSMO, concentration=6).profile()
+
+    def lenses(first=0.5, **options):
+        r = np.geomspace(first, 5000, 120) * u.kpc
+        table = pa.TabulatedProfile(r, rho=cluster.density(r))
+        return [pa.Lens(profile, 0.3, 2.0, COSMO, **options) for profile in (table, cluster)]
+
+    # The table's continuation is good to 1e-3 here.
+    assert u.isclose(*(lens.einstein_radius for lens in lenses()), rtol=1e-3)
+    stack = lenses(offset=50 * u.kpc, offset_model="gamma")
+    assert_allclose(*(lens.reduced_shear(300 * u.kpc) for lens in stack), rtol=1e-3)
+    assert u.allclose(*(lens.deflection(100 * u.kpc) for lens in lenses()), rtol=1e-3)
+    with pytest.warns(pa.DataWarning, match="beyond the table") as caught:
+        stack[0].convergence(4 * u.Mpc)
+    assert len(caught) == 1
+    with pytest.raises(pa.InputError, match="R = 6000 kpc is outside"):
+        lenses()[0].shear(6 * u.Mpc)
+    with pytest.raises(pa.InputError, match=r"Einstein radius = .* is outside"):
+        _ = lenses(first=200)[0].einstein_radius

@@ -30,12 +30,12 @@ def squeezed(profile, theta=60, phi=30, **more):
     ],
     ids=["nfw", "plummer", "einasto", "burkert"],
 )
-@pytest.mark.parametrize("preserve_mass", [False, True])
-def test_against_integration_along_the_line_of_sight(profile, preserve_mass):
+@pytest.mark.parametrize("conserve_mass", [False, True])
+def test_against_integration_along_the_line_of_sight(profile, conserve_mass):
     rng = np.random.default_rng(5)
     t = np.linspace(-14, 14, 4001)
     for theta, phi, x, y in rng.uniform([0, 0, -2, -2], [np.pi, 2 * np.pi, 2, 2], (4, 4)):
-        halo = squeezed(profile, np.degrees(theta), np.degrees(phi), preserve_mass=preserve_mass)
+        halo = squeezed(profile, np.degrees(theta), np.degrees(phi), conserve_mass=conserve_mass)
         sight = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
         east = np.array([-np.sin(phi), np.cos(phi), 0])
         points = x * east + y * np.cross(sight, east) + np.sinh(t)[:, None] * sight
@@ -52,9 +52,9 @@ def test_check_values():
     assert_allclose(halo.axis_ratio, [0.5 / 0.7, 0.7, 0.650630 / 0.913335], atol=2e-6)
 
 
-@pytest.mark.parametrize(("preserve_mass", "share"), [(False, 0.35), (True, 1.0)])
-def test_a_map_has_the_stated_mass_shape_and_direction(preserve_mass, share):
-    halo = squeezed(PLUMMER, preserve_mass=preserve_mass)
+@pytest.mark.parametrize(("conserve_mass", "share"), [(False, 0.35), (True, 1.0)])
+def test_a_map_has_the_stated_mass_shape_and_direction(conserve_mass, share):
+    halo = squeezed(PLUMMER, conserve_mass=conserve_mass)
     lens = pa.Lens(halo, 0.3, 1.0, COSMO)
     t = np.linspace(-9, 9, 401)
     axis = np.sinh(t) * u.kpc

@@ -132,7 +132,7 @@ KEYS = [
     "corenfw",
     "soliton",
 ]
-WIDE = [1e-8, 1e-4, 0.019, 0.021, 0.1, 1.0, 1 + 1e-9, 1.001, 30.0, 1e3, 1e6]
+WIDE = [1e-8, 1e-4, 0.019, 0.021, 0.1, 0.299, 0.301, 1.0, 1 + 1e-9, 1.001, 2.1, 30.0, 1e3, 1e6]
 
 
 @pytest.mark.parametrize("key", KEYS)
@@ -149,13 +149,9 @@ def test_against_the_defining_integrals(key, x, digits):
     for name, column in zip(QUANTITIES, expected, strict=True):
         if (key, name) == ("piso", "potential"):
             continue
-        scale = np.abs(column)
-        if name == "excess_surface_density" and key in ("burkert", "lucky13"):
-            # These come from quadrature, and in a core rounding in the density limits that.
-            scale = np.maximum(scale, 1e-3 * np.minimum(x, 1) * expected[2])
         ours = values(profile, name, x)
         what = f"{key} mass, potential and projections"
-        assert_agrees(ours, column, 1e-10, what=what, source="mpmath", scale=scale)
+        assert_agrees(ours, column, 1e-10, what=what, source="mpmath")
 
 
 @pytest.mark.parametrize("gamma", [0.0, 1.0, 2.0 - 1e-9, 2.0, 2.9])

@@ -146,8 +146,6 @@ def test_mistakes_in_a_subclass_are_explained():
         subclass(lambda self, r: self.a / r * DENSITY)._enclosing(1.0, 1.0, 1.0)
     with pytest.raises(pa.InputError, match="Subclass Profile instead"):
         subclass(lambda self, r: 1 * DENSITY, pa.NFWProfile)
-    with pytest.raises(pa.InputError, match="scale radius"):
-        subclass(lambda self, r: 1 * DENSITY, a=None)
     with pytest.raises(pa.InputError, match="rename"):
         subclass(lambda self, r: 1 * DENSITY, z=pa.ProfileParameter())
     with pytest.raises(pa.InputError, match="has no density"):
