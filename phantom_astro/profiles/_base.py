@@ -19,7 +19,7 @@ from ._arrays import in_pieces
 from ._evaluation import CHUNK, checked_shape, evaluate, warn_if_guessed
 from ._kernels import Kernels
 from ._parameters import DeclaredSignature, shown
-from ._user import adopt_density, check_proportional
+from ._user import adopt_density, check_proportional, set_once
 
 _PER_KPC = u.kpc**-1
 
@@ -54,6 +54,11 @@ class Profile(Kernels):
         super().__init_subclass__()
         if cls.density is not Profile.density:
             adopt_density(cls, Profile.density)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._user_density is None:
+            super().__setattr__(name, value)
+        set_once(self, name, value, Profile)
 
     def _set_values(self, values: dict[str, Floats]) -> None:
         if type(self)._density is Kernels._density:

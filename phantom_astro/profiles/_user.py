@@ -24,7 +24,7 @@ def adopt_density(cls: Any, checked: Any) -> None:
         )
     cls._user_density, cls.density, cls._density = cls.density, checked, _density
     # A constructor of the user's own need not call ours.
-    cls._values, cls.__setattr__ = {}, _set_once
+    cls._values, cls.__getstate__ = {}, _state
     for name, find in {"_scales": _scales, "_kinks": find_kinks, "_mesh": _mesh}.items():
         setattr(cls, name, found := cached_property(find))
         found.__set_name__(cls, name)
@@ -41,16 +41,22 @@ def check_proportional(profile: Any, scaled: Any, factor: Floats) -> None:
         )
 
 
-def _set_once(self: Any, name: str, value: Any) -> None:
-    """Let a user's own constructor keep its arguments in the ordinary way."""
+def set_once(self: Any, name: str, value: Any, base: type) -> None:
+    """Let a user's own constructor keep its arguments, under names that `base` does not use."""
     if type(self).__init__ is Parametrised.__init__ or name in vars(self):
         Kernels.__setattr__(self, name, value)
-    if hasattr(type(self), name):
+    if hasattr(base, name) or name in self.parameters:
         raise InputError(
             f"{type(self).__name__} already has a {name!r}. Pass a declared parameter, cosmo or z "
             "to super().__init__, and give anything else another name."
         )
     self._set(**{name: value.copy() if isinstance(value, np.ndarray) else value})
+
+
+def _state(self: Any) -> dict[str, Any]:
+    """What is pickled and copied. A frozen dataclass sets its fields without `set_once`."""
+    fields = getattr(self, "__dataclass_fields__", ())
+    return Kernels.__getstate__(self) | {k: v for k, v in vars(self).items() if k in fields}
 
 
 def _mesh(self: Any) -> FloatArray:

@@ -17,6 +17,8 @@ COSMO = pa.Cosmology.from_name("Planck18")
 
 
 class OwnConstructor(pa.Profile):
+    a = 1 * u.kpc
+
     def __init__(self, rho, a):
         self.rho, self.a = rho, a
 
@@ -25,7 +27,7 @@ class OwnConstructor(pa.Profile):
         return self.rho / (x * (1 + x) ** 3)
 
 
-@dataclass
+@dataclass(frozen=True)
 class AsDataclass(pa.Profile):
     rho: u.Quantity
     a: u.Quantity
