@@ -11,9 +11,10 @@ from scipy.special import hyp2f1
 from .._boundary import FloatArray, Floats, extremes
 from .._constants import C_LIGHT, DELTA_C_EDS, GYR_PER_KPC_KMS, G
 from .._numerics.splines import UniformSpline, node_slopes
+from .._registry import Model
 from ..exceptions import InputError
 from ._expansion import Expansion
-from ._growth import GROWTH_MODELS, _early_dark_energy
+from ._growth import _early_dark_energy
 from ._integrals import Integrals, smooth_span
 
 # With this step D and its rate are good to 1e-7.
@@ -24,7 +25,8 @@ _GROWTH_STEP = 0.025
 class Background(Expansion):
     """An expansion history with its growth, thresholds, distances (Mpc) and times (Gyr)."""
 
-    growth_model: str
+    #: The model, not its key, which a user may register anew.
+    solver: Model
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_background, tuple(getattr(self, name) for name in self.__dataclass_fields__)
@@ -32,7 +34,7 @@ class Background(Expansion):
     @cached_property
     def _has_closed_growth(self) -> bool:
         simple = self.has_constant_de and self.Ok0 == 0 and not self.has_radiation
-        return simple and self.Ode0 >= 0 and self.growth_model == "exact"
+        return simple and self.Ode0 >= 0 and self.solver.key == "exact"
 
     def _growth_over_a(self, a: Floats) -> Floats:
         """D/a in flat LCDM, 1 at early times (Eisenstein 1997)."""
@@ -49,7 +51,7 @@ class Background(Expansion):
         if x[-1] < 18:
             raise _early_dark_energy(self)
         ln_a = -x[::-1]
-        ln_d = GROWTH_MODELS[self.growth_model].formula(self, ln_a)
+        ln_d = self.solver.formula(self, ln_a)
         keep = np.isfinite(ln_d)
         return ln_a[keep], ln_d[keep] - ln_d[np.argmin(np.abs(ln_a))]
 

@@ -304,7 +304,7 @@ class Cosmology(FastFLRW, FLRW):
             photons + neutrinos - each * len(masses),
             each,
             tuple(m / (_NEUTRINO_EV_PER_K * temperature) for m in masses),
-            *(self.w0, self.wa, self.wz, self.growth_model),
+            *(self.w0, self.wa, self.wz, GROWTH_MODELS[self.growth_model]),
         )
 
     @cached_property
@@ -339,9 +339,12 @@ class Cosmology(FastFLRW, FLRW):
 
     def _need(self, name: str) -> float:
         if (value := getattr(self, name)) is None:
+            # Whoever lacks these usually has astropy's default of no baryons, too.
+            baryons = "" if self.Ob0 else ", Ob0=0.049"
             raise InputError(
                 f"This needs {name}, which the cosmology lacks. Supply it, as in "
-                "Cosmology.from_astropy(cosmo, sigma8=0.81, ns=0.96), which takes any cosmology."
+                f"Cosmology.from_astropy(cosmo, sigma8=0.81, ns=0.96{baryons}), which takes any "
+                "cosmology." + (" Without Ob0 the spectrum has no baryons." if baryons else "")
             )
         return float(value)
 

@@ -123,3 +123,14 @@ def test_mass_definitions_have_one_spelling():
     assert parse_mdef(" 200.0C") == parse_mdef("200c") != parse_mdef("200m")
     with pytest.raises(pa.MassDefinitionError, match="no density threshold"):
         parse_mdef("FoF").density(PLANCK._background, 0.0)
+
+
+def test_a_solver_registered_anew_is_used(monkeypatch):
+    models = pa.Cosmology.growth_models
+    for table in ("_models", "_names"):
+        monkeypatch.setattr(models, table, dict(getattr(models, table)))
+    for power in (1.0, 0.5):
+        register = models.register("power_law", reference="This test", overwrite=True)
+        register(lambda expansion, ln_a, power=power: power * ln_a)
+        growth = PLANCK.clone(growth_model="power_law").growth_factor(3)
+        assert growth == pytest.approx(0.25**power)
