@@ -98,22 +98,13 @@ class Relation(Frozen):
 
     def _bind(self, cosmo: Any, name: str | None, mdef: str | None, given: dict[str, Any]) -> None:
         """Set the cosmology, the models with their options, and the mass definition."""
-        source = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
-        cosmo = as_cosmology(cosmo)
+        source, cosmo = given_spectrum(cosmo), as_cosmology(cosmo)
         if name is None:
             name = self._default_models[cosmo.scenario]
             if mdef is None and given.get("baseline") is None:
                 mdef = self._default_mdef
         model = self.models[name]
-        remarks: Any = ()
-        if model.scenario == "WDM" and cosmo.scenario == "CDM" and _is_suppressed(source):
-            # These fits need only the spectrum's own half-mode mass, not a particle mass.
-            remarks = [f"{title(model)} is for thermal relics, and is applied to another cut-off."]
-        elif model.scenario in ("WDM", "FDM"):
-            wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
-            if source is not None and wanted is not cosmo:
-                source = source._with_cosmology(wanted)
-            cosmo = wanted
+        cosmo, source, remarks = fit_to_scenario(model, cosmo, source)
         definition = None if mdef is None else parse_mdef(mdef)
 
         if "baseline" in (own := model.options):
@@ -198,7 +189,11 @@ class Relation(Frozen):
     @cached_property
     def _smooth_spectrum(self) -> PowerSpectrum:
         """The cosmology's CDM spectrum without baryon oscillations, for its local slope."""
-        return PowerSpectrum._of(self.cosmo._cdm, Formula(PowerSpectrum.models["eh98"]))
+        # A slope needs no amplitude, and a cosmology that comes with a table may have none.
+        cosmo = self.cosmo._cdm
+        if cosmo.sigma8 is None:
+            cosmo = cosmo.clone(sigma8=1.0)
+        return PowerSpectrum._of(cosmo, Formula(PowerSpectrum.models["eh98"]))
 
     @cached_property
     def _threshold(self) -> float | str | None:
@@ -282,6 +277,8 @@ class Relation(Frozen):
         remarks = [*self._standing_remarks, *record.notes]
         if "smoothed" in record.seen:
             remarks += self._field._mass_remarks(record.seen.pop("smoothed"), self._filter)
+        if "delta_c" in self._settings and not record.read_threshold and np.size(result):
+            remarks.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
         self._refuse_breakdown(result, known, z)
         h = self.cosmo._background.h
         remarks += self._model._outside(h, **record.seen)
@@ -341,6 +338,32 @@ class Relation(Frozen):
 def title(model: Model) -> str:
     """The words that name a model at the start of a sentence."""
     return f"The {model.family} {model.key!r}"
+
+
+def given_spectrum(cosmo: Any) -> PowerSpectrum | None:
+    """The spectrum that a user passed in place of a cosmology, if any."""
+    return cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
+
+
+def fit_to_scenario(
+    model: Model, cosmo: Cosmology, source: PowerSpectrum | None
+) -> tuple[Cosmology, PowerSpectrum | None, list[str]]:
+    """The cosmology and the user's spectrum as a WDM or FDM model needs them, with remarks."""
+    if model.scenario not in ("WDM", "FDM"):
+        return cosmo, source, []
+    if model.scenario == "WDM" and cosmo.scenario == "CDM" and _is_suppressed(source):
+        # These fits need only the spectrum's own half-mode mass, not a particle mass.
+        remark = f"{title(model)} is for thermal relics, and is applied to another cut-off."
+        return cosmo, source, [remark]
+    wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
+    if source is not None and wanted is not cosmo:
+        source = source._with_cosmology(wanted)
+    cut = None if source is None else source._cut
+    if model.scenario == "FDM" and cut is not None and cut.model.scenario != "FDM":
+        remarks.append(
+            f"{title(model)} takes its scale from m22, not from the cut-off {cut.model.key!r}."
+        )
+    return wanted, source, remarks
 
 
 def default_mdef(model: Model) -> str:

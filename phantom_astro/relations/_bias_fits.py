@@ -68,7 +68,12 @@ def jing98(x: HaloVariables) -> Floats:
     return cole89(x) * (1 + 0.5 / x.nu**4) ** (0.06 - 0.02 * x._smooth_slope(x.mass))
 
 
-@register("seljak04", reference="Seljak & Warren 2004, MNRAS 355, 129", mdefs=["fof"])
+@register(
+    "seljak04",
+    reference="Seljak & Warren 2004, MNRAS 355, 129",
+    mdefs=["fof"],
+    ranges={"z": (0, 0)},
+)
 def seljak04(x: HaloVariables, *, cosmo_term: bool = False) -> Floats:
     """A function of mass over the non-linear mass, optionally corrected for the cosmology."""
     m = x.mass / x._nonlinear_mass
@@ -186,6 +191,8 @@ def fdm(x: HaloVariables, *, baseline: str | None = None) -> Floats:
             f"The halo bias 'fdm' is untested below ten Jeans masses, {limit:.3g} Msun, "
             "where no simulation constrains it."
         )
+    if baseline == "seljak04":
+        x._note("The baseline 'seljak04' has no collapse threshold for 'fdm' to raise.")
     factor = fdm_barrier(x)
     raised = x._other(mass=x.mass, sigma=x.sigma / factor, nu=x.nu * factor)
     raised.delta_c = x.delta_c * factor

@@ -29,7 +29,7 @@ def bullock01(x: HaloVariables, *, K: float = 3.85, F: float = 0.01) -> Floats:
     background = x._background
     needed = x.delta_c / x._sigma_today(F * x.mass)
     collapse = background.redshift_of_growth(needed)
-    if extremes(collapse)[0] < -0.98:
+    if x._record is not None and np.any(background.growth(collapse) < 0.999 * needed):
         x._note(
             "In the concentration model 'bullock01' the most massive of these haloes never "
             "collapse, and are given the density of the far future."

@@ -73,6 +73,8 @@ class CoreHaloRelation(Frozen):
     radius is where the density has halved, and the core mass is the mass inside it.
     """
 
+    __module__ = "phantom_astro.relations"
+
     models = Registry("core-halo relation")
 
     cosmo: Any

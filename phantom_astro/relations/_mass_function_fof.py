@@ -108,7 +108,7 @@ def bhattacharya11(x: HaloVariables) -> Floats:
 @register(
     "courtin11",
     reference="Courtin et al. 2011, MNRAS 410, 1911",
-    ranges={"sigma": _sigma_between(-0.8, 0.7)},
+    ranges={"sigma": _sigma_between(-0.8, 0.7), "z": (0, 0)},
     delta_c=1.673,
 )
 def courtin11(x: HaloVariables) -> Floats:
@@ -116,7 +116,11 @@ def courtin11(x: HaloVariables) -> Floats:
     return sheth_tormen(x.nu, 0.348, 0.695, 0.1)
 
 
-@register("angulo12", reference="Angulo et al. 2012, MNRAS 426, 2046", ranges={"M": (1e8, 1e16)})
+@register(
+    "angulo12",
+    reference="Angulo et al. 2012, MNRAS 426, 2046",
+    ranges={"M": (1e8, 1e16), "z": (0, 0)},
+)
 def angulo12(x: HaloVariables) -> Floats:
     """The three Millennium simulations."""
     return tinker_form(x.sigma, 0.201, 1.7, 2.08, 1.172)

@@ -96,6 +96,14 @@ def watson13(x: HaloVariables) -> Floats:
             "The overdensity fit of 'watson13' is calibrated for 100 <= delta_m <= 1600 and "
             "sigma >= 0.35, and is extrapolated here."
         )
+    # Om(z) multiplies even the exponents, but was only ever that of the simulations.
+    simulated = 0.27 / (0.27 + 0.73 / y**3)
+    if np.any((x.z > 0) & (x.z <= 6) & (np.abs(omega / simulated - 1) > 0.02)):
+        x._note(
+            "For 0 < z <= 6 the overdensity fit of 'watson13' holds only for flat LCDM with "
+            "Om0 = 0.27: with Om0 = 0.31 it jumps by 35% or more above z = 0. Use "
+            "'tinker08' or 'despali16'."
+        )
     ratio = x.delta_m / 178
     # The overdensity's exponential joins the cut-off, so that the two cannot give 0 times inf.
     c = c + 0.072 * (ratio - 1) * x.sigma**-0.13
@@ -140,7 +148,7 @@ _BOCQUET16 = {
     "bocquet16",
     reference="Bocquet et al. 2016, MNRAS 456, 2361",
     mdefs=["200m", "200c", "500c"],
-    ranges={"z": (0, 2)},
+    ranges={"M": (4e11, math.inf), "z": (0, 2)},
 )
 def bocquet16(x: HaloVariables, *, hydro: bool = True) -> Floats:
     """The Magneticum simulations, with baryons or without."""
@@ -150,6 +158,11 @@ def bocquet16(x: HaloVariables, *, hydro: bool = True) -> Floats:
     if x.mdef == "200m":
         return f
     # The other two fits carry the mean ratio of their mass to M200m.
+    if not 0.15 <= om <= 0.5:
+        x._note(
+            f"The mass function 'bocquet16' is calibrated in {x.mdef} for 0.15 <= Om0 <= 0.5, and "
+            f"is extrapolated to Om0 = {om:g}."
+        )
     if x.mdef == "200c":
         bump = np.exp(-(((0.721 + 0.035 / om - z) / (0.628 + 0.164 / om)) ** 2))
         offset = 0.0354 + om**0.09 + (0.0456 + 0.0268 / om) * bump

@@ -8,7 +8,15 @@ from typing import Any
 
 from .._boundary import Floats
 from ._registries import ANY_OVERDENSITY, MASS_FUNCTIONS
-from ._suppression import MARSH, SCHNEIDER12, fdm_barrier, lovell14_ratio, schive16_ratio
+from ._suppression import (
+    LOVELL14,
+    MARSH,
+    SCHIVE16,
+    SCHNEIDER12,
+    fdm_barrier,
+    lovell14_ratio,
+    schive16_ratio,
+)
 from ._variables import HaloVariables
 
 register = MASS_FUNCTIONS.register
@@ -36,7 +44,7 @@ def schneider12(x: HaloVariables, *, baseline: str | None = None, variance: str 
 
 @register(
     "lovell14",
-    reference="Lovell et al. 2014, MNRAS 439, 300",
+    reference=LOVELL14,
     scenario="WDM",
     mdefs=_MDEFS,
     cdm_sigma=True,
@@ -48,7 +56,7 @@ def lovell14(x: HaloVariables, *, baseline: str | None = None) -> Floats:
 
 @register(
     "schive16",
-    reference="Schive et al. 2016, ApJ 818, 89",
+    reference=SCHIVE16,
     scenario="FDM",
     mdefs=_MDEFS,
     cdm_sigma=True,

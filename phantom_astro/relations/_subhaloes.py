@@ -28,6 +28,7 @@ from .._registry import Model, Registry, choose, merge_references, warn_once
 from ..cosmology._core import as_cosmology
 from ..exceptions import InputError
 from ..linear._spectrum import PowerSpectrum, as_spectrum
+from ._base import fit_to_scenario, given_spectrum
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -88,6 +89,8 @@ class SubhaloMassFunction(Frozen):
         The model's options.
     """
 
+    __module__ = "phantom_astro.relations"
+
     models = Registry("subhalo mass function", {"at_infall": True, "needs_sigma": False})
     suppressions = Registry("subhalo suppression")
 
@@ -104,24 +107,23 @@ class SubhaloMassFunction(Frozen):
         self, cosmo: Any, model: str = "jiang16", *, suppression: str | None = None, **options: Any
     ) -> None:
         chosen = self.models[model]
-        source = cosmo if isinstance(cosmo, PowerSpectrum) else as_cosmology(cosmo)
-        cosmo = as_cosmology(source)
+        source, cosmo = given_spectrum(cosmo), as_cosmology(cosmo)
         if suppression is None and cosmo.scenario != "CDM":
             warm = "lovell20_field" if chosen.traits["at_infall"] else "lovell20"
             suppression = "schive16" if cosmo.scenario == "FDM" else warm
-        factor, remarks = None, []
+        factor = None
+        remarks: list[str] = []
         if suppression is not None:
             factor = self.suppressions[suppression]
             if (cosmo.scenario, factor.scenario) != ("mixed", "WDM"):
-                what = f"the subhalo suppression {factor.key!r}"
-                cosmo, remarks = cosmo._for_scenario(factor.scenario, what)
+                cosmo, source, remarks = fit_to_scenario(factor, cosmo, source)
         self._set(
             cosmo=cosmo,
             model=chosen.key,
             suppression=factor.key if factor else None,
             _model=chosen,
             _suppression=factor,
-            _source=source,
+            _source=cosmo if source is None else source,
             _fallback_remarks=tuple(remarks),
             _options=chosen._check_options(options),
         )
@@ -242,7 +244,7 @@ class SubhaloMassFunction(Frozen):
         elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:
             remarks.append(
                 "The spectrum is suppressed, but its cosmology is CDM, so these are CDM counts. "
-                "Set m_wdm or m22 on the cosmology."
+                "Set m_wdm or m22 on the cosmology, or name a suppression."
             )
         if self._model.traits["needs_sigma"]:
             spectrum = as_spectrum(self._source)._cdm
@@ -255,15 +257,20 @@ class SubhaloMassFunction(Frozen):
         cosmo = self.cosmo
         if cosmo.scenario == "FDM":
             return cosmo.m22
-        warm = isinstance(self._source, PowerSpectrum) and self._source.cosmo.scenario == "WDM"
-        if warm and (mass := self._source._half_mode_mass):
-            return mass
+        if cosmo.scenario != "mixed":
+            return as_spectrum(self._source)._half_mode_mass
         # A relic that makes up less of the dark matter is cooler: it streams like a heavier one.
         all_warm = cosmo.clone(m_wdm=cosmo.m_wdm * cosmo.f_wdm**-0.25, f_wdm=1.0)
         return as_spectrum(all_warm)._half_mode_mass
 
     def _evaluate(self, psi: Floats, M: Floats, z: Floats) -> Floats:
-        number = self._model.formula(psi, SubhaloHost(M, z, self._source), **self._options)
+        with np.errstate(all="ignore"):
+            number = self._model.formula(psi, SubhaloHost(M, z, self._source), **self._options)
+        if not extremes(number)[1] < np.inf:
+            raise InputError(
+                f"The subhalo mass function {self.model!r} is not finite for hosts up to "
+                f"z = {extremes(z)[1]:g}. Check M, z and its options."
+            )
         if self._suppression is None:
             return number
         ratio = self._suppression.formula(psi * M, self._suppression_scale)

@@ -5,10 +5,9 @@ import numpy as np
 from .._boundary import Floats
 from ..exceptions import InputError
 from ._subhaloes import SubhaloHost, SubhaloMassFunction
-from ._suppression import lovell14_ratio, schive16_ratio
+from ._suppression import LOVELL14, SCHIVE16, lovell14_ratio, schive16_ratio
 
 _JIANG16 = "Jiang & van den Bosch 2016, MNRAS 458, 2848"
-_LOVELL14 = "Lovell et al. 2014, MNRAS 439, 300"
 _LOVELL20 = "Lovell 2020, ApJ 897, 147"
 
 
@@ -21,6 +20,12 @@ def jiang16(psi: Floats, host: SubhaloHost) -> Floats:
         raise InputError(
             f"A host of M = {mass:.3g} Msun is over 11.5 dynamical times old, where 'jiang16' has "
             "no mass left in subhaloes. Use a heavier host, or 'jiang16_infall'."
+        )
+    if np.any(young := fraction >= 1):
+        mass, z = (np.broadcast_to(x, np.shape(young))[young][0] for x in (host.M, host.z))
+        raise InputError(
+            f"A host of M = {mass:.3g} Msun at z = {z:g} is so young that 'jiang16' puts more than "
+            "its whole mass in subhaloes. Use a lighter host, or 'jiang16_infall'."
         )
     return 0.280 * fraction * psi**-0.86 * np.exp(-50 * psi**4)
 
@@ -56,21 +61,19 @@ def lovell20_field(m: Floats, half_mode_mass: float) -> Floats:
     return 1 / (1 + (2.3 * half_mode_mass / m) ** 0.8)
 
 
-@SubhaloMassFunction.register_suppression("lovell14", reference=_LOVELL14, scenario="WDM")
+@SubhaloMassFunction.register_suppression("lovell14", reference=LOVELL14, scenario="WDM")
 def lovell14(m: Floats, half_mode_mass: float) -> Floats:
     """Fitted to subhaloes, with two free parameters."""
     return lovell14_ratio(m, half_mode_mass)
 
 
-@SubhaloMassFunction.register_suppression("lovell14_simple", reference=_LOVELL14, scenario="WDM")
+@SubhaloMassFunction.register_suppression("lovell14_simple", reference=LOVELL14, scenario="WDM")
 def lovell14_simple(m: Floats, half_mode_mass: float) -> Floats:
     """Fitted to subhaloes, with one free parameter."""
     return (1 + half_mode_mass / m) ** -1.3
 
 
-@SubhaloMassFunction.register_suppression(
-    "schive16", reference="Schive et al. 2016, ApJ 818, 89", scenario="FDM"
-)
+@SubhaloMassFunction.register_suppression("schive16", reference=SCHIVE16, scenario="FDM")
 def schive16(m: Floats, m22: float) -> Floats:
     """Fitted to field haloes; it leaves out the tidal loss of solitons."""
     return schive16_ratio(m, m22)

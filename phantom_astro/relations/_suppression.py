@@ -10,6 +10,8 @@ from ..cosmology._background import Background
 from ._variables import HaloVariables
 
 SCHNEIDER12 = "Schneider et al. 2012, MNRAS 424, 684"
+LOVELL14 = "Lovell et al. 2014, MNRAS 439, 300"
+SCHIVE16 = "Schive et al. 2016, ApJ 818, 89"
 MARSH = "Marsh & Silk 2014, MNRAS 437, 2652; Marsh 2016, arXiv:1605.05973"
 
 

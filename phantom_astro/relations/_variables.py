@@ -9,6 +9,7 @@ from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS
 from ..cosmology._core import Cosmology
 from ..cosmology._overdensity import MassDefinition
+from ..exceptions import InputError
 
 if TYPE_CHECKING:
     from ._base import Relation
@@ -30,6 +31,8 @@ class _Lazy:
 
 class Record:
     """What one evaluation touched, from which its remarks are made afterwards."""
+
+    read_threshold = False
 
     def __init__(self) -> None:
         self.notes: list[str] = []
@@ -122,6 +125,8 @@ class HaloVariables:
     def delta_c(self) -> Floats:
         """Linear collapse threshold: 1.68647, unless the model or its user chose another."""
         choice = self._relation._threshold
+        if self._record is not None:
+            self._record.read_threshold = True
         if choice == "evolving":
             return self._background.delta_c(self.z)
         return DELTA_C_EDS if choice is None else choice
@@ -158,7 +163,14 @@ class HaloVariables:
     @_Lazy
     def _nonlinear_mass(self) -> Floats:
         """The mass in Msun whose peak height is one at z."""
-        return self._mass_of(DELTA_C_EDS)
+        try:
+            return self._mass_of(DELTA_C_EDS)
+        except InputError:
+            raise InputError(
+                f"The {self._relation._fit.family} {self._relation._fit.key!r} needs the "
+                f"non-linear mass, but at z = {extremes(self.z)[1]:g} sigma reaches 1.686 at no "
+                "mass in this spectrum. Use a lower redshift or another model."
+            ) from None
 
     def _smooth_slope(self, mass: Floats) -> Floats:
         """The slope dln P/dln k at 2 pi over the Lagrangian radius, without baryon wiggles."""
@@ -194,7 +206,7 @@ class HaloVariables:
 
     def _other(self, **known: Floats) -> "HaloVariables":
         """Other haloes at the same redshifts."""
-        known |= self._of_redshift()
+        known |= self._of_redshift() | {"k": self.k}
         return HaloVariables(self._relation, self._definition, self.z, self._record, **known)
 
 

@@ -150,3 +150,15 @@ def test_fuzzy_bias_warns_near_the_jeans_mass():
 def test_impossible_peak_heights(nu):
     with pytest.raises(InputError, match="nu must"):
         HaloBias(PLANCK).from_peak_height(nu)
+
+
+def test_fuzzy_bias_passes_the_wavenumber_to_its_baseline():
+    mass, k = 1e15 * Msun_h, 0.02 / Mpc_h
+    fuzzy = HaloBias(FUZZY, baseline="pillepich10", f_nl=100)(mass, k=k)
+    # At this mass the barrier and sigma are the cold ones to 1e-5.
+    assert fuzzy == pytest.approx(HaloBias(PLANCK, "pillepich10", f_nl=100)(mass, k=k), rel=1e-4)
+
+
+def test_fuzzy_bias_says_when_its_baseline_has_no_barrier():
+    with pytest.warns(CalibrationWarning, match="no collapse threshold"):
+        HaloBias(FUZZY, baseline="seljak04")(1e12 * Msun_h)

@@ -290,3 +290,9 @@ def test_contradictory_options_are_refused():
         Concentration(PLANCK, "klypin16_nu", simulation="bolshoi")
     with pytest.raises(InputError, match="Did you mean 'relaxed'"):
         Concentration(PLANCK, sample="relax")
+
+
+def test_bullock01_warns_of_haloes_that_never_collapse_before_a_recollapse():
+    closed = PLANCK.clone(Om0=1.5, Ode0=0)
+    with pytest.warns(CalibrationWarning, match="never collapse"):
+        Concentration(closed, "bullock01")(1e19 * u.Msun)

@@ -305,3 +305,43 @@ def test_a_users_model_gets_everything(monkeypatch):
 
     HaloBias.register("contract_b", mdefs=["200m"], **facts)(lambda x: 1.0)
     np.testing.assert_array_equal(HaloBias(PLANCK, "contract_b")(mass, [0, 1]), [1, 1])
+
+
+@beyond_calibration
+@pytest.mark.parametrize("row", [row for row in MODELS if row not in SUPPRESSED], ids=name)
+def test_a_table_needs_no_sigma8(row):
+    family, key = row
+    k = np.geomspace(1e-4, 1e4, 2000) / u.Mpc
+    table = PowerSpectrum.from_arrays(k, PowerSpectrum(PLANCK)(k), PLANCK.clone(sigma8=None))
+    arguments = calibrated(family(PLANCK, key))
+    # The table is interpolated to about 1e-6.
+    assert u.isclose(
+        main(family(table, key))(*arguments), main(family(PLANCK, key))(*arguments), rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize("row", [row for row in MODELS if row[0] is not Concentration], ids=name)
+def test_a_threshold_changes_the_result_or_warns(row):
+    family, key = row
+    cosmo = COSMOLOGY[family.models[key].scenario]
+    arguments = calibrated(plain := family(cosmo, key))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        same = main(family(cosmo, key, delta_c=1.5))(*arguments) == main(plain)(*arguments)
+    assert ["whatever delta_c" in str(w.message) for w in caught] == [True] * bool(same)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_fuzzy_fits_say_that_they_ignore_another_cut_off(family):
+    cut = PowerSpectrum(FUZZY, "murgia17", alpha=0.1 * Mpc_h)
+    with pytest.warns(CalibrationWarning, match="from m22, not from the cut-off 'murgia17'"):
+        main(family(cut))(1e12 * u.Msun)
+
+
+@pytest.mark.parametrize(
+    ("family", "key"),
+    [(MassFunction, "fiorilli26"), (HaloBias, "seljak04"), (Concentration, "child18")],
+)
+def test_a_missing_non_linear_mass_is_explained(family, key):
+    with pytest.raises(InputError, match=f"'{key}' needs the non-linear mass, but at z = 6"):
+        main(family(FUZZY, key))(1e12 * u.Msun, 6)

@@ -1,3 +1,5 @@
+import warnings
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -333,3 +335,58 @@ def test_a_short_table_warns_for_small_haloes_only(recwarn):
     assert not recwarn
     with pytest.warns(CalibrationWarning, match="table|arrays"):
         hmf.dndlnm(1e7 * Msun_h)
+
+
+def test_watson13_warns_where_its_evolving_fit_fails():
+    mass = [1e12, 1e14] * Msun_h
+    simulated = MassFunction(PLANCK.clone(Om0=0.27), "watson13", mdef="178m")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        # In the simulations' own cosmology the fit joins the one for z = 0, to their 10%.
+        assert u.allclose(simulated.dndlnm(mass[1], 1e-9), simulated.dndlnm(mass[1]), rtol=0.1)
+        MassFunction(PLANCK, "watson13", mdef="200m").dndlnm(mass / [0.1, 1e3], [0, 7])
+    planck = MassFunction(PLANCK, "watson13", mdef="178m")
+    with pytest.warns(CalibrationWarning, match="only for flat LCDM with Om0 = 0.27"):
+        assert np.all(planck.dndlnm(mass, 1e-9) > 1.3 * planck.dndlnm(mass))
+
+
+def test_bocquet16_warns_where_its_mass_ratio_fails():
+    # With Om0 = 1 the ratio for 500c has a pole at z = 0.111.
+    with pytest.warns(CalibrationWarning, match="extrapolated to Om0 = 1"):
+        MassFunction(Cosmology.from_name("EdS"), "bocquet16", mdef="500c").dndlnm(1e14 * Msun_h)
+
+
+@pytest.mark.parametrize("key", ["fernandezgarcia26", "fiorilli26", "reed07", "tinker08"])
+def test_the_fuzzy_barrier_lowers_every_baseline_alike(key):
+    mass = [1e11, 1e12] * Msun_h
+    ratio, expected = (
+        MassFunction(FUZZY, "du17", baseline=name).dndlnm(mass)
+        / MassFunction(PLANCK, name).dndlnm(mass)
+        for name in (key, "st")
+    )
+    # The barrier is up by 1% and 0.1%, and the baselines differ only in their slopes.
+    assert u.allclose(ratio, expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("cosmo", COSMOLOGIES.values(), ids=COSMOLOGIES)
+@pytest.mark.parametrize(
+    ("key", "name", "mdef"),
+    [
+        ("tinker08", "Tinker08", "200m"),
+        ("bocquet16", "Bocquet16", "200m"),
+        ("despali16", "Despali16", "200c"),
+        ("angulo12", "Angulo12", "fof"),
+    ],
+)
+def test_against_ccl(key, name, mdef, cosmo):
+    ccl = oracle("pyccl")
+    peer = ccl.Cosmology(
+        **{"Omega_c": cosmo.Odm0, "Omega_b": cosmo.Ob0, "Omega_k": cosmo.Ok0, "h": cosmo.h},
+        **{"sigma8": cosmo.sigma8, "n_s": cosmo.ns, "w0": cosmo.w0, "wa": cosmo.wa},
+        **{"Omega_g": 0, "Neff": 0, "transfer_function": "eisenstein_hu"},
+    )
+    mass = np.logspace(10, 14, 5)
+    expected = ccl.halos.MassFunc.from_name(name)(mass_def=mdef)(peer, mass, 0.5)
+    ours = MassFunction(cosmo, key, mdef=mdef).dndlog10m(mass * u.Msun, 1).to_value(u.Mpc**-3)
+    # CCL's threshold for despali16 is another fit, 1e-4 apart, which the tail amplifies.
+    assert_agrees(ours, expected, 1e-3, what="mass function, CDM", source="CCL")

@@ -254,3 +254,17 @@ def test_a_user_adds_models(monkeypatch):
     assert model.n_above(1e-3 * HOST, HOST) == pytest.approx(9.99, rel=1e-10)
     with pytest.warns(CalibrationWarning, match="psi = 1e-05"):
         model.dndlnm(1e-5 * HOST, HOST)
+
+
+def test_a_warm_suppression_takes_the_half_mode_mass_of_any_cut_off():
+    cut = PowerSpectrum(CDM, "murgia17", alpha=0.05 * u.Mpc)
+    with pytest.warns(CalibrationWarning, match="applied to another cut-off"):
+        warm = SubhaloMassFunction(cut, suppression="lovell20").dndlnm(cut.half_mode_mass, HOST)
+    cold = SubhaloMassFunction(CDM).dndlnm(cut.half_mode_mass, HOST)
+    assert warm / cold == pytest.approx((1 + 4.2**2.5) ** -0.2, rel=1e-9)
+
+
+@pytest.mark.parametrize("z", [30, 1e9, 1e300])
+def test_subhaloes_never_outweigh_their_host(z):
+    with pytest.raises(InputError, match="jiang16"):
+        SubhaloMassFunction(CDM.clone(sigma8=0.7)).mass_fraction(HOST / 100, 100 * HOST, z)
