@@ -264,6 +264,7 @@ def halo_family(
 
 
 def _half_light_radius(curve: RotationCurve) -> float | None:
-    if curve.disk_scale_length is not None:
-        return _HALF_LIGHT * float(curve.disk_scale_length.value)
-    return None if curve.effective_radius is None else float(curve.effective_radius.value)
+    if curve.effective_radius is not None:
+        return float(curve.effective_radius.value)
+    scale = curve.disk_scale_length
+    return None if scale is None else _HALF_LIGHT * float(scale.value)

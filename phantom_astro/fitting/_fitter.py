@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from scipy.special import chdtrc
 
 from .._boundary import FloatArray, Floats, to_count
 from .._frozen import Frozen
@@ -261,13 +262,8 @@ class Fitter(Frozen):
         curves = self._curves(row, space.values(chain.samples[picked]))
         bounded = space.against_bounds(chain.samples, chain.best)
         profile = self._profile(scalars)
-        notes = self._notes(samples, scalars)
-        if split := chain.diagnostics["multimodal"]:
-            notes = [
-                f"The posterior has separate peaks in {' and '.join(split)}, which a median and "
-                "an interval do not describe. Look at corner().",
-                *notes,
-            ]
+        chi2 = float(self._chi2(row)[0])
+        notes = _cautions(chi2, self._n_points - len(space.axes), chain.diagnostics["multimodal"])
         record = {
             "name": self._name,
             "seed": seed,
@@ -275,13 +271,13 @@ class Fitter(Frozen):
             "free": list(space.axes),
             "log_axes": [k for k, axis in space.axes.items() if axis.log or space.declared[k].log],
             "n_points": self._n_points,
-            "chi2": float(self._chi2(row)[0]),
+            "chi2": chi2,
             "log_likelihood": float(self._log_likelihood(row)[0]),
             "converged": not chain.problems,
             "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
             "problems": [*chain.problems, *bounded.values()],
             "remarks": list(dict.fromkeys(self._remarks(scalars))),
-            "notes": notes,
+            "notes": notes + self._notes(samples, scalars),
             "references": list(merge_references(self._references, profile.references)),
             "profile": profile_record(profile),
             "plot": {
@@ -297,6 +293,21 @@ class Fitter(Frozen):
         lines = [f"<{type(self).__name__}: {self._model}{about}, {self._n_points} points"]
         lines += [f"  {name}: {words}" for name, words in self.parameters.items()]
         return "\n".join(lines) + ">"
+
+
+def _cautions(chi2: float, freedom: int, multimodal: list[str]) -> list[str]:
+    """Why a converged chain's intervals may still mislead."""
+    found = []
+    if freedom > 0 and chi2 > 2 * freedom and chdtrc(freedom, chi2) < 1e-3:
+        found.append(
+            "The model does not fit the data within their errors, so the intervals are too narrow."
+        )
+    if multimodal:
+        found.append(
+            f"The posterior has separate peaks in {' and '.join(multimodal)}, which a median and "
+            "an interval do not describe. Look at corner()."
+        )
+    return found
 
 
 def _bare(column: Any) -> Any:

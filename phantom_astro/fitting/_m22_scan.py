@@ -109,7 +109,8 @@ def scan_m22(
     if "m22" in chosen:
         raise InputError("The scan sets m22, so parameters must not. Pass its values as m22=.")
 
-    rows, references, remarks = [], [], []
+    rows, remarks = [], []
+    references: list[str] = []
     with progress_bar("m22 scan", progress, total=len(named), unit="galaxy") as bar:
         for curve in named.values():
             scanner = _Scanner(curve, chosen, options)
@@ -188,7 +189,7 @@ class _Scanner:
             starts.append(np.concatenate([seeded, hilltops(draws, target(draws), _STARTS)]))
         x, heights = climbed(np.array(starts))
         # A peak found at one mass is tried at its neighbours, for as long as that gains.
-        neighbours = np.clip(np.arange(count)[:, None] + [0, -1, 1], 0, count - 1)
+        neighbours: Any = np.clip(np.arange(count)[:, None] + [0, -1, 1], 0, count - 1)
         for _ in masses:
             before = heights
             x, heights = climbed(x[neighbours])

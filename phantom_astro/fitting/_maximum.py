@@ -88,7 +88,8 @@ def polish(
             x, log_p = trials[elite[0]], heights[elite[0]]
         if failures == 3:
             break
-        shape = np.linalg.qr(offsets[elite], mode="r").T * (2.0 if not failures else 1.0) / 48**0.5
+        triangle: Floats = np.linalg.qr(offsets[elite], mode="r")
+        shape = triangle.T * (2.0 if not failures else 1.0) / 48**0.5
     return x, float(log_p)
 
 

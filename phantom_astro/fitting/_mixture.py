@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 
 # Tails this heavy keep walkers from sticking where the fit is thin, and cost a Gaussian
 # posterior only a fifth of its acceptances.
@@ -46,7 +46,7 @@ class Mixture:
     @classmethod
     def straight(cls, weights: FloatArray, centres: FloatArray, roots: FloatArray) -> Self:
         """Unbent components, whose scale matrices are ``roots @ roots.T``."""
-        linear = np.linalg.qr(np.linalg.inv(roots), mode="r")
+        linear: Floats = np.linalg.qr(np.linalg.inv(roots), mode="r")
         return cls(weights, centres, linear, np.zeros_like(linear), np.zeros_like(centres))
 
     @classmethod
@@ -81,7 +81,7 @@ class Mixture:
         z = stretch * rng.standard_normal((n, self._centres.shape[1]))
         return self.placed(z, pick(self.weights, rng.random(n)))
 
-    def placed(self, z: FloatArray, which: FloatArray) -> FloatArray:
+    def placed(self, z: FloatArray, which: Floats) -> FloatArray:
         """The rows of x at which the listed components have these rows of `z`."""
         v = (z + self._shift[which]).T.copy()
         for j in reversed(range(len(v))):
@@ -97,7 +97,7 @@ def log_sum(parts: FloatArray) -> FloatArray:
     return top + np.log(np.exp(parts - top).sum(axis=0))
 
 
-def pick(weights: FloatArray, uniform: FloatArray) -> FloatArray:
+def pick(weights: FloatArray, uniform: FloatArray) -> Floats:
     """Indices in proportion to `weights`, one for each number in [0, 1)."""
     total = np.cumsum(weights)
     return np.searchsorted(total, uniform * total[-1], side="right").clip(max=len(total) - 1)

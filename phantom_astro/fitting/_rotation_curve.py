@@ -29,6 +29,7 @@ from ._priors import LogUniform, to_dex
 #: The range of V200 in km/s and of the concentration, those of Li et al. 2020.
 _VELOCITIES = (10.0, 500.0)
 _CONCENTRATIONS = (1.0, 1000.0)
+_POSITIVE = ("M200", "V200", "concentration", "distance", "inclination", "m22", "core_factor")
 
 
 @cache
@@ -107,7 +108,8 @@ class RotationCurveFitter(Fitter):
         if model is None:
             model = "soliton_nfw" if cosmo.scenario == "FDM" else "nfw"
         galaxy, core_model = Galaxy(curve), CoreHaloRelation.models[core_halo]
-        stars_known = bool(galaxy.luminosities)
+        # A "minimum disc", with its mass-to-light ratio held at zero, says nothing of the stars.
+        stars_known = any(np.any(chosen.get(f"ml_{name}") != 0) for name in galaxy.luminosities)
         family = halo_family(
             model,
             curve,
@@ -155,6 +157,9 @@ class RotationCurveFitter(Fitter):
             cosmo=cosmo,
             references=[*curve.references, "Li et al. 2020, ApJS 247, 31", *ties.references],
         )
+        for name in _POSITIVE:
+            if self._space.fixed.get(name) == 0:
+                raise InputError(f"{name} must be above 0, but is fixed at {chosen[name]}.")
 
     def _size_parameter(self, chosen: Mapping[str, Any]) -> Parameter:
         if "V200" not in chosen:
@@ -286,7 +291,8 @@ class RotationCurveFitter(Fitter):
                 f"The curve has no {' or '.join(f'{name}_error' for name in unknown)}, so the "
                 "intervals leave that uncertainty out."
             )
-        if self._options["priors"] == "lcdm" and not self._galaxy.luminosities:
+        untied = "stellar_mass" not in self._ties.widths and not {"M200", "V200"} & space.chosen
+        if self._options["priors"] == "lcdm" and untied and self._family.whole:
             notes.append("The stellar mass is unknown, so the prior on M200 does not use it.")
         relation = self._ties.relation
         if relation is not None and relation.cosmo.scenario != self._cosmo.scenario:

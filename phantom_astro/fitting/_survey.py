@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from ..exceptions import InputError
 from ._maximum import Peaks, climb, laplace_factors
 from ._mixture import Mixture, fit_mixture, pick
@@ -148,7 +148,7 @@ def _allowed_draws(target: Target, rng: np.random.Generator) -> tuple[FloatArray
         if allowed.sum() >= 64:
             return x[allowed], rest[allowed]
     raise InputError(
-        f"The model is undefined at all but {allowed.sum()} of {n} draws from the priors. "
+        f"Only {allowed.sum()} of {n} draws from the priors give a halo that can exist. "
         "Check the fixed values, and the ranges and units of the priors."
     )
 
@@ -186,5 +186,5 @@ def _efficiency(weights: FloatArray) -> float:
     return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
 
-def _resample(weights: FloatArray, rng: np.random.Generator, n: int) -> FloatArray:
+def _resample(weights: FloatArray, rng: np.random.Generator, n: int) -> Floats:
     return rng.permutation(pick(weights, (rng.random() + np.arange(n)) / n))

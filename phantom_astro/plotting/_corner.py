@@ -33,7 +33,9 @@ def plot_corner(
         margin = 0.02 * (high - low) or 0.01 * abs(high) or 1.0
         columns.append(values)
         marks.append(mark)
-        labels.append(axis_label(name, samples[name], log=as_log))
+        labels.append(
+            axis_label(name, samples[name], log=as_log, gap="\n" if len(name) > 8 else " ")
+        )
         ranges.append((low - margin, high + margin))
 
     if axes is None:
@@ -68,5 +70,5 @@ def plot_corner(
         if row > column:
             grid[row, column].axhline(marks[row], color=BEST_COLOUR, linewidth=1)
     if axes is None:
-        figure.subplots_adjust(left=1.1 / size, bottom=1.1 / size, top=1 - 0.5 / size)
+        figure.subplots_adjust(left=1.25 / size, bottom=1.25 / size, top=1 - 0.5 / size)
     return grid

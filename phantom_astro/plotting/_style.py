@@ -11,7 +11,7 @@ from ..io._files import printable
 # Okabe & Ito's palette, which colour-blind readers can tell apart; line styles differ too.
 MODEL_COLOUR = "#0072B2"
 BEST_COLOUR = "#D55E00"
-COMPONENT_STYLES = (
+COMPONENT_STYLES: tuple[dict[str, Any], ...] = (
     {"color": "#D55E00", "linestyle": "--"},
     {"color": "#009E73", "linestyle": ":"},
     {"color": "#E69F00", "linestyle": "-."},
@@ -25,12 +25,12 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def axis_label(name: str, column: Any, *, log: bool = False) -> str:
+def axis_label(name: str, column: Any, *, log: bool = False, gap: str = " ") -> str:
     """A quantity's name with the unit of `column`, or its logarithm's."""
     unit = getattr(column, "unit", None) or u.one
     text = literal(name)
     if unit != u.one:
-        text += " [deg]" if unit == u.deg else f" [{unit.to_string('latex_inline')}]"
+        text += gap + ("[deg]" if unit == u.deg else f"[{unit.to_string('latex_inline')}]")
     return rf"$\log_{{10}}$ {text}" if log else text
 
 

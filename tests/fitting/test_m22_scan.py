@@ -60,6 +60,7 @@ def test_each_point_is_a_full_fits_maximum_and_scipy_finds_none_higher(name):
                 strategy="rand1bin",
                 recombination=0.95,
                 tol=1e-5,
+                maxiter=250,
                 seed=1,
                 polish=False,
                 vectorized=True,

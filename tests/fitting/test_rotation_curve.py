@@ -230,6 +230,18 @@ def test_a_parameter_against_its_bound_is_named():
     assert fit.diagnostics["at_bound"] == ["concentration"]
 
 
+def test_a_minimum_disc_drops_the_stellar_mass_relation():
+    held = pa.RotationCurveFitter(dwarf(), parameters={"ml_disk": 0}).run(**QUICK)
+    without = pa.RotationCurveFitter(dwarf(disk=None)).run(**QUICK)
+    assert held.chi2 == pytest.approx(without.chi2, abs=0.01)
+    assert any("mass is unknown" in note for note in held.notes)
+
+
+def test_a_poor_fit_says_so():
+    assert any("does not fit" in note for note in sparc_fit("DDO154").notes)
+    assert not sparc_fit("DDO154", "burkert", "flat").notes
+
+
 def test_an_edge_on_galaxy_is_not_against_a_bound():
     fit = pa.RotationCurveFitter(dwarf(inclination=90 * u.deg)).run(**QUICK)
     assert 89.9 < fit.samples["inclination"].value.max() <= 90
@@ -306,6 +318,7 @@ def test_a_fitter_is_a_picklable_value():
         ({"parameters": {"M200": 1e11}}, "needs a unit"),
         ({"parameters": {"inclination": 100 * u.deg}}, "between 0 and 90"),
         ({"parameters": {"M200": 1e11 * u.Msun, "V200": 70 * KM_S}}, "Drop one"),
+        ({"parameters": {"inclination": 0 * u.deg}}, "above 0"),
         ({"concentration": 10}, "To fix it"),
         ({"concentration": "dutton14", "parameters": {"concentration": 8}}, "one of the two"),
         ({"concentration": "dutton14", "priors": "flat"}, "priors='flat'"),

@@ -97,7 +97,7 @@ def test_more_effective_samples_on_request():
 
 
 def test_a_model_that_is_nowhere_defined_is_refused():
-    with pytest.raises(InputError, match="undefined at all but 0 of"):
+    with pytest.raises(InputError, match="Only 0 of"):
         run(lambda x: np.full(len(x), -np.inf), 2)
 
 
