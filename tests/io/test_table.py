@@ -136,7 +136,7 @@ def test_a_bad_cell_is_located_and_its_row_never_vanishes(table_of, cell, row, c
         (HEADER, "no rows"),
         (b"\x00\x01\x02\xff" * 9, "not a text"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         ("<html>Not found</html>", "not a VOTable"),
         ('<VOTABLE><STREAM href="other.fits"/></VOTABLE>', "never fetched"),
         ("1 2\n3\n5 6 7\n8 9 10\n", "line 1 has 2 values where the other rows have 3"),
