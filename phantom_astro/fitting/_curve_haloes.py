@@ -251,7 +251,7 @@ def halo_family(
     core_scatter: float,
 ) -> HaloFamily:
     """The family for a profile's key or class, told what it needs of this galaxy."""
-    key, cls = profile_class(model)
+    key, cls = profile_class(model, cosmo)
     family = _FAMILIES.get(key, HaloFamily)(key, cls)
     if isinstance(family, _DC14):
         family._set(_stars_known=stars_known)

@@ -60,11 +60,11 @@ class M22Scan(Frozen):
         each = dict(zip(self.names, self.delta_chi2, strict=True))
         return QTable({"m22": self.m22, "combined": self.combined} | each)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, axes: Any = None) -> Any:
         """Draw each galaxy's curve and their sum, on new axes by default; return the axes."""
         from ..plotting._scan import plot_scan
 
-        return plot_scan(self.m22, self.delta_chi2, self.combined, ax)
+        return plot_scan(self.m22, self.delta_chi2, self.combined, axes)
 
     def __repr__(self) -> str:
         which = self.names[0] if len(self.names) == 1 else f"{len(self.names)} galaxies"

@@ -105,8 +105,6 @@ class RotationCurveFitter(Fitter):
             raise InputError("priors must be 'lcdm' or 'flat'. Give your own as parameters={...}.")
         priors, chosen = choose("set of priors", priors, ("lcdm", "flat")), as_choices(parameters)
         cosmo = sparc_cosmology() if cosmo is None else as_cosmology(cosmo)
-        if model is None:
-            model = "soliton_nfw" if cosmo.scenario == "FDM" else "nfw"
         galaxy, core_model = Galaxy(curve), CoreHaloRelation.models[core_halo]
         # A "minimum disc", with its mass-to-light ratio held at zero, says nothing of the stars.
         stars_known = any(np.any(chosen.get(f"ml_{name}") != 0) for name in galaxy.luminosities)

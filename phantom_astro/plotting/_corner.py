@@ -47,24 +47,28 @@ def plot_corner(
         figure = grid[0, 0].figure
         if figure.axes != list(grid.flat):
             raise InputError("axes must be all the axes of one figure or subfigure, in order.")
-    corner.corner(
-        np.stack(columns, axis=1),
-        fig=figure,
-        labels=labels,
-        range=ranges,
-        bins=30,
-        smooth=0.8,
-        color=MODEL_COLOUR,
-        levels=(0.68, 0.95),
-        plot_datapoints=False,
-        plot_density=False,
-        fill_contours=True,
-        quantiles=(0.16, 0.84),
-        max_n_ticks=4,
-        labelpad=0.08,
-        quiet=True,
-    )
-    # corner's own marks fail for a single parameter.
+    if n == 1:
+        # corner cannot draw one parameter on a figure that it did not make.
+        grid[0, 0].hist(columns[0], 30, range=ranges[0], histtype="step", color=MODEL_COLOUR)
+        grid[0, 0].set(xlabel=labels[0], yticks=[])
+    else:
+        corner.corner(
+            np.stack(columns, axis=1),
+            fig=figure,
+            labels=labels,
+            range=ranges,
+            bins=30,
+            smooth=0.8,
+            color=MODEL_COLOUR,
+            levels=(0.68, 0.95),
+            plot_datapoints=False,
+            plot_density=False,
+            fill_contours=True,
+            quantiles=(0.16, 0.84),
+            max_n_ticks=4,
+            labelpad=0.08,
+            quiet=True,
+        )
     for row, column in zip(*np.tril_indices(n), strict=True):
         grid[row, column].axvline(marks[column], color=BEST_COLOUR, linewidth=1)
         if row > column:
