@@ -24,7 +24,7 @@ from ..exceptions import (
     _warn,
 )
 from ..io._files import as_path, printable
-from ._catalogue_folder import check_table, result_stem, stored_fit, write_table
+from ._catalogue_folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from ._catalogue_table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
 from ._catalogue_workers import (
     Outcomes,
@@ -106,12 +106,13 @@ def fit_catalogue(
 
     home = None if folder is None else as_path(folder, "folder")
     files = {} if home is None else _files(fitters)
+    prints = {key: fingerprint(fitter, seed, run) for key, fitter in fitters.items()}
     if home is not None:
-        if not overwrite:
-            check_table(home, planned)
         for key, fitter in fitters.items():
             if fit := stored_fit(home / files[key], fitter, seed, run, overwrite):
                 rows[key] = fit_row(fit) | {"file": files[key].as_posix()}
+        if not overwrite:
+            check_table(home, dict.fromkeys(planned) | prints)
         (home / "fits").mkdir(parents=True, exist_ok=True)
 
     tasks = {key: partial(f._run, seed, **run) for key, f in fitters.items() if key not in rows}
@@ -131,13 +132,31 @@ def fit_catalogue(
                     rows[key]["file"] = files[key].as_posix()
             bar.update()
 
-    meta = {"phantom_astro": __version__, "seed": seed, **run}
+    for key in fitters:
+        if rows[key]["status"] != FAILED:
+            rows[key]["fingerprint"] = prints[key]
+    meta = {"phantom_astro": __version__, "seed": seed, **run, "settings": _by_model(fitters)}
     meta |= {"references": list(merge_references(*references.values()))}
     table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
     if home is not None:
         write_table(table, home)
     _warn_of_trouble({key: rows[key] for key in planned})
     return QTable(table)
+
+
+def _by_model(fitters: Mapping[_Key, RotationCurveFitter]) -> dict[str, dict[str, Any]]:
+    """For each halo, the cosmology, the options and the priors that its galaxies share."""
+    shared: dict[str, dict[str, Any]] = {}
+    priors: dict[str, dict[str, str]] = {}
+    for (_, model), fitter in fitters.items():
+        settings = fitter._settings
+        kept = shared.setdefault(model, settings)
+        shared[model] = {key: value for key, value in kept.items() if settings[key] == value}
+        known = priors.setdefault(model, {})
+        for name, words in fitter.parameters.items():
+            if known.setdefault(name, words) != words:
+                known[name] = "differs between galaxies"
+    return {model: shared[model] | {"parameters": priors[model]} for model in shared}
 
 
 def _take_run_options(options: dict[str, Any]) -> dict[str, int]:

@@ -1,9 +1,10 @@
 """The folder of a catalogue run: what it already holds, and what may be replaced."""
 
+import hashlib
 import io
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .. import __version__
-from .._frozen import hashable
 from ..exceptions import FileFormatError
 from ..io._files import file_stem, whole_file
 from ._fitter import Fitter
@@ -40,7 +40,7 @@ def stored_fit(
             return None
         raise FileExistsError(f"{error} To repeat it, delete the file.") from error
     theirs = _identity(fit.settings, fit.seed, fit.data, software)
-    ours = _identity(fitter._settings | {"run": run}, seed, fitter._data(), __version__)
+    ours = _planned_identity(fitter, seed, run)
     differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
     if not differing and not _same_posterior(fit, fitter):
         differing = ["the model's values"]
@@ -64,34 +64,51 @@ def _same_posterior(fit: FitResult, fitter: Fitter) -> bool:
     return np.allclose(now, samples["log_posterior"], rtol=1e-7, atol=1e-4)
 
 
+def fingerprint(fitter: Fitter, seed: int, run: Mapping[str, int]) -> str:
+    """A digest of a fit's data and settings, by which its row is known without its stored fit."""
+    identity = json.dumps(_planned_identity(fitter, seed, run), sort_keys=True)
+    return hashlib.sha256(identity.encode()).hexdigest()[:12]
+
+
+def _planned_identity(fitter: Fitter, seed: int, run: Mapping[str, int]) -> dict[str, str]:
+    return _identity(fitter._settings | {"run": run}, seed, fitter._data(), __version__)
+
+
 def _identity(
     settings: Mapping[str, Any], seed: int, data: QTable, software: str
-) -> dict[str, Any]:
+) -> dict[str, str]:
     flat = {key: value for key, value in settings.items() if key != "run"} | settings["run"]
     flat |= {"seed": seed, "galaxy properties": dict(data.meta), "package version": software}
-    identity: dict[str, Any] = {k: json.dumps(value, sort_keys=True) for k, value in flat.items()}
-    return identity | {"data": hashable(dict(data.columns))}
+    flat["data"] = {name: np.asarray(data[name]).tolist() for name in data.colnames}
+    return {key: json.dumps(value, sort_keys=True) for key, value in flat.items()}
 
 
-def check_table(folder: Path, rows: Iterable[tuple[str, str]]) -> None:
-    """Refuse to replace a table unless this run renews every row of it."""
+def check_table(folder: Path, fingerprints: Mapping[tuple[str, str], str | None]) -> None:
+    """Refuse to replace a table unless this run repeats every fit in it."""
     path = folder / TABLE_NAME
     if not path.exists():
         return
     try:
         table = Table.read(path, format="ascii.ecsv")
         ours = "phantom_astro" in table.meta
-        others = set(zip(table["name"].tolist(), table["model"].tolist(), strict=True)) - set(rows)
+        keys = zip(table["name"].tolist(), table["model"].tolist(), strict=True)
+        earlier = dict(zip(keys, table["fingerprint"].tolist(), strict=True))
     except (ValueError, KeyError):
         ours = False
     if not ours:
         raise FileExistsError(f"{path} exists, and is not from an earlier run. {_REMEDY}")
-    if others:
+    if others := earlier.keys() - fingerprints.keys():
         name, model = min(others)
         raise FileExistsError(
             f"{path} has rows that this run would drop, such as {model} for {name}. Include them, "
             f"which costs no new fit. Or: {_REMEDY}"
         )
+    for (name, model), before in earlier.items():
+        if before and before != fingerprints[name, model]:
+            raise FileExistsError(
+                f"{path} has rows made with other settings or data, such as {model} for {name}. "
+                f"{_REMEDY}"
+            )
 
 
 def write_table(table: Table, folder: Path) -> None:

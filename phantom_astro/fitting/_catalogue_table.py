@@ -13,7 +13,7 @@ from ._result import FitResult
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 _FIRST = ("name", "model", "status", "quality", "n_points", "n_free", "chi2", "reduced_chi2")
-_LAST = ("at_bound", "notes", "file")
+_LAST = ("at_bound", "notes", "file", "fingerprint")
 
 
 def fit_row(fit: FitResult) -> dict[str, Any]:

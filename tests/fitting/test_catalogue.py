@@ -145,6 +145,25 @@ def test_other_settings_are_neither_reused_nor_overwritten(curves, first, fitted
     assert fitted == []
 
 
+def test_a_table_is_kept_after_its_stored_fits_are_deleted(curves, first, folder):
+    shutil.rmtree(folder / "fits")
+    faster = curves | {"whole": curves["whole"].clone(velocity=curves["whole"].velocity * 1.01)}
+    for given, change in ((curves, {"priors": "flat"}), (curves, {"seed": 1}), (faster, {})):
+        with pytest.raises(FileExistsError, match="rows made with other settings or data"):
+            run(given, folder, **change)
+    assert text(folder) == text(first[1])
+
+
+def test_the_table_states_its_cosmology_and_priors(curves, tmp_path):
+    curves = curves | {"near": curves["whole"].clone(distance=5 * u.Mpc)}
+    cosmo = pa.Cosmology.from_name("Planck18")
+    run(curves, tmp_path, cosmo=cosmo, priors="flat", parameters={"ml_bulge": 0.7})
+    settings = Table.read(tmp_path / "catalogue.ecsv").meta["settings"]["nfw"]
+    assert (settings["priors"], settings["cosmology"]["H0"]["value"]) == ("flat", 67.66)
+    assert settings["parameters"]["ml_bulge"] == "fixed at 0.7"
+    assert settings["parameters"]["distance"] == "differs between galaxies"
+
+
 def test_a_change_that_no_setting_records_is_noticed(curves, tmp_path):
     cosmo = pa.Cosmology.from_name("Planck18")
     one, other = (
@@ -190,6 +209,7 @@ def test_other_files_in_the_way(curves, first, folder):
     (folder / first[0]["file"][0]).write_bytes(b"SIMPLE  =")
     with pytest.raises(FileExistsError, match="truncated or damaged"):
         run(curves, folder)
+    (folder / first[0]["file"][0]).unlink()
     (folder / "catalogue.ecsv").write_text("my notes")
     with pytest.raises(FileExistsError, match="not from an earlier run"):
         run(curves, folder)
