@@ -11,7 +11,7 @@ import astropy.units as u
 from ..data import SPARC, RotationCurve
 from ..exceptions import InputError, PhantomError, _require
 from ..io._files import as_path
-from ._output import NOTHING_WRITTEN, out_files, print_rows, report_files, write_fit
+from ._output import NOTHING_WRITTEN, out_files, report_files, write_fit
 from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
 
 _GALAXY_UNITS = {
@@ -65,13 +65,14 @@ def _is_file(arguments: Namespace) -> bool:
     return "." in target or "/" in target or os.sep in target or path.is_file()
 
 
-def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, Any]]:
+def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     """The curve, and its true parameters if it is simulated."""
     if arguments.example:
         from ..fitting._example import example_galaxy
 
         refuse(arguments, ["sparc"], "has no use with --example")
-        return example_galaxy()
+        curve, truth = example_galaxy()
+        return curve, {name: u.Quantity(value).value for name, value in truth.items()}
     if not _is_file(arguments):
         return SPARC(arguments.sparc)[arguments.target], {}
     given = reader_options(arguments) | quantities(arguments, **_GALAXY_UNITS)
@@ -84,6 +85,7 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
     from ..fitting import compare_fits
     from ..fitting._catalogue import build_fitters
     from ..fitting._catalogue_folder import result_stem
+    from ..fitting._report import as_text
 
     curve, truth = _load(arguments)
     fitters = build_fitters({curve.name: curve}, models, options)
@@ -91,25 +93,14 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
     fits = []
     for key, fitter in fitters.items():
         fits.append(result := fitter.run(**run_options(arguments)))
-        print("\n" * (len(fits) > 1) + str(result))
+        print("\n" * (len(fits) > 1) + as_text(result, truth))
         if truth:
-            _print_truth(result, truth)
+            print("\nThis galaxy is simulated, with an NFW halo and the values under 'true'.")
         write_fit(result, files[key], arguments.overwrite)
     if len(fits) > 1:
         print("", *compare_fits(fits).pformat(max_lines=-1, max_width=-1), sep="\n")
     if arguments.out is None:
         print(NOTHING_WRITTEN)
-
-
-def _print_truth(result: Any, truth: dict[str, Any]) -> None:
-    rows = [("parameter", "true", "fitted", "68% interval", "unit")]
-    for row in result.summary():
-        if (name := str(row["parameter"])) in truth:
-            true = u.Quantity(truth[name]).to_value(str(row["unit"]))
-            interval = f"{row['q16']:.4g} to {row['q84']:.4g}"
-            rows.append((name, f"{true:.4g}", f"{row['median']:.4g}", interval, str(row["unit"])))
-    print("\nThis galaxy is simulated, with an NFW halo. Its true values, and the fitted medians:")
-    print_rows(rows)
 
 
 def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import html
 import math
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -11,10 +12,13 @@ if TYPE_CHECKING:
 _HEADINGS = ("parameter", "best", "median", "68% interval", "unit", "prior")
 
 
-def as_text(fit: "FitResult") -> str:
-    """The report as aligned plain text."""
+def as_text(fit: "FitResult", truth: Mapping[str, float] | None = None) -> str:
+    """The report as aligned plain text; `truth` adds a column, in each parameter's unit."""
     rows = [_HEADINGS, *_rows(fit)]
-    widths = [max(len(row[i]) for row in rows) for i in range(len(_HEADINGS))]
+    if truth:
+        true = {"parameter": "true"} | {name: f"{value:.4g}" for name, value in truth.items()}
+        rows = [(row[0], true.get(row[0], ""), *row[1:]) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, tuple("-" * width for width in widths))
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     notes = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in fit.notes]

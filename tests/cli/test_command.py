@@ -48,6 +48,7 @@ def test_the_example_recovers_its_truth_and_keeps_earlier_results(command):
     stem = "new/out/example_galaxy_simulated_nfw"
     assert written() == [f"{stem}.fits", f"{stem}.png", f"{stem}_corner.png"]
     summary = pa.FitResult.read(f"{stem}.fits").summary()
+    assert (out.count("\nM200 "), printed(out, "M200")) == (1, 2e11)
     for name in ("M200", "concentration", "ml_disk", "distance", "inclination"):
         assert summary.loc[name]["q025"] < printed(out, name) < summary.loc[name]["q975"]
     assert Path(f"{stem}.png").read_bytes().startswith(b"\x89PNG")
