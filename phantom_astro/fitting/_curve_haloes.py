@@ -211,11 +211,6 @@ class _Composite(HaloFamily):
 
     def notes(self, samples: QTable, haloes: Haloes, profile: Profile) -> list[str]:
         found = []
-        if share := 1 - np.mean(samples["crosses"]):
-            found.append(
-                f"In {100 * share:.3g}% of the samples the soliton never reaches the NFW density. "
-                "There the two are joined where they come closest, with a jump in density."
-            )
         if abs((ratio := profile._mass(haloes.radius) / haloes.mass) - 1) > 0.05:
             found.append(
                 f"M200 is that of the NFW part. With its soliton, the best halo holds {ratio:.2f} "

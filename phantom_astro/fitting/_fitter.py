@@ -264,6 +264,7 @@ class Fitter(Frozen):
         profile = self._profile(scalars)
         chi2 = float(self._chi2(row)[0])
         notes = _cautions(chi2, self._n_points - len(space.axes), chain.diagnostics["multimodal"])
+        notes += _crossing_notes(samples)
         record = {
             "name": self._name,
             "seed": seed,
@@ -308,6 +309,16 @@ def _cautions(chi2: float, freedom: int, multimodal: list[str]) -> list[str]:
             "an interval do not describe. Look at corner()."
         )
     return found
+
+
+def _crossing_notes(samples: QTable) -> list[str]:
+    """In place of the composite profile's warning, the share of samples that would raise it."""
+    if "crosses" not in samples.colnames or not (share := 1 - np.mean(samples["crosses"])):
+        return []
+    return [
+        f"In {100 * share:.3g}% of the samples the soliton and the NFW profile do not cross. "
+        "There the two are joined where they come closest, with a jump in density."
+    ]
 
 
 def _bare(column: Any) -> Any:

@@ -85,7 +85,11 @@ class Galaxy(Frozen):
             found.append(
                 "The curve has no gas, disk or bulge, so the halo stands for all the mass."
             )
-        elif self.curve.includes_mass_to_light and self.components != ("gas",):
+        elif self.components == ("gas",):
+            found.append("The curve has no disk or bulge, so the halo stands for the stars too.")
+        elif "gas" not in self.components:
+            found.append("The curve has no gas component, so the halo stands for the gas too.")
+        if self.curve.includes_mass_to_light and set(self.components) - {"gas"}:
             found.append(
                 "The stellar velocities already hold a mass-to-light ratio, so the ml_ parameters "
                 "are factors on it."

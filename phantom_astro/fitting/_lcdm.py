@@ -8,7 +8,7 @@ import numpy as np
 from .._boundary import Floats
 from .._frozen import Frozen
 from .._registry import unknown_name
-from ..cosmology._core import Cosmology
+from ..cosmology._core import as_cosmology
 from ..cosmology._overdensity import parse_mdef
 from ..exceptions import InputError
 from ..halo._haloes import Haloes
@@ -79,14 +79,17 @@ class Ties(Frozen):
 
 def lcdm_ties(
     family: HaloFamily,
-    cosmo: Cosmology,
+    source: Any,
     chosen: Collection[str],
     *,
     stars_known: bool,
     concentration: Any,
     scatter: Any,
 ) -> Ties:
-    """The ties that suit this halo and galaxy. A parameter that the user has set is not tied."""
+    """The ties that suit this halo and galaxy. A parameter that the user has set is not tied.
+
+    `source` is the user's cosmology or spectrum.
+    """
     relation = None
     if concentration is not None:
         if "concentration" in chosen:
@@ -99,10 +102,10 @@ def lcdm_ties(
                 f"concentration must be a key of Concentration.models or a Concentration, but got "
                 f"{concentration!r}. To fix it, use parameters={{'concentration': value}}."
             )
-        relation = bound_relation(Concentration, concentration, cosmo, MDEF)
+        relation = bound_relation(Concentration, concentration, source, MDEF)
     elif family.relation is not None and "concentration" not in chosen:
         key, options = family.relation
-        relation = Concentration(cosmo._cdm, key, mdef=MDEF.name, **options)
+        relation = Concentration(as_cosmology(source)._cdm, key, mdef=MDEF.name, **options)
     applies = {
         "stellar_mass": stars_known and family.whole and not {"M200", "V200"} & set(chosen),
         "concentration": relation is not None,

@@ -24,6 +24,12 @@ class _Prior(Frozen):
         kind = type(self).__name__
         if centre is None and (low is None or high is None):
             raise InputError(f"{kind} needs both low and high, but got {low} and {high}.")
+        for value in () if self._log else (centre, width, low, high):
+            if isinstance(value, u.LogQuantity):
+                raise UnitError(
+                    f"{kind} is a prior on the parameter itself, but got the logarithm {value}. "
+                    f"For a prior on the logarithm use Log{kind}; otherwise give value.physical."
+                )
         domain: Domain = "positive" if self._log else "finite"
         low, high = _one(low, f"{kind}'s low", domain), _one(high, f"{kind}'s high", domain)
         centre = _one(centre, f"{kind}'s {'median' if self._log else 'mean'}", domain)

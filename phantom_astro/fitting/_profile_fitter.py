@@ -256,11 +256,6 @@ class ProfileFitter(Fitter):
                 f"Residuals of neighbouring bins are correlated ({correlation:.2f}), but the fit "
                 "takes them as independent, so its intervals are too narrow."
             )
-        if "crosses" in samples.colnames and not samples["crosses"].all():
-            notes.append(
-                f"In {1 - samples['crosses'].mean():.1%} of the samples the soliton and the NFW "
-                "halo do not cross, and are joined where they come closest."
-            )
         return notes
 
     def _curves(self, best: Values, draws: Values) -> Curves:

@@ -52,9 +52,9 @@ class RotationCurveFitter(Fitter):
     model : str or type, optional
         A key of `Profile.models`, or a subclass of `Profile`. The default is "nfw", or
         "soliton_nfw" in a fuzzy cosmology.
-    cosmo : Cosmology or astropy FLRW, optional
-        It gives the critical density, and m22 if it has one. The default has H0 = 73 km/s/Mpc,
-        as SPARC's distances do, and Om0 = 0.3.
+    cosmo : Cosmology, astropy FLRW or PowerSpectrum, optional
+        It gives the critical density, m22 if it has one, and the spectrum if `concentration`
+        needs one. The default has H0 = 73 km/s/Mpc, as SPARC's distances do, and Om0 = 0.3.
     priors : {"lcdm", "flat"}
         Both are flat in log M200 for V200 from 10 to 500 km/s, and in log concentration from 1
         to 1000. "lcdm" multiplies these by Gaussians about the stellar-to-halo mass relation and
@@ -104,7 +104,8 @@ class RotationCurveFitter(Fitter):
         if isinstance(priors, Mapping):
             raise InputError("priors must be 'lcdm' or 'flat'. Give your own as parameters={...}.")
         priors, chosen = choose("set of priors", priors, ("lcdm", "flat")), as_choices(parameters)
-        cosmo = sparc_cosmology() if cosmo is None else as_cosmology(cosmo)
+        source = sparc_cosmology() if cosmo is None else cosmo
+        cosmo = as_cosmology(source)
         galaxy, core_model = Galaxy(curve), CoreHaloRelation.models[core_halo]
         # A "minimum disc", with its mass-to-light ratio held at zero, says nothing of the stars.
         stars_known = any(np.any(chosen.get(f"ml_{name}") != 0) for name in galaxy.luminosities)
@@ -118,7 +119,7 @@ class RotationCurveFitter(Fitter):
         )
         if priors == "lcdm":
             options = {"concentration": concentration, "scatter": scatter}
-            ties = lcdm_ties(family, cosmo, chosen, stars_known=stars_known, **options)
+            ties = lcdm_ties(family, source, chosen, stars_known=stars_known, **options)
         elif concentration is None and scatter is None:
             ties = Ties({}, None)
         else:

@@ -79,3 +79,11 @@ def test_priors_are_values():
 def test_bad_priors_are_refused(build, error, message):
     with pytest.raises(error, match=message):
         build()
+
+
+def test_a_logarithm_is_never_taken_for_a_linear_prior():
+    low, high = [0, 2] * u.dex(u.kpc)
+    for make in (lambda: Uniform(low, high), lambda: Normal(high, 1 * u.kpc)):
+        with pytest.raises(UnitError, match=r"use Log(Uniform|Normal)"):
+            make()
+    assert space(LogUniform(low, high)).priors["r"] == "LogUniform(1, 100)"

@@ -200,7 +200,7 @@ def test_soliton_fits_to_the_papers_galaxies_report_missing_crossings_without_a_
     assert fit.converged
     # The composite tends to NFW at high m22, so its maximum cannot be lower.
     assert fit.best["log_posterior"] > sparc_fit(name).best["log_posterior"]
-    reported = any("never reaches the NFW density" in note for note in fit.notes)
+    reported = any("do not cross" in note for note in fit.notes)
     assert reported == (not fit.samples["crosses"].all())
 
 
@@ -267,6 +267,27 @@ def test_a_curve_with_nothing_but_velocities(model):
     assert fit.chi2 == pytest.approx(residuals @ residuals)
     for words in ("all the mass", "no distance_error or inclination_error", "mass is unknown"):
         assert words in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize(("lacking", "words"), [("gas", "the gas too"), ("disk", "the stars too")])
+def test_a_lacking_component_is_noted(lacking, words):
+    fit = pa.RotationCurveFitter(dwarf(**{lacking: None}))._run(1, walkers=32, max_steps=20)
+    assert words in " ".join(fit.notes)
+
+
+def test_the_concentration_prior_uses_the_spectrum_given_as_cosmo():
+    spectrum = pa.PowerSpectrum(COSMO, "eh98")
+    mass = 1e11 * u.Msun
+    fit = pa.RotationCurveFitter(
+        dwarf(velocity_error=1e6 * KM_S),
+        cosmo=spectrum,
+        concentration="ishiyama21",
+        parameters=FIXED | {"M200": mass},
+    )._run(1, walkers=32, max_steps=20)
+    given, default = (pa.Concentration(c, "ishiyama21")(mass) for c in (spectrum, COSMO))
+    # Data this poor leave the prior's peak, which the optimiser finds to about 1e-6.
+    assert fit.best["concentration"] == pytest.approx(given, rel=1e-4)
+    assert abs(default / given - 1) > 1e-3
 
 
 def test_a_mass_model_that_already_holds_its_mass_to_light_ratio():
