@@ -53,8 +53,9 @@ def report(quick):
             options = {"folder": folder, "jobs": jobs, "progress": False}
             seconds, table = timed(pa.fit_catalogue, curves, "nfw", **options)
         wall.append(seconds)
+    converged = np.sum(table["status"] == "converged")
     print(
-        f"\n{len(curves)} SPARC galaxies with NFW, stored, {table['converged'].sum()} converged: "
+        f"\n{len(curves)} SPARC galaxies with NFW, stored, {converged} converged: "
         f"{duration(wall[0])} on one worker and {duration(wall[1])} on two "
         f"({wall[0] / wall[1]:.2f}x)."
     )

@@ -206,7 +206,7 @@ def report(quick):
     header("work", "ours", "fastest peer", "ratio", "must, aim", "our error", "peer's error")
     for group in (new_cosmologies, warm_calls, projections, distances):
         for work in group():
-            best = best_times({"ours": work.ours, **work.peers}, 0 if quick else 6)
+            best = best_times({"ours": work.ours, **work.peers}, 0.3 if quick else 6)
             peer = min(work.peers, key=best.get)
             errors = [
                 "" if work.expected is None else worst(np.asarray(side(0.0))[SOME], work.expected)
