@@ -63,6 +63,24 @@ def to_redshift(z: Any, name: str = "z") -> Floats:
     return to_number(z, name, domain="non-negative")
 
 
+def to_m22(m22: Any) -> Floats:
+    """A user's boson mass in 1e-22 eV as checked floats, refusing what looks like one in eV."""
+    unit = getattr(m22, "unit", None)
+    if isinstance(unit, u.UnitBase) and unit.is_equivalent((u.eV, u.kg)):
+        raise UnitError(
+            f"m22 is a plain number, the boson mass over 1e-22 eV, but it is in {unit}. "
+            "For 1e-22 eV, pass m22=1."
+        )
+    m22 = to_number(m22, "m22")
+    # A boson below 1e-33 eV has not begun to oscillate, and so is not matter.
+    if (lightest := extremes(m22)[0]) < 1e-11:
+        raise InputError(
+            f"m22 = {lightest:g} looks like a mass in eV, but m22 counts in 1e-22 eV. "
+            f"Pass m22={lightest / 1e-22:g}."
+        )
+    return m22
+
+
 def to_scalar(value: Floats, name: str) -> float:
     """Insist that already checked floats are one number."""
     if np.ndim(value):
@@ -83,10 +101,15 @@ def as_quantity(value: Any, name: str, example: u.UnitBase) -> u.Quantity:
     Call this directly only to inspect the unit of an argument that has several meanings.
     """
     if not _has_unit(value):
-        shown = f"{value:g}" if isinstance(value, int | float) else name
+        if type(value).__module__.startswith("phantom_astro."):
+            raise UnitError(
+                f"{name} must be a Quantity in a unit like {example}, but got the object "
+                f"{_brief(value)}."
+            )
+        number = f"{value:g}" if isinstance(value, int | float) else None
         raise UnitError(
-            f"{name} needs a unit, but got the bare value {_brief(value)}. "
-            f"Multiply it by one, for example {shown} * {_spelled(example)}."
+            f"{name} needs a unit, but got the bare value {number or _brief(value)}. "
+            f"Multiply it by one, for example {number or name} * {_spelled(example)}."
         )
     _refuse_masked(value, name)
     value = getattr(value, "unmasked", value)
@@ -191,7 +214,10 @@ def _conversion(given: u.UnitBase, unit: u.UnitBase, name: str) -> tuple[float, 
     found = _scale_and_h_power(given, unit)
     if found is None:
         wanted = "be dimensionless" if unit == u.one else f"have a unit like {unit}"
-        raise UnitError(f"{name} must {wanted}, but it is in {str(given) or 'no unit'}.")
+        message = f"{name} must {wanted}, but it is in {str(given) or 'no unit'}."
+        if given.is_equivalent(unit * (u.m / u.s) ** 2) and u.kg in unit.decompose().bases:
+            message += f" Convert it with .to({_spelled(unit)}, u.mass_energy())."
+        raise UnitError(message)
     return found
 
 

@@ -13,6 +13,11 @@ from .exceptions import InputError, UnknownNameError, _warn
 F = TypeVar("F", bound=Callable[..., Any])
 
 SCENARIOS = ("CDM", "WDM", "FDM", "SIDM", "mixed", "any")
+#: Where the keywords go that are most often mistaken for a model's options.
+_MISPLACED = {
+    "z": " The redshift goes to each call, not to the constructor.",
+    "model": " PowerSpectrum takes its model as transfer=.",
+}
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,8 @@ class Model:
             if name not in (known := self.options):
                 raise InputError(
                     f"The {self.family} {self.key!r} has no option {name!r}. "
-                    + (f"Its options are: {', '.join(known)}." if known else "It has none.")
+                    + (f"Its options are: {', '.join(known)}." if known else "It takes none.")
+                    + ("" if "filter" in self.family else _MISPLACED.get(name, ""))
                 )
         return dict(given)
 

@@ -120,9 +120,7 @@ class Cosmology(FastFLRW, FLRW):
     w0: Any = _field("Dark-energy equation of state at z=0.", check.number("finite"), default=-1.0)
     wa: Any = _field("Its slope with 1 - a.", check.number("finite"), default=0.0)
     wz: Any = _field("Its slope with z.", check.number("finite"), default=0.0)
-    m22: Any = _field(
-        "Boson mass in 1e-22 eV.", check.number("positive", optional=True), default=None
-    )
+    m22: Any = _field("Boson mass in 1e-22 eV.", check.boson_mass, default=None)
     m_wdm: Any = _field("Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None)
     f_wdm: Any = _field("Warm fraction of the dark matter.", check.warm_fraction, default=1.0)
     growth_model: Any = _field("Growth solver.", check.growth_model, default="exact")
@@ -232,7 +230,7 @@ class Cosmology(FastFLRW, FLRW):
 
     @property
     def scenario(self) -> str:
-        """The dark matter: "CDM", "WDM", "FDM" or "mixed" (cold plus warm)."""
+        """Whether the dark matter is "CDM", "WDM", "FDM" or "mixed" (cold plus warm)."""
         if self.m22 is not None:
             return "FDM"
         if self.m_wdm is None or self.f_wdm == 0:
@@ -249,8 +247,8 @@ class Cosmology(FastFLRW, FLRW):
     def growth_factor(self, z: Any) -> Floats:
         """The linear growth factor D(z), with D(0) = 1.
 
-        By default it is the growing solution of D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D, with
-        primes for d/dln a (Peebles 1980). Radiation, neutrinos and dark energy do not cluster.
+        By default it is the growing solution of ``D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D``,
+        with primes for d/dln a (Peebles 1980). Radiation, neutrinos and dark energy do not cluster.
         """
         return plain(self._background.growth(to_redshift(z)))
 

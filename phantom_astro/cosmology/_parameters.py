@@ -7,7 +7,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Domain, as_quantity, to_number, to_scalar, to_value, with_unit
+from .._boundary import Domain, as_quantity, to_m22, to_number, to_scalar, to_value, with_unit
 from .._constants import KM_S
 from ..exceptions import InputError
 from ._growth import GROWTH_MODELS
@@ -40,7 +40,12 @@ def _in_unit(value: Any, parameter: Any, domain: Domain) -> Any:
 
 
 def hubble_constant(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
-    """H0, refusing what looks like h."""
+    """H0, refusing what looks like h or a preset's name."""
+    if isinstance(value, str):
+        raise InputError(
+            f"H0 must be a number, but got {value!r}. For a preset, use "
+            f"Cosmology.from_name({value!r})."
+        )
     hubble = to_scalar(_in_unit(value, parameter, "positive"), "H0")
     if hubble <= 2:
         raise InputError(f"H0 = {hubble:g} km/s/Mpc looks like h. Pass H0={100 * hubble:g}.")
@@ -78,6 +83,11 @@ def baryons(cosmo: Any, parameter: Any, value: Any) -> float:
     if density > cosmo.Om0:
         raise InputError(f"Ob0 = {density:g} exceeds Om0 = {cosmo.Om0:g}, which includes it.")
     return density
+
+
+def boson_mass(cosmo: Any, parameter: Any, value: Any) -> float | None:
+    """m22."""
+    return None if value is None else to_scalar(to_m22(value), "m22")
 
 
 def relic_mass(cosmo: Any, parameter: Any, value: Any) -> u.Quantity | None:

@@ -157,7 +157,7 @@ class Lens(Frozen):
         return self._per_area(R, 2, comoving)
 
     def convergence(self, R: u.Quantity) -> Floats:
-        """Kappa = Sigma / Sigma_crit."""
+        """The convergence, kappa = Sigma / Sigma_crit."""
         return plain(scaled(self._density(R, 0), self._sources.efficiency))
 
     def shear(self, R: u.Quantity) -> Floats:
@@ -165,7 +165,7 @@ class Lens(Frozen):
         return plain(scaled(self._density(R, 2), self._sources.efficiency))
 
     def reduced_shear(self, R: u.Quantity) -> Floats:
-        """G = gamma / (1 - kappa), averaged over sources.
+        """The reduced shear gamma / (1 - kappa), averaged over sources.
 
         With miscentring, kappa and gamma are averaged over offsets first, as in weak lensing.
         """
@@ -217,7 +217,7 @@ class Lens(Frozen):
         if type(profile) not in (NFWProfile, TruncatedNFWProfile):
             raise InputError(
                 "Only an NFWProfile or a TruncatedNFWProfile converts to lenstronomy's parameters, "
-                f"but this lens has a {type(profile).__name__}."
+                f"but this lens's profile is of class {type(profile).__name__}."
             )
         per_kpc = _ARCSEC_PER_RAD / self._distance
         values = profile._values

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from scipy.special import beta, binom
 
-from .._boundary import Floats, common_shape, owned, plain, to_number, to_value, with_unit
+from .._boundary import Floats, common_shape, owned, plain, to_m22, to_value, with_unit
 from .._constants import DENSITY, KM_S, G
 from .._registry import warn_once
 from ..exceptions import InputError
@@ -78,7 +78,7 @@ class Core(Profile):
             if value is not None
         }
         if m22 is not None:
-            given["m22"] = to_number(m22, "m22")
+            given["m22"] = to_m22(m22)
         elif len(given) == 1 and j_c is None and self.cosmo is not None:
             fuzzy, remarks = self.cosmo._for_scenario("FDM", type(self).__name__)
             given["m22"] = fuzzy.m22
@@ -136,7 +136,7 @@ class Core(Profile):
 
     @property
     def j_c(self) -> u.Quantity:
-        """The specific angular momentum sqrt(G M_c r_c) of a circular orbit at `r_c`."""
+        """A circular orbit's specific angular momentum at `r_c`, sqrt(G M_c r_c), in kpc km/s."""
         squared = G * self._constants().core_mass * self._mass_unit * self._p.r_c
         return with_unit(np.sqrt(squared), _ANGULAR_MOMENTUM)
 
