@@ -37,9 +37,9 @@ _HEAVIEST = 1e20
 
 @dataclass(frozen=True)
 class CoreHost:
-    """What a core-halo formula is told: virial mass `M` in Msun, `z` and `m22`, as floats."""
+    """What a core-halo formula is told: virial `mass` in Msun, `z` and `m22`, as floats."""
 
-    M: Floats
+    mass: Floats
     z: Floats
     m22: Floats
     _background: Any
@@ -52,7 +52,7 @@ class CoreHost:
     @cached_property
     def radius(self) -> Floats:
         """The virial radius in physical kpc."""
-        return _VIRIAL.radius(self.M, self._background, self.z)
+        return _VIRIAL.radius(self.mass, self._background, self.z)
 
 
 class CoreHaloRelation(Frozen):
@@ -103,8 +103,8 @@ class CoreHaloRelation(Frozen):
         """A decorator that adds a relation.
 
         The formula takes one argument and returns the core radius in physical kpc, which must
-        fall with the halo's mass. The argument has the float attributes `M` (virial, Msun), `z`,
-        `m22`, `radius` (virial, kpc) and `zeta_ratio`.
+        fall with the halo's mass. The argument has the float attributes `mass` (virial, Msun),
+        `z`, `m22`, `radius` (virial, kpc) and `zeta_ratio`.
         """
         facts = {"scenario": "FDM", "mdefs": ("vir",)} | facts
         return cls.models.register(key, reference=reference, **facts)
@@ -236,7 +236,7 @@ def schive14(host: CoreHost) -> Floats:
     """Core mass as the cube root of halo mass, from cosmological simulations."""
     # The paper's separate formula for the core mass is 8% lower than this radius implies.
     growth = np.sqrt(1 + host.z) * host.zeta_ratio ** (1 / 6)
-    return 1.6 / (host.m22 * growth * np.cbrt(host.M / 1e9))
+    return 1.6 / (host.m22 * growth * np.cbrt(host.mass / 1e9))
 
 
 @CoreHaloRelation.register(
@@ -246,7 +246,7 @@ def chan22(host: CoreHost) -> Floats:
     """A floor plus a power 0.515 of halo mass, from mergers and cosmological simulations."""
     alpha, beta, gamma = 0.515, 8.0e6, 10**-5.73  # For m22 = 0.8.
     scale = (host.m22 / 0.8) ** -1.5
-    rising = (np.sqrt(host.zeta_ratio) * host.M / (gamma * scale)) ** alpha
+    rising = (np.sqrt(host.zeta_ratio) * host.mass / (gamma * scale)) ** alpha
     return core_mass(1.0, host.m22) / (np.sqrt(1 + host.z) * scale * (beta + rising))
 
 
@@ -260,6 +260,6 @@ def mocz17(host: CoreHost, *, energy_factor: float = 0.3) -> Floats:
     paper takes E from the simulation; here |E| = energy_factor G M^2 / R_vir, and the default is
     that of a uniform sphere in virial equilibrium.
     """
-    energy = energy_factor * G * host.M**2 / host.radius
+    energy = energy_factor * G * host.mass**2 / host.radius
     soliton_mass = 2.6 * np.cbrt(energy * (HBAR_OVER_M22 / (G * host.m22)) ** 2)
     return soliton_total(1.0, host.m22) / soliton_mass

@@ -45,9 +45,9 @@ _KEELEY23 = "Keeley et al. 2023, arXiv:2301.07265"
 
 @dataclass(frozen=True)
 class SubhaloHost:
-    """What a subhalo formula is told: the virial mass `M` in Msun and `z`, as floats."""
+    """What a subhalo formula is told: the virial `mass` in Msun and `z`, as floats."""
 
-    M: Floats
+    mass: Floats
     z: Floats
     _source: Any
 
@@ -56,7 +56,7 @@ class SubhaloHost:
         """When the main progenitor had half the mass, in CDM (Giocoli et al. 2012)."""
         spectrum = as_spectrum(self._source)._cdm
         bg = spectrum.cosmo._background
-        step = np.sqrt(spectrum._sigma(self.M / 2) ** 2 - spectrum._sigma(self.M) ** 2)
+        step = np.sqrt(spectrum._sigma(self.mass / 2) ** 2 - spectrum._sigma(self.mass) ** 2)
         return bg.redshift_of_growth(1 / (1 / bg.growth(self.z) + 1.1925 * step / DELTA_C_EDS))
 
     @cached_property
@@ -132,7 +132,7 @@ class SubhaloMassFunction(Frozen):
     def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[..., Any]:
         """A decorator that adds a CDM model, ``formula(psi, host)``, for dN/dln(psi), psi = m/M.
 
-        `host` has the float attributes `M` (Msun) and `z`, and with ``needs_sigma=True`` also
+        `host` has the float attributes `mass` (Msun) and `z`, and with ``needs_sigma=True`` also
         `formation_redshift` and `dynamical_age`. Pass ``at_infall=False`` if m is a bound mass.
         """
         facts.setdefault("mdefs", ("vir",))

@@ -16,13 +16,13 @@ def jiang16(psi: Floats, host: SubhaloHost) -> Floats:
     """Bound mass at the host's redshift, subhaloes of all orders."""
     fraction = 0.325 * host.dynamical_age**-0.6 - 0.075
     if np.any(old := fraction <= 0):
-        mass = np.broadcast_to(host.M, np.shape(old))[old][0]
+        mass = np.broadcast_to(host.mass, np.shape(old))[old][0]
         raise InputError(
             f"A host of M = {mass:.3g} Msun is over 11.5 dynamical times old, where 'jiang16' has "
             "no mass left in subhaloes. Use a heavier host, or 'jiang16_infall'."
         )
     if np.any(young := fraction >= 1):
-        mass, z = (np.broadcast_to(x, np.shape(young))[young][0] for x in (host.M, host.z))
+        mass, z = (np.broadcast_to(x, np.shape(young))[young][0] for x in (host.mass, host.z))
         raise InputError(
             f"A host of M = {mass:.3g} Msun at z = {z:g} is so young that 'jiang16' puts more than "
             "its whole mass in subhaloes. Use a lighter host, or 'jiang16_infall'."

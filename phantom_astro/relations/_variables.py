@@ -67,6 +67,9 @@ class HaloVariables:
         The wavenumber in 1/Mpc, if a bias was called with one.
     """
 
+    z: Floats
+    cosmo: Cosmology
+    mdef: str
     k: Floats = None
 
     def __init__(
@@ -78,8 +81,8 @@ class HaloVariables:
         **known: Floats,
     ) -> None:
         self.z = z
-        self.cosmo: Cosmology = relation.cosmo
-        self.mdef: str = definition.name
+        self.cosmo = relation.cosmo
+        self.mdef = definition.name
         self._relation = relation
         self._definition = definition
         self._record = record
@@ -174,8 +177,8 @@ class HaloVariables:
 
     def _smooth_slope(self, mass: Floats) -> Floats:
         """The slope dln P/dln k at 2 pi over the Lagrangian radius, without baryon wiggles."""
-        radius = np.cbrt(mass / (4 * np.pi / 3 * self._background.rho_m0))
-        return self._relation._smooth_spectrum._power_slope(2 * np.pi / radius)
+        spectrum = self._relation._smooth_spectrum
+        return spectrum._power_slope(2 * np.pi / np.cbrt(mass / spectrum._mass_in_radius(1.0)))
 
     def _sigma_today(self, mass: Floats) -> Floats:
         self._touch(mass)

@@ -5,11 +5,24 @@ import inspect
 from pathlib import Path
 
 import phantom_astro as pa
-from phantom_astro._registry import Registry
+from phantom_astro._registry import Model, Registry
 from phantom_astro.cli._parser import build_parser
 from phantom_astro.halo._recipe import option_defaults
+from phantom_astro.profiles._sum import ProfileSum
+from phantom_astro.relations._core_halo import CoreHost
+from phantom_astro.relations._subhaloes import SubhaloHost
+from phantom_astro.relations._variables import HaloVariables
 
 RECORD = Path(__file__).with_name("interface.txt")
+#: Users are handed these and never build them, so only their members are public.
+HANDED_OUT = {
+    "<models>": Registry,
+    "<model>": Model,
+    "<sum of profiles>": ProfileSum,
+    "<x of a relation>": HaloVariables,
+    "<host of a core>": CoreHost,
+    "<host of subhaloes>": SubhaloHost,
+}
 
 
 def is_ours(thing):
@@ -27,6 +40,10 @@ def class_lines(name, cls):
         yield f"{name} is {', '.join(base.__name__ for base in cls.__bases__)}"
         return
     yield name + signature(cls)
+    yield from member_lines(name, cls)
+
+
+def member_lines(name, cls):
     owners = [base for base in cls.__mro__ if is_ours(base)]
     members = {key for base in owners for key in (*vars(base), *inspect.get_annotations(base))}
     # What a profile inherits is listed once, under Profile.
@@ -64,6 +81,8 @@ def current():
     lines = {f"units.{name}" for name in pa.units.__all__}
     lines |= {f"Cosmology.from_name({name!r})" for name in pa.Cosmology.presets}
     lines.update(command_lines(build_parser()))
+    for name, cls in HANDED_OUT.items():
+        lines.update(member_lines(name, cls))
     for name in pa.__all__:
         thing = getattr(pa, name)
         lines.update(

@@ -177,7 +177,7 @@ def test_a_user_adds_a_relation(monkeypatch):
 
     @CoreHaloRelation.register("mine", reference="none", ranges={"z": (0, 1)})
     def mine(host):
-        return 2 / host.m22 * (host.M / 1e9) ** -0.5
+        return 2 / host.m22 * (host.mass / 1e9) ** -0.5
 
     relation = CoreHaloRelation(FUZZY, "mine")
     assert u.isclose(relation.halo_mass(0.2 * u.kpc), 1e11 * u.Msun)
