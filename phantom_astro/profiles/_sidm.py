@@ -76,7 +76,7 @@ class SIDMProfile(ScaledProfile):
     rho_s, r_s : Quantity
         The scale density and radius of the NFW halo that it started as.
     tau : float or array
-        The age over the collapse time: 0 is NFW, and the core is thinnest at 0.145. The fits end
+        The age over the collapse time: 0 is NFW, and the core is least dense at 0.145. The fits end
         at 1, and up to 1.1 is allowed with a warning.
     cosmo, z : optional
         See `Profile`.

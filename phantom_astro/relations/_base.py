@@ -159,7 +159,7 @@ class Relation(Frozen):
 
     @cached_property
     def spectrum(self) -> PowerSpectrum:
-        """The linear power spectrum: the one given, or else the cosmology's default."""
+        """The linear power spectrum that was given, or else the cosmology's default."""
         return as_spectrum(self.cosmo) if self._source is None else self._source
 
     @property

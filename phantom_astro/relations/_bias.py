@@ -38,7 +38,9 @@ class HaloBias(Relation):
     Attributes
     ----------
     cosmo : Cosmology
-    model, mdef : str
+    model : str
+        The key of the model in use.
+    mdef : str
     models : Registry
         Every bias model, by key.
     """

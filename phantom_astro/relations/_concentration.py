@@ -43,7 +43,9 @@ class Concentration(Relation):
     Attributes
     ----------
     cosmo : Cosmology
-    model, mdef : str
+    model : str
+        The key of the model in use.
+    mdef : str
     models : Registry
         Every concentration model, by key.
     """

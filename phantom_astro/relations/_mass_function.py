@@ -58,7 +58,9 @@ class MassFunction(Relation):
     Attributes
     ----------
     cosmo : Cosmology
-    model, mdef : str
+    model : str
+        The key of the model in use.
+    mdef : str
     models : Registry
         Every mass function, by key.
     """
