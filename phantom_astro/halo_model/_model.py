@@ -73,7 +73,7 @@ class HaloModel(Frozen):
     A makes I = 1 on large scales. In CDM it stands for lighter haloes, and u_0 is that of the
     lightest; otherwise it stands for matter in no halo, and u_0 = 1.
 
-    The result lies up to a third below simulations near k = 1 h/Mpc.
+    The result typically lies 20 to 30% below simulations near k = 1 h/Mpc.
     """
 
     cosmo: Cosmology
