@@ -103,6 +103,10 @@ class Fitter(Frozen):
         """The sum of the two above. Override it if they share costly work."""
         return self._log_likelihood(p) + self._log_joint_prior(p)
 
+    def _more_starts(self, rng: np.random.Generator) -> list[FloatArray]:
+        """Arrays of coordinates to climb from, where the usual search would miss a peak."""
+        return []
+
     def _chi2(self, p: Values) -> FloatArray:
         """Shape (n,). Override it if the likelihood has a normalisation."""
         return -2 * self._log_likelihood(p)
@@ -170,7 +174,7 @@ class Fitter(Frozen):
 
     @property
     def _target(self) -> Target:
-        return Target(self._space, self._log_rest)
+        return Target(self._space, self._log_rest, self._more_starts)
 
     def run(
         self,

@@ -225,6 +225,17 @@ class RotationCurveFitter(Fitter):
         prior = np.where(exists, self._ties.log_density(p, haloes), -np.inf)
         return prior.ravel() - 0.5 * np.einsum("ij,ij->i", misfit, misfit)
 
+    def _more_starts(self, rng: np.random.Generator) -> list[FloatArray]:
+        # The lightest bosons give a core that rivals the stars. Its peak can be the highest, though
+        # only one climb in ten from there finds it, and one in fifty from the whole prior.
+        if "m22" not in self._shape_names:
+            return []
+        starts, axes = self._space.draw(rng, 64), self._space.axes
+        if "m22" in axes:
+            levels = np.maximum(np.linspace(-0.9, 0.3, len(starts)), 1e-6)
+            starts[:, list(axes).index("m22")] = axes["m22"].quantile(levels)
+        return [starts]
+
     def _derived(self, p: Values) -> dict[str, Any]:
         p, haloes, profile = self._model_at(p)
         found = {

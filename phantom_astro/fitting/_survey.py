@@ -27,6 +27,8 @@ class Target:
 
     space: Space
     log_rest: Callable[[FloatArray], FloatArray]
+    #: Gives further rows to climb from, where narrow peaks are known to hide.
+    more_starts: Callable[[np.random.Generator], list[FloatArray]] = lambda rng: []
 
     def __call__(self, x: FloatArray, power: float = 1.0) -> FloatArray:
         """Log density at rows of `x`, with all but the separate priors raised to `power`."""
@@ -62,6 +64,7 @@ def survey(target: Target, rng: np.random.Generator) -> Survey:
     spread = np.linspace(0, len(stages) - 1, len(_STARTS)).round().astype(int)
     starts = np.concatenate(
         [hilltops(stages[i], heights[i], n) for i, n in zip(spread, _STARTS, strict=True)]
+        + target.more_starts(rng)
     )
     peaks = _distinct(climb(target, starts, space, tolerance=0.01), space)
     at_peaks = Mixture.straight(

@@ -99,3 +99,15 @@ def test_a_mass_that_allows_no_halo_is_infinite_with_a_warning():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(pa.InputError, match=message):
         pa.scan_m22(**{"curves": dwarf(), "progress": False} | arguments)
+
+
+@pytest.mark.parametrize("seed", [7, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4))])
+def test_a_fit_finds_the_narrow_peak_that_the_scan_does(seed):
+    # At the lightest boson, UGC02487 has a peak that lies 9 above the broad one in log posterior.
+    curve = sparc()["UGC02487"]
+    fit = pa.RotationCurveFitter(curve, "soliton_nfw")._run(seed, walkers=32, max_steps=20)
+    fall = sparc_fit("UGC02487").best["log_posterior"] - fit.best["log_posterior"]
+    expected = pa.scan_m22(curve, [0.01], progress=False).delta_chi2[0, 0]
+    assert expected < -15
+    # Each optimiser stops within about 1e-3 of its peak.
+    assert 2 * fall == pytest.approx(expected, abs=0.02)
