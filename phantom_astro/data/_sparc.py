@@ -59,9 +59,10 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
         if lacking := sorted(set(curves) - set(galaxies["name"])):
             problem = f"{file} lacks {len(lacking)} galaxies, such as {lacking[0]!r}"
             _warn(
-                f"{problem if file else f'{GALAXY_TABLE} is not in or beside {source}'}, so their "
+                f"{problem if file else f'{GALAXY_TABLE} is not in or beside {source}'}, so "
                 "inclinations, luminosities and distance errors are unknown, and fits will differ "
-                "from the published ones. Put SPARC's complete Table 1 beside the curves.",
+                "from the published ones. Put SPARC's complete Table 1 beside the curves, or pass "
+                "it as table=.",
                 DataWarning,
             )
         names = {_plain_name(name): name for name in curves}
