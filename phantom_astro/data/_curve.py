@@ -149,7 +149,7 @@ class RotationCurve(Frozen):
 
         Parameters
         ----------
-        path : path-like
+        path : path-like or astropy Table
         columns : dict, optional
             For "radius", "velocity", "velocity_error", "gas", "disk" or "bulge", the column's
             name or its number counted from 1; None leaves a component out. Needed only where
@@ -185,7 +185,7 @@ class RotationCurve(Frozen):
     def to_table(self) -> "QTable":
         """The points, with the galaxy's properties as plain text and numbers in ``meta``.
 
-        `read` restores the curve from this table once it is written as ECSV.
+        `read` restores the curve from this table, or from an ECSV file of it.
         """
         from astropy.table import QTable
 

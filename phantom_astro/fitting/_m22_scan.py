@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable
 
-from .._boundary import FloatArray, owned, to_number
+from .._boundary import FloatArray, owned, to_m22
 from .._frozen import Frozen
 from .._registry import merge_references, warn_once
 from ..data import RotationCurve
@@ -102,7 +102,7 @@ def scan_m22(
     M22Scan
     """
     named = _named(curves)
-    masses = np.geomspace(0.01, 100, 33) if m22 is None else np.unique(to_number(m22, "m22"))
+    masses = np.geomspace(0.01, 100, 33) if m22 is None else np.unique(to_m22(m22))
     if not masses.size:
         raise InputError("m22 is empty. Give at least one boson mass.")
     chosen = as_choices(options.pop("parameters", None))

@@ -234,6 +234,13 @@ def _own_axis(prior: _Prior, parameter: Parameter, h: float | None) -> tuple[_Ax
         label = f"The prior of {parameter.name}"
         return absent if value is None else _float(value, parameter, label, h)
 
+    values = [x for x in (prior._centre, prior._low, prior._high) if x is not None]
+    if parameter.unit != u.one and not hasattr(values[0], "unit"):
+        raise UnitError(
+            f"The prior of {parameter.name} needs a unit like {parameter.unit}, but got {prior}. "
+            "Its values are those of the parameter, never logarithms; for a prior on the "
+            "logarithm, give such values to LogUniform or LogNormal."
+        )
     floor = 0.0 if prior._log else -math.inf
     low, high = _cut(number(prior._low, floor), number(prior._high, math.inf), parameter, prior)
     if prior._log:

@@ -122,7 +122,13 @@ class ProfileFitter(Fitter):
         enough_bins(len(rows), len(self._space.axes), len(radius))
 
     def run(self, seed: int | None = None, **options: Any) -> Any:
-        """Sample the posterior, with the options of `RotationCurveFitter.run`.
+        """Find the posterior's maximum, and sample until the chain has converged.
+
+        Parameters
+        ----------
+        seed : int, optional
+        **options
+            `walkers`, `min_effective`, `max_steps` and `progress`, as in `RotationCurveFitter.run`.
 
         Returns
         -------

@@ -103,7 +103,7 @@ class FitResult(Frozen):
 
     @property
     def samples(self) -> QTable:
-        """Thinned posterior samples without burn-in: free and derived columns, `log_posterior`.
+        """Thinned posterior samples without burn-in, with derived columns and `log_posterior`.
 
         Rows run through the walkers, step after step.
         """
@@ -200,8 +200,8 @@ class FitResult(Frozen):
         -------
         QTable
             Columns "parameter", "unit", "best", the marginal quantiles "q025", "q16", "median",
-            "q84" and "q975", and "prior" ("derived" where there is none). Look a row up with
-            ``summary.loc["M200"]``.
+            "q84" and "q975", and "prior", which is not printed and is "derived" where there is
+            none. Look a row up with ``summary.loc["M200"]``.
         """
         samples, best = self._tables["samples"], self._tables["best"]
         declared = self._record["settings"]["parameters"]
@@ -220,6 +220,8 @@ class FitResult(Frozen):
         for name in ("best", *_QUANTILES):
             table[name].format = ".4g"
         table.add_index("parameter")
+        # A terminal would drop the numbers to make room for this wide column.
+        table.pprint_exclude_names = ["prior"]
         return table
 
     def plot(self, axes: Any = None) -> tuple[Any, Any]:

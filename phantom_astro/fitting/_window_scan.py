@@ -75,7 +75,7 @@ class WindowScan(Frozen):
 
     @property
     def windows(self) -> QTable:
-        """Every window of the last scan: its component, edge, bins, fit and score."""
+        """Every window of the last scan, with its component, edge, bins, fit and score."""
         return QTable(self._windows, copy=True)
 
     @property

@@ -118,7 +118,14 @@ class FileTable:
 
 
 def read_table(path: PathLike) -> FileTable:
-    """Read a text, ECSV, FITS, VOTable or journal table. The content decides, not the name."""
+    """Read a text, ECSV, FITS, VOTable or journal table. The content decides, not the name.
+
+    An astropy table in place of the path is taken as such a file's content.
+    """
+    if hasattr(path, "itercols"):
+        from astropy.table import Table
+
+        return _described(Table(path, copy=False), "The table")
     file = as_path(path)
     return parse_table(read_bytes(file), str(file))
 
@@ -140,6 +147,10 @@ def parse_table(content: bytes, source: str) -> FileTable:
         return FileTable(
             source, found.headings, found.columns, found.lines, found.comments, {}, found.mark
         )
+    return _described(table, source)
+
+
+def _described(table: Any, source: str) -> FileTable:
     if not len(table):
         raise FileFormatError(f"{source} has no rows.")
     columns = list(table.itercols())

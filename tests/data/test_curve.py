@@ -77,3 +77,7 @@ def test_the_table_restores_the_curve(tmp_path):
 def test_bad_input(changes, message):
     with pytest.raises(InputError, match=message):
         galaxy(**changes)
+
+
+def test_a_table_in_memory_is_read_like_its_file():
+    assert RotationCurve.read(galaxy().to_table()) == galaxy()

@@ -177,3 +177,9 @@ def test_comparison_refuses_what_cannot_be_compared(fit):
     for wrong in ([], [pa.RotationCurveFitter(dwarf())], "nfw"):
         with pytest.raises(pa.InputError, match="list or dict of FitResult"):
             pa.compare_fits(wrong)
+
+
+def test_a_narrow_terminal_shows_the_summarys_numbers(fit):
+    lines = fit.summary().pformat(max_width=80)
+    assert "best" in lines[0]
+    assert "q84" in lines[0]

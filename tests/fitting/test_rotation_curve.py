@@ -361,3 +361,8 @@ def test_bad_arguments_are_refused(options, message):
 def test_bad_run_options_are_refused(option):
     with pytest.raises(pa.InputError, match=next(iter(option))):
         pa.RotationCurveFitter(dwarf()).run(**option)
+
+
+def test_a_prior_on_a_bare_logarithm_is_explained():
+    with pytest.raises(pa.UnitError, match="never logarithms"):
+        pa.RotationCurveFitter(example_galaxy()[0], parameters={"M200": pa.Uniform(9, 12)})
