@@ -23,7 +23,7 @@ from ..exceptions import (
     UnknownNameError,
     _warn,
 )
-from ..io._files import as_path, printable
+from ..io._files import as_path, printable, whole_file
 from ._catalogue_folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from ._catalogue_table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
 from ._catalogue_workers import (
@@ -38,6 +38,7 @@ from ._catalogue_workers import (
 from ._parameters import as_choices
 from ._progress import progress_bar
 from ._rotation_curve import RotationCurveFitter
+from ._storage import encode_result
 
 _Key = tuple[str, str]  # galaxy and model
 
@@ -115,7 +116,8 @@ def fit_catalogue(
             check_table(home, dict.fromkeys(planned) | prints)
         (home / "fits").mkdir(parents=True, exist_ok=True)
 
-    tasks = {key: partial(f._run, seed, **run) for key, f in fitters.items() if key not in rows}
+    task = partial(_fit, seed=seed, run=run, store=home is not None)
+    tasks = {key: partial(task, fitter) for key, fitter in fitters.items() if key not in rows}
     with (
         progress_bar(
             "catalogue", progress, total=len(planned), initial=len(rows), unit="fit"
@@ -126,9 +128,10 @@ def fit_catalogue(
             if isinstance(outcome, BaseException):
                 rows[key] = failure_row(outcome)
             else:
-                rows[key] = fit_row(outcome)
+                rows[key], content = outcome
                 if home is not None:
-                    outcome.write(home / files[key], overwrite=True)
+                    with whole_file(home / files[key], overwrite=True) as unfinished:
+                        unfinished.write_bytes(content)
                     rows[key]["file"] = files[key].as_posix()
             bar.update()
 
@@ -142,6 +145,14 @@ def fit_catalogue(
         write_table(table, home)
     _warn_of_trouble({key: rows[key] for key in planned})
     return QTable(table)
+
+
+def _fit(
+    fitter: RotationCurveFitter, *, seed: int, run: Mapping[str, Any], store: bool
+) -> tuple[dict[str, Any], bytes]:
+    """A fit's row and file. Workers make both, or the parent would hold many of them up."""
+    result = fitter._run(seed, **run)
+    return fit_row(result), encode_result(result) if store else b""
 
 
 def _by_model(fitters: Mapping[_Key, RotationCurveFitter]) -> dict[str, dict[str, Any]]:

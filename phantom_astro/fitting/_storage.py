@@ -25,6 +25,12 @@ MAX_RESULT_BYTES = 1_000_000_000
 
 def write_result(result: FitResult, path: PathLike, *, overwrite: bool = False) -> None:
     """Store `result`; the file is complete or absent."""
+    with whole_file(as_path(path), overwrite=overwrite) as partial:
+        partial.write_bytes(encode_result(result))
+
+
+def encode_result(result: FitResult) -> bytes:
+    """The content of a result's file."""
     primary = fits.PrimaryHDU()
     primary.header["CONTENT"] = FORMAT_NAME
     primary.header["VERSION"] = (FORMAT_VERSION, "version of the file format")
@@ -38,8 +44,8 @@ def write_result(result: FitResult, path: PathLike, *, overwrite: bool = False) 
     text = np.frombuffer(json.dumps(document, indent=1).encode(), dtype=np.uint8)
     hdus = [primary, fits.ImageHDU(text, name="RECORD")]
     hdus += [_as_hdu(name, table) for name, table in result._tables.items()]
-    with whole_file(as_path(path), overwrite=overwrite) as partial:
-        fits.HDUList(hdus).writeto(partial, checksum=True)
+    fits.HDUList(hdus).writeto(stream := io.BytesIO(), checksum=True)
+    return stream.getvalue()
 
 
 def read_result(path: PathLike) -> FitResult:
