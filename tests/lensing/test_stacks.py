@@ -1,5 +1,7 @@
 """Miscentring and the two-halo term."""
 
+from itertools import pairwise
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -40,8 +42,9 @@ def test_one_offset_against_the_mass_in_a_disc():
             return sigma(np.sqrt((radius - d) ** 2 + 4 * radius * d * np.sin(angle / 2) ** 2))
 
         ring = quad(on_circle, 0, np.pi, epsrel=1e-10)[0] / np.pi
-        edges = [0, abs(radius - d), radius + d]
-        pieces = [quad(lambda s: 2 * s * sigma(s) * share(s), *edges[i : i + 2]) for i in (0, 1)]
+        # A set, because older SciPy evaluates an empty interval, here at the cusp.
+        edges = sorted({0, abs(radius - d), radius + d})
+        pieces = [quad(lambda s: 2 * s * sigma(s) * share(s), *ends) for ends in pairwise(edges)]
         return ring, sum(value for value, _ in pieces) / (np.pi * radius**2) - ring
 
     radii = np.array([0.01, 0.2, 0.499, 0.5, 0.5001, 1, 3, 100])
