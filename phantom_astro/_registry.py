@@ -5,7 +5,6 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, TypeVar
 
 from ._boundary import Floats, extremes
@@ -236,7 +235,6 @@ def _unit_of(name: str) -> str:
     return " Msun/h" if name == "M" else ""
 
 
-@lru_cache(maxsize=256)
 def _span(name: str, lowest: float, highest: float) -> str:
     if lowest == highest:
         text = f"{name} = {lowest:.3g}"
