@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ..exceptions import InputError
-from ..io._files import whole_file
+from ..io._files import write_bytes
 from ._sparc_files import CURVES_ZIP, GALAXY_TABLE
 
 MIRRORS = ("https://zenodo.org/records/16284118/files", "https://astroweb.case.edu/SPARC")
@@ -46,8 +46,7 @@ def download(mirror: str | None, overwrite: bool) -> Path:
     contents = {name: _fetch(name, MIRRORS if mirror is None else (mirror,)) for name in lacking}
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in contents.items():
-        with whole_file(folder / name, overwrite=True) as partial:
-            partial.write_bytes(content)
+        write_bytes(folder / name, content, overwrite=True)
     return folder
 
 

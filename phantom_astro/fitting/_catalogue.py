@@ -23,7 +23,7 @@ from ..exceptions import (
     UnknownNameError,
     _warn,
 )
-from ..io._files import as_path, printable, whole_file
+from ..io._files import as_path, printable, write_bytes
 from ._catalogue_folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from ._catalogue_table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
 from ._catalogue_workers import (
@@ -130,8 +130,7 @@ def fit_catalogue(
             else:
                 rows[key], content = outcome
                 if home is not None:
-                    with whole_file(home / files[key], overwrite=True) as unfinished:
-                        unfinished.write_bytes(content)
+                    write_bytes(home / files[key], content, overwrite=True)
                     rows[key]["file"] = files[key].as_posix()
             bar.update()
 

@@ -13,7 +13,7 @@ from astropy.table import QTable, Table
 
 from .. import __version__
 from ..exceptions import FileFormatError
-from ..io._files import file_stem, whole_file
+from ..io._files import file_stem, write_bytes
 from ._fitter import Fitter
 from ._result import FitResult
 from ._storage import read_with_software
@@ -117,5 +117,4 @@ def write_table(table: Table, folder: Path) -> None:
     header, names, rows = stream.getvalue().partition("\nname model ")
     # astropy leaves a name that begins with # unquoted, and reads its row back as a comment.
     rows = re.sub(r"^#\S*", r'"\g<0>"', rows, flags=re.MULTILINE)
-    with whole_file(folder / TABLE_NAME, overwrite=True) as partial:
-        partial.write_bytes((header + names + rows).encode())
+    write_bytes(folder / TABLE_NAME, (header + names + rows).encode(), overwrite=True)

@@ -13,7 +13,7 @@ from astropy.table import QTable
 
 from .. import __version__
 from ..exceptions import FileFormatError
-from ..io._files import PathLike, as_path, read_bytes, whole_file
+from ..io._files import PathLike, as_path, read_bytes, write_bytes
 from ..io._formats import FITS_BLOCK, FITS_SIGNATURE
 from ..io._headings import parse_unit
 from ._result import FitResult
@@ -25,8 +25,7 @@ MAX_RESULT_BYTES = 1_000_000_000
 
 def write_result(result: FitResult, path: PathLike, *, overwrite: bool = False) -> None:
     """Store `result`; the file is complete or absent."""
-    with whole_file(as_path(path), overwrite=overwrite) as partial:
-        partial.write_bytes(encode_result(result))
+    write_bytes(as_path(path), encode_result(result), overwrite=overwrite)
 
 
 def encode_result(result: FitResult) -> bytes:

@@ -115,6 +115,12 @@ def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def write_bytes(path: Path, content: bytes, *, overwrite: bool = False) -> None:
+    """Store `content` as a file that is complete or absent."""
+    with whole_file(path, overwrite=overwrite) as partial:
+        partial.write_bytes(content)
+
+
 def printable(text: object) -> str:
     """One line without control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() else " " for c in str(text))
