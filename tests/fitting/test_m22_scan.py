@@ -7,7 +7,6 @@ import pytest
 from scipy.optimize import differential_evolution
 
 import phantom_astro as pa
-from phantom_astro.fitting._example import example_galaxy
 from tests.fitting.galaxies import COSMO, KM_S, dwarf, observed, sparc, sparc_fit, velocity_of
 
 MASSES = np.array([0.1, 0.2, 0.3, 0.45, 1.0, 1e4])
@@ -94,6 +93,7 @@ def test_a_mass_that_allows_no_halo_is_infinite_with_a_warning():
         ({"m22": [0, 1]}, "positive"),
         ({"m22": []}, "empty"),
         ({"m22": 1e-22 * u.eV}, "plain number"),
+        ({"m22": [1e-22, 1e-21]}, "m22 = 1e-22 looks like a mass in eV"),
         ({"parameters": {"m22": 1}}, "scan sets m22"),
     ],
 )
@@ -112,8 +112,3 @@ def test_a_fit_finds_the_narrow_peak_that_the_scan_does(seed):
     assert expected < -15
     # Each optimiser stops within about 1e-3 of its peak.
     assert 2 * fall == pytest.approx(expected, abs=0.02)
-
-
-def test_masses_in_ev_are_refused():
-    with pytest.raises(pa.InputError, match="m22"):
-        pa.scan_m22(example_galaxy()[0], [1e-22, 1e-21])
