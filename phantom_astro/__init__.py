@@ -5,12 +5,11 @@ import typing as _typing
 
 from . import exceptions as exceptions
 from . import units as units
+from ._version import __version__ as __version__
 
 # Loaded at once, so that astropy's readers know the class as soon as the package is imported.
 from .cosmology import Cosmology as Cosmology
 from .exceptions import *
-
-__version__ = "0.1.0"
 
 # The other layers load on first use, which keeps the import and the command quick.
 _LAZY = {

@@ -1,5 +1,6 @@
 """The base of the package's immutable objects."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -53,3 +54,9 @@ def hashable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(hashable(item) for item in value)
     return value
+
+
+def keep_pickles_loading(package: str, former_modules: str) -> None:
+    """Let pickles that name these modules, now gone, find their classes in the package itself."""
+    for name in former_modules.split():
+        sys.modules[f"{package}.{name}"] = sys.modules[package]

@@ -10,7 +10,7 @@ import astropy.units as u
 
 from ..data import SPARC, RotationCurve
 from ..exceptions import InputError, PhantomError, _require
-from ..io._files import as_path
+from ..io._api import as_path
 from ._output import NOTHING_WRITTEN, out_files, report_files, write_fit
 from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
 
@@ -34,7 +34,7 @@ def download_sparc(arguments: Namespace) -> None:
 
 def fit(arguments: Namespace) -> None:
     """Fit one rotation curve, or the catalogue."""
-    from ..fitting._rotation_curve import sparc_cosmology
+    from ..fitting._api import sparc_cosmology
 
     models = (
         [None] if arguments.halo is None else [key.strip() for key in arguments.halo.split(",")]
@@ -68,7 +68,7 @@ def _is_file(arguments: Namespace) -> bool:
 def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     """The curve, and its true parameters if it is simulated."""
     if arguments.example:
-        from ..fitting._example import example_galaxy
+        from ..fitting._api import example_galaxy
 
         refuse(arguments, ["sparc"], "has no use with --example")
         curve, truth = example_galaxy()
@@ -83,9 +83,7 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
 
 def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
     from ..fitting import compare_fits
-    from ..fitting._catalogue import build_fitters
-    from ..fitting._catalogue_folder import result_stem
-    from ..fitting._report import as_text
+    from ..fitting._api import as_text, build_fitters, result_stem
 
     curve, truth = _load(arguments)
     fitters = build_fitters({curve.name: curve}, models, options)
@@ -105,8 +103,7 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
 
 def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
     from ..fitting import fit_catalogue
-    from ..fitting._catalogue_folder import TABLE_NAME
-    from ..fitting._catalogue_table import FAILED
+    from ..fitting._api import FAILED, TABLE_NAME
 
     if arguments.out is None:
         raise InputError("--all needs --out DIR, where it keeps the results and resumes from.")

@@ -6,8 +6,7 @@ from typing import Any
 
 from ..cosmology import Cosmology
 from ..data import read_density_profile
-from ..fitting._catalogue_folder import result_stem
-from ..fitting._profile_fitter import _SCAN_KEY, ProfileFitter
+from ..fitting._api import _SCAN_KEY, ProfileFitter, result_stem
 from ._output import NOTHING_WRITTEN, out_files, report_files, save_figure, write_fit
 from ._values import fixed_parameters, quantities, reader_options, refuse, run_options
 

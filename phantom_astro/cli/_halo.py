@@ -12,7 +12,7 @@ from .._registry import merge_references
 from ..cosmology import Cosmology
 from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..halo import Halo
-from ..io._files import as_path, whole_file
+from ..io._api import as_path, whole_file
 from ._output import claim, print_rows, report_files
 from ._values import cosmology, pairs, quantities, refuse, value
 

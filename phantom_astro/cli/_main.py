@@ -65,6 +65,6 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _say(kind: str, text: str) -> None:
-    from ..io._files import printable
+    from ..io._api import printable
 
     print(f"{PROGRAM}: {kind}: {printable(text)}", file=sys.stderr)

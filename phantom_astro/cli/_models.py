@@ -4,7 +4,7 @@ import importlib
 from argparse import Namespace
 
 from .._registry import Model, Registry, unknown_name
-from ..cosmology._growth import GROWTH_MODELS
+from ..cosmology._api import GROWTH_MODELS
 from ._output import print_rows
 
 _LAYERS = ("linear", "relations", "profiles")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..io._files import as_path, printable, refuse_existing, whole_file
+from ..io._api import as_path, printable, refuse_existing, whole_file
 
 if TYPE_CHECKING:
     from ..fitting import FitResult

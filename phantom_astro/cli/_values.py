@@ -9,7 +9,7 @@ import astropy.units as u
 
 from ..cosmology import Cosmology
 from ..exceptions import InputError
-from ..io._headings import parse_unit
+from ..io._api import parse_unit
 
 _VALUE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)")
 

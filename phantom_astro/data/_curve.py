@@ -11,23 +11,11 @@ from .._constants import KM_S
 from .._frozen import Frozen
 from .._registry import unknown_name
 from ..exceptions import InputError, UnitError
-from ..io._files import PathLike, printable
+from ..io._api import PathLike, printable
+from ._curve_fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
 
 if TYPE_CHECKING:
     from astropy.table import QTable
-
-COMPONENTS = ("gas", "disk", "bulge")
-COLUMNS = ("radius", "velocity", "velocity_error", *COMPONENTS)
-PROPERTY_UNITS = {
-    "distance": u.Mpc,
-    "distance_error": u.Mpc,
-    "inclination": u.deg,
-    "inclination_error": u.deg,
-    "luminosity": u.Lsun,
-    "disk_scale_length": u.kpc,
-    "effective_radius": u.kpc,
-}
-PROPERTIES = ("name", *PROPERTY_UNITS, "quality", "includes_mass_to_light", "references")
 
 
 class RotationCurve(Frozen):
@@ -167,7 +155,7 @@ class RotationCurve(Frozen):
         FileFormatError
             If the file cannot be read without guessing. The message names the row and column.
         """
-        from ..io._table import read_table
+        from ..io._api import read_table
         from ._curve_file import curve_arguments
 
         for key in properties:

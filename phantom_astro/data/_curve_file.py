@@ -11,11 +11,8 @@ import astropy.units as u
 from .._boundary import has_dimension, to_scalar, to_value
 from .._constants import KM_S
 from ..exceptions import DataWarning, _warn
-from ..io._cells import to_float
-from ..io._headings import parse_unit, simplified
-from ..io._roles import Role, Selection, error_names
-from ..io._table import FileTable
-from ._curve import COMPONENTS, PROPERTY_UNITS
+from ..io._api import FileTable, Role, Selection, error_names, parse_unit, simplified, to_float
+from ._curve_fields import COMPONENTS, PROPERTY_UNITS
 
 RADIUS_NAMES = ("r", "rad", "radius", "radii")
 _VELOCITY_NAMES = (

@@ -8,9 +8,7 @@ import numpy as np
 
 from .._boundary import has_dimension
 from .._constants import C_LIGHT, DENSITY, KM_S
-from ..io._files import PathLike
-from ..io._roles import Role, Selection, error_names
-from ..io._table import read_table
+from ..io._api import PathLike, Role, Selection, error_names, read_table
 from ._curve_file import RADIUS_NAMES
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ..exceptions import InputError
-from ..io._files import write_bytes
+from ..io._api import write_bytes
 from ._sparc_files import CURVES_ZIP, GALAXY_TABLE
 
 MIRRORS = ("https://zenodo.org/records/16284118/files", "https://astroweb.case.edu/SPARC")

@@ -9,9 +9,10 @@ import numpy as np
 from .._frozen import Frozen
 from .._registry import unknown_name
 from ..exceptions import DataWarning, InputError, _warn
-from ..io._files import PathLike, as_path, read_bytes
+from ..io._api import PathLike, as_path, read_bytes
 from . import _download
-from ._curve import PROPERTY_UNITS, RotationCurve
+from ._curve import RotationCurve
+from ._curve_fields import PROPERTY_UNITS
 from ._curve_file import curve_arguments
 from ._sparc_files import GALAXY_TABLE, Curves, find_curves, find_galaxy_table, galaxy_columns
 

@@ -14,10 +14,16 @@ import astropy.units as u
 
 from .._constants import KM_S
 from ..exceptions import FileFormatError
-from ..io._files import MAX_BYTES, decode, read_bytes, too_large
-from ..io._headings import Heading
-from ..io._table import FileTable, parse_table
-from ..io._text import split_lines
+from ..io._api import (
+    MAX_BYTES,
+    FileTable,
+    Heading,
+    decode,
+    parse_table,
+    read_bytes,
+    split_lines,
+    too_large,
+)
 
 CURVES_ZIP = "Rotmod_LTG.zip"
 GALAXY_TABLE = "SPARC_Lelli2016c.mrt"

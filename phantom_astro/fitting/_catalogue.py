@@ -11,9 +11,9 @@ from typing import Any
 
 from astropy.table import QTable
 
-from .. import __version__
 from .._boundary import to_count
 from .._registry import merge_references, unknown_name
+from .._version import __version__
 from ..data import RotationCurve
 from ..exceptions import (
     ConvergenceWarning,
@@ -23,7 +23,7 @@ from ..exceptions import (
     UnknownNameError,
     _warn,
 )
-from ..io._files import as_path, printable, write_bytes
+from ..io._api import as_path, printable, write_bytes
 from ._catalogue_folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from ._catalogue_table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
 from ._catalogue_workers import (

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable, Table
 
-from .. import __version__
+from .._version import __version__
 from ..exceptions import FileFormatError
-from ..io._files import file_stem, write_bytes
+from ..io._api import file_stem, write_bytes
 from ._fitter import Fitter
 from ._result import FitResult
 from ._storage import read_with_software

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from ..exceptions import PhantomError
-from ..io._files import printable
+from ..io._api import printable
 from ._result import FitResult
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"

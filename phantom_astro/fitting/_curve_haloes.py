@@ -11,16 +11,14 @@ from astropy.table import QTable
 from .._boundary import Floats
 from .._frozen import Frozen
 from .._registry import Model
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..data import RotationCurve
 from ..exceptions import InputError
 from ..halo import _builders as builders
-from ..halo._haloes import Haloes
-from ..halo._recipe import profile_class
+from ..halo._api import Haloes, profile_class
 from ..profiles import Profile
-from ..profiles._sidm import TAU_MAX
-from ..profiles._soliton import core_density
-from ..relations._core_halo import core_radius_kernel, minimum_mass_kernel
+from ..profiles._api import TAU_MAX, core_density
+from ..relations._api import core_radius_kernel, minimum_mass_kernel
 from ._parameters import Parameter, Values
 from ._priors import LogNormal, LogUniform, Uniform
 

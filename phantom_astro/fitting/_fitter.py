@@ -14,7 +14,7 @@ from .._boundary import FloatArray, Floats, to_count
 from .._frozen import Frozen
 from .._registry import merge_references, unknown_name, warn_once
 from ..exceptions import ConvergenceWarning, _warn
-from ..io._files import printable
+from ..io._api import printable
 from ._parameters import Parameter, Space, Values
 from ._records import cosmology_record, profile_record
 from ._result import FitResult
@@ -22,8 +22,8 @@ from ._sampler import REFERENCES, Chain, sample
 from ._survey import Target
 
 if TYPE_CHECKING:
-    from ..cosmology._core import Cosmology
-    from ..profiles._base import Profile
+    from ..cosmology._api import Cosmology
+    from ..profiles._api import Profile
 
 # Rows per call of a fitter's kernels: bounds the memory, and keeps the arrays in cache.
 _CHUNK = 1024

@@ -9,7 +9,7 @@ from .._boundary import FloatArray, Floats
 from .._constants import G
 from .._frozen import Frozen
 from ..data import RotationCurve
-from ..data._curve import COMPONENTS
+from ..data._api import COMPONENTS
 from ._parameters import Parameter, Values
 from ._priors import LogNormal, Normal
 

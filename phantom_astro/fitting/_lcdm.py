@@ -8,14 +8,12 @@ import numpy as np
 from .._boundary import Floats
 from .._frozen import Frozen
 from .._registry import unknown_name
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import parse_mdef
+from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import InputError
-from ..halo._haloes import Haloes
-from ..halo._ingredients import bound_relation
-from ..profiles._einasto import einasto_alpha
+from ..halo._api import Haloes, bound_relation
+from ..profiles._api import einasto_alpha
 from ..relations import Concentration
-from ..relations._concentration_fits import dutton14_peak_height
+from ..relations._api import dutton14_peak_height
 from ._curve_haloes import HaloFamily
 from ._parameters import Values
 from ._priors import to_dex

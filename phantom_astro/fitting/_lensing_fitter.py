@@ -12,15 +12,21 @@ from astropy.table import QTable
 from .._boundary import FloatArray, Floats, to_number, to_scalar
 from .._constants import SURFACE_DENSITY
 from .._registry import choose, merge_references
-from ..cosmology._core import as_cosmology
+from ..cosmology._api import as_cosmology
 from ..exceptions import InputError, UnitError
-from ..halo._recipe import ProfileRecipe
-from ..lensing import _two_halo
-from ..lensing._lens import projected_length
-from ..lensing._miscentring import Spin
-from ..lensing._offset_table import OffsetTable
-from ..lensing._projection_table import SMOOTH_PROFILES, ProjectionTable
-from ..lensing._sources import Sources, reduced_shear
+from ..halo._api import ProfileRecipe
+from ..lensing._api import (
+    SMOOTH_PROFILES,
+    TWO_HALO_REFERENCE,
+    OffsetTable,
+    ProjectionTable,
+    Sources,
+    Spin,
+    projected_length,
+    reduced_shear,
+    two_halo_remarks,
+)
+from ..lensing._api import two_halo as two_halo_term
 from ..profiles import Profile
 from ..relations import HaloBias
 from ._fitter import Curves, Fitter
@@ -129,7 +135,7 @@ class LensingFitter(Fitter):
             bias = HaloBias(cosmo, two_halo if isinstance(two_halo, str) else None, mdef=mdef)
         self._set(_shear=data, _z=redshift, _recipe=recipe, _offset_model=offset_model, _bias=bias)
         self._set(_sources=sources)
-        added = [] if bias is None else [_two_halo.REFERENCE, *bias.references]
+        added = [] if bias is None else [TWO_HALO_REFERENCE, *bias.references]
         self._declare(
             self._default_parameters("bias" in as_choices(parameters)),
             parameters,
@@ -195,7 +201,7 @@ class LensingFitter(Fitter):
             own = methodcaller("_excess_surface_density" if spin else "_surface_density", R)
         if self._bias is None:
             return lambda profile, p: own(profile)
-        neighbours = _two_halo.two_halo(self._bias.spectrum, R, self._z, spin)
+        neighbours = two_halo_term(self._bias.spectrum, R, self._z, spin)
         return lambda profile, p: own(profile) + self._bias_of(p) * neighbours
 
     @cached_property
@@ -223,7 +229,7 @@ class LensingFitter(Fitter):
     def _remarks(self, best: Values) -> list[str]:
         profile, remarks = self._recipe.checked(best["M"], best["concentration"], self._z)
         if self._bias is not None:
-            remarks += _two_halo.two_halo_remarks(self._bias.spectrum, self._shear.R, self._z)
+            remarks += two_halo_remarks(self._bias.spectrum, self._shear.R, self._z)
             remarks += [] if "bias" in best else self._bias._remarks(best["M"], self._z)
         if self._sources is not None:
             inner = profile._mean_surface_density(self._shear.R[0]) * self._sources.efficiency

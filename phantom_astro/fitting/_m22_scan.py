@@ -11,7 +11,7 @@ from .._frozen import Frozen
 from .._registry import merge_references, warn_once
 from ..data import RotationCurve
 from ..exceptions import DataWarning, InputError, _warn
-from ..io._files import printable
+from ..io._api import printable
 from ..profiles import Profile
 from ..relations import CoreHaloRelation
 from ._maximum import climb, polish
@@ -62,7 +62,7 @@ class M22Scan(Frozen):
 
     def plot(self, axes: Any = None) -> Any:
         """Draw each galaxy's curve and their sum, on new axes by default; return the axes."""
-        from ..plotting._scan import plot_scan
+        from ..plotting._api import plot_scan
 
         return plot_scan(self.m22, self.delta_chi2, self.combined, axes)
 

@@ -10,11 +10,10 @@ from astropy.table import QTable
 
 from .._boundary import FloatArray, Floats, as_quantity, owned, to_scalar, to_value, with_unit
 from .._constants import DENSITY
-from ..cosmology._core import as_cosmology
+from ..cosmology._api import as_cosmology
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles import Profile, SolitonNFWComposite
-from ..profiles._lookup import look_up
-from ..profiles._soliton import Core, implied_m22
+from ..profiles._api import Core, implied_m22, look_up
 from ._bins import enough_bins, rows_in_range, same_length
 from ._fitter import Curves, Fitter
 from ._parameters import Parameter, Values

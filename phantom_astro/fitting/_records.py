@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from .._constants import DENSITY
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..profiles import Profile, TabulatedProfile
 
 # Where a user's density is tabulated, in scale radii.

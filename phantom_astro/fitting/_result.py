@@ -13,13 +13,13 @@ from astropy.table import QTable
 from .._frozen import Frozen
 from .._registry import unknown_name
 from ..exceptions import DataWarning, InputError, _warn
-from ..io._files import printable
+from ..io._api import printable
 from ._records import rebuild_cosmology, rebuild_profile
 from ._report import as_html, as_text
 
 if TYPE_CHECKING:
-    from ..cosmology._core import Cosmology
-    from ..profiles._base import Profile
+    from ..cosmology._api import Cosmology
+    from ..profiles._api import Profile
 
 _QUANTILES = {"q025": 0.025, "q16": 0.16, "median": 0.5, "q84": 0.84, "q975": 0.975}
 
@@ -236,7 +236,7 @@ class FitResult(Frozen):
         -------
         main, residual : matplotlib.axes.Axes
         """
-        from ..plotting._fit import plot_fit
+        from ..plotting._api import plot_fit
 
         points, lines = self._tables["points"], self._tables["lines"]
         return plot_fit(points, lines, axes, title=self._plot_title, **self._record["plot"])
@@ -255,7 +255,7 @@ class FitResult(Frozen):
         -------
         square array of matplotlib.axes.Axes
         """
-        from ..plotting._corner import plot_corner
+        from ..plotting._api import plot_corner
 
         samples = self._tables["samples"]
         names = self._record["free"] if parameters is None else parameters

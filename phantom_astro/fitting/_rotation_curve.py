@@ -13,10 +13,10 @@ from astropy.table import QTable
 from .._boundary import FloatArray, Floats
 from .._constants import KM_S, G
 from .._registry import choose
-from ..cosmology._core import Cosmology, as_cosmology
+from ..cosmology._api import Cosmology, as_cosmology
 from ..data import RotationCurve
 from ..exceptions import InputError
-from ..halo._haloes import Haloes
+from ..halo._api import Haloes
 from ..profiles import Profile
 from ..relations import CoreHaloRelation
 from ._curve_haloes import HaloFamily, halo_family

@@ -11,11 +11,17 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import QTable
 
-from .. import __version__
+from .._version import __version__
 from ..exceptions import FileFormatError
-from ..io._files import PathLike, as_path, read_bytes, write_bytes
-from ..io._formats import FITS_BLOCK, FITS_SIGNATURE
-from ..io._headings import parse_unit
+from ..io._api import (
+    FITS_BLOCK,
+    FITS_SIGNATURE,
+    PathLike,
+    as_path,
+    parse_unit,
+    read_bytes,
+    write_bytes,
+)
 from ._result import FitResult
 
 FORMAT_NAME = "phantom_astro fit"

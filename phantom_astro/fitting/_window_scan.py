@@ -15,7 +15,7 @@ from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references
 from ..exceptions import InputError
 from ..profiles import NFWProfile, Profile, SolitonNFWComposite, SolitonProfile
-from ..profiles._soliton import implied_m22
+from ..profiles._api import implied_m22
 from ._result import _Best
 
 _REFERENCE = "Chowdhury, PHANTOM, Appendix C"
@@ -85,7 +85,7 @@ class WindowScan(Frozen):
 
     def plot(self, axes: Any = None) -> tuple[Any, Any]:
         """Draw the data, the composite, its two parts and the residuals; see `FitResult.plot`."""
-        from ..plotting._fit import plot_fit
+        from ..plotting._api import plot_fit
 
         grid = np.geomspace(self._r[0], self._r[-1], 300)
         residual = np.log10(self._rho / self.profile._density(self._r))

@@ -11,16 +11,21 @@ from typing import Any
 import numpy as np
 
 from .._boundary import Floats
-from ..cosmology._overdensity import parse_mdef
+from ..cosmology._api import parse_mdef
 from ..exceptions import InputError
-from ..linear._spectrum import as_spectrum
+from ..linear._api import as_spectrum
 from ..profiles import Profile
-from ..profiles._core_nfw import CORE_PER_HALF_RADIUS, core_strength
-from ..profiles._dc14 import dc14_scale_radius
-from ..profiles._dk14 import dk14_shape
-from ..profiles._einasto import einasto_alpha
-from ..profiles._quadrature import shell_mass
-from ..profiles._sidm import TAU_MAX, formation_redshift, gravothermal_phase
+from ..profiles._api import (
+    CORE_PER_HALF_RADIUS,
+    TAU_MAX,
+    core_strength,
+    dc14_scale_radius,
+    dk14_shape,
+    einasto_alpha,
+    formation_redshift,
+    gravothermal_phase,
+    shell_mass,
+)
 from ._cores import soliton, soliton_nfw
 from ._haloes import Haloes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._boundary import Floats
 from ..profiles import Profile
-from ..profiles._soliton import core_density
+from ..profiles._api import core_density
 from ..relations import CoreHaloRelation
 from ._haloes import Haloes
 

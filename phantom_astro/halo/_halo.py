@@ -7,26 +7,17 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import (
-    Floats,
-    common_shape,
-    owned,
-    plain,
-    to_redshift,
-    to_value,
-    with_unit,
-)
+from .._boundary import Floats, common_shape, owned, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, GYR_PER_KPC_KMS, KM_S, G
 from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import merge_references, warn_once
-from ..cosmology._core import Cosmology, as_cosmology
-from ..cosmology._overdensity import MassDefinition
+from ..cosmology._api import Cosmology, MassDefinition, as_cosmology
 from ..exceptions import InputError
-from ..linear._spectrum import as_spectrum
+from ..linear._api import as_spectrum
 from ..profiles import Profile
-from ..profiles._soliton import core_density, core_mass
+from ..profiles._api import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
 from ._cores import core_radius
 from ._haloes import VIRIAL, Haloes

@@ -7,12 +7,10 @@ import numpy as np
 
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS, G
-from ..cosmology._background import Background
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import MassDefinition, parse_mdef
-from ..linear._spectrum import as_spectrum
+from ..cosmology._api import Background, MassDefinition, as_cosmology, parse_mdef
+from ..linear._api import as_spectrum
 from ..profiles import NFWProfile, Profile
-from ..relations._conversion import convert_nfw
+from ..relations._api import convert_nfw
 
 VIRIAL = parse_mdef("vir")
 

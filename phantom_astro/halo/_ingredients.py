@@ -5,12 +5,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._boundary import Floats, extremes, to_number
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..cosmology._api import MassDefinition, as_cosmology, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
 from ..linear import PowerSpectrum
 from ..relations import CoreHaloRelation
-from ..relations._base import Relation
+from ..relations._api import Relation
 
 R = TypeVar("R", bound=Relation)
 

@@ -9,11 +9,10 @@ import numpy as np
 from .._boundary import Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
 from .._registry import merge_references
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import MassDefinition
+from ..cosmology._api import MassDefinition, as_cosmology
 from ..exceptions import InputError
 from ..profiles import Profile
-from ..profiles._lookup import look_up
+from ..profiles._api import look_up
 from ._builders import BUILDERS, scaled
 from ._cores import soliton
 from ._haloes import Haloes

@@ -22,14 +22,17 @@ from .._boundary import (
 from .._constants import MPC3, PER_MPC
 from .._frozen import Frozen
 from .._registry import choose, merge_references, warn_once
-from ..cosmology._core import Cosmology
-from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..cosmology._api import Cosmology, MassDefinition, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
-from ..halo._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
-from ..halo._recipe import ProfileRecipe
+from ..halo._api import (
+    ProfileRecipe,
+    bound_relation,
+    given_concentration,
+    spherical_definition,
+    to_flag,
+)
 from ..linear import PowerSpectrum
-from ..linear._correlation import R_RANGE, K, fftlog_table
-from ..linear._spectrum import as_spectrum
+from ..linear._api import R_RANGE, K, as_spectrum, fftlog_table
 from ..relations import Concentration, HaloBias, MassFunction
 from ._population import MASS_RANGE, Population
 

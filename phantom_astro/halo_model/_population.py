@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,8 @@ from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.splines import UniformSpline
 from ..exceptions import InputError
-from ..relations._core_halo import minimum_mass_kernel
+from ..relations._api import minimum_mass_kernel
 from ._ringing import averaged_window
-
-if TYPE_CHECKING:
-    from ._model import HaloModel
 
 #: The masses integrated over unless the user narrows them, in Msun.
 MASS_RANGE = (1.0, 1e17)
@@ -43,7 +40,7 @@ class Population:
         The bias-weighted share of the matter that these haloes leave out.
     """
 
-    def __init__(self, model: "HaloModel", z: float) -> None:
+    def __init__(self, model: Any, z: float) -> None:
         self._model, self.z = model, np.float64(z)
         self._mean_density = model.cosmo._background.rho_m0
         low, high = model._mass_range or MASS_RANGE

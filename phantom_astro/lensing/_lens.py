@@ -25,12 +25,11 @@ from .._constants import SURFACE_DENSITY
 from .._frozen import Frozen
 from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
-from ..cosmology._core import Cosmology, as_cosmology
+from ..cosmology._api import Cosmology, as_cosmology
 from ..exceptions import DataWarning, InputError, UnitError, _warn
-from ..linear._spectrum import PowerSpectrum, as_spectrum
+from ..linear._api import PowerSpectrum, as_spectrum
 from ..profiles import NFWProfile, Profile, TruncatedNFWProfile
-from ..profiles._evaluation import finite_values, warn_if_changed
-from ..profiles._searches import TOWARDS_CENTRE, limit_of
+from ..profiles._api import TOWARDS_CENTRE, finite_values, limit_of, warn_if_changed
 from . import _sources, _two_halo
 from ._miscentring import OFFSET_MODELS, Spin, miscentred
 from ._sources import Sources, scaled
@@ -142,7 +141,7 @@ class Lens(Frozen):
         """The works to cite."""
         if self._spectrum is None:
             return self.profile.references
-        added = [_two_halo.REFERENCE, *self._spectrum.references]
+        added = [_two_halo.TWO_HALO_REFERENCE, *self._spectrum.references]
         return merge_references(self.profile.references, added)
 
     def surface_density(self, R: u.Quantity, *, comoving: bool = False) -> u.Quantity:

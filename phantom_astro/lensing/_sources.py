@@ -7,7 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, common_shape, owned, to_number, to_redshift
 from .._frozen import Frozen
-from ..cosmology._background import Background
+from ..cosmology._api import Background
 from ..exceptions import InputError
 
 

@@ -7,20 +7,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import (
-    Floats,
-    common_shape,
-    extremes,
-    owned,
-    plain,
-    to_number,
-    to_value,
-    with_unit,
-)
+from .._boundary import Floats, common_shape, extremes, owned, plain, to_number, to_value, with_unit
 from .._frozen import Frozen
 from .._registry import merge_references
 from ..exceptions import InputError
-from ..profiles._base import Profile
+from ..profiles._api import Profile
 
 
 class TriaxialHalo(Frozen):

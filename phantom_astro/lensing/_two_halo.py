@@ -11,10 +11,10 @@ from .._boundary import Floats, extremes
 from .._numerics.fftlog import mcfit_transform
 from .._numerics.splines import UniformSpline
 from ..exceptions import InputError
-from ..linear._spectrum import PowerSpectrum
+from ..linear._api import PowerSpectrum
 from ._miscentring import Spin
 
-REFERENCE = "Oguri & Hamana 2011, MNRAS 414, 1851"
+TWO_HALO_REFERENCE = "Oguri & Hamana 2011, MNRAS 414, 1851"
 
 _LN_K, _STEP = np.linspace(math.log(1e-9), math.log(1e9), 3072, retstep=True)
 # Comoving Mpc. Inside the first, Sigma is constant and DeltaSigma zero to 1e-4 of Sigma.

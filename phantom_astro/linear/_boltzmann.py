@@ -10,7 +10,7 @@ import numpy as np
 from .._boundary import FloatArray, to_number, to_redshift, to_scalar, to_value
 from .._constants import PER_MPC
 from .._registry import choose
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import InputError, _require
 from ._field import LinearField
 from ._tables import Table

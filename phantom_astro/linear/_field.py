@@ -8,7 +8,7 @@ import numpy as np
 from .._boundary import FloatArray, Floats, extremes
 from .._numerics.roots import bracketed_root
 from .._numerics.splines import UniformSpline
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import InputError
 from . import _correlation, _tables, _variance
 from ._filters import Filter, get_filter

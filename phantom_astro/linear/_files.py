@@ -9,9 +9,9 @@ import numpy as np
 
 from .._boundary import FloatArray, has_dimension, to_redshift, to_scalar, to_value
 from .._constants import MPC3, PER_MPC
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import InputError, UnitError
-from ..io._table import FileTable, read_table
+from ..io._api import FileTable, read_table
 from ..units import Mpc_h
 from ._boltzmann import primordial_amplitude
 from ._tables import Table, user_table

@@ -10,7 +10,7 @@ from .._boundary import Floats, extremes
 from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
 from .._numerics.splines import UniformSpline
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import InputError
 from . import _correlation, _variance
 from ._coverage import Coverage, coverage_of

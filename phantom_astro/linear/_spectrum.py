@@ -10,7 +10,7 @@ import numpy as np
 from .._boundary import FloatArray, to_value
 from .._constants import MPC3, PER_MPC
 from .._registry import Model, Registry, merge_references, warn_once
-from ..cosmology._core import Cosmology, as_cosmology
+from ..cosmology._api import Cosmology, as_cosmology
 from ..exceptions import InputError
 from . import _tables
 from ._field import K_RANGE

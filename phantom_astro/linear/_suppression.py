@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from .._boundary import Floats, to_number, to_scalar, to_value
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import InputError
 from ._transfer import MODELS
 

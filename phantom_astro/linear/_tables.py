@@ -9,7 +9,7 @@ import numpy as np
 
 from .._boundary import FloatArray, Floats, owned, to_redshift, to_scalar
 from .._frozen import Frozen
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 from ..exceptions import DataWarning, InputError, _warn
 from ._suppression import default_suppression
 from ._transfer import eh98_full

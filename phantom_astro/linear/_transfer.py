@@ -11,7 +11,7 @@ from astropy.cosmology.units import littleh
 from .._boundary import Floats
 from .._frozen import Frozen
 from .._registry import Model, Registry
-from ..cosmology._core import Cosmology
+from ..cosmology._api import Cosmology
 
 # A formula's scenario tells its role: "CDM" is a baseline, any other a suppression of one.
 # tabulates: the formula takes only the cosmology, and returns a whole `Table`.

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from ..exceptions import InputError
-from ..io._files import printable
+from ..io._api import printable
 
 # Okabe & Ito's palette, which colour-blind readers can tell apart; line styles differ too.
 MODEL_COLOUR = "#0072B2"

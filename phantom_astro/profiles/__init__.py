@@ -1,20 +1,25 @@
 """Spherical density profiles, and the masses, velocities and projections that follow."""
 
+from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._base import Profile
-from ._composite import SolitonNFWComposite
-from ._core_nfw import CoreNFWProfile
-from ._cored import BurkertProfile, Lucky13Profile, PlummerProfile, PseudoIsothermalProfile
-from ._dc14 import DC14Profile
-from ._dk14 import DK14Profile
-from ._double_power import GeneralizedNFWProfile
-from ._einasto import EinastoProfile
-from ._ground_state import GroundStateProfile
-from ._nfw import HernquistProfile, NFWProfile
+from ._models.burkert import BurkertProfile
+from ._models.composite import SolitonNFWComposite
+from ._models.core_nfw import CoreNFWProfile
+from ._models.dc14 import DC14Profile
+from ._models.dk14 import DK14Profile
+from ._models.einasto import EinastoProfile
+from ._models.gnfw import GeneralizedNFWProfile
+from ._models.ground_state import GroundStateProfile
+from ._models.hernquist import HernquistProfile
+from ._models.lucky13 import Lucky13Profile
+from ._models.nfw import NFWProfile
+from ._models.plummer import PlummerProfile
+from ._models.pseudo_isothermal import PseudoIsothermalProfile
+from ._models.sidm import SIDMProfile
+from ._models.soliton import SolitonProfile
+from ._models.tabulated import TabulatedProfile
+from ._models.truncated import TruncatedNFWProfile
 from ._parameters import ProfileParameter
-from ._sidm import SIDMProfile
-from ._soliton import SolitonProfile
-from ._tabulated import TabulatedProfile
-from ._truncated import TruncatedNFWProfile
 
 __all__ = [
     "BurkertProfile",
@@ -37,3 +42,9 @@ __all__ = [
     "TabulatedProfile",
     "TruncatedNFWProfile",
 ]
+
+_keep_pickles_loading(
+    __name__,
+    "_composite _core_nfw _cored _dc14 _dk14 _double_power _einasto _ground_state _nfw _sidm "
+    "_soliton _tabulated _truncated",
+)

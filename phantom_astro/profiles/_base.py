@@ -11,13 +11,12 @@ import numpy as np
 from .._boundary import Floats, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
 from .._registry import Registry, merge_references, warn_once
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import parse_mdef
+from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import DivergenceError, InputError
-from . import _jeans
-from ._arrays import in_pieces
-from ._evaluation import CHUNK, checked_shape, evaluate, warn_if_guessed
-from ._kernels import Kernels
+from ._engine import jeans
+from ._engine.arrays import in_pieces
+from ._engine.evaluation import CHUNK, checked_shape, evaluate, warn_if_guessed
+from ._engine.kernels import Kernels
 from ._parameters import DeclaredSignature, shown
 from ._user import adopt_density, check_proportional, set_once
 
@@ -49,6 +48,8 @@ class Profile(Kernels):
 
     __signature__ = DeclaredSignature()
     _user_density: ClassVar[Any] = None
+    #: What ``+`` makes. It is a subclass, so its own module sets this.
+    _sum_class: ClassVar[Callable[..., "Profile"]]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -110,9 +111,7 @@ class Profile(Kernels):
         return merge_references(own, self._references)
 
     def __add__(self, other: Any) -> "Profile":
-        from ._sum import ProfileSum
-
-        return ProfileSum(self, other) if isinstance(other, Profile) else NotImplemented
+        return self._sum_class(self, other) if isinstance(other, Profile) else NotImplemented
 
     def __radd__(self, other: Any) -> "Profile":
         # The built-in sum() starts from 0.
@@ -176,7 +175,7 @@ class Profile(Kernels):
             Massless particles, such as a `PlummerProfile` of stars. Only its shape matters. By
             default the profile traces itself.
         """
-        return self._dispersion(_jeans.radial, r, "r", beta, r_a, tracer)
+        return self._dispersion(jeans.radial, r, "r", beta, r_a, tracer)
 
     def los_dispersion(
         self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
@@ -185,7 +184,7 @@ class Profile(Kernels):
 
         The options are those of `radial_dispersion`.
         """
-        return self._dispersion(_jeans.projected, R, "R", beta, r_a, tracer)
+        return self._dispersion(jeans.projected, R, "R", beta, r_a, tracer)
 
     def aperture_dispersion(
         self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
@@ -194,7 +193,7 @@ class Profile(Kernels):
 
         The options are those of `radial_dispersion`.
         """
-        return self._dispersion(_jeans.aperture, R, "R", beta, r_a, tracer)
+        return self._dispersion(jeans.aperture, R, "R", beta, r_a, tracer)
 
     def _dispersion(
         self, kind: Any, r: u.Quantity, name: str, beta: Any, r_a: Any, tracer: Any
@@ -204,8 +203,8 @@ class Profile(Kernels):
                 f"tracer must be a Profile, such as a PlummerProfile, but got {tracer!r}."
             )
         more = {} if tracer is None else {"tracer": tracer}
-        more = _jeans.checked_anisotropy(beta, r_a, self._h) | more
-        kernel = partial(_jeans.dispersion, kind, r_a is not None)
+        more = jeans.checked_anisotropy(beta, r_a, self._h) | more
+        kernel = partial(jeans.dispersion, kind, r_a is not None)
         # In a cusp it can vanish as slowly as 1/sqrt(ln r), which its inverse square reveals.
         values = evaluate("velocity dispersion", kernel, self, r, name, more, limit_power=-2.0)
         return with_unit(values, KM_S)

@@ -25,7 +25,7 @@ from .._boundary import (
 from .._constants import DENSITY, KM_S, SURFACE_DENSITY
 from .._frozen import Frozen
 from .._registry import unknown_name
-from ..cosmology._core import as_cosmology
+from ..cosmology._api import as_cosmology
 from ..exceptions import InputError
 
 _INTERNAL_UNITS = (u.one, u.kpc, u.Msun, DENSITY, SURFACE_DENSITY, KM_S)

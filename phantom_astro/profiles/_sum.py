@@ -102,3 +102,6 @@ class ProfileSum(Profile):
     _mean_surface_density = _summed("_mean_surface_density")
     _excess_surface_density = _summed("_excess_surface_density")
     _transform = _summed("_transform")
+
+
+Profile._sum_class = ProfileSum

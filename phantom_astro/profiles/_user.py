@@ -9,9 +9,9 @@ import numpy as np
 from .._boundary import FloatArray, Floats, with_unit
 from .._constants import DENSITY
 from ..exceptions import InputError, UnitError
-from ._arrays import joint_shape
-from ._features import find_kinks, find_mesh
-from ._kernels import Kernels
+from ._engine.arrays import joint_shape
+from ._engine.features import find_kinks, find_mesh
+from ._engine.kernels import Kernels
 from ._parameters import Parametrised
 
 

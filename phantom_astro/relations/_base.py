@@ -12,12 +12,9 @@ from .._boundary import Floats, common_shape, extremes, to_redshift, to_value
 from .._frozen import Frozen
 from .._numerics.chunks import flattened
 from .._registry import Model, Registry, merge_references, unknown_name, warn_once
-from ..cosmology._core import Cosmology, as_cosmology
-from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..cosmology._api import Cosmology, MassDefinition, as_cosmology, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
-from ..linear._field import TOPHAT
-from ..linear._spectrum import PowerSpectrum, as_spectrum
-from ..linear._transfer import Formula
+from ..linear._api import TOPHAT, Formula, PowerSpectrum, as_spectrum
 from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 from ._variables import HaloVariables, Record

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS
-from ..cosmology._background import Background
+from ..cosmology._api import Background
 from ..exceptions import InputError
 from . import _mass_function_fof  # noqa: F401
 from ._mass_function_so import TINKER_RANGES

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._boundary import Floats, extremes, plain
-from ..cosmology._overdensity import MassDefinition, parse_mdef
+from ..cosmology._api import MassDefinition, parse_mdef
 from ..exceptions import MassDefinitionError
 from . import _concentration_fits, _concentration_physical, _concentration_suppressed  # noqa: F401
 from ._base import Relation, is_fitted_for, title

@@ -8,9 +8,8 @@ import numpy as np
 from .._boundary import Floats, extremes
 from .._numerics.chunks import flattened
 from .._numerics.splines import UniformSpline
-from ..cosmology._background import Background
-from ..cosmology._overdensity import MassDefinition
-from ..profiles._nfw import nfw_mu
+from ..cosmology._api import Background, MassDefinition
+from ..profiles._api import nfw_mu
 
 _CHUNK = 16384
 # The table spans c = 1e-9 to 1e9, and inverts to 1e-11.

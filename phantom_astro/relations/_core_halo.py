@@ -25,10 +25,9 @@ from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import Model, Registry, warn_once
-from ..cosmology._core import as_cosmology
-from ..cosmology._overdensity import parse_mdef
+from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import InputError, UnitError
-from ..profiles._soliton import core_density, core_mass, soliton_total
+from ..profiles._api import core_density, core_mass, soliton_total
 
 _VIRIAL = parse_mdef("vir")
 #: The inverse is sought up to this mass in Msun, far above any halo's.

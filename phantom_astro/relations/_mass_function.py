@@ -11,13 +11,7 @@ from .._boundary import Floats, plain, with_unit
 from .._constants import PER_MPC3
 from .._registry import warn_once
 from ..exceptions import InputError
-from ..linear._filters import get_filter
-from . import (  # noqa: F401
-    _mass_function_fof,
-    _mass_function_so,
-    _mass_function_special,
-    _mass_function_suppressed,
-)
+from ..linear._api import get_filter
 from ._base import Relation, title
 from ._counts import count_above
 from ._options import check_threshold

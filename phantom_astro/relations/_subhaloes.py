@@ -25,9 +25,9 @@ from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
 from .._numerics.quadrature import gauss_legendre
 from .._registry import Model, Registry, choose, merge_references, warn_once
-from ..cosmology._core import as_cosmology
+from ..cosmology._api import as_cosmology
 from ..exceptions import InputError
-from ..linear._spectrum import PowerSpectrum, as_spectrum
+from ..linear._api import PowerSpectrum, as_spectrum
 from ._base import fit_to_scenario, given_spectrum
 
 if TYPE_CHECKING:

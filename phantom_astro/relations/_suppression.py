@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._boundary import Floats, extremes
-from ..cosmology._background import Background
+from ..cosmology._api import Background
 from ._variables import HaloVariables
 
 SCHNEIDER12 = "Schneider et al. 2012, MNRAS 424, 684"

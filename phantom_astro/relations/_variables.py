@@ -1,18 +1,14 @@
 """What a mass-function, bias or concentration formula receives."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS
-from ..cosmology._core import Cosmology
-from ..cosmology._overdensity import MassDefinition
+from ..cosmology._api import Cosmology, MassDefinition
 from ..exceptions import InputError
-
-if TYPE_CHECKING:
-    from ._base import Relation
 
 
 class _Lazy:
@@ -74,7 +70,7 @@ class HaloVariables:
 
     def __init__(
         self,
-        relation: "Relation",
+        relation: Any,
         definition: MassDefinition,
         z: Floats,
         record: Record | None,

@@ -11,13 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from phantom_astro import (
-    CalibrationWarning,
-    InputError,
-    PowerSpectrum,
-    UnitError,
-    UnknownNameError,
-)
+from phantom_astro import CalibrationWarning, InputError, PowerSpectrum, UnitError, UnknownNameError
 from phantom_astro.linear._field import shared_field
 from phantom_astro.linear._spectrum import as_spectrum
 from phantom_astro.units import Mpc_h, Msun_h

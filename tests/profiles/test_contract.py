@@ -11,7 +11,7 @@ from astropy.tests.helper import assert_quantity_allclose as assert_close
 from scipy.integrate import quad
 
 import phantom_astro as pa
-from phantom_astro.profiles._kernels import Kernels
+from phantom_astro.profiles._engine.kernels import Kernels
 from phantom_astro.units import kpc_h
 
 from .cases import BUILT_IN, COLUMN, DENSITY, KM_S, G, arguments, build, observables

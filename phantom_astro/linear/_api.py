@@ -1,0 +1,18 @@
+"""What the layers above may use of this one, besides its public names."""
+
+from ._correlation import R_RANGE, K, fftlog_table
+from ._field import TOPHAT
+from ._filters import get_filter
+from ._spectrum import PowerSpectrum, as_spectrum
+from ._transfer import Formula
+
+__all__ = [
+    "R_RANGE",
+    "TOPHAT",
+    "Formula",
+    "K",
+    "PowerSpectrum",
+    "as_spectrum",
+    "fftlog_table",
+    "get_filter",
+]

@@ -1,0 +1,38 @@
+"""What the layers above may use of this one, besides its public names."""
+
+from ._base import Profile
+from ._engine.evaluation import finite_values, warn_if_changed
+from ._engine.quadrature import shell_mass
+from ._engine.searches import TOWARDS_CENTRE, limit_of
+from ._lookup import look_up
+from ._models.core_nfw import CORE_PER_HALF_RADIUS, core_strength
+from ._models.dc14 import dc14_scale_radius
+from ._models.dk14 import dk14_shape
+from ._models.einasto import einasto_alpha
+from ._models.nfw import nfw_mu
+from ._models.sidm import TAU_MAX, formation_redshift, gravothermal_phase
+from ._models.soliton import Core, core_density, core_mass, implied_m22, soliton_total
+
+__all__ = [
+    "CORE_PER_HALF_RADIUS",
+    "TAU_MAX",
+    "TOWARDS_CENTRE",
+    "Core",
+    "Profile",
+    "core_density",
+    "core_mass",
+    "core_strength",
+    "dc14_scale_radius",
+    "dk14_shape",
+    "einasto_alpha",
+    "finite_values",
+    "formation_redshift",
+    "gravothermal_phase",
+    "implied_m22",
+    "limit_of",
+    "look_up",
+    "nfw_mu",
+    "shell_mass",
+    "soliton_total",
+    "warn_if_changed",
+]

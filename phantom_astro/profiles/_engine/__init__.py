@@ -1,0 +1,1 @@
+"""What follows from any density: quadrature, projection, Jeans and Fourier integrals."""

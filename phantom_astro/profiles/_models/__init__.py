@@ -1,0 +1,1 @@
+"""The published profiles, one to a file, and the bases that some of them share."""

@@ -1,0 +1,103 @@
+"""The NFW profile."""
+
+import numpy as np
+from scipy.special import sici
+
+from ..._boundary import Floats
+from .._base import Profile
+from .._engine.arrays import mended, power_series
+from .scaled import ScaledProfile
+
+_MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
+#: F(x) as a series in x^2 - 1.
+F_SERIES = [(-1) ** n / (2 * n + 1) for n in range(18)]
+# NumPy takes these faster than Python floats, which counts on the short arrays of a fit.
+_ONE, _NEAR = np.array(1.0), np.array(1e-3)
+
+
+def nfw_g(x: Floats) -> Floats:
+    """The NFW density over rho_s."""
+    return 1 / (x * (1 + x) ** 2)
+
+
+def nfw_mu(x: Floats) -> Floats:
+    """ln(1 + x) - x / (1 + x): the NFW mass in units of 4 pi rho_s r_s^3."""
+    return mended(np.log1p(x) - x / (1 + x), x < 1e-3, lambda x: x * x * power_series(x, _MU), x)
+
+
+def projection_terms(x: Floats) -> tuple[Floats, Floats]:
+    """F = acosh(1/x) / sqrt(1 - x^2), continued beyond x = 1, and f = (1 - F) / (x^2 - 1)."""
+    q = x * x - _ONE
+    size = abs(q)
+    near = size < _NEAR
+    if any_near := np.count_nonzero(near):
+        size = size + near
+    root = np.sqrt(size)
+    F = np.where(x < _ONE, np.arcsinh(root / x), np.arctan(root)) / root
+    f = abs(_ONE - F) / size
+    if any_near:
+        f = mended(f, near, lambda q: -power_series(q, F_SERIES[1:6]), q)
+        F = mended(F, near, lambda q, f: 1 - q * f, q, f)
+    return F, f
+
+
+def mean_term(x: Floats, F: Floats) -> Floats:
+    """[F + ln(x/2)] / x^2."""
+
+    def small(x: Floats) -> Floats:
+        root = np.sqrt(1 - x * x)
+        d = x * x / (1 + root)
+        return (np.log1p(-0.5 * d) / d - np.log(0.5 * x)) / (root * (1 + root))
+
+    return mended((F + np.log(0.5 * x)) / (x * x), x < 0.05, small, x)
+
+
+@Profile.register("nfw", reference="Navarro, Frenk & White 1997, ApJ 490, 493", scenario="CDM")
+class NFWProfile(ScaledProfile):
+    """The cusp of cold dark matter, rho_s / [x (1 + x)^2], with x = r / r_s.
+
+    The projections are those of Wright & Brainerd 2000 (ApJ 534, 34).
+
+    Parameters
+    ----------
+    rho_s : Quantity
+        The scale density, four times the density at `r_s`.
+    r_s : Quantity
+        The radius at which the slope is -2.
+    cosmo, z : optional
+        See `Profile`.
+    """
+
+    def _g(self, x: Floats) -> Floats:
+        return nfw_g(x)
+
+    def _m(self, x: Floats) -> Floats:
+        return nfw_mu(x)
+
+    def _slope(self, r: Floats) -> Floats:
+        return -1 - 2 * r / (r + self._p.r_s)
+
+    def _potential(self, r: Floats) -> Floats:
+        x = r / self._p.r_s
+        return self._potential_unit * (np.log1p(x) / x)
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return 2 * self._column_unit * projection_terms(R / self._p.r_s)[1]
+
+    def _mean_surface_density(self, R: Floats) -> Floats:
+        x = R / self._p.r_s
+        return 4 * self._column_unit * mean_term(x, projection_terms(x)[0])
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        x = R / self._p.r_s
+        F, f = projection_terms(x)
+        return 2 * self._column_unit * (2 * mean_term(x, F) - f)
+
+    def _transform(self, k: Floats, r_max: Floats) -> Floats:
+        # Scoccimarro et al. 2001, ApJ 546, 20, Eq. 11. The floor stands in for k = 0.
+        c = r_max / self._p.r_s
+        x = np.maximum(k * self._p.r_s, 1e-20 / (1 + c))
+        (si_out, ci_out), (si, ci) = sici((1 + c) * x), sici(x)
+        m = np.sin(x) * (si_out - si) + np.cos(x) * (ci_out - ci) - np.sin(c * x) / ((1 + c) * x)
+        # The terms cancel for a cut far inside r_s.
+        return mended(self._mass_unit * m, c < 0.02, Profile._transform, self, k, r_max)

@@ -1,0 +1,53 @@
+"""The pseudo-isothermal sphere."""
+
+import math
+
+import numpy as np
+
+from ..._boundary import Floats
+from .._base import Profile
+from .cored import with_series
+from .scaled import ScaledProfile
+
+#: The mass over x^3, as a series for small x.
+_ISOTHERMAL = [(1, 0, -1, 0)[n % 4] / (n + 3) for n in range(9)]
+
+
+@Profile.register(
+    "piso",
+    reference="Begeman, Broeils & Sanders 1991, MNRAS 249, 523",
+    aliases=("pseudo_isothermal", "iso"),
+)
+class PseudoIsothermalProfile(ScaledProfile):
+    """A core in an isothermal sphere, rho_s / (1 + x^2), with x = r / r_s.
+
+    Its rotation curve rises for ever, so it has no `v_max`, and its potential diverges.
+
+    Parameters
+    ----------
+    rho_s : Quantity
+        The central density.
+    r_s : Quantity
+        The core radius.
+    cosmo, z : optional
+        See `Profile`.
+    """
+
+    def _g(self, x: Floats) -> Floats:
+        return 1 / (1 + x * x)
+
+    def _m(self, x: Floats) -> Floats:
+        return with_series(x - np.arctan(x), x, _ISOTHERMAL)
+
+    def _slope(self, r: Floats) -> Floats:
+        return -2 * r * r / (r * r + self._p.r_s**2)
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return math.pi * self._column_unit / np.hypot(1.0, R / self._p.r_s)
+
+    def _mean_surface_density(self, R: Floats) -> Floats:
+        return 2 * math.pi * self._column_unit / (1 + np.hypot(1.0, R / self._p.r_s))
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        x = R / self._p.r_s
+        return self._surface_density(R) * (x / (1 + np.hypot(1.0, x))) ** 2
