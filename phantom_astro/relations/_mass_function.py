@@ -12,6 +12,12 @@ from .._constants import PER_MPC3
 from .._registry import warn_once
 from ..exceptions import InputError
 from ..linear._api import get_filter
+from . import (  # noqa: F401
+    _mass_function_fof,
+    _mass_function_so,
+    _mass_function_special,
+    _mass_function_suppressed,
+)
 from ._base import Relation, title
 from ._counts import count_above
 from ._options import check_threshold
