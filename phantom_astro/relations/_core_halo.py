@@ -28,6 +28,8 @@ from .._registry import Model, Registry, warn_once
 from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import InputError, UnitError
 from ..profiles._api import core_density, core_mass, soliton_total
+from ._base import given_spectrum
+from ._concentration import Concentration
 
 _VIRIAL = parse_mdef("vir")
 #: The inverse is sought up to this mass in Msun, far above any halo's.
@@ -42,6 +44,15 @@ class CoreHost:
     z: Floats
     m22: Floats
     _background: Any
+    _concentration: Any = None
+
+    @cached_property
+    def concentration(self) -> Floats:
+        """The virial radius over the NFW scale radius."""
+        given = self._concentration
+        if given is None:
+            raise InputError("This core-halo relation needs the halo's virial concentration.")
+        return given() if callable(given) else given
 
     @cached_property
     def zeta_ratio(self) -> Floats:
@@ -70,6 +81,9 @@ class CoreHaloRelation(Frozen):
     -----
     Halo masses are virial (Bryan & Norman 1998); `Halo` converts from other definitions. The core
     radius is where the density has halved, and the core mass is the mass inside it.
+
+    "liao25" also depends on the virial `concentration`, which the methods take as a number or an
+    array. By default it comes from the cosmology's default `Concentration`; a `Halo` uses its own.
     """
 
     __module__ = "phantom_astro.relations"
@@ -81,10 +95,12 @@ class CoreHaloRelation(Frozen):
     _model: Model
     _fallback_remarks: tuple[str, ...]
     _options: dict[str, Any]
+    _spectrum: Any = None
 
     def __init__(self, cosmo: Any, model: str = "schive14", **options: Any) -> None:
         chosen = self.models[model]
         user = f"the core-halo relation {chosen.key!r}"
+        spectrum = given_spectrum(cosmo)
         cosmo, remarks = as_cosmology(cosmo)._for_scenario("FDM", user)
         options = chosen._check_options(options)
         if chosen.formula is mocz17:
@@ -96,6 +112,8 @@ class CoreHaloRelation(Frozen):
             _fallback_remarks=tuple(remarks),
             _options=options,
         )
+        if spectrum is not None:
+            self._set(_spectrum=spectrum._with_cosmology(cosmo) if remarks else spectrum)
 
     @classmethod
     def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[..., Any]:
@@ -103,7 +121,7 @@ class CoreHaloRelation(Frozen):
 
         The formula takes one argument and returns the core radius in physical kpc, which must
         fall with the halo's mass. The argument has the float attributes `mass` (virial, Msun),
-        `z`, `m22`, `radius` (virial, kpc) and `zeta_ratio`.
+        `z`, `m22`, `radius` (virial, kpc), `concentration` (virial) and `zeta_ratio`.
         """
         facts = {"scenario": "FDM", "mdefs": ("vir",)} | facts
         return cls.models.register(key, reference=reference, **facts)
@@ -117,19 +135,21 @@ class CoreHaloRelation(Frozen):
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
         return f"<CoreHaloRelation {self.model!r}{options}, m22={self.cosmo.m22:g}>"
 
-    def core_radius(self, M: u.Quantity, z: Any = 0.0) -> u.Quantity:
+    def core_radius(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The core radius, in physical kpc, of a halo of virial mass `M`."""
-        return with_unit(self._checked_radius(M, z), u.kpc)
+        return with_unit(self._checked_radius(M, z, concentration), u.kpc)
 
-    def core_mass(self, M: u.Quantity, z: Any = 0.0) -> u.Quantity:
+    def core_mass(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The mass inside the core radius, in Msun, of a halo of virial mass `M`."""
-        return with_unit(core_mass(self._checked_radius(M, z), self.cosmo.m22), u.Msun)
+        r_c = self._checked_radius(M, z, concentration)
+        return with_unit(core_mass(r_c, self.cosmo.m22), u.Msun)
 
-    def core_density(self, M: u.Quantity, z: Any = 0.0) -> u.Quantity:
+    def core_density(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The central density, in physical Msun/kpc^3, of a halo of virial mass `M`."""
-        return with_unit(core_density(self._checked_radius(M, z), self.cosmo.m22), DENSITY)
+        r_c = self._checked_radius(M, z, concentration)
+        return with_unit(core_density(r_c, self.cosmo.m22), DENSITY)
 
-    def halo_mass(self, core: u.Quantity, z: Any = 0.0) -> u.Quantity:
+    def halo_mass(self, core: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The virial mass, in Msun, of the halo with this core.
 
         `core` is the core's radius, mass or central density: its unit says which.
@@ -144,9 +164,10 @@ class CoreHaloRelation(Frozen):
             r_c = (core_density(1.0, m22) / to_value(core, DENSITY, "core", h=h)) ** 0.25
         else:
             raise UnitError(f"core must be a radius, a mass or a density, but is in {core.unit}.")
-        common_shape(core=r_c, z=z)
-        mass = self._halo_mass(r_c, z)
-        warn_once(self._remarks(mass, z))
+        c = self._given(concentration)
+        common_shape(core=r_c, z=z, concentration=c)
+        mass = self._halo_mass(r_c, z, concentration=c)
+        warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
         return with_unit(mass, u.Msun)
 
     def minimum_mass(self, z: Any = 0.0) -> u.Quantity:
@@ -158,17 +179,51 @@ class CoreHaloRelation(Frozen):
         warn_once(self._fallback_remarks)
         return with_unit(mass, u.Msun)
 
-    def _checked_radius(self, M: u.Quantity, z: Any) -> Floats:
-        mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
-        common_shape(M=mass, z=z)
-        self._refuse_light(mass, z)
-        warn_once(self._remarks(mass, z))
-        return self._evaluate(mass, z)
+    @cached_property
+    def _needs_concentration(self) -> bool:
+        """Whether the formula reads `host.concentration`."""
+        host = CoreHost(np.float64(1e12), np.float64(0), self.cosmo.m22, self.cosmo._background, 10)
+        self._model.formula(host, **self._options)
+        return "concentration" in vars(host)
 
-    def _evaluate(self, m_vir: Floats, z: Floats) -> Floats:
-        cosmo = self.cosmo
+    @cached_property
+    def _default_concentration(self) -> Concentration:
+        return Concentration(self.cosmo if self._spectrum is None else self._spectrum, mdef="vir")
+
+    def _given(self, concentration: Any) -> Floats:
+        """A user's concentration as checked floats, or None."""
+        if concentration is None:
+            return None
+        if not self._needs_concentration:
+            raise InputError(
+                f"The core-halo relation {self.model!r} does not depend on the concentration. "
+                "Leave concentration out, or use 'liao25'."
+            )
+        return to_number(concentration, "concentration")
+
+    def _default_remarks(self, m_vir: Floats, z: Floats, given: Floats) -> list[str]:
+        """The remarks of the default concentration model, if it is used."""
+        if given is None and self._needs_concentration:
+            return self._default_concentration._remarks(m_vir, z)
+        return []
+
+    def _checked_radius(self, M: u.Quantity, z: Any, concentration: Any) -> Floats:
+        mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
+        c = self._given(concentration)
+        common_shape(M=mass, z=z, concentration=c)
+        self._refuse_light(mass, z)
+        warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
+        return self._evaluate(mass, z, concentration=c)
+
+    def _evaluate(self, m_vir: Floats, z: Floats, concentration: Any = None) -> Floats:
+        """The core radius in kpc; `concentration` is as in `core_radius_kernel`, or the default."""
+
+        def default() -> Floats:
+            return self._default_concentration._evaluate(m_vir, z)
+
+        cosmo, c = self.cosmo, default if concentration is None else concentration
         return core_radius_kernel(
-            self._model, m_vir, cosmo.m22, z, cosmo._background, **self._options
+            self._model, m_vir, cosmo.m22, z, cosmo._background, concentration=c, **self._options
         )
 
     def _remarks(self, m_vir: Floats, z: Floats) -> list[str]:
@@ -190,33 +245,52 @@ class CoreHaloRelation(Frozen):
                 f"soliton, has {lightest[light][0]:.4g} Msun. Raise M or m22."
             )
 
-    def _halo_mass(self, r_c: Floats, z: Floats) -> Floats:
-        """The virial mass that has this core radius; raises where there is none."""
+    def _halo_mass(self, r_c: Floats, z: Floats, concentration: Any = None) -> Floats:
+        """The virial mass that has this core radius; raises where there is none.
 
-        def solve(r_c: Floats, z: Floats) -> Floats:
+        A given `concentration` is held fixed, while the default one follows the mass.
+        """
+        known = [r_c, z]
+        if concentration is not None and self._needs_concentration:
+            known.append(concentration() if callable(concentration) else concentration)
+
+        def solve(r_c: Floats, z: Floats, *c: Floats) -> Floats:
             return bracketed_root(
-                lambda ln_m: np.log(self._evaluate(np.exp(ln_m), z) / r_c),
+                lambda ln_m: np.log(self._evaluate(np.exp(ln_m), z, *c) / r_c),
                 np.log(self._minimum_mass(z)) - 5e-10,
                 math.log(_HEAVIEST),
             )
 
-        mass = np.exp(in_chunks(solve, r_c, z))
+        mass = np.exp(in_chunks(solve, *known))
         if (missing := np.isnan(mass)).any():
-            r_c, z = (np.broadcast_to(x, missing.shape)[missing][0] for x in (r_c, z))
-            largest = self._evaluate(self._minimum_mass(z), z)
+            r_c, z, *c = (np.broadcast_to(x, missing.shape)[missing][0] for x in known)
+            smallest, largest = (
+                self._evaluate(m, z, *c) for m in (_HEAVIEST, self._minimum_mass(z))
+            )
             raise InputError(
                 f"No halo has a core radius of {r_c:.4g} kpc at z = {z:g} for m22 = "
                 f"{self.cosmo.m22:g}: with {self.model!r} it lies between "
-                f"{self._evaluate(_HEAVIEST, z):.3g} and {largest:.4g} kpc. Change the core or m22."
+                f"{smallest:.3g} and {largest:.4g} kpc. Change the core or m22."
             )
         return mass
 
 
 def core_radius_kernel(
-    model: Model, m_vir: Floats, m22: Floats, z: Floats, bg: Any, **options: Any
+    model: Model,
+    m_vir: Floats,
+    m22: Floats,
+    z: Floats,
+    bg: Any,
+    *,
+    concentration: Any = None,
+    **options: Any,
 ) -> Floats:
-    """Core radius in physical kpc. It continues smoothly below the minimum halo mass."""
-    return model.formula(CoreHost(m_vir, z, m22, bg), **options)
+    """Core radius in physical kpc. It continues smoothly below the minimum halo mass.
+
+    `concentration` is virial: floats, or a function without arguments that returns them, which is
+    called only if the relation needs them.
+    """
+    return model.formula(CoreHost(m_vir, z, m22, bg, concentration), **options)
 
 
 def minimum_mass_kernel(m22: Floats, z: Floats, bg: Any) -> Floats:
@@ -262,3 +336,18 @@ def mocz17(host: CoreHost, *, energy_factor: float = 0.3) -> Floats:
     energy = energy_factor * G * host.mass**2 / host.radius
     soliton_mass = 2.6 * np.cbrt(energy * (HBAR_OVER_M22 / (G * host.m22)) ** 2)
     return soliton_total(1.0, host.m22) / soliton_mass
+
+
+@CoreHaloRelation.register(
+    "liao25", reference="Liao et al. 2025, arXiv:2412.09908", aliases=("liao",)
+)
+def liao25(host: CoreHost) -> Floats:
+    """Core mass set by the inner velocity dispersion, which depends on the concentration."""
+    # Far below any real halo's concentration the energy would cancel and the speed turn negative.
+    c = np.maximum(host.concentration, 0.01)
+    log = np.log1p(c)
+    binding = (c**3 + 2 * c**2 - 2 * c * (1 + c) * log) / ((1 + c) * log - c) ** 2
+    mean_speed = np.sqrt(G * host.mass * binding / (4 * host.radius))
+    inner_speed = 0.89356 * (0.281 * np.log10(c) + 1.05) * mean_speed
+    mass = 3.23e8 * (inner_speed / 100) / host.m22
+    return 5.44e7 / (host.m22**2 * mass)

@@ -1,6 +1,7 @@
 """Core-halo relations, against published numbers and formulas."""
 
 import pickle
+from functools import partial
 
 import astropy.constants as const
 import astropy.units as u
@@ -9,7 +10,8 @@ import pytest
 
 from phantom_astro.cosmology import Cosmology
 from phantom_astro.exceptions import CalibrationWarning, InputError, UnitError, UnknownNameError
-from phantom_astro.relations import CoreHaloRelation
+from phantom_astro.linear import PowerSpectrum
+from phantom_astro.relations import Concentration, CoreHaloRelation
 from phantom_astro.relations._core_halo import core_radius_kernel
 from phantom_astro.units import Msun_h
 from tests.support import assert_agrees
@@ -17,6 +19,11 @@ from tests.support import assert_agrees
 CDM = Cosmology.from_name("Planck18")
 FUZZY = CDM.clone(m22=1)
 KEYS = list(CoreHaloRelation.models)
+
+
+def given(key):
+    """The concentration, for the relations that take one."""
+    return {"concentration": 5.0} if key == "liao25" else {}
 
 
 def zeta(z):
@@ -79,6 +86,60 @@ def test_mocz_refuses_an_impossible_energy(value):
         CoreHaloRelation(FUZZY, "mocz17", energy_factor=value)
 
 
+# From the authors' code: z, virial mass, m22, concentration, core mass, core radius.
+LIAO = [
+    (0, 1e12, 0.2, 9.2656, 1.9051e9, 0.7133),
+    (0, 1e10, 1, 3.5031, 6.5379e7, 0.8313),
+    (2, 1e11, 0.8, 3.5967, 2.7855e8, 0.3049),
+]
+
+
+@pytest.mark.parametrize(("z", "mass", "m22", "c", "core_mass", "r_c"), LIAO)
+def test_liao_core(z, mass, m22, c, core_mass, r_c):
+    relation = CoreHaloRelation(CDM.clone(m22=m22), "liao25")
+    ours = relation.core_radius(mass * u.Msun, z, concentration=c)
+    # The coefficients have three digits.
+    assert_agrees(ours, r_c * u.kpc, 1.5e-3, what="Core radius liao25", source="the authors' code")
+    # Their soliton has M_c r_c = 5.44e7, and the fit of Schive et al. has 5.384e7.
+    ours = relation.core_mass(mass * u.Msun, z, concentration=c).to_value(u.Msun)
+    assert ours / core_mass == pytest.approx(5.384 / 5.44, rel=1e-3)
+
+
+@pytest.mark.parametrize("source", [FUZZY, PowerSpectrum(FUZZY, "eh98")], ids=["cosmo", "spectrum"])
+def test_liao_takes_the_default_concentration(source):
+    relation, mass, z = CoreHaloRelation(source, "liao25"), [3e10, 1e13] * u.Msun, [[0], [2]]
+    c = Concentration(source, mdef="vir")(mass, z)
+    r_c = relation.core_radius(mass, z)
+    assert u.allclose(r_c, relation.core_radius(mass, z, concentration=c), rtol=1e-13)
+    assert u.allclose(relation.halo_mass(r_c, z), mass, rtol=1e-9)
+    assert u.allclose(relation.halo_mass(r_c, z, concentration=c), mass, rtol=1e-10)
+    with pytest.warns(CalibrationWarning, match="concentrations below 1"):
+        relation.core_radius(1e8 * u.Msun)
+
+
+def test_liao_core_shrinks_as_any_concentration_rises():
+    c = np.geomspace(1e-9, 1e9, 200)
+    r_c = CoreHaloRelation(FUZZY, "liao25").core_radius(1e10 * u.Msun, concentration=c).value
+    assert np.all(r_c > 0)
+    assert np.all(np.diff(r_c) <= 0)
+
+
+def test_a_concentration_is_checked_and_never_ignored():
+    with pytest.raises(InputError, match="concentration must be"):
+        CoreHaloRelation(FUZZY, "liao25").core_radius(1e10 * u.Msun, concentration=-1)
+    with pytest.raises(InputError, match="'schive14' does not depend on the concentration"):
+        CoreHaloRelation(FUZZY).core_radius(1e10 * u.Msun, concentration=5)
+
+
+def test_only_a_relation_that_needs_the_concentration_asks_for_it():
+    asked = []
+    for key in KEYS:
+        relation, ask = CoreHaloRelation(FUZZY, key), lambda key=key: asked.append(key) or 5.0
+        r_c = relation._evaluate(1e10, 0.0, concentration=ask)
+        assert relation._halo_mass(r_c, 0.0, concentration=ask) == pytest.approx(1e10)
+    assert asked == ["liao25", "liao25"]
+
+
 def test_minimum_mass():
     expected = 4.4e7 / 8 * 2**0.75 * (zeta(1) / zeta(0)) ** 0.25
     ours = CoreHaloRelation(CDM.clone(m22=4)).minimum_mass(1)
@@ -95,6 +156,7 @@ class TestContract:
             (relation.core_mass, u.Msun),
             (relation.core_density, u.Msun / u.kpc**3),
         ]:
+            method = partial(method, **given(key))
             grid = method(mass * u.Msun, z)
             assert (grid.shape, grid.unit) == ((4, 3), unit)
             one = method(mass[1, 0] * CDM.h * Msun_h, 3)
@@ -107,20 +169,23 @@ class TestContract:
         z = np.array([0, 2, 10])
         mass = np.geomspace(1, 1e7, 9)[:, None] * relation.minimum_mass(z)
         for method in (relation.core_radius, relation.core_mass, relation.core_density):
-            assert u.allclose(relation.halo_mass(method(mass, z), z), mass, rtol=1e-10)
+            core = method(mass, z, **given(key))
+            assert u.allclose(relation.halo_mass(core, z, **given(key)), mass, rtol=1e-10)
         assert relation.halo_mass(0.1 * u.kpc).isscalar
         assert relation.halo_mass([] * u.kpc).shape == (0,)
 
     def test_obeys_the_scaling_symmetry_of_the_equations(self, key):
         # At fixed density, masses scale as m22^(-3/2) and lengths as m22^(-1/2).
-        heavy = CoreHaloRelation(CDM.clone(m22=4), key).core_radius(1e10 / 8 * u.Msun, 1)
-        light = CoreHaloRelation(FUZZY, key).core_radius(1e10 * u.Msun, 1)
+        heavy = CoreHaloRelation(CDM.clone(m22=4), key).core_radius(
+            1e10 / 8 * u.Msun, 1, **given(key)
+        )
+        light = CoreHaloRelation(FUZZY, key).core_radius(1e10 * u.Msun, 1, **given(key))
         assert u.isclose(2 * heavy, light, rtol=1e-12)
 
     def test_the_lightest_halo_is_about_one_soliton(self, key):
         relation = CoreHaloRelation(FUZZY, key)
         lightest = relation.minimum_mass()
-        assert 0.9 < 4.153 * relation.core_mass(lightest) / lightest < 1.3
+        assert 0.9 < 4.153 * relation.core_mass(lightest, **given(key)) / lightest < 1.3
 
     def test_impossible_haloes_are_refused(self, key):
         relation = CoreHaloRelation(FUZZY, key)
@@ -151,9 +216,12 @@ class TestContract:
 
     def test_kernel_broadcasts_over_the_boson_mass(self, key):
         m22 = np.array([0.1, 1, 30])
-        radii = core_radius_kernel(CoreHaloRelation.models[key], 1e11, m22, 0.5, CDM._background)
+        radii = core_radius_kernel(
+            CoreHaloRelation.models[key], 1e11, m22, 0.5, CDM._background, **given(key)
+        )
         each = [
-            CoreHaloRelation(CDM.clone(m22=m), key).core_radius(1e11 * u.Msun, 0.5) for m in m22
+            CoreHaloRelation(CDM.clone(m22=m), key).core_radius(1e11 * u.Msun, 0.5, **given(key))
+            for m in m22
         ]
         np.testing.assert_allclose(radii, u.Quantity(each).value, rtol=1e-13)
 
