@@ -50,10 +50,12 @@ _LAZY = {
     "fitting": [
         "FitResult",
         "LensingFitter",
+        "Likelihood",
         "LogNormal",
         "LogUniform",
         "M22Scan",
         "Normal",
+        "Posterior",
         "ProfileFitter",
         "RotationCurveFitter",
         "Uniform",

@@ -1,22 +1,28 @@
-"""Bayesian fits of haloes to rotation curves, density profiles and lensing."""
+"""Bayesian fits: a halo, any data and a prior, joined in one `Posterior`."""
 
-from ._catalogue import fit_catalogue
-from ._comparison import compare_fits
-from ._lensing_fitter import LensingFitter
-from ._m22_scan import M22Scan, scan_m22
-from ._priors import LogNormal, LogUniform, Normal, Uniform
-from ._profile_fitter import ProfileFitter
-from ._result import FitResult
-from ._rotation_curve import RotationCurveFitter
-from ._window_scan import WindowScan
+from .._frozen import keep_pickles_loading as _keep_pickles_loading
+from ._catalogue.run import fit_catalogue
+from ._fitters.lensing import LensingFitter
+from ._fitters.m22_scan import M22Scan, scan_m22
+from ._fitters.profile import ProfileFitter
+from ._fitters.rotation_curve import RotationCurveFitter
+from ._fitters.window_scan import WindowScan
+from ._likelihoods.base import Likelihood
+from ._posterior import Posterior
+from ._priors.distributions import LogNormal, LogUniform, Normal, Uniform
+from ._results.comparison import compare_fits
+from ._results.result import FitResult
+from ._results.result import _Best as _Best
 
 __all__ = [
     "FitResult",
     "LensingFitter",
+    "Likelihood",
     "LogNormal",
     "LogUniform",
     "M22Scan",
     "Normal",
+    "Posterior",
     "ProfileFitter",
     "RotationCurveFitter",
     "Uniform",
@@ -25,3 +31,5 @@ __all__ = [
     "fit_catalogue",
     "scan_m22",
 ]
+
+_keep_pickles_loading(__name__, "_m22_scan _result _window_scan")

@@ -1,17 +1,17 @@
 """What the layers above may use of this one, besides its public names."""
 
-from ._catalogue import build_fitters
-from ._catalogue_folder import TABLE_NAME, result_stem
-from ._catalogue_table import FAILED
-from ._example import example_galaxy
-from ._profile_fitter import _SCAN_KEY, ProfileFitter
-from ._report import as_text
-from ._rotation_curve import sparc_cosmology
+from ._catalogue.folder import TABLE_NAME, result_stem
+from ._catalogue.plan import build_fitters
+from ._catalogue.table import FAILED
+from ._fitters.example import example_galaxy
+from ._fitters.profile import SCAN_KEY, ProfileFitter
+from ._fitters.rotation_curve import sparc_cosmology
+from ._results.report import as_text
 
 __all__ = [
     "FAILED",
+    "SCAN_KEY",
     "TABLE_NAME",
-    "_SCAN_KEY",
     "ProfileFitter",
     "as_text",
     "build_fitters",

@@ -2,13 +2,31 @@
 
 from ._haloes import Haloes
 from ._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
-from ._recipe import ProfileRecipe, profile_class
+from ._parametrisations import option_names, parametrisation_of
+from ._parametrisations.base import Exclusion, Option, Parametrisation
+from ._recipe import (
+    ProfileRecipe,
+    checked_options,
+    is_missing,
+    option_defaults,
+    options_for,
+    profile_class,
+)
 
 __all__ = [
+    "Exclusion",
     "Haloes",
+    "Option",
+    "Parametrisation",
     "ProfileRecipe",
     "bound_relation",
+    "checked_options",
     "given_concentration",
+    "is_missing",
+    "option_defaults",
+    "option_names",
+    "options_for",
+    "parametrisation_of",
     "profile_class",
     "spherical_definition",
     "to_flag",

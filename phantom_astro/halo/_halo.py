@@ -19,7 +19,6 @@ from ..linear._api import as_spectrum
 from ..profiles import Profile
 from ..profiles._api import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
-from ._cores import core_radius
 from ._haloes import VIRIAL, Haloes
 from ._ingredients import (
     as_source,
@@ -28,6 +27,7 @@ from ._ingredients import (
     given_concentration,
     spherical_definition,
 )
+from ._parametrisations.fuzzy import core_radius
 from ._recipe import ProfileRecipe, option_defaults, profile_class
 
 
@@ -360,7 +360,7 @@ class Halo(Frozen):
 
     def _core_radius(self) -> Floats:
         remarks: list[str] = []
-        haloes = self._haloes(remarks, needs_c=self._definition != VIRIAL)
+        haloes = self._haloes(remarks, needs_c=self._definition != VIRIAL or self._c is not None)
         r_c = core_radius(haloes, self._core_relation)
         warn_once(remarks)
         return r_c

@@ -53,9 +53,16 @@ class Haloes:
         return np.sqrt(G * self.nfw._mass(peak) / peak)
 
     @cached_property
+    def virial(self) -> tuple[Floats, Floats]:
+        """The mass and concentration that the fits for cores, shapes and ages are written in."""
+        if self.definition == VIRIAL:
+            return self.mass, self.concentration
+        return self.converted(VIRIAL)
+
+    @property
     def virial_mass(self) -> Floats:
-        """The mass that the published fits for cores, shapes and ages are written in."""
-        return self.mass_in(VIRIAL)
+        """The first of `virial`."""
+        return self.virial[0]
 
     def mass_in(self, other: MassDefinition) -> Floats:
         """The mass of the same NFW profile in another definition."""

@@ -1,35 +1,23 @@
 """A profile and its options, checked once and then built for any haloes."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 
 from .._boundary import Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
-from .._registry import merge_references
+from .._registry import choose, merge_references
 from ..cosmology._api import MassDefinition, as_cosmology
 from ..exceptions import InputError
 from ..profiles import Profile
 from ..profiles._api import look_up
-from ._builders import BUILDERS, scaled
-from ._cores import soliton
 from ._haloes import Haloes
 from ._ingredients import as_source, core_halo_relation, spherical_definition, to_flag
-
-#: The unit and domain of each option that is not a parameter of the profile itself.
-_QUANTITIES: dict[str, tuple[Any, Any]] = {
-    "accretion_rate": (None, "non-negative"),
-    "junction": (None, "positive"),
-    "r_c": (u.kpc, "positive"),
-    "effective_radius": (u.kpc, "positive"),
-    "t_sf": (u.Gyr, "non-negative"),
-    "stellar_mass": (u.Msun, "positive"),
-    "cross_section": (u.cm**2 / u.g, "non-negative"),
-    "w": (u.km / u.s, "positive"),
-    "age": (u.Gyr, "non-negative"),
-}
+from ._parametrisations import parametrisation_of
+from ._parametrisations.base import Option, Parametrisation
 
 
 class ProfileRecipe(Frozen):
@@ -52,26 +40,54 @@ class ProfileRecipe(Frozen):
     _options: dict[str, Any]
 
     def __init__(self, profile: Any, cosmo: Any, mdef: Any, /, **options: Any) -> None:
-        key, cls = profile_class(profile, as_cosmology(as_source(cosmo)))
-        self._set(
-            key=key, _class=cls, _source=as_source(cosmo), _definition=spherical_definition(mdef)
-        )
-        given = {name: value for name, value in options.items() if value is not None}
-        checked = {name: self._checked_option(name, value) for name, value in given.items()}
-        known = option_defaults(key, cls)
-        if "core_halo" in known:
-            checked["core_halo"] = core_halo_relation(given.get("core_halo"), self._source)
-        for name in known.keys() - checked.keys() if key not in BUILDERS else ():
-            if known[name] is None:
+        self._begin(profile, cosmo, mdef, options, "halo")
+        for name, option in self.parametrisation.options.items():
+            if option.needed and not option.rivals and name not in self._options:
                 raise InputError(
-                    f"The profile {key!r} needs {name}, which a halo does not fix. Pass {name}=..."
+                    f"The profile {self.key!r} needs {name}, which a halo does not fix. "
+                    f"Pass {name}=..."
                 )
+
+    @classmethod
+    def for_fit(cls, profile: Any, cosmo: Any, mdef: Any, options: Mapping[str, Any]) -> Self:
+        """A recipe whose missing options are supplied with each call of `build`."""
+        recipe = cls.__new__(cls)
+        recipe._begin(profile, cosmo, mdef, options, "fit")
+        recipe.require_single_values("a fit")
+        return recipe
+
+    def _begin(
+        self, profile: Any, cosmo: Any, mdef: Any, options: Mapping[str, Any], use: str
+    ) -> None:
+        source = as_source(cosmo)
+        key, cls = profile_class(profile, as_cosmology(source))
+        self._set(key=key, _class=cls, _source=source, _definition=spherical_definition(mdef))
+        known, h = options_for(self.parametrisation, use), as_cosmology(source)._background.h
+        checked = checked_options(self.parametrisation, known, options, h, use == "fit")
+        if "core_halo" in known:
+            checked["core_halo"] = core_halo_relation(checked.get("core_halo"), source)
         self._set(_options=checked)
 
-    def __call__(self, mass: Floats, concentration: Floats, z: Floats, **overrides: Any) -> Profile:
-        """The profile, without checks or warnings. `overrides` are options as floats."""
-        haloes = Haloes(mass, concentration, z, self._definition, self._source)
-        return self._build(haloes, self._options | overrides)
+    @cached_property
+    def parametrisation(self) -> Parametrisation:
+        """What this kind of halo's options are, and how it is built."""
+        return parametrisation_of(self.key, self._class)
+
+    def __call__(self, mass: Floats, concentration: Floats, z: Floats) -> Profile:
+        """The profile, without checks or warnings."""
+        return self.build(self.haloes(mass, concentration, z), self._options)
+
+    def haloes(
+        self, mass: Floats, concentration: Floats, z: Floats, remarks: list[str] | None = None
+    ) -> Haloes:
+        """These haloes, in the recipe's cosmology and mass definition."""
+        return Haloes(mass, concentration, z, self._definition, self._source, remarks)
+
+    def build(self, haloes: Haloes, options: Mapping[str, Any]) -> Profile:
+        """The profile of `haloes`, given all its options as floats."""
+        with np.errstate(all="ignore"):
+            profile = self.parametrisation.build(haloes, **options)
+        return profile._attached(haloes.cosmo, haloes.z, merge_references(haloes.references))
 
     def checked(
         self, mass: Floats, concentration: Floats, z: Floats, references: tuple[str, ...] = ()
@@ -79,19 +95,15 @@ class ProfileRecipe(Frozen):
         """The profile and what to warn of, or an error where no such halo exists."""
         common_shape(M=mass, concentration=concentration, z=z, **self._options)
         remarks: list[str] = []
-        haloes = Haloes(mass, concentration, z, self._definition, self._source, remarks)
+        haloes = self.haloes(mass, concentration, z, remarks)
         haloes.references += references
-        profile = self._build(haloes, self._options)
-        for name, values in profile._values.items():
-            good = np.isfinite(values)
-            if name == profile._amplitudes[0]:
-                good &= values > 0
-            if not np.all(good):
-                raise InputError(
-                    f"No {self.key!r} profile with these options holds a halo of "
-                    f"{haloes.first(~good)}. Change the options, or use another profile."
-                )
-        return profile, remarks + list(profile._remarks())
+        profile = self.build(haloes, self._options)
+        if np.any(missing := is_missing(profile)):
+            raise InputError(
+                f"No {self.key!r} profile with these options holds a halo of "
+                f"{haloes.first(missing)}. Change the options, or use another profile."
+            )
+        return profile, remarks + self.parametrisation.cautions(profile, haloes)
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -106,46 +118,32 @@ class ProfileRecipe(Frozen):
 
     def require_whole_halo(self, user: str) -> None:
         """Refuse a bare core, and options that differ from halo to halo."""
-        if BUILDERS.get(self.key) is soliton:
+        if not self.parametrisation.whole:
             raise InputError(
                 f"The profile {self.key!r} is only a halo's core, but {user} needs all of its "
                 "mass. Use 'soliton_nfw'."
             )
+        self.require_single_values(user)
+
+    def require_single_values(self, user: str) -> None:
+        """Refuse options that differ from halo to halo."""
         for name, value in self._options.items():
             if isinstance(value, np.ndarray):
                 raise InputError(f"In {user}, {name} must be a single value, not an array.")
 
-    def _build(self, haloes: Haloes, options: dict[str, Any]) -> Profile:
-        builder: Callable[..., Profile] = BUILDERS.get(self.key, scaled)
-        with np.errstate(all="ignore"):
-            profile = builder(self._class, haloes, **options)
-        return profile._attached(haloes.cosmo, haloes.z, merge_references(haloes.references))
 
-    def _checked_option(self, name: str, value: Any) -> Any:
-        known, h = option_defaults(self.key, self._class), as_cosmology(self._source)._background.h
-        if name not in known:
-            hint = f"Its options are: {', '.join(known)}." if known else "It has none."
-            if name == "m22":
-                hint = "Set the boson mass on the cosmology, with cosmo.clone(m22=...)."
-            raise InputError(
-                f"From a halo, the profile {self.key!r} has no option {name!r}. {hint}"
-            )
-        if name in self._class.parameters:
-            return owned(self._class._checked_values({name: value}, h)[name])
-        if name == "core_halo":
-            return value
-        if isinstance(known[name], bool):
-            return to_flag(value, name)
-        unit, domain = _QUANTITIES[name]
-        if unit is None:
-            return owned(to_number(value, name, domain=domain))
-        return owned(to_value(value, unit, name, h=h, domain=domain))
+def is_missing(profile: Profile) -> Floats:
+    """Where no profile of this kind holds the halo that it was built for."""
+    good: Floats = profile._values[profile._amplitudes[0]] > 0
+    for values in profile._values.values():
+        good = good & np.isfinite(values)
+    return np.logical_not(good)
 
 
 def profile_class(profile: Any, cosmo: Any = None) -> tuple[str, Any]:
     """`look_up` for a profile that has to be built from a halo."""
     key, cls = look_up(profile, cosmo)
-    if key not in BUILDERS and not (cls._scale_name and cls._amplitudes):
+    if not (cls._scale_name and cls._amplitudes):
         raise InputError(
             f"The profile {key!r} cannot follow from a halo, which needs a length and a density "
             "or mass among its parameters. Build it from its own arguments."
@@ -153,9 +151,48 @@ def profile_class(profile: Any, cosmo: Any = None) -> tuple[str, Any]:
     return key, cls
 
 
+def options_for(parametrisation: Parametrisation, use: str) -> dict[str, Option]:
+    """The options that apply in a "halo" or in a "fit"."""
+    return {k: v for k, v in parametrisation.options.items() if v.only in ("", use)}
+
+
 def option_defaults(key: str, cls: Any) -> dict[str, Any]:
-    """The options of a profile that is built from a halo, and their defaults."""
-    if key in BUILDERS:
-        return dict(BUILDERS[key].__kwdefaults__ or {})
-    fixed = (cls._scale_name, cls._amplitudes[0])
-    return {name: item.default for name, item in cls.parameters.items() if name not in fixed}
+    """The options of `Halo.profile` for a profile, and their defaults."""
+    known = options_for(parametrisation_of(key, cls), "halo")
+    return {name: option.default for name, option in known.items()}
+
+
+def checked_options(
+    parametrisation: Parametrisation,
+    known: Mapping[str, Option],
+    given: Mapping[str, Any],
+    h: float | None,
+    in_fit: bool,
+) -> dict[str, Any]:
+    """A user's options, those that are None aside, as checked floats, flags and words."""
+    key, cls, checked = parametrisation.key, parametrisation.cls, {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        if name not in known or (in_fit and known[name].only):
+            listed = ", ".join(k for k, option in known.items() if option.only != "fit")
+            hint = f"Its options are: {listed}." if listed else "It has none."
+            if name == "m22":
+                hint = "Set the boson mass on the cosmology, with cosmo.clone(m22=...)."
+            if name in known:
+                hint = f"Give it as parameters={{{name!r}: ...}}."
+            where = "In a fit" if in_fit else "From a halo"
+            raise InputError(f"{where}, the profile {key!r} has no option {name!r}. {hint}")
+        option = known[name]
+        if name in cls.parameters:
+            value = owned(cls._checked_values({name: value}, h)[name])
+        elif isinstance(option.default, bool):
+            value = to_flag(value, name)
+        elif in_fit and option.words and isinstance(value, str):
+            value = choose(name, value, option.words)
+        elif option.unit is u.one:
+            value = owned(to_number(value, name, domain=option.domain))
+        elif option.unit is not None:
+            value = owned(to_value(value, option.unit, name, h=h, domain=option.domain))
+        checked[name] = value
+    return checked

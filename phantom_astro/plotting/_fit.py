@@ -10,6 +10,19 @@ from astropy.table import QTable
 from ._style import COMPONENT_STYLES, MODEL_COLOUR, axis_label, checked_axes, literal
 
 
+def fit_axes(axes: Any, count: int) -> Any:
+    """Two rows of `count` axes, for fits and for their residuals: a user's, or new ones."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        size = (6.4 if count == 1 else 5.2 * count, 5.6)
+        _, axes = plt.subplots(
+            2, count, sharex="col", height_ratios=(3, 1), figsize=size, layout="constrained"
+        )
+    wanted = "a pair of axes" if count == 1 else f"2 by {count} axes"
+    return checked_axes(axes, (2, count), f"{wanted}, for the fit and for its residuals")
+
+
 def plot_fit(
     points: QTable,
     lines: QTable,
@@ -22,6 +35,7 @@ def plot_fit(
     x_scale: str,
     y_scale: str,
     residual_unit: str | None = None,
+    residual_label: str = "residual",
 ) -> tuple[Any, Any]:
     """Draw on a main and a residual axes, new ones by default, and return them.
 
@@ -29,13 +43,7 @@ def plot_fit(
     q16, q84 and q975, and component_0, component_1, ... for the labels in `components`. The
     errors and the quantiles are optional. Residuals are in errors, unless `residual_unit` is given.
     """
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        _, axes = plt.subplots(
-            2, 1, sharex=True, height_ratios=(3, 1), figsize=(6.4, 5.6), layout="constrained"
-        )
-    main, lower = checked_axes(axes, (2,), "a pair of axes, for the fit and for its residuals")
+    main, lower = fit_axes(axes, 1)[:, 0]
     x, y, residual = (np.asarray(points[name]) for name in ("x", "y", "residual"))
     error = np.asarray(points["error"]) if "error" in points.colnames else None
     line = {name: np.asarray(lines[name]) for name in lines.colnames}
@@ -65,7 +73,7 @@ def plot_fit(
     lower.axhline(0, color=MODEL_COLOUR, linewidth=1)
     lower.plot(x, residual, **marks)
     lower.set(xscale=x_scale, xlabel=axis_label(x_label, points["x"]))
-    lower.set_ylabel(f"residual [{residual_unit}]" if residual_unit else r"residual [$\sigma$]")
+    lower.set_ylabel(residual_label + (f" [{residual_unit}]" if residual_unit else r" [$\sigma$]"))
     if x_scale == "linear" and x.min() >= 0:
         for ax in (main, lower):
             ax.set_xlim(left=0)

@@ -14,8 +14,8 @@ import pytest
 from astropy.table import QTable, Table
 
 import phantom_astro as pa
-from phantom_astro.fitting._catalogue_workers import in_processes
-from phantom_astro.fitting._example import example_galaxy
+from phantom_astro.fitting._catalogue.workers import in_processes
+from phantom_astro.fitting._fitters.example import example_galaxy
 
 from ..support import ROOT, data_path, oracle
 
@@ -132,7 +132,7 @@ def test_resuming_fits_only_what_is_lacking(curves, first, folder, fitted):
     [
         ({"seed": 1}, "seed"),
         ({"priors": "flat"}, "priors"),
-        ({"max_steps": 41}, "max_steps"),
+        ({"max_steps": 39}, "max_steps"),
         ({"cosmo": pa.Cosmology.from_name("Planck18")}, "cosmology"),
         ({"parameters": {"ml_disk": pa.LogNormal(0.5, 0.100001)}}, "parameters"),
         ({"scatter": {"concentration": 0.2}}, "scatter"),
@@ -312,7 +312,7 @@ def python(*arguments, **options):
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from phantom_astro.fitting._catalogue_workers import in_processes\n"
+        "from phantom_astro.fitting._catalogue.workers import in_processes\n"
         "list(in_processes({1: int, 2: int}, 2))\n"
     )
     assert "__main__" in python(script).communicate(timeout=120)[1].splitlines()[-1]

@@ -25,7 +25,9 @@ def des(richness):
 
 
 def chi2_at(fitter, **values):
-    return fitter._chi2({name: np.array([[value]]) for name, value in values.items()})[0]
+    model = fitter.posterior._model
+    (at,) = model.predictions(model.trial({k: np.array([[v]]) for k, v in values.items()}))
+    return fitter.likelihood._chi2(at.profile, at.nuisance)[0]
 
 
 @pytest.mark.parametrize(("richness", "log_mass"), [(3, 14.20), (6, 14.91)])

@@ -52,10 +52,10 @@ def test_each_point_is_a_full_fits_maximum_and_scipy_finds_none_higher(name):
     scan = pa.scan_m22(curve, progress=False)
     for i in (2, 12, 20):
         fitter = pa.RotationCurveFitter(curve, "soliton_nfw", parameters={"m22": scan.m22[i]})
-        draws = fitter._space.draw(np.random.default_rng(1), 10**5)
+        draws = fitter.posterior._model.space.draw(np.random.default_rng(1), 10**5)
         with np.errstate(all="ignore"):
             found = differential_evolution(
-                lambda x, fitter=fitter: np.minimum(-fitter._target(x.T), 1e30),
+                lambda x, fitter=fitter: np.minimum(-fitter.posterior._target(x.T), 1e30),
                 list(zip(draws.min(axis=0), draws.max(axis=0), strict=True)),
                 strategy="rand1bin",
                 recombination=0.95,

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from phantom_astro.exceptions import InputError, UnitError, UnknownNameError
-from phantom_astro.fitting._parameters import Parameter, Space
 from phantom_astro.fitting._priors import LogNormal, LogUniform, Normal, Uniform
+from phantom_astro.fitting._priors.marginals import Parameter, ParameterSpace
 from phantom_astro.units import kpc_h
 
 LEVELS = np.array([0.001, 0.16, 0.5, 0.975])
@@ -15,7 +15,7 @@ LEVELS = np.array([0.001, 0.16, 0.5, 0.975])
 
 def space(prior, limits=(0.0, np.inf)):
     declared = [Parameter("r", u.kpc, 1 * u.kpc, limits=limits), Parameter("c", u.one, 5.0)]
-    return Space(declared, {"r": prior}, 0.5)
+    return ParameterSpace(declared, {"r": prior}, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -29,21 +29,24 @@ def space(prior, limits=(0.0, np.inf)):
         (Normal(1 * u.kpc, 1 * u.kpc, low=41 * u.kpc), stats.truncnorm(40, np.inf, 1, 1)),
         (LogNormal(2 * u.kpc, 0.3 * u.dex), stats.lognorm(0.3 * np.log(10), scale=2)),
         ((stats.gamma(3, scale=500), u.pc), stats.gamma(3, scale=0.5)),
+        ((stats.loguniform(1, 1e3), u.pc), stats.loguniform(1e-3, 1)),
+        ((stats.lognorm(1, scale=2), u.kpc), stats.lognorm(1, scale=2)),
+        ((stats.norm(1, 2), u.kpc), stats.truncnorm(-0.5, np.inf, 1, 2)),
     ],
 )
 def test_quantiles_and_density_equal_scipys(prior, expected):
     own = space(prior)
-    axis = own.axes["r"]
+    axis = own.marginals["r"]
     x = axis.quantile(LEVELS)[:, None]
     r = own.values(x)["r"][:, 0]
     np.testing.assert_allclose(r, expected.ppf(LEVELS), rtol=1e-9)
-    # A logarithmic coordinate has the Jacobian r. Densities are known up to a constant.
-    offset = own.log_prior(x) - expected.logpdf(r) - axis.log * np.log(r)
-    assert np.ptp(offset) < 1e-9
+    # A logarithmic coordinate has the Jacobian r.
+    ours = own.log_shape(x) - own.log_integral - axis.log * np.log(r * np.log(10))
+    np.testing.assert_allclose(ours, expected.logpdf(r), atol=1e-9)
 
 
 def test_prior_is_zero_outside_its_range():
-    density = space(Uniform(1 * u.kpc, 2 * u.kpc)).log_prior(np.array([[0.9], [1.5], [np.nan]]))
+    density = space(Uniform(1 * u.kpc, 2 * u.kpc)).log_shape(np.array([[0.9], [1.5], [np.nan]]))
     assert density.tolist() == [-np.inf, 0, -np.inf]
 
 
@@ -71,9 +74,17 @@ def test_priors_are_values():
         (lambda: space((stats.poisson(1), u.kpc)), InputError, "continuous"),
         (lambda: space((1, 2)), InputError, "Uniform"),
         (lambda: space(-1 * u.kpc), InputError, "above 0"),
-        (lambda: space(1 * u.kpc), InputError, "nothing to fit"),
-        (lambda: Space([Parameter("mass", u.one, 1)], {"mas": 2}, None), UnknownNameError, "mass"),
-        (lambda: Space([Parameter("mass", u.one, 1)], ["mass"], None), InputError, "must map"),
+        (lambda: space((stats.norm(-99, 1), u.kpc)), InputError, "no weight"),
+        (
+            lambda: ParameterSpace([Parameter("mass", u.one, 1)], {"mas": 2}, None),
+            UnknownNameError,
+            "mass",
+        ),
+        (
+            lambda: ParameterSpace([Parameter("mass", u.one, 1)], ["mass"], None),
+            InputError,
+            "must map",
+        ),
     ],
 )
 def test_bad_priors_are_refused(build, error, message):

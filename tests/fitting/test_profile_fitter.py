@@ -32,7 +32,7 @@ def test_the_simulated_fuzzy_halo(simulated, model):
     assert_agrees(fit.best["m22"], 0.4, 0.15, what=what, source="the simulation's input")
     assert 0.8 * u.kpc < fit.best["r_c"] < 1.0 * u.kpc
     assert fit.best["r_c"] < fit.best["r_junction"] == fit.profile.r_junction
-    assert ["correlated" in note for note in fit.notes] == [True] * (model == "soliton_nfw")
+    assert any("correlated" in note for note in fit.notes) == (model == "soliton_nfw")
     main, _ = fit.plot()
     assert "density" in main.get_ylabel()
 
@@ -91,7 +91,7 @@ def test_bad_bins_are_dropped_and_the_range_is_kept():
     with pytest.warns(pa.DataWarning, match="3 of 50 bins"):
         fitter = pa.ProfileFitter(R[::-1], column[::-1], "soliton_nfw", r_min=R[5], r_max=R[54])
     kept = np.setdiff1d(np.arange(5, 55), [20, 30, 40])
-    assert u.allclose(pickle.loads(pickle.dumps(fitter))._data()["r"], R[kept], rtol=0)
+    assert u.allclose(pickle.loads(pickle.dumps(fitter)).likelihood.data["r"], R[kept], rtol=0)
 
 
 @pytest.mark.parametrize("statistic", ["chi2", "rmse", "aic", "bic"])
@@ -179,5 +179,5 @@ def test_errors_may_carry_the_unit_of_a_column_of_log_densities():
     r, unit = np.geomspace(1, 100, 9) * u.kpc, u.Msun / u.kpc**3
     rho = (pa.NFWProfile(1e7 * unit, 10 * u.kpc).density(r) * 10**0.2).to(u.dex(unit))
     fitter = pa.ProfileFitter(r, rho, error=np.full(9, 0.1) * rho.unit)
-    truth = {"rho_s": np.array([[1e7]]), "r_s": np.array([[10.0]])}
-    assert fitter._chi2(truth)[0] == pytest.approx(9 * 2**2)
+    expected = -9 * (2**2 / 2 + np.log(np.sqrt(2 * np.pi) * 0.1))
+    assert fitter.posterior.log_likelihood([1e7, 10]) == pytest.approx(expected)

@@ -9,7 +9,11 @@ import pytest
 from scipy import stats
 
 import phantom_astro as pa
-from phantom_astro.fitting._example import example_galaxy, exponential_disc
+from phantom_astro.fitting._fitters.example import (
+    example_galaxy,
+    exponential_disc,
+    listed_velocities,
+)
 from tests.fitting.galaxies import COSMO, KM_S, G, dwarf, observed, sparc, sparc_fit, velocity_of
 from tests.fitting.plain_emcee import log_posterior_of
 from tests.support import data_path
@@ -55,15 +59,8 @@ def test_baryons_keep_their_sign_and_scale_with_distance_and_inclination():
         M200=1e-12, concentration=1, ml_disk=0.5, ml_bulge=0.7, distance=11, inclination=55
     )
     baryons, tilt = np.sqrt(1.1 * (-100 + 0.5 * 3600 + 0.7 * 400)), 100 / 105.72218
-    velocity = pa.RotationCurveFitter(curve)._velocities(values)
+    velocity = listed_velocities(pa.RotationCurveFitter(curve), values)
     assert velocity.item() == pytest.approx(baryons * tilt, rel=1e-7)
-
-
-def test_a_net_outward_force_has_no_probability():
-    fitter = pa.RotationCurveFitter(dwarf(gas=np.full(12, -40) * KM_S), parameters=FIXED)
-    with np.errstate(all="ignore"):
-        light, heavy = fitter._target(np.array([[9.0, 0.5], [12.0, 1.3]]))
-    assert light == -np.inf < heavy
 
 
 @pytest.mark.parametrize(
@@ -83,7 +80,7 @@ def test_haloes_of_v200_100_and_concentration_10(model, shape, expected):
         [1, 5, 20] * u.kpc, [1, 1, 1] * KM_S, 1 * KM_S, effective_radius=2 * u.kpc
     )
     fitter = pa.RotationCurveFitter(curve, model, parameters={"V200": 100 * KM_S})
-    velocities = fitter._velocities(row(V200=100, concentration=10, **shape))
+    velocities = listed_velocities(fitter, row(V200=100, concentration=10, **shape))
     np.testing.assert_allclose(velocities[0], expected, atol=1e-5)
 
 
@@ -100,9 +97,11 @@ def test_haloes_of_v200_100_and_concentration_10(model, shape, expected):
 def test_centres_of_the_lcdm_priors(model, options, name, expected):
     fitter = pa.RotationCurveFitter(dwarf(), model, **options)
     values = row(concentration=10, alpha=0.2, ml_disk=0.5, distance=5, inclination=55)
-    haloes = fitter._model_at(values | {"M200": np.array([[1e10], [1e11], [1e12]])})[1]
+    model = fitter.posterior._model
+    trial = model.trial(values | {"M200": np.array([[1e10], [1e11], [1e12]])})
+    (relation,) = (one for one in model.relations if one.quantity == name)
     # Five decimals in a logarithm.
-    np.testing.assert_allclose(fitter._ties.centre(name, haloes)[:, 0], expected, rtol=2e-5)
+    np.testing.assert_allclose(relation.median(values, trial.haloes)[:, 0], expected, rtol=2e-5)
 
 
 def test_without_information_the_samples_follow_the_priors():
@@ -142,7 +141,7 @@ def test_every_profile_fits_and_its_halo_gives_the_chi2(model):
 def test_the_fitted_halo_is_the_one_that_halo_builds(model, shape, options):
     cosmo = COSMO.clone(m22=shape.get("m22"))
     values = row(M200=1e11, concentration=8, ml_disk=0.6, distance=5.5, inclination=50, **shape)
-    ours = pa.RotationCurveFitter(dwarf(), model)._velocities(values)[0]
+    ours = listed_velocities(pa.RotationCurveFitter(dwarf(), model), values)[0]
     profile = pa.Halo(1e11 * u.Msun, cosmo=cosmo, concentration=8).profile(model, **options)
     np.testing.assert_allclose(ours, observed(dwarf(), velocity_of(profile), 0.6, 5.5, 50), 1e-12)
 

@@ -6,13 +6,13 @@ import pytest
 from scipy import signal, stats
 
 from phantom_astro.exceptions import InputError
-from phantom_astro.fitting._convergence import autocorrelation_times
-from phantom_astro.fitting._mixture import Mixture
-from phantom_astro.fitting._moves import DifferentialMove, IndependenceMove, LocalMove
-from phantom_astro.fitting._parameters import Parameter, Space
 from phantom_astro.fitting._priors import Uniform
-from phantom_astro.fitting._sampler import sample
-from phantom_astro.fitting._survey import Target
+from phantom_astro.fitting._priors.marginals import Parameter, ParameterSpace
+from phantom_astro.fitting._sampling.convergence import autocorrelation_times
+from phantom_astro.fitting._sampling.mixture import Mixture
+from phantom_astro.fitting._sampling.moves import DifferentialMove, IndependenceMove, LocalMove
+from phantom_astro.fitting._sampling.sampler import sample
+from phantom_astro.fitting._sampling.target import Target
 
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
 
@@ -24,7 +24,7 @@ def run(log_density, dimensions, seed=1, low=-10, high=10, **options):
     ]
     options = {"walkers": 256, "min_effective": 1000, "max_steps": 20_000} | options
     with np.errstate(all="ignore"):
-        target = Target(Space(declared, None, None), log_density)
+        target = Target(ParameterSpace(declared, None, None), log_density)
         return sample(target, np.random.default_rng(seed), **options)
 
 

@@ -9,7 +9,7 @@ from astropy.io import fits
 from astropy.table import QTable
 
 from phantom_astro import Cosmology, FileFormatError, FitResult, RotationCurveFitter
-from phantom_astro.fitting._example import example_galaxy
+from phantom_astro.fitting._fitters.example import example_galaxy
 from phantom_astro.units import kpc_h
 
 VERSION_1 = Path(__file__).with_name("version1.fits")
@@ -67,7 +67,7 @@ def test_the_file_is_plain_fits_and_json(fit, path):
             "POINTS",
             "LINES",
         ]
-        assert hdus[0].header["VERSION"] == 1
+        assert hdus[0].header["VERSION"] == 2
         record = json.loads(hdus["RECORD"].data.tobytes())["record"]
     assert record["settings"]["model"] == "soliton_nfw"
     assert np.all(QTable.read(path, hdu="SAMPLES")["M200"] == fit.samples["M200"])
@@ -114,8 +114,8 @@ def test_one_changed_bit_is_noticed(path):
 
 
 def test_newer_and_foreign_files(path):
-    fits.setval(path, "VERSION", value=2)
-    with pytest.raises(FileFormatError, match=r"version 2, which is newer.*Upgrade"):
+    fits.setval(path, "VERSION", value=3)
+    with pytest.raises(FileFormatError, match=r"version 3, which is newer.*Upgrade"):
         FitResult.read(path)
     for form in ("fits", "ascii.csv"):
         QTable({"x": [1.0]}).write(path, format=form, overwrite=True)

@@ -2,10 +2,11 @@
 
 from typing import Any, Self
 
+import astropy.units as u
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
-from ..._constants import G
+from ..._constants import SURFACE_DENSITY, G
 from ...exceptions import InputError
 from .._parameters import Parametrised
 from . import fourier, integrals, searches
@@ -106,8 +107,28 @@ class Kernels(Parametrised):
         return cls._from_floats(**values)._with_mass(mass, radius)
 
     def _with_mass(self, mass: Floats, radius: Floats) -> Self:
-        """A copy with the density rescaled so that it holds `mass` inside `radius`."""
-        return self._scaled(mass / self._mass(radius))
+        """A copy whose first amplitude is such that it holds `mass` inside `radius`, or is NaN."""
+        if len(self._amplitudes) < 2:
+            return self._scaled(mass / self._mass(radius))
+        # Further amplitudes were given, and must stay. The mass is then linear in the first.
+        name, scale = self._amplitudes[0], self._values[self._scale_name]
+        power = {u.Msun: 0, SURFACE_DENSITY: 2}.get(self.parameters[name].unit, 3)
+        guess = mass / scale**power
+
+        def at(amplitude: Floats) -> Any:
+            return self._replaced(_values=self._values | {name: amplitude})
+
+        once, twice = at(guess), at(2 * guess)
+        inside = once._mass(radius)
+        factor = 1 + (mass - inside) / (twice._mass(radius) - inside)
+        solved = at(np.where(factor > 0, factor * guess, np.nan)[()])
+        first, second, third = (each._density(scale / 2) for each in (once, twice, at(3 * guess)))
+        if np.any(np.abs(third - 2 * second + first) > 1e-9 * third) or np.all(first == second):
+            raise InputError(
+                f"{type(self).__name__} cannot be given a mass, because its density is not linear "
+                f"in {name}. Declare first the density or mass that sets the halo's amplitude."
+            )
+        return solved
 
     def _scaled(self, factor: Floats) -> Self:
         """A copy whose amplitudes are multiplied by `factor`."""

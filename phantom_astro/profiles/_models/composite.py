@@ -16,16 +16,16 @@ from .._base import Profile
 from .._engine.arrays import mended
 from .._parameters import ProfileParameter, shown
 from .._sum import shared_context
-from .nfw import NFWProfile, nfw_mu
+from .nfw import NFWProfile, nfw_g, nfw_mu
 from .soliton import SHAPE, SolitonProfile
 
 
 def junction(rho_c: Floats, r_c: Floats, rho_s: Floats, r_s: Floats) -> tuple[Floats, Floats]:
-    """The radius of the outermost crossing, or else of closest approach; and whether they cross.
+    """The radius of the outermost crossing, or else of closest approach; and their overlap.
 
-    ln(soliton / NFW) has one maximum in ln r, where the slopes are equal. If that is positive, a
-    parabola through it starts Newton's method close to the outer root. The step counts are fixed,
-    and match the two densities to 1e-8 for any parameters.
+    ln(soliton / NFW) has one maximum in ln r, where the slopes are equal: the overlap. If that is
+    positive, a parabola through it starts Newton's method close to the outer root. The step counts
+    are fixed, and match the two densities to 1e-8 for any parameters.
     """
     # In terms of s = sqrt(SHAPE) r / r_c the NFW part's x is ratio * s.
     unit = r_c / math.sqrt(SHAPE)
@@ -52,7 +52,7 @@ def junction(rho_c: Floats, r_c: Floats, rho_s: Floats, r_s: Floats) -> tuple[Fl
     for _ in range(4):
         x, t = ratio * outer, outer * outer
         outer = outer * np.exp((gap(x, t) + lift) / (2 / (1 + x) + 13 - 16 / (1 + t)))
-    return unit * np.where(crosses, outer, s)[()], height - lift >= 0
+    return unit * np.where(crosses, outer, s)[()], height - lift
 
 
 @Profile.register(
@@ -156,7 +156,14 @@ class SolitonNFWComposite(Profile):
                 f"({at:.4g} kpc): {reason if at < r else 'that is outside the halo'}. "
                 f"Choose a {'larger' if at < r and m < least else 'smaller'} junction."
             )
-        solved = {"rho_s": rho_j * x * (1 + x) ** 2, "r_s": r_j / x, "r_junction": r_j}
+        return cls._joined_at(rho_c, r_c, multiple, r_j / x)
+
+    @classmethod
+    def _joined_at(cls, rho_c: Floats, r_c: Floats, multiple: Floats, r_s: Floats) -> Self:
+        """The composite whose envelope has this scale radius, and meets the core at `multiple`."""
+        r_j = multiple * r_c
+        rho_j = SolitonProfile._from_floats(rho_c=rho_c, r_c=r_c)._density(r_j)
+        solved = {"rho_s": rho_j / nfw_g(r_j / r_s), "r_s": r_s, "r_junction": r_j}
         new = cls._from_floats(rho_c=rho_c, r_c=r_c, **{k: owned(v) for k, v in solved.items()})
         return new._replaced(_references=("Robles, Bullock & Boylan-Kolchin 2019, MNRAS 483, 289",))
 
@@ -182,16 +189,20 @@ class SolitonNFWComposite(Profile):
     @cached_property
     def _joint(self) -> tuple[Floats, Floats]:
         if "r_junction" in self._values:
-            return self._p.r_junction, np.full(self.shape, True)[()]
-        return junction(**self._values)
+            return self._p.r_junction, np.full(self.shape, np.inf)[()]
+        return junction(self._p.rho_c, self._p.r_c, self._p.rho_s, self._p.r_s)
 
     @property
     def _junction(self) -> Floats:
         return self._joint[0]
 
     @property
-    def _crosses(self) -> Floats:
+    def _overlap(self) -> Floats:
         return self._joint[1]
+
+    @property
+    def _crosses(self) -> Floats:
+        return self._overlap >= 0
 
     @property
     def _scales(self) -> tuple[Floats, ...]:
@@ -209,7 +220,8 @@ class SolitonNFWComposite(Profile):
         which = f" in {apart.sum()} of {apart.size} haloes" if apart.size > 1 else ""
         return [
             f"The soliton and the NFW profile do not cross{which}, so they are joined where they "
-            f"come closest, and the density steps up there by a factor of up to {step:.3g}."
+            f"come closest, and the density steps up there by a factor of up to {step:.3g}. For "
+            "a continuous halo, use Halo.profile(junction=3) or SolitonNFWComposite.from_junction."
         ]
 
     def _joined(self, r: Floats, inside: Floats, outside: Floats) -> Floats:

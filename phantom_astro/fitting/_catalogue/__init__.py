@@ -1,0 +1,1 @@
+"""Many fits in parallel, in a folder from which a run resumes."""

@@ -1,0 +1,139 @@
+"""The folder of a catalogue run: what it already holds, and what may be replaced."""
+
+import hashlib
+import io
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable, Table
+
+from ..._version import __version__
+from ...exceptions import FileFormatError
+from ...io._api import file_stem, write_bytes
+from .._fitters.base import Fitter
+from .._results.result import FitResult
+from .._results.storage import STORED_FIT
+
+TABLE_NAME = "catalogue.ecsv"
+_EARLIER = (
+    "is from an earlier release, whose fits have no evidence, rejected a negative V^2, and let a "
+    "fuzzy halo's density step up. It can be read, but this run cannot reuse it."
+)
+_REMEDY = "Choose another folder, or pass overwrite=True (command line: --overwrite)."
+
+
+def result_stem(name: str, model: str) -> str:
+    """The name, without its extension, of the files of one fit."""
+    return f"{file_stem(name)}_{file_stem(model)}"
+
+
+def stored_fit(
+    path: Path, fitter: Fitter, seed: int, run: Mapping[str, int], overwrite: bool
+) -> FitResult | None:
+    """The result at `path` if it is the very fit described. Any other needs `overwrite`."""
+    if not path.exists():
+        return None
+    try:
+        fit, software = STORED_FIT.read(path, FitResult._from_parts)
+    except FileFormatError as error:
+        if overwrite:
+            return None
+        raise FileExistsError(f"{error} To repeat it, delete the file.") from error
+    if fit.log_evidence is None:
+        if overwrite:
+            return None
+        raise FileExistsError(f"{path} {_EARLIER} {_REMEDY}")
+    theirs = _identity(fit.settings, fit.seed, fit.data, software)
+    ours = _planned_identity(fitter, seed, run)
+    differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    if not differing and not _same_posterior(fit, fitter):
+        differing = ["the model's values"]
+    if not differing and not fit.converged:
+        # The limit on the steps decides only a chain that ran into it.
+        if run["max_steps"] > (limit := fit.settings["run"]["max_steps"]):
+            return None
+        differing = ["max_steps"] * (run["max_steps"] < limit)
+    if differing and not overwrite:
+        raise FileExistsError(
+            f"{path} was made with other settings ({', '.join(differing)}). {_REMEDY}"
+        )
+    return None if differing else fit
+
+
+def _same_posterior(fit: FitResult, fitter: Fitter) -> bool:
+    """Catches what no setting records, such as an edit to the code of a user's profile."""
+    samples = fit.samples[:: len(fit.samples) // 16 + 1]
+    space = fitter.posterior._model.space
+    values = np.column_stack([np.asarray(samples[name]) for name in space.marginals])
+    with np.errstate(all="ignore"):
+        now = fitter.posterior._target(space.coordinates(values)[0])
+    # Loose enough for another machine's rounding, and far below what would move a quantile.
+    return np.allclose(now, samples["log_posterior"], rtol=1e-7, atol=1e-4)
+
+
+def fingerprint(fitter: Fitter, seed: int, run: Mapping[str, int]) -> str:
+    """A digest of a fit's data and settings, by which its row is known without its stored fit."""
+    identity = json.dumps(_planned_identity(fitter, seed, run), sort_keys=True)
+    return hashlib.sha256(identity.encode()).hexdigest()[:12]
+
+
+def _planned_identity(fitter: Fitter, seed: int, run: Mapping[str, int]) -> dict[str, str]:
+    return _identity(
+        fitter.posterior._settings | {"run": run}, seed, fitter.likelihood.data, __version__
+    )
+
+
+def _identity(
+    settings: Mapping[str, Any], seed: int, data: QTable, software: str
+) -> dict[str, str]:
+    flat = {key: value for key, value in settings.items() if key != "run"} | settings["run"]
+    flat.pop("max_steps", None)
+    flat |= {"seed": seed, "galaxy properties": dict(data.meta), "package version": software}
+    flat["data"] = {name: np.asarray(data[name]).tolist() for name in data.colnames}
+    return {key: json.dumps(value, sort_keys=True) for key, value in flat.items()}
+
+
+def check_table(folder: Path, fingerprints: Mapping[tuple[str, str], str | None]) -> None:
+    """Refuse to replace a table unless this run repeats every fit in it."""
+    path = folder / TABLE_NAME
+    if not path.exists():
+        return
+    try:
+        # As lines, since astropy would decode a file in the locale's encoding.
+        table = Table.read(path.read_bytes().decode().split("\n"), format="ascii.ecsv")
+        ours = "phantom_astro" in table.meta
+        rows = zip(*(table[key].tolist() for key in ("name", "model", "fingerprint")), strict=True)
+        # Reading strips a name of its outer spaces, but leaves the name of its file as it was.
+        earlier = {result_stem(name or "", model): (name, model, old) for name, model, old in rows}
+    except (ValueError, KeyError):
+        ours = False
+    if not ours:
+        raise FileExistsError(f"{path} exists, and is not from an earlier run. {_REMEDY}")
+    planned = {result_stem(*key): value for key, value in fingerprints.items()}
+    if others := earlier.keys() - planned.keys():
+        name, model, _ = earlier[min(others)]
+        raise FileExistsError(
+            f"{path} has rows that this run would drop, such as {model} for {name}. Include them, "
+            f"which costs no new fit. Or: {_REMEDY}"
+        )
+    for stem, (name, model, before) in earlier.items():
+        if before and "log_evidence" not in table.colnames:
+            raise FileExistsError(f"{path} {_EARLIER} {_REMEDY}")
+        if before and before != planned[stem]:
+            raise FileExistsError(
+                f"{path} has rows made with other settings or data, such as {model} for {name}. "
+                f"{_REMEDY}"
+            )
+
+
+def write_table(table: Table, folder: Path) -> None:
+    """Store the run's table."""
+    table.write(stream := io.StringIO(), format="ascii.ecsv")
+    header, names, rows = stream.getvalue().partition("\nname model ")
+    # astropy leaves a name that begins with # unquoted, and reads its row back as a comment.
+    rows = re.sub(r"^#\S*", r'"\g<0>"', rows, flags=re.MULTILINE)
+    write_bytes(folder / TABLE_NAME, (header + names + rows).encode(), overwrite=True)

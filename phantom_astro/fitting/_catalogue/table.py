@@ -1,0 +1,79 @@
+"""The table of a catalogue run: one row for each galaxy and model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Column, MaskedColumn, Table
+
+from ...exceptions import PhantomError
+from ...io._api import printable
+from .._results.result import FitResult
+
+CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+_FIRST = ("name", "model", "status", "quality", "n_points", "n_free", "chi2", "reduced_chi2")
+_LAST = ("at_bound", "notes", "file", "fingerprint")
+
+
+def fit_row(fit: FitResult) -> dict[str, Any]:
+    """A fit's statistics, and each quantity's best value and quantiles."""
+    diagnostics = fit.diagnostics
+    row = {
+        "status": CONVERGED if fit.converged else NOT_CONVERGED,
+        "quality": fit.data.meta.get("quality"),
+        "n_points": fit._record["n_points"],
+        "n_free": len(fit._record["free"]),
+        "chi2": fit.chi2,
+        "reduced_chi2": fit.reduced_chi2 if fit._freedom > 0 else None,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "log_evidence": fit.log_evidence,
+        "log_evidence_error": fit.log_evidence_error,
+        "effective_samples": diagnostics["effective_samples"],
+        "at_bound": ",".join(diagnostics["at_bound"]),
+        "notes": printable(" ".join(fit.notes)),
+    }
+    row |= {name: value for name, value in fit.best.items() if name not in row}
+    for entry in fit.summary():
+        name = str(entry["parameter"])
+        unit = getattr(row[name], "unit", 1.0)
+        row |= {f"{name}_{key}": float(entry[key]) * unit for key in ("q16", "median", "q84")}
+    return row
+
+
+def failure_row(error: BaseException) -> dict[str, Any]:
+    """The row of a fit that raised."""
+    kind = "" if isinstance(error, PhantomError) else f"{type(error).__name__}: "
+    return {"status": FAILED, "notes": printable(f"{kind}{error}")}
+
+
+def as_table(rows: Sequence[Mapping[str, Any]], meta: Mapping[str, Any]) -> Table:
+    """Join the rows, masking what a model or a galaxy does not have."""
+    middle = [key for row in rows for key in row if key not in (*_FIRST, *_LAST)]
+    # Each quantity is followed by its quantiles.
+    stems = list(dict.fromkeys(_stem(key) for key in middle))
+    ordered = sorted(dict.fromkeys(middle), key=lambda key: stems.index(_stem(key)))
+    columns = {
+        key: _column(key, [row.get(key) for row in rows]) for key in (*_FIRST, *ordered, *_LAST)
+    }
+    return Table(columns, meta=dict(meta))
+
+
+def _stem(key: str) -> str:
+    stem, _, suffix = key.rpartition("_")
+    return stem if suffix in ("q16", "median", "q84") else key
+
+
+def _column(key: str, values: list[Any]) -> Any:
+    if key in ("name", "model", "status", *_LAST):
+        return [value or "" for value in values]
+    present = [value for value in values if value is not None]
+    mask = np.array([value is None for value in values])
+    unit = getattr(present[0], "unit", None) if present else None
+    known = np.array(present) if unit is None else u.Quantity(present, unit).value
+    data = np.zeros(len(values), known.dtype)
+    if data.dtype.kind == "f":
+        data[:] = np.nan  # so that a dropped mask cannot pass for a measurement
+    data[~mask] = known
+    return MaskedColumn(data, mask=mask, unit=unit) if mask.any() else Column(data, unit=unit)

@@ -1,0 +1,166 @@
+"""Running many independent tasks, so that the failure of one stops none of the others."""
+
+import contextlib
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Mapping
+from concurrent import futures
+from typing import Any, TypeAlias
+
+from ..._boundary import to_count
+from ...exceptions import InputError, PhantomError
+
+Tasks: TypeAlias = Mapping[Any, Callable[[], Any]]
+#: Each task's key with its result or its exception, in the order in which they end.
+Outcomes: TypeAlias = Generator[tuple[Any, Any], None, None]
+
+#: Windows cannot wait on more processes than this.
+_WINDOWS_LIMIT = 61
+_IMPORTABLE = (
+    "Workers must be able to import your own models: put them in a module, or pass jobs=1."
+)
+
+
+def runner(jobs: Any, executor: Any) -> Callable[[Tasks], "contextlib.closing[Outcomes]"]:
+    """What runs tasks as a user's `jobs` or `executor` asks, both checked now."""
+    if jobs is not None and executor is not None:
+        raise InputError("Give jobs or executor, not both: an executor has its own workers.")
+    count = usable_cores() if jobs is None else to_count(jobs, "jobs")
+    pool = None if executor is None else as_executor(executor)
+
+    def running(tasks: Tasks) -> "contextlib.closing[Outcomes]":
+        if pool is not None:
+            return contextlib.closing(on_executor(tasks, pool))
+        alone = min(count, len(tasks)) < 2
+        return contextlib.closing(in_this_process(tasks) if alone else in_processes(tasks, count))
+
+    return running
+
+
+def as_executor(executor: Any) -> futures.Executor:
+    """A user's executor; a Dask client gives its own."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, but got "
+            f"{executor!r}. For a number of processes, use jobs=."
+        )
+    return executor
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, which on a cluster are fewer than the machine's."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_this_process(tasks: Tasks) -> Outcomes:
+    """Run the tasks one by one."""
+    for key, task in tasks.items():
+        try:
+            outcome = task()
+        except Exception as error:
+            outcome = error
+        yield key, outcome
+
+
+def on_executor(tasks: Tasks, executor: futures.Executor) -> Outcomes:
+    """Run the tasks on an executor that belongs to the caller."""
+    running = {}
+    try:
+        for key, task in tasks.items():
+            try:
+                running[executor.submit(task)] = key
+            except futures.BrokenExecutor as error:
+                yield key, error
+        for future in futures.as_completed(running):
+            yield running.pop(future), _outcome(future)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def in_processes(tasks: Tasks, jobs: int) -> Outcomes:
+    """Run the tasks in new processes, and carry on if one of those dies."""
+    waiting = deque(tasks)
+    while waiting:
+        suspects = yield from _until_broken(tasks, waiting, min(jobs, len(waiting)))
+        # A dead worker fails every task in flight. Alone, each shows whether it was the cause.
+        for key in suspects:
+            if (yield from _until_broken(tasks, deque([key]), 1)):
+                yield key, PhantomError("Its worker process died, perhaps for lack of memory.")
+
+
+def _until_broken(
+    tasks: Tasks, waiting: deque[Any], jobs: int
+) -> Generator[tuple[Any, Any], None, list[Any]]:
+    """Take tasks from `waiting`; return those that were in flight if the pool breaks."""
+    import multiprocessing
+
+    # Forking a process that has threads can deadlock, and spawning works on every system.
+    jobs = min(jobs, _WINDOWS_LIMIT) if sys.platform == "win32" else jobs
+    pool = futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker)
+    running: dict[futures.Future[Any], Any] = {}
+    lost: list[Any] = []
+    try:
+        if any(probe.exception() for probe in [pool.submit(int) for _ in range(jobs)]):
+            raise PhantomError(
+                "Worker processes could not start. In a script, put the call under "
+                "'if __name__ == \"__main__\":', or pass jobs=1."
+            )
+        while running or (waiting and not lost):
+            while waiting and not lost and len(running) < 2 * jobs:
+                key = waiting.popleft()
+                try:
+                    running[pool.submit(_call, _pickled(tasks[key]))] = key
+                except futures.BrokenExecutor:
+                    lost.append(key)
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                key, outcome = running.pop(future), _outcome(future)
+                if isinstance(outcome, futures.BrokenExecutor):
+                    lost.append(key)
+                else:
+                    yield key, outcome
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return lost
+
+
+def _pickled(task: Callable[[], Any]) -> bytes:
+    try:
+        return pickle.dumps(task)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(f"{error}. {_IMPORTABLE}") from error
+
+
+def _call(pickled: bytes) -> Any:
+    # Left to the pool, a task that cannot be unpickled would kill its worker without a word.
+    try:
+        task = pickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"{error}. {_IMPORTABLE}") from error
+    return task()
+
+
+def _outcome(future: "futures.Future[Any]") -> Any:
+    if future.cancelled():
+        return PhantomError("The executor cancelled it.")
+    return future.exception() or future.result()
+
+
+def _prepare_worker() -> None:
+    """Let a worker end quietly on Ctrl-C, and with its parent if that is killed."""
+    import multiprocessing
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()

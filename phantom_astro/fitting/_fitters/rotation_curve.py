@@ -1,0 +1,146 @@
+"""Fits of a halo and baryons to a rotation curve."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import astropy.units as u
+
+from ...cosmology._api import Cosmology, as_cosmology
+from ...data import RotationCurve
+from ...exceptions import InputError
+from ...halo._api import ProfileRecipe, option_defaults, profile_class
+from ...profiles import Profile
+from ...relations import CoreHaloRelation
+from .._haloes import GalaxyHalo
+from .._likelihoods.rotation_curve import RotationCurveLikelihood
+from .._model import Model
+from .._priors.distributions import LogNormal, to_dex
+from .._priors.marginals import as_choices
+from .base import Fitter
+
+#: The range of V200 in km/s and of the concentration, those of Li et al. 2020.
+_VELOCITIES = (10.0, 500.0)
+_CONCENTRATIONS = (1.0, 1000.0)
+#: The keywords that apply only to a halo with a soliton inside it, and their defaults.
+FUZZY_KEYWORDS = {"core_halo": "schive14", "core_scatter": 0.0, "junction": "crossing"}
+
+
+@cache
+def sparc_cosmology() -> Cosmology:
+    """The H0 of SPARC's distances, with round values for the rest."""
+    return Cosmology(H0=73, Om0=0.3, Ob0=0.05, sigma8=0.8, ns=0.96, name="SPARC")
+
+
+class RotationCurveFitter(Fitter):
+    """A Bayesian mass model of a galaxy: a halo, gas, a disc and a bulge.
+
+    The model and the priors follow Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31. The
+    parameters are "M200" (or "V200") and "concentration" at 200 times today's critical density;
+    the halo's own; and, where the curve has them, the mass-to-light ratios "ml_disk" and
+    "ml_bulge", "distance" and "inclination". ``print(fitter)`` lists them with their priors.
+
+    Parameters
+    ----------
+    curve : RotationCurve
+    model : str or type, optional
+        A key of `Profile.models`, or a subclass of `Profile`. The default is "nfw", or
+        "soliton_nfw" in a fuzzy cosmology.
+    cosmo : Cosmology, astropy FLRW or PowerSpectrum, optional
+        It gives the critical density, m22 if it has one, and the spectrum if `concentration`
+        needs one. The default has H0 = 73 km/s/Mpc, as SPARC's distances do, and Om0 = 0.3.
+    priors : {"lcdm", "flat"}
+        Both are flat in log M200 for V200 from 10 to 500 km/s, and in log concentration from 1
+        to 1000. "lcdm" multiplies these by Gaussians about the stellar-to-halo mass relation and
+        the concentration-mass relation.
+    parameters : dict, optional
+        For any parameter, a prior or a value to hold it at. A prior is a `Uniform`, `LogUniform`,
+        `Normal` or `LogNormal`, or a frozen scipy.stats distribution, paired with a unit if the
+        parameter has one. It replaces the default, and the relation that "lcdm" adds to that.
+    concentration : str or Concentration, optional
+        The concentration-mass relation of the "lcdm" priors. The default is "maccio08" for NFW
+        and its variants, "dutton14" for Einasto, and none for other profiles. A model of fuzzy
+        dark matter, such as "laroche22", follows the fit's m22, whether that is held or free.
+    scatter : dict, optional
+        Widths in dex of the "lcdm" priors: "stellar_mass" (0.15), "concentration" (0.11) and
+        Einasto's "alpha" (0.16).
+    core_halo : str
+        For "soliton_nfw", a key of `CoreHaloRelation.models`.
+    core_scatter : float
+        For "soliton_nfw", the scatter in dex of the core radius about that relation. It frees
+        "core_factor", the ratio of the two.
+    junction : {"crossing", "closest", "free"} or float
+        For "soliton_nfw", where the soliton gives way to the envelope; see `Posterior`.
+    noise : {"independent", "correlated"}
+        "correlated" adds A^2 exp(-|R_i - R_j| / l) to the covariance of the listed errors, and
+        fits "noise_amplitude" A and "noise_length" l (after Posti 2022, RNAAS 6, 233).
+    covariance : Quantity, optional
+        Of the velocities, in the order of ``curve.radius``. It replaces the curve's errors.
+    components : dict, optional
+        Other mass beside the halo and the curve's baryons, as in `Posterior`.
+    **options
+        The profile's options, as in `Posterior`.
+    """
+
+    _data_class = RotationCurve
+
+    def __init__(
+        self,
+        curve: RotationCurve,
+        model: Any = None,
+        *,
+        cosmo: Any = None,
+        priors: str = "lcdm",
+        parameters: Mapping[str, Any] | None = None,
+        concentration: Any = None,
+        scatter: Mapping[str, float] | None = None,
+        core_halo: str = "schive14",
+        core_scatter: float = 0.0,
+        junction: str | float = "crossing",
+        noise: str = "independent",
+        covariance: u.Quantity | None = None,
+        components: Mapping[str, Profile] | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(curve, RotationCurve):
+            raise InputError(
+                f"curve must be a RotationCurve, but got a {type(curve).__name__}. Use "
+                "SPARC(folder)[name], RotationCurve.read(path) or RotationCurve(r, v, error)."
+            )
+        source = sparc_cosmology() if cosmo is None else cosmo
+        relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
+        fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
+        given = {"cosmo": cosmo, "noise": noise, "covariance": covariance, "components": components}
+        given |= {"parameters": as_choices(parameters)}
+        self._set(_arguments=(curve, relations | fuzzy | given | options))
+
+        fuzzy, chosen, remarks = fuzzy_options(model, source, fuzzy, as_choices(parameters))
+        recipe = ProfileRecipe.for_fit(model, source, "200c", fuzzy | options)
+        halo = GalaxyHalo(recipe, _VELOCITIES, _CONCENTRATIONS)
+        data = {"1": RotationCurveLikelihood(curve, noise, covariance)}
+        self._join(Model(halo, data, chosen, components, relations), remarks=remarks)
+
+
+def fuzzy_options(
+    model: Any, source: Any, given: Mapping[str, Any], chosen: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """The `FUZZY_KEYWORDS` as options and as `chosen` parameters, and remarks on idle ones."""
+    key, cls = profile_class(model, as_cosmology(source))
+    scatter = to_dex(given["core_scatter"], "core_scatter", "non-negative")
+    if not isinstance(given["core_halo"], CoreHaloRelation):
+        CoreHaloRelation.models[given["core_halo"]]  # Refuses an unknown key.
+    changed = {k: v for k, v in given.items() if not _is_default(v, FUZZY_KEYWORDS[k])}
+    if "junction" not in option_defaults(key, cls):
+        idle = [f"{name} has no effect on the halo {key!r}, so it was ignored." for name in changed]
+        return {}, chosen, idle
+    if scatter and "r_c" in chosen:
+        raise InputError(
+            "core_scatter is about the core-halo relation, but parameters['r_c'] replaces that "
+            "relation. Give one of the two."
+        )
+    changed.pop("core_scatter", None)
+    return changed, ({"core_factor": LogNormal(1, scatter)} if scatter else {}) | chosen, []
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return isinstance(value, str | int | float) and value == default

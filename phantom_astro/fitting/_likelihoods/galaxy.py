@@ -1,0 +1,130 @@
+"""A galaxy's baryons, distance and inclination as parameters (Li et al. 2020, ApJS 247, 31)."""
+
+import math
+
+import astropy.units as u
+import numpy as np
+
+from ..._boundary import FloatArray, Floats
+from ..._constants import G
+from ..._frozen import Frozen
+from ...data import RotationCurve
+from ...data._api import COMPONENTS
+from .._priors.distributions import LogNormal, Normal
+from .._priors.marginals import Parameter, Values
+
+#: Typical stellar mass-to-light ratios at 3.6 microns, and their scatter in dex.
+_MASS_TO_LIGHT = {"disk": 0.5, "bulge": 0.7}
+_MASS_TO_LIGHT_DEX = 0.1
+#: The half-light radius of an exponential disc, in scale lengths.
+_HALF_LIGHT = 1.678347
+
+
+class Galaxy(Frozen):
+    """What a rotation curve says of its galaxy, as floats."""
+
+    curve: RotationCurve
+    #: The baryonic components that the curve has.
+    components: tuple[str, ...]
+    #: Of each stellar component, in Lsun; empty if they do not give the stellar mass.
+    luminosities: dict[str, float]
+    #: The stars' half-light radius in kpc, at the catalogue's distance.
+    effective_radius: float | None
+
+    def __init__(self, curve: RotationCurve) -> None:
+        components = tuple(name for name in COMPONENTS if getattr(curve, name) is not None)
+        self._set(curve=curve, components=components, luminosities=_luminosities(curve))
+        self._set(effective_radius=_effective_radius(curve))
+
+    def parameters(self) -> list[Parameter]:
+        """Those that the curve has data for. One with no stated error is held fixed."""
+        curve, found = self.curve, []
+        for name, typical in _MASS_TO_LIGHT.items():
+            if name in self.components:
+                centre = 1.0 if curve.includes_mass_to_light else typical
+                unit = None if curve.includes_mass_to_light else u.Msun / u.Lsun
+                prior = LogNormal(centre, _MASS_TO_LIGHT_DEX)
+                found.append(Parameter(f"ml_{name}", u.one, prior, implied_unit=unit))
+        for name, highest in (("distance", math.inf), ("inclination", 90.0)):
+            value, error = getattr(curve, name), getattr(curve, f"{name}_error")
+            if value is not None:
+                default = value if error is None else Normal(value, error)
+                limits = (0.0, highest)
+                found.append(Parameter(name, value.unit, default, limits=limits, positive=True))
+        return found
+
+    def completed(self, p: Values) -> dict[str, Floats]:
+        """`p` with what follows from it.
+
+        "distance_ratio" is the distance over the catalogue's, and "sine_ratio" the same for the
+        sine of the inclination. "stellar_mass" and "effective_radius" are there if they are known.
+        """
+        curve, found = self.curve, {**p, "distance_ratio": 1.0, "sine_ratio": 1.0}
+        if curve.distance is not None:
+            found["distance_ratio"] = p["distance"] / curve.distance.value
+        if curve.inclination is not None:
+            listed = math.sin(math.radians(curve.inclination.value))
+            found["sine_ratio"] = np.sin(np.radians(p["inclination"])) / listed
+        if self.luminosities:
+            stars = sum(p[f"ml_{name}"] * light for name, light in self.luminosities.items())
+            found["stellar_mass"] = stars * found["distance_ratio"] ** 2
+        if self.effective_radius is not None:
+            found["effective_radius"] = self.effective_radius * found["distance_ratio"]
+        return found
+
+    def squares(self, radii: FloatArray | None = None) -> FloatArray:
+        """V|V| of each component, one a row: as tabulated, or interpolated to `radii`."""
+        known = self.curve.radius.value
+        rows = [getattr(self.curve, name).value for name in self.components]
+        if radii is not None:
+            known, rows = radii, [np.interp(radii, known, row) for row in rows]
+        velocities = np.reshape(rows, (len(rows), len(known)))
+        return velocities * np.abs(velocities)
+
+    def weights(self, p: Values, rows: int) -> FloatArray:
+        """What multiplies each row of `squares`, for completed `p`; shape (rows, components)."""
+        found = np.empty((rows, len(self.components)))
+        for i, name in enumerate(self.components):
+            found[:, i : i + 1] = p["distance_ratio"] * p.get(f"ml_{name}", 1.0)
+        return found
+
+    def notes(self) -> list[str]:
+        """What the curve lacks, and what that means for the result."""
+        found = []
+        if not self.components:
+            found.append(
+                "The curve has no gas, disk or bulge, so the halo stands for all the mass."
+            )
+        elif self.components == ("gas",):
+            found.append("The curve has no disk or bulge, so the halo stands for the stars too.")
+        elif "gas" not in self.components:
+            found.append("The curve has no gas component, so the halo stands for the gas too.")
+        if self.curve.includes_mass_to_light and set(self.components) - {"gas"}:
+            found.append(
+                "The stellar velocities already hold a mass-to-light ratio, so the ml_ parameters "
+                "are factors on it."
+            )
+        if self.curve.quality == 3:
+            found.append("The curve has quality flag 3: it may not trace the circular velocity.")
+        return found
+
+
+def _effective_radius(curve: RotationCurve) -> float | None:
+    if curve.effective_radius is not None:
+        return float(curve.effective_radius.value)
+    scale = curve.disk_scale_length
+    return None if scale is None else _HALF_LIGHT * float(scale.value)
+
+
+def _luminosities(curve: RotationCurve) -> dict[str, float]:
+    if curve.luminosity is None or curve.includes_mass_to_light:
+        return {}
+    total = float(curve.luminosity.value)
+    if curve.bulge is None:
+        return {} if curve.disk is None else {"disk": total}
+    if curve.disk is None:
+        return {"bulge": total}
+    # A spherical bulge at unit mass-to-light ratio encloses V^2 R / G. The largest value, and not
+    # the last, allows for tables whose bulge column ends early.
+    bulge = min(float(np.max(curve.bulge.value**2 * curve.radius.value)) / G, total)
+    return {"disk": total - bulge, "bulge": bulge}

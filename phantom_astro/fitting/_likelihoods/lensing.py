@@ -1,0 +1,239 @@
+"""The likelihood of a weak-lensing profile."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from ... import profiles
+from ..._boundary import FloatArray, Floats
+from ..._constants import SURFACE_DENSITY
+from ..._registry import choose
+from ...cosmology._api import Cosmology, MassDefinition
+from ...exceptions import InputError, UnitError
+from ...lensing._api import (
+    SMOOTH_PROFILES,
+    TWO_HALO_REFERENCE,
+    OffsetTable,
+    ProjectionTable,
+    Sources,
+    Spin,
+    reduced_shear,
+    two_halo,
+    two_halo_remarks,
+)
+from ...profiles import Profile
+from ...relations import HaloBias
+from .._priors.distributions import Uniform
+from .._priors.marginals import Parameter, Values
+from .._results.records import spectrum_record
+from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
+from .shear_data import ShearData, is_dimensionless
+
+_PER_PC2 = u.Msun / u.pc**2
+_SMOOTH = tuple(profiles.Profile.models[key].formula for key in SMOOTH_PROFILES)
+Signal = Callable[[Profile, Values], FloatArray]
+
+
+class LensingLikelihood(BuiltInLikelihood):
+    """Gaussian in DeltaSigma, in physical Msun/kpc^2, or in the reduced shear."""
+
+    z: float
+    _cosmo: Cosmology
+    _shear: ShearData
+    _sources: Sources | None
+    _offset_model: str | None
+    _bias: HaloBias | None
+    #: Of the halo's radius, in the notes, and of the mass that gives the bias.
+    _definition: MassDefinition
+
+    def __init__(
+        self,
+        data: ShearData,
+        z: float,
+        cosmo: Cosmology,
+        definition: MassDefinition,
+        *,
+        sources: Sources | None,
+        offset_model: str | None,
+        bias: HaloBias | None,
+        name: str,
+    ) -> None:
+        if offset_model is not None:
+            offset_model = choose("offset_model", offset_model, ("rayleigh", "gamma"))
+        self._set(_shear=data, z=z, _cosmo=cosmo, _definition=definition, name=name)
+        self._set(_sources=sources, _offset_model=offset_model, _bias=bias, _n_points=len(data.R))
+        self._set(_constant=gaussian_constant(1 / (np.diag(data.whitening) * data.boost)))
+        if bias is not None:
+            cited = (TWO_HALO_REFERENCE, *bias.references)
+            self._set(_mass_definition=definition, references=cited)
+
+    @property
+    def _largest_offset(self) -> float:
+        return max(5e3, float(self._shear.R[-1]))
+
+    def _nuisance(self) -> list[Parameter]:
+        declared = []
+        if self._offset_model:
+            scale = Uniform(0 * u.kpc, 1000 * u.kpc)
+            declared += [
+                Parameter("offset", u.kpc, scale, limits=(0, self._largest_offset)),
+                Parameter("miscentred_fraction", u.one, Uniform(0, 1), limits=(0, 1)),
+            ]
+        return declared + ([] if self._bias is None else [Parameter("bias", u.one, None)])
+
+    def _signal_at(self, R: FloatArray) -> Signal:
+        """The signal at R without the boost, with one row for each row of the parameters."""
+        if (sources := self._sources) is None:
+            return self._stacked(R, 2)
+        both = self._stacked(R, 0), self._stacked(R, 2)
+        return lambda profile, p: sources.mean(reduced_shear, *(f(profile, p) for f in both))
+
+    def _stacked(self, R: FloatArray, spin: Spin) -> Signal:
+        """Sigma or DeltaSigma at R, with any miscentring."""
+        centred = self._centred(R, spin)
+        if self._offset_model is None:
+            return centred
+        table = OffsetTable(R, self._offset_model, spin, self._largest_offset)
+        around = self._centred(table.radii, spin)
+
+        def mixed(profile: Profile, p: Values) -> FloatArray:
+            displaced, share = table(around(profile, p), p["offset"]), p["miscentred_fraction"]
+            return (1 - share) * centred(profile, p) + share * displaced
+
+        return mixed
+
+    def _centred(self, R: FloatArray, spin: Spin) -> Signal:
+        """Sigma or DeltaSigma at R, with any two-halo term."""
+        table = cache(lambda: ProjectionTable(R, spin))
+
+        def own(profile: Any) -> FloatArray:
+            if hasattr(profile, "parts"):
+                return sum(map(own, profile.parts))  # type: ignore[return-value]
+            if isinstance(profile, _SMOOTH):  # type: ignore[arg-type]
+                return table()(profile)
+            return profile._excess_surface_density(R) if spin else profile._surface_density(R)
+
+        if self._bias is None:
+            return lambda profile, p: np.atleast_2d(own(profile))
+        neighbours = two_halo(self._bias.spectrum, R, np.float64(self.z), spin)
+        return lambda profile, p: own(profile) + self._bias_of(p) * neighbours
+
+    @cached_property
+    def _signal(self) -> Signal:
+        return self._signal_at(self._shear.R)
+
+    def _bias_of(self, p: Values) -> Floats:
+        if self._bias is None or "bias" in p:
+            return p.get("bias")
+        return self._bias._evaluate(p["halo_mass"], np.float64(self.z))
+
+    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+        data = self._shear
+        misfit = data.signal * data.boost - self._signal(profile, p)
+        return -0.5 * np.sum(np.square(misfit @ data.whitening), axis=1)
+
+    def _derived(self, at: Prediction) -> dict[str, Any]:
+        if self._bias is None or "bias" in at.nuisance:
+            return {}
+        return {"bias": self._bias_of(at.nuisance)}
+
+    def _remarks(self, best: Prediction) -> list[str]:
+        remarks, z, p = [], np.float64(self.z), best.nuisance
+        if self._bias is not None:
+            remarks += two_halo_remarks(self._bias.spectrum, self._shear.R, z)
+            remarks += [] if "bias" in p else self._bias._remarks(p["halo_mass"], z)
+        if self._sources is not None:
+            inner = best.profile._mean_surface_density(self._shear.R[:1])
+            if np.any(inner * self._sources.efficiency > 1):
+                remarks.append(
+                    "The innermost bin lies inside the Einstein radius, where galaxy shapes do "
+                    "not measure the reduced shear. Raise R_min."
+                )
+        return remarks
+
+    def _notes(self, best: Prediction) -> list[str]:
+        halo = best.parts["halo"]
+        density = self._definition.density(self._cosmo._background, np.float64(self.z))
+        radius = halo._overdensity_radius(density)
+        if not (reach := self._shear.R[-1] / radius.item()) >= 4:
+            return []
+        if self._bias is None:
+            return [
+                f"The data reach {reach:.0f} halo radii, where neighbouring matter adds to the "
+                "signal. Lower R_max, or add two_halo=True."
+            ]
+        if np.any(halo._mass(100 * radius) > 1.2 * halo._mass(10 * radius)):
+            return [
+                "The profile is not truncated, so the two-halo term counts its outskirts twice, "
+                "which lowers M. Compare with model='tnfw'."
+            ]
+        return []
+
+    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
+        data = self._shear
+        grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
+        on_grid = self._signal_at(grid)
+        unit = u.one if data.is_shear else _PER_PC2
+        scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
+        model, line = self._signal(best.profile, best.nuisance)[0], on_grid(*best[:2])
+        error = np.sqrt(np.diag(data.covariance)) * data.boost
+        components = {}
+        if not data.is_shear and (self._bias is not None or len(best.parts) > 1):
+            alone = {**best.nuisance, "bias": 0.0}
+            parts = best.parts if len(best.parts) > 1 else {"one-halo": best.profile}
+            components = {label: scale * on_grid(part, alone) for label, part in parts.items()}
+            if self._bias is not None:
+                components["two-halo"] = scale * line - sum(components.values())
+        label = "reduced shear" if data.is_shear else "excess surface density"
+        return Curves(
+            x=data.R / 1e3 * u.Mpc,
+            y=scale * data.signal * data.boost * unit,
+            error=scale * error,
+            model=scale * model,
+            residual=(data.signal * data.boost - model) / error,
+            grid=grid / 1e3,
+            line=scale * line,
+            draws=scale * on_grid(draws.profile, draws.nuisance),
+            x_label="physical radius",
+            y_label=label + (" × boost" if (data.boost != 1).any() else ""),
+            components=components,
+            x_scale="log",
+            y_scale="log" if (data.signal > 0).all() else "linear",
+        )
+
+    def _data(self) -> QTable:
+        return self._shear.to_table()
+
+    def _settings(self) -> dict[str, Any]:
+        sources, bias = self._sources, self._bias
+        weights = None if sources is None else sources.weights
+        return {
+            "z_source": None if sources is None else sources.z.tolist(),
+            "source_weights": None if weights is None else weights.tolist(),
+            "offset_model": self._offset_model,
+            "two_halo": None if bias is None else bias.model,
+            "two_halo_spectrum": None if bias is None else spectrum_record(bias.spectrum),
+        }
+
+
+def sources_for(signal: Any, cosmo: Any, z: Floats, z_source: Any, weights: Any) -> Any:
+    """The sources of a reduced shear, and None for DeltaSigma."""
+    if not is_dimensionless(signal):
+        if z_source is not None or weights is not None:
+            raise InputError("DeltaSigma does not depend on the sources. Leave out z_source.")
+        return None
+    if z_source is None:
+        raise UnitError(
+            "signal has no unit, so it is read as a reduced shear, which needs z_source. If it "
+            "is DeltaSigma, multiply it by its unit, such as u.Msun / u.pc**2."
+        )
+    sources = Sources(cosmo._background, z, z_source, weights)
+    if weights is None and np.ndim(sources.z):
+        raise InputError("Several z_source need source_weights; for a catalogue, pass ones.")
+    if not sources.efficiency > 0:
+        raise InputError(f"No source lies behind the lens at z = {z:g}. Check z_source.")
+    return sources

@@ -1,0 +1,141 @@
+"""The priors that a user can give to a parameter."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import astropy.units as u
+import numpy as np
+
+from ..._boundary import Domain, as_quantity, to_number, to_scalar, to_value
+from ..._frozen import Frozen
+from ...exceptions import InputError, UnitError
+
+
+class Distribution(Frozen):
+    """Flat or Gaussian in a parameter or in its logarithm, between optional bounds."""
+
+    _log: ClassVar[bool] = False
+    _centre: Any
+    _width: Any
+    _low: Any
+    _high: Any
+
+    def _store(self, centre: Any, width: Any, low: Any, high: Any) -> None:
+        kind = type(self).__name__
+        if centre is None and (low is None or high is None):
+            raise InputError(f"{kind} needs both low and high, but got {low} and {high}.")
+        for value in () if self._log else (centre, width, low, high):
+            if isinstance(value, u.LogQuantity):
+                raise UnitError(
+                    f"{kind} is a prior on the parameter itself, but got the logarithm {value}. "
+                    f"For a prior on the logarithm use Log{kind}; otherwise give value.physical."
+                )
+        domain: Domain = "positive" if self._log else "finite"
+        low, high = _one(low, f"{kind}'s low", domain), _one(high, f"{kind}'s high", domain)
+        centre = _one(centre, f"{kind}'s {'median' if self._log else 'mean'}", domain)
+        width = _one(width, f"{kind}'s {'dex' if self._log else 'sigma'}", "positive")
+        given = [x for x in (centre, low, high, None if self._log else width) if x is not None]
+        units = [getattr(x, "unit", u.one) for x in given]
+        if not all(unit.is_equivalent(units[0]) for unit in units):
+            listed = " and ".join(map(str, given))
+            raise UnitError(f"{kind} needs like units on all its values, but got {listed}.")
+        if low is not None and high is not None and not low < high:
+            raise InputError(f"{kind} needs low < high, but got low = {low} and high = {high}.")
+        self._set(_centre=centre, _width=width, _low=low, _high=high)
+
+    def _in_words(self, shown: Callable[[Any], Any]) -> str:
+        """The call that makes this prior, with each value of the parameter put through `shown`."""
+        if self._centre is None:
+            return f"{type(self).__name__}({shown(self._low):.4g}, {shown(self._high):.4g})"
+        bounds = {"low": self._low, "high": self._high}
+        cut = "".join(f", {name}={shown(x):.4g}" for name, x in bounds.items() if x is not None)
+        width = self._width if self._log else shown(self._width)
+        return f"{type(self).__name__}({shown(self._centre):.4g}, {width:.4g}{cut})"
+
+    def __repr__(self) -> str:
+        return self._in_words(lambda value: value)
+
+
+class Uniform(Distribution):
+    """A prior that is flat in a parameter.
+
+    Parameters
+    ----------
+    low, high : Quantity or float
+        Its bounds, with a unit if the parameter has one.
+    """
+
+    def __init__(self, low: Any, high: Any) -> None:
+        self._store(None, None, low, high)
+
+
+class LogUniform(Distribution):
+    """A prior that is flat in the logarithm of a parameter.
+
+    Parameters
+    ----------
+    low, high : Quantity or float
+        Bounds on the parameter itself, not on its logarithm.
+    """
+
+    _log = True
+
+    def __init__(self, low: Any, high: Any) -> None:
+        self._store(None, None, low, high)
+
+
+class Normal(Distribution):
+    """A Gaussian prior.
+
+    Parameters
+    ----------
+    mean, sigma : Quantity or float
+        Centre and standard deviation, with a unit if the parameter has one.
+    low, high : Quantity or float, optional
+        Where to cut it off. It is always cut at the parameter's physical limits.
+    """
+
+    def __init__(self, mean: Any, sigma: Any, *, low: Any = None, high: Any = None) -> None:
+        if mean is None or sigma is None:
+            raise InputError(f"Normal needs a mean and a sigma, but got {mean} and {sigma}.")
+        self._store(mean, sigma, low, high)
+
+
+class LogNormal(Distribution):
+    """A prior that is Gaussian in the logarithm of a parameter.
+
+    Parameters
+    ----------
+    median : Quantity or float
+        The central value of the parameter itself, not of its logarithm.
+    dex : float
+        Standard deviation of the base-10 logarithm.
+    low, high : Quantity or float, optional
+        Where to cut it off.
+    """
+
+    _log = True
+
+    def __init__(self, median: Any, dex: Any, *, low: Any = None, high: Any = None) -> None:
+        if median is None or dex is None:
+            raise InputError(f"LogNormal needs a median and dex, but got {median} and {dex}.")
+        self._store(median, to_dex(dex, "LogNormal's dex"), low, high)
+
+
+def to_dex(value: Any, name: str, domain: Domain = "positive") -> float:
+    """A scatter in dex, given as a bare number or with astropy's unit."""
+    if isinstance(value, u.Quantity) and value.unit == u.dex:
+        value = value.value
+    return to_scalar(to_number(value, name, domain=domain), name)
+
+
+def _one(value: Any, name: str, domain: Domain) -> Any:
+    """One checked number or Quantity, still in the user's unit."""
+    if value is None:
+        return None
+    if getattr(value, "unit", None) is None:
+        return to_scalar(to_number(value, name, domain=domain), name)
+    value = as_quantity(value, name, u.one)
+    return (
+        np.float64(to_scalar(to_value(value, value.unit, name, domain=domain), name)) * value.unit
+    )

@@ -1,0 +1,1 @@
+"""A fit's result: how it is assembled, shown, compared and stored."""

@@ -1,0 +1,91 @@
+"""Cosmologies and profiles as JSON-safe records, so that a stored fit needs no pickle."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._constants import DENSITY
+from ...cosmology._api import Cosmology
+from ...linear import PowerSpectrum
+from ...profiles import Profile, TabulatedProfile
+
+# Where a user's density is tabulated, in scale radii.
+_RADII = np.logspace(-4, 4, 401)
+
+
+def cosmology_record(cosmo: Cosmology | None) -> dict[str, Any] | None:
+    """The constructor's arguments; a Quantity becomes its value and its unit."""
+    if cosmo is None:
+        return None
+    record: dict[str, Any] = {"name": cosmo.name}
+    for name, value in cosmo.parameters.items():
+        if isinstance(value, u.Quantity):
+            record[name] = {"value": value.value.tolist(), "unit": value.unit.to_string()}
+        else:
+            record[name] = np.asarray(value).tolist()
+    return record
+
+
+def rebuild_cosmology(record: dict[str, Any] | None) -> Cosmology | None:
+    """The inverse of `cosmology_record`."""
+    if record is None:
+        return None
+    arguments: dict[str, Any] = {
+        name: u.Quantity(value["value"], value["unit"]) if isinstance(value, dict) else value
+        for name, value in record.items()
+    }
+    return Cosmology(**arguments)
+
+
+def spectrum_record(spectrum: PowerSpectrum) -> dict[str, Any]:
+    """Its name, and values that tell apart tables and functions too."""
+    sigma = spectrum._sigma(np.array([1e8, 1e11, 1e14]))
+    return {"name": repr(spectrum), "sigma": [float(f"{value:.7g}") for value in sigma]}
+
+
+def table_name(kind: str, number: int) -> str:
+    """The name of a data set's table "data", "points" or "lines". They are numbered from 0."""
+    return f"{kind}_{number + 1}" if number else kind
+
+
+def profile_record(profile: Profile) -> dict[str, Any]:
+    """One halo's key and parameters. A user's class may be gone later, so its density is kept."""
+    record = {
+        "key": profile._key,
+        "values": {name: float(value) for name, value in profile._values.items()},
+        "z": None if profile._z is None else float(profile._z),
+        "references": list(profile._references),
+    }
+    if profile._key is None or not type(profile).__module__.startswith("phantom_astro."):
+        r = _RADII * (profile._values.get(profile._scale_name) or profile._scales[0])
+        density = profile._density(r)
+        kept = np.isfinite(density) & (density > 1e-200)
+        record["table"] = {"r": r[kept].tolist(), "density": density[kept].tolist()}
+    return record
+
+
+def rebuild_profile(record: dict[str, Any], cosmo: Cosmology | None) -> Profile:
+    """The inverse of `profile_record`."""
+    profile, table = _registered(record), record.get("table")
+    if profile is None:
+        assert table is not None
+        profile = TabulatedProfile(table["r"] * u.kpc, table["density"] * DENSITY)
+    if record["z"] is None:
+        return profile
+    return profile._attached(cosmo, np.float64(record["z"]), record["references"])
+
+
+def _registered(record: dict[str, Any]) -> Profile | None:
+    """The profile, if its key still stands for the same density."""
+    values = {name: np.float64(value) for name, value in record["values"].items()}
+    if "table" not in record:
+        cls: Any = Profile.models[record["key"]].formula
+        return cls._from_floats(**values)
+    cls = getattr(Profile.models.get(record["key"] or ""), "formula", None)
+    if cls is None or cls.parameters.keys() != values.keys():
+        return None
+    profile = cls._from_floats(**values)
+    with np.errstate(all="ignore"):
+        density = profile._density(np.array(record["table"]["r"]))
+    return profile if np.allclose(density, record["table"]["density"], 1e-9, 0) else None

@@ -1,0 +1,1 @@
+"""Finding the modes of a density, sampling it, and integrating it."""

@@ -1,0 +1,36 @@
+"""How each profile follows from a mass and a concentration, for `Halo` and for every fit."""
+
+from typing import Any
+
+from ... import profiles
+from ...profiles._api import Core
+from .base import Parametrisation
+from .cold import NFW, Einasto, TruncatedNFW
+from .dk14 import DK14
+from .feedback import DC14, CoreNFW
+from .fuzzy import BareSoliton, Composite
+from .sidm import SelfInteracting
+
+_BY_CLASS: dict[type, type[Parametrisation]] = {
+    profiles.Profile: Parametrisation,
+    profiles.NFWProfile: NFW,
+    profiles.Lucky13Profile: NFW,
+    profiles.EinastoProfile: Einasto,
+    profiles.TruncatedNFWProfile: TruncatedNFW,
+    profiles.DK14Profile: DK14,
+    profiles.DC14Profile: DC14,
+    profiles.CoreNFWProfile: CoreNFW,
+    profiles.SIDMProfile: SelfInteracting,
+    Core: BareSoliton,
+    profiles.SolitonNFWComposite: Composite,
+}
+
+
+def parametrisation_of(key: str, cls: Any) -> Parametrisation:
+    """That of the profile's class, or of its nearest ancestor."""
+    return next(_BY_CLASS[base] for base in cls.__mro__ if base in _BY_CLASS)(key, cls)
+
+
+def option_names() -> set[str]:
+    """The options that a built-in halo has besides the parameters of its profile."""
+    return {name for kind in _BY_CLASS.values() for name in kind.declared}

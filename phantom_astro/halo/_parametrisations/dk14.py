@@ -1,0 +1,104 @@
+"""The halo of Diemer & Kravtsov 2014, whose shape depends on its own R200m."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._boundary import Floats
+from ...cosmology._api import parse_mdef
+from ...exceptions import InputError
+from ...profiles import Profile
+from ...profiles._api import dk14_shape, shell_mass
+from .._haloes import Haloes
+from .base import Option, Parametrisation
+from .cold import ALPHA_CAP, Einasto, note_cold_fit
+
+_MEAN_200 = parse_mdef("200m")
+
+
+class DK14(Parametrisation):
+    """The shape follows from R200m, which is solved for so that it is the profile's own.
+
+    A fit that frees the shape gives every parameter itself, and by default has no outer term.
+    """
+
+    declared: ClassVar = {
+        "r_t": Option(prior=(0.1, 1000.0), log=True),
+        "alpha": Option(prior=(0.02, 3.0)),
+        "beta": Option(held=4.0),
+        "gamma": Option(domain="non-negative", held=8.0),
+        "rho_m": Option(domain="non-negative", held=0.0, only="fit"),
+        "r_pivot": Option(domain="non-negative", held=0.0, only="fit"),
+        "b_e": Option(domain="non-negative", held=1.0),
+        "s_e": Option(held=1.5),
+        "accretion_rate": Option(domain="non-negative"),
+        "outer": Option(None, default=True),
+    }
+    relation = Einasto.relation
+
+    def fitted(self, given: Mapping[str, Any], cosmo: Any, free_shape: bool) -> dict[str, Option]:
+        """Either of the options that select among the published shapes asks for such a shape."""
+        published = "accretion_rate" in given or given.get("outer")
+        return super().fitted(given, cosmo, free_shape and not published)
+
+    def build(
+        self, haloes: Haloes, *, accretion_rate: Floats = None, outer: bool = True, **given: Any
+    ) -> Profile:
+        """See `Parametrisation.build`."""
+        scaled = partial(Parametrisation.build, self, haloes)
+        if given.keys() >= {"r_t", "alpha", "beta", "gamma", "rho_m", "r_pivot"}:
+            return scaled(**given)
+        if not outer and given.keys() & {"b_e", "s_e"}:
+            raise InputError(
+                "b_e and s_e shape the outer term, but outer=False. Drop one or the other."
+            )
+        note_cold_fit(haloes, "DK14 shape", "")
+        background, z = haloes.background, haloes.z
+
+        def build(r200m: Floats) -> Profile:
+            mass: Floats = _MEAN_200.mass(r200m, background, z)
+            # An impossible halo stays NaN through r_t, but sigma needs a number.
+            nu = haloes.cold_peak_height(np.where(np.isnan(mass), haloes.mass, mass))
+            shape = dk14_shape(nu, r200m, background.omega_m(z), accretion_rate)
+            shape["alpha"] = np.minimum(shape["alpha"], ALPHA_CAP)
+            if outer:
+                shape |= {"rho_m": background.rho_m(z), "r_pivot": 5 * r200m}
+            shape |= given
+            shape["r_t"] = np.where(shape["r_t"] > 0, shape["r_t"], np.nan)[()]
+            return scaled(**shape)
+
+        if haloes.definition == _MEAN_200:
+            return build(haloes.radius)
+        remarks, haloes.remarks = haloes.remarks, None
+        r200m = _own_r200m(build, haloes)
+        haloes.remarks = remarks
+        return build(r200m)
+
+
+def _own_r200m(build: Callable[[Floats], Profile], haloes: Haloes) -> Floats:
+    """The R200m that the profile built for it really has, or NaN, by the secant method.
+
+    It starts from NFW's. A bracket wide enough for any halo would reach peaks with no profile.
+    """
+    background, z = haloes.background, haloes.z
+    ln_r = np.log(_MEAN_200.radius(haloes.mass_in(_MEAN_200), background, z))
+    step = last = None
+    for _ in range(30):
+        r = np.exp(ln_r)
+        profile = build(r)
+        r = r + np.zeros(profile.shape)
+        edges = np.geomspace(haloes.radius + 0 * r, r, 7)
+        mass = haloes.mass + shell_mass(profile, edges[:-1], edges[1:]).sum(axis=0)
+        excess = np.log(mass / _MEAN_200.mass(r, background, z))
+        if not (active := np.abs(excess) > 1e-10).any():
+            break
+        if last is None:
+            slope = 4 * math.pi * r**3 * profile._density(r) / mass - 3
+        else:
+            slope = (excess - last) / step
+        step, last = np.where(active, np.clip(-excess / slope, -0.3, 0.3), 0.0), excess
+        ln_r = ln_r + step
+    return np.where(np.abs(excess) <= 1e-10, r, np.nan)[()]

@@ -1,0 +1,234 @@
+"""Haloes of fuzzy dark matter: a soliton, alone or inside an NFW envelope."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import astropy.units as u
+import numpy as np
+
+from ..._boundary import Floats
+from ...exceptions import InputError
+from ...profiles import Profile
+from ...profiles._api import core_density, implied_m22
+from ...relations import CoreHaloRelation
+from ...relations._api import core_radius_kernel, minimum_mass_kernel
+from .._haloes import Haloes
+from .base import NFW_RELATION, Exclusion, Option, Parametrisation
+
+#: `Halo.profile` warns of a composite whose mass is further than this from the halo's,
+_MASS_TOLERANCE = 0.1
+#: or whose concentration is further than this factor.
+_CONCENTRATION_TOLERANCE = 3.0
+
+_TOO_LIGHT = Exclusion("lighter than a bare soliton")
+_STEP = Exclusion(
+    "whose soliton never crosses their NFW profile",
+    "They are joined where they come closest, as with junction='closest', so the density steps up "
+    "there. A number as junction gives a continuous halo.",
+)
+_NO_ENVELOPE = Exclusion("that no NFW envelope completes from this junction")
+_JUNCTION = Option(words=("crossing", "closest", "free"))
+#: In core radii. Simulations find about 3.
+_FREE_JUNCTION = replace(_JUNCTION, prior=(1.0, 7.0))
+
+
+class BareSoliton(Parametrisation):
+    """The core alone. In a fit its mass and its size are free, and imply a boson mass."""
+
+    declared: ClassVar = {"core_halo": Option(None, only="halo"), "r_c": Option(u.kpc, only="halo")}
+    whole = False
+
+    def build(
+        self, haloes: Haloes, *, core_halo: Any = None, r_c: Floats = None, **shape: Any
+    ) -> Profile:
+        """See `Parametrisation.build`."""
+        if core_halo is None:
+            return super().build(haloes, **shape)
+        r_c = _chosen_radius(haloes, core_halo, r_c)
+        rho_c = self.cls._central_density(r_c, core_halo.cosmo.m22)
+        return self.cls._from_floats(rho_c=rho_c, r_c=r_c, **shape)
+
+    def derived(self, profile: Any) -> dict[str, Any]:
+        """See `Parametrisation.derived`."""
+        return {"m22": profile.m22}
+
+    def remarks(self, profile: Profile, haloes: Haloes | None) -> list[str]:
+        """See `Parametrisation.remarks`."""
+        if haloes is None or haloes.cosmo.m22 is None:
+            return []
+        return [
+            f"A fit of {self.key!r} derives m22 from the core, and ignores the cosmology's. "
+            "Use 'soliton_nfw' to impose it."
+        ]
+
+
+class Composite(Parametrisation):
+    """The core inside the halo's NFW profile, or inside one that meets it at junction * r_c."""
+
+    declared: ClassVar = {
+        "m22": Option(prior=(0.01, 100.0), log=True, only="fit"),
+        "core_factor": Option(held=1.0, rivals=("r_c",), only="fit"),
+        "r_c": Option(u.kpc, rivals=("core_factor",)),
+        "junction": _JUNCTION,
+        "core_halo": Option(None),
+    }
+    solved = ("rho_s", "r_s")
+    relation = NFW_RELATION
+
+    def fitted(self, given: Mapping[str, Any], cosmo: Any, free_shape: bool) -> dict[str, Option]:
+        """The boson mass is the cosmology's if it has one."""
+        found = super().fitted(given, cosmo, free_shape)
+        relation = given["core_halo"]
+        if "m22" in found and not relation._fallback_remarks:
+            found["m22"] = replace(found["m22"], prior=None, held=relation.cosmo.m22)
+        return found | ({"junction": _FREE_JUNCTION} if given.get("junction") == "free" else {})
+
+    def build(
+        self,
+        haloes: Haloes,
+        *,
+        core_halo: Any = None,
+        m22: Floats = None,
+        core_factor: Floats = 1.0,
+        r_c: Floats = None,
+        junction: Any = None,
+        **shape: Any,
+    ) -> Profile:
+        """See `Parametrisation.build`."""
+        r_c = core_factor * _chosen_radius(haloes, core_halo, r_c, m22)
+        rho_c = core_density(r_c, core_halo.cosmo.m22 if m22 is None else m22)
+        if junction is None or isinstance(junction, str):
+            return self.cls._from_floats(rho_c=rho_c, r_c=r_c, **haloes.nfw._values, **shape)
+        checked = haloes.remarks is not None
+        profile = self.cls._matched(rho_c, r_c, junction, haloes.mass, haloes.radius, checked)
+        if checked:
+            _note_concentration(haloes, haloes.radius / profile._values["r_s"])
+        return profile
+
+    def own_options(self, given: Mapping[str, Any]) -> dict[str, Option]:
+        """At a chosen junction, continuity fixes the envelope's density."""
+        found, junction = super().own_options(given), given.get("junction", "crossing")
+        if junction in ("crossing", "closest"):
+            return found
+        del found["rho_s"]
+        return found | ({"junction": _FREE_JUNCTION} if junction in ("free", None) else {})
+
+    def from_own(self, *, junction: Any = None, **values: Any) -> Profile:
+        """See `Parametrisation.from_own`."""
+        if junction is None or isinstance(junction, str):
+            return super().from_own(**values)
+        return self.cls._joined_at(multiple=junction, **values)
+
+    def margins(
+        self, profile: Any, haloes: Haloes | None, options: Mapping[str, Any]
+    ) -> dict[Exclusion, Floats]:
+        """A sampler would use a step in the density as a free shell of mass."""
+        found, junction = {}, options.get("junction", "crossing")
+        if haloes is not None:
+            m22 = options.get("m22", options["core_halo"].cosmo.m22)
+            lightest = minimum_mass_kernel(m22, haloes.z, haloes.background)
+            found[_TOO_LIGHT] = np.log(haloes.virial_mass / lightest)
+        if not isinstance(junction, str):
+            found[_NO_ENVELOPE] = np.where(np.isnan(profile._values["r_s"]), -1.0, np.inf)
+        elif junction == "crossing":
+            found[_STEP] = profile._overlap
+        return found
+
+    def derived(self, profile: Any) -> dict[str, Any]:
+        """See `Parametrisation.derived`."""
+        return {
+            "r_junction": profile._junction << u.kpc,
+            "crosses": profile._crosses,
+            "m22": implied_m22(profile._values["rho_c"], profile._values["r_c"]),
+        }
+
+    def cautions(self, profile: Profile, haloes: Haloes) -> list[str]:
+        """See `Parametrisation.cautions`."""
+        found, ratio = [], profile._mass(haloes.radius) / haloes.mass
+        if np.any(off := np.abs(ratio - 1) > _MASS_TOLERANCE):
+            found.append(
+                f"The composite of {haloes.first(off)} holds {np.extract(off, ratio)[0]:.3g} times "
+                "that mass, as its soliton is a large part of it."
+            )
+        return found + super().cautions(profile, haloes)
+
+    def remarks(self, profile: Profile, haloes: Haloes | None) -> list[str]:
+        """A step is there only on request or with a warning of its own, and `notes` counts them."""
+        return []
+
+    def notes(self, profile: Any, haloes: Haloes | None, samples: Mapping[str, Any]) -> list[str]:
+        """See `Parametrisation.notes`."""
+        found = []
+        if share := 1 - np.mean(samples["crosses"]):
+            found.append(
+                f"In {100 * share:.3g}% of the samples the soliton and the NFW profile do not "
+                "cross. There the two are joined where they come closest, with a jump in density."
+            )
+        if haloes is None:
+            return found
+        if "r_junction" in profile._values:
+            found.append(
+                "With a chosen junction the envelope follows from the core and the mass, and at "
+                f"the maximum has a concentration of {haloes.radius / profile._values['r_s']:.3g}. "
+                "The parameter concentration serves only to convert the mass to a virial one."
+            )
+        elif abs((ratio := profile._mass(haloes.radius) / haloes.mass) - 1) > 0.05:
+            found.append(
+                f"The mass is that of the NFW part. With its soliton, the best halo holds "
+                f"{ratio:.2f} times as much inside its radius."
+            )
+        return found
+
+    def settings(self, options: Mapping[str, Any], named: Collection[str]) -> dict[str, Any]:
+        """See `Parametrisation.settings`."""
+        junction = "free" if "junction" in named else options.get("junction", "crossing")
+        relation = None if "r_c" in {*named, *options} else options.get("core_halo")
+        return super().settings(options, named) | {
+            "core_halo": None if relation is None else relation.model,
+            "junction": junction if isinstance(junction, str) else float(junction),
+        }
+
+
+def core_radius(haloes: Haloes, relation: CoreHaloRelation, m22: Floats = None) -> Floats:
+    """The core radius in kpc at the virial mass, for the relation's boson mass unless given."""
+    haloes.references += relation.references
+    mass, z, background = haloes.virial_mass, haloes.z, haloes.background
+    if haloes.remarks is not None and m22 is None:
+        relation._refuse_light(mass, z)
+        haloes.remarks += relation._remarks(mass, z)
+    elif haloes.remarks is not None:
+        haloes.remarks += relation._model._outside(background.h, M=mass, z=z, m22=m22)
+
+    def concentration() -> Floats:
+        if haloes.concentration is None:
+            raise InputError(
+                f"The core-halo relation {relation.model!r} needs the halo's concentration. Pass "
+                "concentration=, or a cosmology with sigma8 and ns."
+            )
+        return haloes.virial[1]
+
+    m22, options = relation.cosmo.m22 if m22 is None else m22, relation._options
+    return core_radius_kernel(
+        relation._model, mass, m22, z, background, concentration=concentration, **options
+    )
+
+
+def _chosen_radius(
+    haloes: Haloes, relation: CoreHaloRelation, r_c: Floats, m22: Floats = None
+) -> Floats:
+    if r_c is None:
+        return core_radius(haloes, relation, m22)
+    if m22 is None and haloes.remarks is not None:
+        haloes.remarks += haloes.cosmo._for_scenario("FDM", "a soliton")[1]
+    return r_c + np.zeros_like(haloes.mass)
+
+
+def _note_concentration(haloes: Haloes, solved: Floats) -> None:
+    solved, own = np.broadcast_arrays(solved, haloes.concentration)
+    if np.any(off := np.maximum(solved / own, own / solved) > _CONCENTRATION_TOLERANCE):
+        haloes.note(
+            f"With this junction, the NFW part of {haloes.first(off)} has a concentration of "
+            f"{solved[off][0]:.3g}, far from the halo's {own[off][0]:.3g}. A larger junction "
+            "lowers it."
+        )
