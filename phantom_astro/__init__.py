@@ -55,6 +55,7 @@ _LAZY = {
         "LogUniform",
         "M22Scan",
         "Normal",
+        "PopulationResult",
         "Posterior",
         "ProfileFitter",
         "RotationCurveFitter",
@@ -62,6 +63,7 @@ _LAZY = {
         "WindowScan",
         "compare_fits",
         "fit_catalogue",
+        "fit_population",
         "scan_m22",
     ],
 }

@@ -1,18 +1,18 @@
 """The ``fit`` and ``download-sparc`` commands."""
 
-import contextlib
 import os
 from argparse import Namespace
 from collections import Counter
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from ..data import SPARC, RotationCurve
-from ..exceptions import InputError, PhantomError, _require
+from ..exceptions import InputError, PhantomError
 from ..io._api import as_path
 from ._output import NOTHING_WRITTEN, out_files, report_files, write_fit
-from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
+from ._values import quantities, reader_options, refuse, run_options
 
 _GALAXY_UNITS = {
     "velocity_error": "km/s",
@@ -34,16 +34,12 @@ def download_sparc(arguments: Namespace) -> None:
 
 def fit(arguments: Namespace) -> None:
     """Fit one rotation curve, or the catalogue."""
-    from ..fitting._api import sparc_cosmology
-
     models = (
         [None] if arguments.halo is None else [key.strip() for key in arguments.halo.split(",")]
     )
-    options = {
-        "cosmo": cosmology(arguments, sparc_cosmology()),
-        "priors": arguments.priors,
-        "parameters": fixed_parameters(arguments),
-    }
+    from ._galaxies import model_options
+
+    options = model_options(arguments, models)
     if not _is_file(arguments):
         reason = "describes a file of your own. To hold a parameter at a value, use --fix"
         refuse(
@@ -96,27 +92,44 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
             print("\nThis galaxy is simulated, with an NFW halo and the values under 'true'.")
         write_fit(result, files[key], arguments.overwrite)
     if len(fits) > 1:
-        print("", *compare_fits(fits).pformat(max_lines=-1, max_width=-1), sep="\n")
+        _print_comparison(compare_fits(fits))
     if arguments.out is None:
         print(NOTHING_WRITTEN)
+
+
+def _print_comparison(table: Any) -> None:
+    table = table[np.argsort(-table["log_evidence"], kind="stable")]
+    shown = [
+        "model",
+        "n_free",
+        "chi2",
+        "delta_bic",
+        "log_evidence",
+        "log_bayes_factor",
+        "converged",
+    ]
+    print("", *table[shown].pformat(max_lines=-1, max_width=-1), "", sep="\n")
+    for row in table[1:]:
+        error = np.hypot(row["log_evidence_error"], table["log_evidence_error"][0])
+        log = -row["log_bayes_factor"]
+        factor = f"{np.exp(log):.3g}" if log < 700 else f"1e+{log / np.log(10):.0f}"
+        print(
+            f"Bayes factor of {table['model'][0]} over {row['model']}: {factor} "
+            f"(ln B = {log:.2f} +/- {max(error, 0.01):.2f})"
+        )
 
 
 def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
     from ..fitting import fit_catalogue
     from ..fitting._api import FAILED, TABLE_NAME
+    from ._galaxies import workers
 
     if arguments.out is None:
         raise InputError("--all needs --out DIR, where it keeps the results and resumes from.")
     sparc = SPARC(arguments.sparc)
     options |= run_options(arguments) | {"folder": arguments.out, "overwrite": arguments.overwrite}
-    with contextlib.ExitStack() as stack:
-        if arguments.scheduler is not None:
-            refuse(
-                arguments, ["jobs"], "has no use with --scheduler, whose cluster has the workers"
-            )
-            client = _require("distributed", "dask").Client(arguments.scheduler)
-            options["executor"] = stack.enter_context(client)
-        table = fit_catalogue(sparc, models, jobs=arguments.jobs, **options)
+    with workers(arguments) as where:
+        table = fit_catalogue(sparc, models, **where, **options)
     for model in dict.fromkeys(table["model"]):
         counts = Counter(table["status"][table["model"] == model])
         print(f"{model}: {', '.join(f'{n} {status}' for status, n in sorted(counts.items()))}")

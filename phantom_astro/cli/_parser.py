@@ -29,6 +29,12 @@ def build_parser() -> argparse.ArgumentParser:
     for name, target, declare, summary in (
         ("fit", "._fit:fit", _fit, "fit a halo to a rotation curve, or to all of SPARC"),
         ("fit-profile", "._fit_profile:fit_profile", _fit_profile, "fit binned densities"),
+        (
+            "population",
+            "._population:population",
+            _population,
+            "one particle mass from all of SPARC",
+        ),
         ("halo", "._halo:halo", _halo, "print a halo's properties, and tabulate its profile"),
         ("models", "._models:models", _models, "list the models, with references and ranges"),
         ("download-sparc", "._fit:download_sparc", _download, "fetch the SPARC data (140 kB)"),
@@ -50,14 +56,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sparc", metavar="PATH", help="SPARC's files (default: the download)")
 
     add = parser.add_argument_group("model").add_argument
-    add(
-        "--halo",
-        metavar="KEYS",
-        help="such as nfw,burkert (default: nfw, or soliton_nfw with --m22)",
-    )
-    add("--priors", default="lcdm", metavar="SET", help="lcdm or flat (default: lcdm)")
-    _cosmology(add, "H0 = 73, as SPARC assumes")
-    _parameters(add)
+    _halo_key(add, "KEYS", "such as nfw,burkert (default: nfw, or soliton_nfw with --m22)")
+    _galaxy_model(add)
 
     add = _columns(parser, "radius, velocity, velocity_error, gas, disk or bulge")
     for name, example in (
@@ -74,14 +74,63 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--name", help="the galaxy's name (default: the file's)")
 
     add = _run(parser)
-    add("--jobs", type=int, metavar="N", help="processes for --all (default: one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="run --all on the Dask cluster at this address")
+    _workers(add, "--all")
+
+
+def _population(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="SPARC galaxies (default: all)")
+    parser.add_argument("--sparc", metavar="PATH", help="SPARC's files (default: the download)")
+    add = parser.add_argument_group("shared parameter").add_argument
+    add("--parameter", metavar="NAME", help="(default: m22, or cross_section for sidm)")
+    add(
+        "--grid",
+        nargs=3,
+        metavar=("LOW", "HIGH", "N"),
+        help='even in the logarithm if positive, such as "0.1 cm2/g" "100 cm2/g" 13 (default: 25 '
+        "values over the parameter's default prior)",
+    )
+    add("--cored", default="burkert", metavar="KEY", help="the core to compare (default: burkert)")
+    add = parser.add_argument_group("model").add_argument
+    _halo_key(add, "KEY", "such as sidm (default: soliton_nfw)")
+    _galaxy_model(add)
+    add = parser.add_argument_group("run and output").add_argument
+    add("--out", metavar="DIR", help="write the result and its figure here, and resume from here")
+    _repeatable(add)
+    _workers(add, "the galaxies")
+
+
+def _galaxy_model(add: Any) -> None:
+    add("--priors", default="lcdm", metavar="SET", help="lcdm or flat (default: lcdm)")
+    add("--concentration", metavar="KEY", help="the relation of the lcdm priors, such as laroche22")
+    add("--noise", metavar="KIND", help="independent or correlated (default: independent)")
+    add(
+        "--junction", metavar="RULE", help="crossing (the default), closest, free, or in core radii"
+    )
+    add("--core-halo", metavar="KEY", help="such as liao25 (default: schive14)")
+    add("--core-scatter", type=float, metavar="DEX", help="about that relation (default: 0)")
+    _cosmology(add, "H0 = 73, as SPARC assumes")
+    _parameters(add)
+
+
+def _halo_key(add: Any, metavar: str, about: str, dest: str = "halo") -> None:
+    add("--halo", "--profile", dest=dest, metavar=metavar, help=about)
+
+
+def _workers(add: Any, what: str) -> None:
+    add("--jobs", type=int, metavar="N", help=f"processes for {what} (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help=f"run {what} on the Dask cluster at this address")
+
+
+def _repeatable(add: Any) -> None:
+    add("--overwrite", action="store_true", help="replace earlier results in --out")
+    add("--seed", type=int, default=0, help="one seed gives one result (default: 0)")
+    add("--quiet", action="store_true", help="show no progress bar")
 
 
 def _fit_profile(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="radii, densities and, optionally, errors")
     add = parser.add_argument_group("model").add_argument
-    add("--profile", metavar="KEY", help="such as soliton_nfw or einasto (default: nfw)")
+    _halo_key(add, "KEY", "such as soliton_nfw or einasto (default: nfw)", "profile")
     add("--scan", action="store_true", help="fit soliton_nfw by a window scan, not by sampling")
     add("--r-min", metavar="VALUE", help='leave out smaller radii, such as "0.1 kpc"')
     add("--r-max", metavar="VALUE", help="leave out larger radii")
@@ -102,7 +151,7 @@ def _halo(parser: argparse.ArgumentParser) -> None:
     add("--mdef", default="200c", help="such as 200c, 500m or vir (default: 200c)")
     add("--concentration", metavar="C_OR_KEY", help="a number or a model (default: the scenario's)")
     _cosmology(add, "Planck18")
-    add("--profile", metavar="KEY", help="for --out (default: nfw, or soliton_nfw with --m22)")
+    _halo_key(add, "KEY", "for --out (default: nfw, or soliton_nfw with --m22)", "profile")
     add("--option", action="append", metavar="KEY=VALUE", help="the profile's, such as alpha=0.2")
     add("--out", metavar="FILE", help="write the profile as a .ecsv, .fits, .vot or .csv table")
     add("--overwrite", action="store_true", help="replace that file if it exists")
@@ -140,10 +189,8 @@ def _columns(parser: argparse.ArgumentParser, keys: str) -> Any:
 def _run(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("run and output").add_argument
     add("--out", metavar="DIR", help="write results and plots here (default: write nothing)")
-    add("--overwrite", action="store_true", help="replace earlier results in --out")
-    add("--seed", type=int, default=0, help="one seed gives one result (default: 0)")
+    _repeatable(add)
     add("--walkers", type=int, metavar="N", help="size of the ensemble")
     add("--min-effective", type=int, metavar="N", help="effective samples to reach")
     add("--max-steps", type=int, metavar="N", help="steps after which to give up")
-    add("--quiet", action="store_true", help="show no progress bar")
     return add

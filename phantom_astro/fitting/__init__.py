@@ -8,6 +8,8 @@ from ._fitters.profile import ProfileFitter
 from ._fitters.rotation_curve import RotationCurveFitter
 from ._fitters.window_scan import WindowScan
 from ._likelihoods.base import Likelihood
+from ._population.result import PopulationResult
+from ._population.run import fit_population
 from ._posterior import Posterior
 from ._priors.distributions import LogNormal, LogUniform, Normal, Uniform
 from ._results.comparison import compare_fits
@@ -22,6 +24,7 @@ __all__ = [
     "LogUniform",
     "M22Scan",
     "Normal",
+    "PopulationResult",
     "Posterior",
     "ProfileFitter",
     "RotationCurveFitter",
@@ -29,6 +32,7 @@ __all__ = [
     "WindowScan",
     "compare_fits",
     "fit_catalogue",
+    "fit_population",
     "scan_m22",
 ]
 

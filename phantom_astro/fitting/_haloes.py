@@ -175,10 +175,14 @@ class MassHalo(FreeHalo):
         self, p: Values, remarks: list[str] | None = None
     ) -> tuple[Haloes, Profile, dict[Exclusion, Floats]]:
         """See `FreeHalo.build`."""
-        haloes = self.recipe.haloes(self._mass(p), p["concentration"], self.z, remarks)
+        haloes = self.haloes(p, remarks)
         options = self._options_at(p)
         profile = self.recipe.build(haloes, options)
         return haloes, profile, self.parametrisation.margins(profile, haloes, options)
+
+    def haloes(self, p: Values, remarks: list[str] | None = None) -> Haloes:
+        """The masses and concentrations alone."""
+        return self.recipe.haloes(self._mass(p), p["concentration"], self.z, remarks)
 
     def _mass(self, p: Values) -> Floats:
         return p[self.mass.name]

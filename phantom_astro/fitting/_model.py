@@ -90,14 +90,21 @@ class Model(Frozen):
             _sources=sources,
         )
 
-    def trial(self, p: Values, remarks: list[str] | None = None) -> Trial:
-        """The haloes for these values. With `remarks`, the values are scalars, and are checked."""
+    def _completed(self, p: Values) -> tuple[Values, list[dict[str, Floats]]]:
         nuisances = [
             each._completed({name: p[outer] for name, outer in own.items()})
             for each, own in zip(self.likelihoods.values(), self.names, strict=True)
         ]
-        if self._sources:
-            p = {**p, **{name: nuisances[i][name] for name, i in self._sources.items()}}
+        return {**p, **{name: nuisances[i][name] for name, i in self._sources.items()}}, nuisances
+
+    def haloes(self, p: Values) -> tuple[Values, Any]:
+        """The `values` and `haloes` of a trial, which are all that a scaling relation needs."""
+        assert isinstance(self.halo, MassHalo)
+        return self._completed(p)[0], self.halo.haloes(p)
+
+    def trial(self, p: Values, remarks: list[str] | None = None) -> Trial:
+        """The haloes for these values. With `remarks`, the values are scalars, and are checked."""
+        p, nuisances = self._completed(p)
         haloes, halo, margins = self.halo.build(p, remarks)
         components = {
             label: part._replaced(

@@ -23,8 +23,8 @@ from ._model import Model
 from ._priors.joint import Prior
 from ._priors.marginals import to_floats
 from ._results.result import FitResult
-from ._sampling.modes import Target
 from ._sampling.sampler import REFERENCES, sample
+from ._sampling.target import Target
 
 # Rows per call of the kernels: bounds the memory, and keeps the arrays in cache.
 _CHUNK = 1024
@@ -329,13 +329,13 @@ class Posterior(Runnable):
 
     @cached_property
     def _prior(self) -> Prior:
-        return Prior(self._model.space, self._model.relations, self._model.trial)
+        return Prior(self._model)
 
-    def _normalised_to(self, tolerance: float) -> Self:
+    def _normalised_to(self, tolerance: float, seed: int = 0) -> Self:
         """A copy that integrates its prior only to this error, which is quicker."""
-        new, model = object.__new__(type(self)), self._model
+        new = object.__new__(type(self))
         new._set(**self.__getstate__())
-        vars(new)["_prior"] = Prior(model.space, model.relations, model.trial, tolerance)
+        vars(new)["_prior"] = Prior(self._model, tolerance, seed)
         return new
 
     def _log_rest(self, x: FloatArray, data: bool = True, barrier: float = 0.0) -> FloatArray:
@@ -363,14 +363,12 @@ class Posterior(Runnable):
     def _more_starts(self, rng: np.random.Generator) -> list[FloatArray]:
         # The lightest bosons give a core that rivals the stars. Its peak can be the highest, though
         # only one start in ten from there finds it, and one in fifty from the whole prior.
-        space = self._model.space
-        if "m22" not in space.declared:
-            return []
-        starts = space.draw(rng, 256)
+        space, starts = self._model.space, self._prior.starts(rng, 256)
         if "m22" in space.marginals:
             levels = np.maximum(rng.uniform(-0.9, 0.3, len(starts)), 1e-6)
             starts[:, space.index("m22")] = space.marginals["m22"].quantile(levels)
-        return [starts[self._log_rest(starts, False) > -np.inf][:64]]
+        count = 64 if "m22" in space.declared else 6
+        return [starts[self._log_rest(starts, False) > -np.inf][:count]]
 
     @property
     def _settings(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _EARLIER = (
     "is from an earlier release, whose fits have no evidence, rejected a negative V^2, and let a "
     "fuzzy halo's density step up. It can be read, but this run cannot reuse it."
 )
-_REMEDY = "Choose another folder, or pass overwrite=True (command line: --overwrite)."
+REMEDY = "Choose another folder, or pass overwrite=True (command line: --overwrite)."
 
 
 def result_stem(name: str, model: str) -> str:
@@ -46,7 +46,7 @@ def stored_fit(
     if fit.log_evidence is None:
         if overwrite:
             return None
-        raise FileExistsError(f"{path} {_EARLIER} {_REMEDY}")
+        raise FileExistsError(f"{path} {_EARLIER} {REMEDY}")
     theirs = _identity(fit.settings, fit.seed, fit.data, software)
     ours = _planned_identity(fitter, seed, run)
     differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
@@ -59,7 +59,7 @@ def stored_fit(
         differing = ["max_steps"] * (run["max_steps"] < limit)
     if differing and not overwrite:
         raise FileExistsError(
-            f"{path} was made with other settings ({', '.join(differing)}). {_REMEDY}"
+            f"{path} was made with other settings ({', '.join(differing)}). {REMEDY}"
         )
     return None if differing else fit
 
@@ -112,21 +112,21 @@ def check_table(folder: Path, fingerprints: Mapping[tuple[str, str], str | None]
     except (ValueError, KeyError):
         ours = False
     if not ours:
-        raise FileExistsError(f"{path} exists, and is not from an earlier run. {_REMEDY}")
+        raise FileExistsError(f"{path} exists, and is not from an earlier run. {REMEDY}")
     planned = {result_stem(*key): value for key, value in fingerprints.items()}
     if others := earlier.keys() - planned.keys():
         name, model, _ = earlier[min(others)]
         raise FileExistsError(
             f"{path} has rows that this run would drop, such as {model} for {name}. Include them, "
-            f"which costs no new fit. Or: {_REMEDY}"
+            f"which costs no new fit. Or: {REMEDY}"
         )
     for stem, (name, model, before) in earlier.items():
         if before and "log_evidence" not in table.colnames:
-            raise FileExistsError(f"{path} {_EARLIER} {_REMEDY}")
+            raise FileExistsError(f"{path} {_EARLIER} {REMEDY}")
         if before and before != planned[stem]:
             raise FileExistsError(
                 f"{path} has rows made with other settings or data, such as {model} for {name}. "
-                f"{_REMEDY}"
+                f"{REMEDY}"
             )
 
 

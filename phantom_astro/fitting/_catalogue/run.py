@@ -19,7 +19,7 @@ from .._fitters.base import Fitter
 from .._sampling.progress import progress_bar
 from .folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from .plan import Key, build_fitters, by_name, check_option_names, model_list
-from .table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row
+from .table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row, shared_settings
 from .workers import runner
 
 
@@ -116,7 +116,7 @@ def fit_catalogue(
     for key in fitters:
         if rows[key]["status"] != FAILED:
             rows[key]["fingerprint"] = prints[key]
-    meta = {"phantom_astro": __version__, "seed": seed, **run, "settings": _by_model(fitters)}
+    meta = {"phantom_astro": __version__, "seed": seed, **run, "settings": shared_settings(fitters)}
     meta |= {"references": list(merge_references(*references.values()))}
     table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
     if home is not None:
@@ -131,21 +131,6 @@ def _fit(
     """A fit's row and file. Workers make both, or the parent would hold many of them up."""
     result = fitter._run(seed, **run)
     return fit_row(result), result._encoded() if store else b""
-
-
-def _by_model(fitters: Mapping[Key, Fitter]) -> dict[str, dict[str, Any]]:
-    """For each halo, the cosmology, the options and the priors that its galaxies share."""
-    shared: dict[str, dict[str, Any]] = {}
-    priors: dict[str, dict[str, str]] = {}
-    for (_, model), fitter in fitters.items():
-        settings = fitter.posterior._settings
-        kept = shared.setdefault(model, settings)
-        shared[model] = {key: value for key, value in kept.items() if settings.get(key) == value}
-        known = priors.setdefault(model, {})
-        for name, words in fitter.parameters.items():
-            if known.setdefault(name, words) != words:
-                known[name] = "differs between galaxies"
-    return {model: shared[model] | {"parameters": priors[model]} for model in shared}
 
 
 def _take_run_options(options: dict[str, Any]) -> dict[str, int]:

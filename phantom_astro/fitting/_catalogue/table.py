@@ -9,6 +9,7 @@ from astropy.table import Column, MaskedColumn, Table
 
 from ...exceptions import PhantomError
 from ...io._api import printable
+from .._fitters.base import Fitter
 from .._results.result import FitResult
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
@@ -46,6 +47,21 @@ def failure_row(error: BaseException) -> dict[str, Any]:
     """The row of a fit that raised."""
     kind = "" if isinstance(error, PhantomError) else f"{type(error).__name__}: "
     return {"status": FAILED, "notes": printable(f"{kind}{error}")}
+
+
+def shared_settings(fitters: Mapping[tuple[str, str], Fitter]) -> dict[str, dict[str, Any]]:
+    """For each halo, the cosmology, the options and the priors that its galaxies share."""
+    shared: dict[str, dict[str, Any]] = {}
+    priors: dict[str, dict[str, str]] = {}
+    for (_, model), fitter in fitters.items():
+        settings = fitter.posterior._settings
+        kept = shared.setdefault(model, settings)
+        shared[model] = {key: value for key, value in kept.items() if settings.get(key) == value}
+        known = priors.setdefault(model, {})
+        for name, words in fitter.parameters.items():
+            if known.setdefault(name, words) != words:
+                known[name] = "differs between galaxies"
+    return {model: shared[model] | {"parameters": priors[model]} for model in shared}
 
 
 def as_table(rows: Sequence[Mapping[str, Any]], meta: Mapping[str, Any]) -> Table:

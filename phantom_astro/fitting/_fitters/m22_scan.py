@@ -21,14 +21,15 @@ from .._priors.distributions import LogUniform
 from .._priors.joint import EmptyPriorError
 from .._priors.marginals import as_choices
 from .._priors.relations import is_fuzzy_relation
-from .._sampling.modes import diverse_starts, find_modes
-from .._sampling.optimiser import maximise, polish
+from .._quick import ridge
+from .._sampling.modes import find_modes
+from .._sampling.optimiser import polish
 from .._sampling.progress import progress_bar
 from .rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
 
 _SOLITON_ONLY = ("r_c", "core_factor", "junction")
-_DRAWS = 512
-_STARTS = 6
+#: Starts of the optimiser at each mass, and more to share out if the masses are few.
+_STARTS, _FEW = 8, 96
 
 
 class M22Scan(Frozen):
@@ -173,55 +174,22 @@ class _Scanner:
         peaks = find_modes(target, self._rng).peaks.x
         best, reference = polish(target, peaks, self._rng)
         self.remarks += halo_remarks(model, model.trial(model.space.scalars(best)))
-        heights, ridge = np.full(len(masses), -np.inf), None
+        heights, starts = np.full(len(masses), -np.inf), None
         for i, mass in enumerate(masses):
             try:
                 target = (posterior := self._composite(mass))._target
-                ridge = self._ridge(masses, peaks) if ridge is None else ridge
             except EmptyPriorError:
                 continue
-            starts = ridge[i : i + 1]
+            if starts is None:
+                free = self._composite(LogUniform(masses[0] / 2, masses[-1] * 2))
+                starts = ridge(free, "m22", masses, self._rng, _STARTS + _FEW // len(masses))
             if said := posterior._prior.remarks():
                 self.fallbacks[mass] = said
-            if said or not np.isfinite(target(starts)[0]):
-                starts = find_modes(target, self._rng).peaks.x
-            heights[i] = polish(target, starts, self._rng)[1]
+            rows = (
+                starts[i] if len(starts[i]) and not said else find_modes(target, self._rng).peaks.x
+            )
+            heights[i] = polish(target, rows, self._rng)[1]
         return 2 * (reference - heights)
-
-    def _ridge(self, masses: FloatArray, nfw_peaks: FloatArray) -> FloatArray:
-        """The best other coordinates at each mass, optimising at all the masses at once."""
-        exact = self._composite(LogUniform(masses[0] / 2, masses[-1] * 2))._target
-        target, space, count = exact.with_barrier(0.1), exact.space, len(masses)
-        held = space.index("m22")
-
-        def optimised(starts: FloatArray) -> tuple[FloatArray, FloatArray]:
-            starts[:, :, held] = np.log10(masses)[:, None]
-            flat = starts.reshape(-1, starts.shape[2])
-            if exact.has_edges:
-                flat = maximise(exact.with_barrier(1.0), flat, space, tolerance=0.03, held=held).x
-            peaks = maximise(target, flat, space, iterations=80, tolerance=2e-3, held=held)
-            heights = exact(peaks.x).reshape(count, -1)
-            top = np.arange(count), heights.argmax(axis=1)
-            return peaks.x.reshape(starts.shape)[top], heights[top]
-
-        # A soliton that hardly matters leaves the NFW halo's peaks; another makes its own.
-        seeded = np.tile(np.median(space.draw(self._rng, _DRAWS), axis=0), (len(nfw_peaks), 1))
-        seeded[:, [space.index(name) for name in self.plain.names]] = nfw_peaks
-        starts = []
-        for mass in masses:
-            draws = space.draw(self._rng, _DRAWS)
-            draws[:, held] = np.log10(mass)
-            starts.append(np.concatenate([seeded, diverse_starts(draws, target(draws), _STARTS)]))
-        x, heights = optimised(np.array(starts))
-        # A peak found at one mass is tried at its neighbours, for as long as that gains.
-        neighbours: Any = np.clip(np.arange(count)[:, None] + [0, -1, 1], 0, count - 1)
-        for _ in masses:
-            tried, reached = optimised(x[neighbours])
-            gained = reached > heights + 0.05
-            x[gained], heights[gained] = tried[gained], reached[gained]
-            if not gained.any():
-                break
-        return np.delete(x, held, axis=1)
 
 
 def _named(curves: Any) -> dict[str, RotationCurve]:

@@ -1,8 +1,8 @@
 """The whole prior: the marginals, times the scaling relations, inside the allowed region."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,21 @@ import numpy as np
 from ..._boundary import FloatArray, Floats
 from ...exceptions import InputError
 from ...halo._api import Exclusion
+from .._sampling.evidence import integrate
+from .._sampling.modes import diverse_starts
+from .._sampling.target import Target
 from .._trial import Trial
-from .marginals import ParameterSpace, Values
+from .marginals import ParameterSpace
 from .relations import ScalingRelation
 
 #: Randomly shifted copies of one lattice; their scatter is the integral's error.
 _SHIFTS = 8
-#: Points in each copy, round after round. The last is reached only while few are allowed.
-_ROUNDS = (512, 2048, 8192, 32768)
-#: With fewer allowed points than this, the prior counts as empty.
-_FEWEST = 16
+#: Points in each copy, round after round.
+_ROUNDS = (128, 512, 2048, 4096)
+#: Too few of the lattices' points fall in a share of the prior that is less than this.
+_RARE = 0.03
+#: With fewer allowed draws than this among many, the prior counts as empty.
+_FEWEST = 8
 #: The margin within which the barrier acts.
 _BARRIER_REACH = 0.1
 _MISSING = Exclusion("that the profile cannot hold")
@@ -39,29 +44,32 @@ class Normalisation:
     error: float
     #: The share of the prior that each kind of halo would have had; a halo counts for its first.
     shares: dict[Exclusion, float]
+    #: The share that is left.
+    allowed: float
     #: The exclusions that were dropped, because they left nothing.
     waived: frozenset[Exclusion]
 
 
 class Prior:
-    """`build` gives the haloes for the values of the parameters of `space`."""
+    """That of a fit's `model`. `tolerance` is the error to aim for in the log of its integral."""
 
-    def __init__(
-        self,
-        space: ParameterSpace,
-        relations: Sequence[ScalingRelation],
-        build: Callable[[Values], Trial],
-        tolerance: float = 0.003,
-    ) -> None:
-        self.space, self.relations = space, relations
-        self._build, self._tolerance = build, tolerance
+    def __init__(self, model: Any, tolerance: float = 0.003, seed: int = 0) -> None:
+        self.space: ParameterSpace = model.space
+        self.relations: Sequence[ScalingRelation] = model.relations
+        self._build, self._haloes = model.trial, model.haloes
+        self._tolerance, self._seed = tolerance, seed
 
     def log_factor(self, trial: Trial, rows: int, barrier: float = 0.0) -> FloatArray:
         """The log of what multiplies the marginals: 0 on the relations, -inf where excluded.
 
         `barrier` is the weight of a term that falls logarithmically towards the excluded haloes.
         """
-        total, waived = self._log_relations(trial, rows), self.normalisation.waived
+        return self._log_factor(trial, rows, barrier, self.normalisation.waived)
+
+    def _log_factor(
+        self, trial: Trial, rows: int, barrier: float, waived: frozenset[Exclusion]
+    ) -> FloatArray:
+        total = self._log_relations(trial, rows)
         np.copyto(total, -np.inf, where=trial.missing)
         for margin in (margin for kind, margin in trial.margins.items() if kind not in waived):
             if barrier:
@@ -84,12 +92,12 @@ class Prior:
 
     @cached_property
     def normalisation(self) -> Normalisation:
-        """By importance sampling on lattices. It is the same in every run."""
+        """By importance sampling. It is the same in every run."""
         with np.errstate(all="ignore"):
-            found, count = self._integrate(())
-            if count < _FEWEST and (waived := [kind for kind in found.shares if kind.fallback]):
-                found, count = self._integrate(waived)
-        if count < _FEWEST:
+            found = self._integrate(frozenset())
+            if found.log_mean == -math.inf:
+                found = self._integrate(frozenset(kind for kind in found.shares if kind.fallback))
+        if found.log_mean == -math.inf:
             kinds = " or ".join(kind.which for kind, share in found.shares.items() if share)
             raise EmptyPriorError(
                 f"The priors allow no halo that can exist: they give only haloes {kinds}. Check "
@@ -97,46 +105,65 @@ class Prior:
             )
         return found
 
-    def _integrate(self, waived: Collection[Exclusion]) -> tuple[Normalisation, int]:
-        """The normalisation, and the number of allowed points that it rests on."""
-        shifts = np.random.default_rng(0).random((_SHIFTS, 1, self.space.ndim))
-        sums, lost, count, done = np.zeros(_SHIFTS), {}, 0, 0  # type: ignore[var-annotated]
-        top = None
+    def _integrate(self, waived: frozenset[Exclusion]) -> Normalisation:
+        """On shifted lattices, unless so little is allowed that it has to be searched for."""
+        shifts = np.random.default_rng(self._seed).random((_SHIFTS, 1, self.space.ndim))
+        lost: dict[Exclusion, float] = {}
+        sums, done, top = np.zeros(_SHIFTS), 0, None
         for points in _ROUNDS:
-            for start in range(done, points, _ROUNDS[0]):
-                cube = (shifts + _lattice(start, _ROUNDS[0], self.space.ndim)) % 1
-                _, log_weights, trial = self.propose(cube.reshape(-1, self.space.ndim))
-                undefined = np.isnan(log_weights)
-                top = _finite_maximum(log_weights) if top is None else top
-                weights = np.where(undefined, 1e-300, np.exp(log_weights - top))
-                excluded: Any = {kind: margin < 0 for kind, margin in trial.margins.items()}
-                excluded |= {_MISSING: trial.missing, _NO_RELATION: undefined[:, None]}
-                for kind in (kind for kind in excluded if kind not in waived):
-                    where = np.broadcast_to(excluded[kind], (len(weights), 1))[:, 0]
-                    lost[kind] = lost.get(kind, 0.0) + weights[where].sum()
-                    weights[where] = 0.0
-                sums += weights.reshape(_SHIFTS, -1).sum(axis=1)
-                count += int(np.count_nonzero(weights))
+            cube = (shifts + _lattice(done, points - done, self.space.ndim)) % 1
+            x, log_weights = self._propose(cube.reshape(-1, self.space.ndim))
+            trial = self._build(self.space.values(x))
+            log_weights += self._log_relations(trial, len(x))[:, 0]
+            undefined = np.isnan(log_weights)
+            top = _finite_maximum(log_weights) if top is None else top
+            weights = np.where(undefined, 1e-300, np.exp(log_weights - top))
+            excluded: Any = {kind: margin < 0 for kind, margin in trial.margins.items()}
+            excluded |= {_MISSING: trial.missing, _NO_RELATION: undefined[:, None]}
+            for kind in (kind for kind in excluded if kind not in waived):
+                where = np.broadcast_to(excluded[kind], (len(weights), 1))[:, 0]
+                lost[kind] = lost.get(kind, 0.0) + weights[where].sum()
+                weights[where] = 0.0
+            sums += weights.reshape(_SHIFTS, -1).sum(axis=1)
             done, error = points, float(sums.std(ddof=1) / sums.mean()) / math.sqrt(_SHIFTS)
-            enough = error < self._tolerance or (points >= _ROUNDS[-2] and count > 1000)
-            if count >= _FEWEST and enough:
+            whole = sums.sum() + sum(lost.values())
+            if (rare := sums.sum() < _RARE * whole) or error < self._tolerance:
                 break
-        whole = sums.sum() + sum(lost.values())
         shares = {kind: float(weight / whole) for kind, weight in lost.items()}
         log_mean = float(top + np.log(sums.mean() / done))
-        return Normalisation(log_mean, error, shares, frozenset(waived)), count
+        if rare:
+            log_mean, error = self._integrate_rare(waived)
+        log_whole = top + np.log(whole / (_SHIFTS * done))
+        return Normalisation(log_mean, error, shares, float(np.exp(log_mean - log_whole)), waived)
 
-    def propose(self, cube: FloatArray) -> tuple[FloatArray, FloatArray, Trial]:
+    def _integrate_rare(self, waived: frozenset[Exclusion]) -> tuple[float, float]:
+        """The log mean and its error, by a proposal that is fitted to what is allowed."""
+
+        def log_rest(x: FloatArray, barrier: float = 0.0) -> FloatArray:
+            return self._log_factor(self._build(self.space.values(x)), len(x), barrier, waived)
+
+        target, rng = (
+            Target(self.space, log_rest, has_edges=True),
+            np.random.default_rng(self._seed),
+        )
+        for count in (1024, 65536):
+            heights = target(x := self.space.draw(rng, count))
+            if np.count_nonzero(heights > -np.inf) >= _FEWEST:
+                starts = diverse_starts(x, heights, 4)
+                found = integrate(target, starts, rng, min(max(self._tolerance, 0.005), 0.1))
+                return found.log_mean - self.space.log_integral, found.error
+        return -math.inf, math.inf
+
+    def _propose(self, cube: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Rows of the unit cube as coordinates near the relations, with their log weights.
 
-        The weights make them a sample of the marginals times the relations. Each parameter that a
+        The weights make them a sample of the marginals. Each parameter that a
         relation narrows is drawn, given the others, from a t distribution of two degrees.
         """
         space, cube = self.space, np.clip(cube, 1e-12, 1 - 1e-12)
         x, log_weights = space.transform(cube), np.zeros(len(cube))
         for relation in self.relations:
-            trial: Any = self._build(space.values(x))
-            centre, width = map(np.ravel, relation.window(trial.values, trial.haloes))
+            centre, width = map(np.ravel, relation.window(*self._haloes(space.values(x))))
             i, marginal = space.index(relation.parameter), space.marginals[relation.parameter]
             centre = np.where(np.isfinite(centre), centre, x[:, i])
             a, b = (_t_cdf((bound - centre) / width) for bound in (marginal.low, marginal.high))
@@ -145,8 +172,20 @@ class Prior:
             x[:, i] = np.clip(centre + width * t, marginal.low, marginal.high)
             log_weights += marginal.log_shape(x[:, i]) - marginal.log_integral
             log_weights += 1.5 * np.log(2 + t * t) + np.log(width * (b - a))
-        trial = self._build(space.values(x))
-        return x, log_weights + self._log_relations(trial, len(x))[:, 0], trial
+        return x, log_weights
+
+    def starts(self, rng: np.random.Generator, count: int) -> FloatArray:
+        """Rows to search from: half near the relations, and half from far and wide.
+
+        Data that no halo fits can pull a parameter many widths out of its Gaussian prior, so the
+        second half has those priors three times as wide.
+        """
+        space, near = self.space, self._propose(rng.random((count // 2, self.space.ndim)))[0]
+        wide = [
+            replace(one, sigma=3 * one.sigma).quantile(rng.uniform(1e-9, 1 - 1e-9, count // 2))
+            for one in space.marginals.values()
+        ]
+        return rng.permutation(np.concatenate([near, np.stack(wide, axis=1)]))
 
     def notes(self) -> list[str]:
         """How much of the prior is left out, and why."""
@@ -154,7 +193,8 @@ class Prior:
         if not shares:
             return []
         listed = " and ".join(f"{k.which} ({100 * share:.3g}%)" for k, share in shares.items())
-        little = " So little is left that the model is in trouble." * (sum(shares.values()) > 0.9)
+        left = self.normalisation.allowed
+        little = f" Only {100 * left:.2g}% is left, so the model is in trouble here." * (left < 0.1)
         return [f"The prior gives no weight to haloes {listed}.{little}"]
 
     def remarks(self) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._boundary import FloatArray
 from .mixture import Mixture
-from .modes import refit
+from .modes import peaks_from, refit, resampled, spread_out
+from .optimiser import laplace_factors
 from .target import Target
 
 #: Above this shape, the mean of the weights converges too slowly to trust (Vehtari et al. 2024).
@@ -18,6 +19,9 @@ _DOMINANT = 0.005
 #: Errors in ln Z: above the first a better proposal is tried, and above the second it is reported.
 _WANTED, _TOLERATED = 0.02, 0.1
 _DRAWS = 16384
+_BATCH = 768
+#: The error of one batch of draws, of which a quarter are effective.
+_EFFICIENT = 0.06
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,39 @@ def evidence_of(
         proposal = Mixture.blend([(0.8, fitted), (0.2, fitted.widened(2.0))])
         x = proposal.draw(rng, _DRAWS)
         found = Evidence.from_weights(target(x) - proposal.log_density(x))
+    return found
+
+
+def integrate(
+    target: Target, starts: FloatArray, rng: np.random.Generator, tolerance: float
+) -> Evidence:
+    """Without a chain: from the peaks near `starts`, with a proposal that adapts as needed.
+
+    The caller must look at the result's `error`, which may be above `tolerance`.
+    """
+    peaks = peaks_from(target, starts, tolerance=0.03)
+    factors = laplace_factors(peaks.curvature, target.space)
+    volumes = np.log(np.abs(np.diagonal(factors, axis1=1, axis2=2))).sum(axis=1) + peaks.log_p
+    shares = np.exp(0.5 * (volumes - volumes.max())) + 0.02
+    at_peaks = Mixture.straight(shares, peaks.x, factors)
+    proposal = safeguard = Mixture.blend([(0.85, at_peaks), (0.15, at_peaks.widened(2.5))])
+    for components in (3, 6, 12, 0):
+        x = proposal.draw(rng, _BATCH)
+        log_p = target(x)
+        found = Evidence.from_weights(log_weights := log_p - proposal.log_density(x))
+        if not np.isfinite(found.log_mean):
+            break
+        # More draws are cheaper than a new proposal, if this one is efficient.
+        if found.error < _EFFICIENT or not components:
+            # They are all fresh, since a batch that was kept for its low scatter is biased low.
+            wanted = int(np.clip(1.2 * _BATCH * (found.error / tolerance) ** 2, _BATCH, 2 * _DRAWS))
+            more = proposal.draw(rng, wanted)
+            found = Evidence.from_weights(target(more) - proposal.log_density(more))
+            if not components or (found.error < 1.5 * tolerance and not found.heavy_tailed):
+                break
+        x, log_p = resampled(x, log_p, np.exp(log_weights - log_weights.max()), rng, 384)
+        visited = spread_out(target, proposal, x, log_p, rng)
+        proposal = refit(visited, safeguard, components, target.space, rng)
     return found
 
 

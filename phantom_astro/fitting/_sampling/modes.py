@@ -7,11 +7,10 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ...exceptions import InputError
-from .._priors.marginals import ParameterSpace
 from .mixture import Mixture, fit_mixture, pick
 from .moves import DifferentialMove, IndependenceMove, LocalMove
 from .optimiser import Peaks, laplace_factors, maximise
-from .target import Target
+from .target import Domain, Target
 
 _PARTICLES = 768
 # Starts of the optimiser from each of four temperatures, the prior first.
@@ -46,7 +45,7 @@ def find_modes(target: Target, rng: np.random.Generator) -> Modes:
         [diverse_starts(stages[i], heights[i], n) for i, n in zip(spread, _STARTS, strict=True)]
         + target.more_starts(rng)
     )
-    peaks = _distinct(maximise(target.with_barrier(1.0), starts, space, tolerance=0.01), space)
+    peaks = peaks_from(target, starts)
     at_peaks = Mixture.straight(
         np.ones(len(peaks.x)), peaks.x, laplace_factors(peaks.curvature, space)
     )
@@ -62,24 +61,46 @@ def find_modes(target: Target, rng: np.random.Generator) -> Modes:
         efficiency = _efficiency(weights)
         if np.count_nonzero(weights) < 64:
             x, log_p, weights = stages[-1], target(stages[-1]), np.ones(_PARTICLES)
-        # Capped weights (Ionides 2008) keep a few lucky trials from becoming the whole sample.
-        chosen = _resample(np.minimum(weights, np.sort(weights)[-24]), rng, 1024)
-        x, log_p, visited = x[chosen], log_p[chosen], []
+        x, log_p = resampled(x, log_p, weights, rng, 1024)
         if efficiency > 0.4:
             break
-        local = LocalMove(target, rng, proposal)
-        for move in (local, IndependenceMove(target, rng, proposal), local, local):
-            move.step(x, log_p)
-            visited.append(x.copy())
-        proposal = refit(np.concatenate(visited[1:]), safeguard, components, space, rng)
+        proposal = refit(
+            spread_out(target, proposal, x, log_p, rng), safeguard, components, space, rng
+        )
     return Modes(x, peaks, proposal, safeguard)
+
+
+def peaks_from(target: Target, starts: FloatArray, tolerance: float = 0.01) -> Peaks:
+    """The distinct maxima that Newton's method reaches from these rows, the highest first."""
+    found = maximise(target.with_barrier(1.0), starts, target.space, tolerance=tolerance)
+    return distinct(found, target.space)
+
+
+def resampled(
+    x: FloatArray, log_p: FloatArray, weights: FloatArray, rng: np.random.Generator, n: int
+) -> tuple[FloatArray, FloatArray]:
+    """`n` of the rows and their log densities, drawn by their weights."""
+    # Capped weights (Ionides 2008) keep a few lucky trials from becoming the whole sample.
+    chosen = _resample(np.minimum(weights, np.sort(weights[weights > 0])[-24:][0]), rng, n)
+    return x[chosen], log_p[chosen]
+
+
+def spread_out(
+    target: Target, proposal: Mixture, x: FloatArray, log_p: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Move resampled rows apart, in place, and return where they went."""
+    local, visited = LocalMove(target, rng, proposal), []
+    for move in (local, IndependenceMove(target, rng, proposal), local, local):
+        move.step(x, log_p)
+        visited.append(x.copy())
+    return np.concatenate(visited[1:])
 
 
 def refit(
     x: FloatArray,
     safeguard: Mixture,
     components: int,
-    space: ParameterSpace,
+    space: Domain,
     rng: np.random.Generator,
 ) -> Mixture:
     """A proposal that follows the samples `x`."""
@@ -116,9 +137,11 @@ def _temper(target: Target, rng: np.random.Generator) -> list[tuple[FloatArray, 
 def diverse_starts(x: FloatArray, height: FloatArray, n: int) -> FloatArray:
     """The `n` rows that are farthest from any higher row, and so likely in separate basins.
 
-    This is the nearest-better clustering of Preuss (2010).
+    This is the nearest-better clustering of Preuss (2010). Rows that are not allowed are left out.
     """
-    x = x[np.argsort(-height)[:320]]
+    x = x[np.argsort(-height)[: min(320, np.count_nonzero(height > -np.inf))]]
+    if len(x) <= n:
+        return x
     y = (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)
     squares = np.square(y).sum(axis=1)
     distances = squares[:, None] + squares - 2 * y @ y.T
@@ -153,12 +176,12 @@ def _next_rise(rest: FloatArray, most: float) -> float:
     return float(np.exp(low))
 
 
-def _distinct(peaks: Peaks, space: ParameterSpace) -> Peaks:
+def distinct(peaks: Peaks, space: Domain, most: int = 8, depth: float = _NEGLIGIBLE) -> Peaks:
     """The peaks that matter, one for each group within two standard deviations of another."""
     factors = laplace_factors(peaks.curvature, space)
     kept: list[int] = []
     for i in np.argsort(-peaks.log_p):
-        if len(kept) == 8 or peaks.log_p[i] < peaks.log_p.max() - _NEGLIGIBLE:
+        if len(kept) == most or peaks.log_p[i] < peaks.log_p.max() - depth:
             break
         offsets = (np.linalg.solve(factors[j], peaks.x[i] - peaks.x[j]) for j in kept)
         if all(offset @ offset > 4 for offset in offsets):

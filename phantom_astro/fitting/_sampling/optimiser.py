@@ -1,21 +1,19 @@
 """Maxima of a log density within bounds, from many starts at once."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
-from .._priors.marginals import ParameterSpace
 from .moves import LogDensity
-from .target import Target
+from .target import Domain, Target
 
 # Longest Newton step to try along each principal axis, in units of the priors' widths.
 _REACHES = np.array([1.0, 0.2, 0.05, 0.01, 1e-3, 1e-4])
 _SHORTENINGS = np.array([1.0, 1.0, 1.0, 0.5, 0.3, 0.1])
 
 
-@dataclass(frozen=True)
-class Peaks:
+class Peaks(NamedTuple):
     """Where each start ended, its log density, and minus the Hessian in units of prior width."""
 
     x: FloatArray
@@ -26,7 +24,7 @@ class Peaks:
 def maximise(
     log_density: LogDensity,
     starts: FloatArray,
-    space: ParameterSpace,
+    space: Domain,
     *,
     iterations: int = 40,
     tolerance: float = 1e-3,
@@ -101,7 +99,7 @@ def polish(
     return x, float(log_p)
 
 
-def laplace_factors(curvature: FloatArray, space: ParameterSpace) -> FloatArray:
+def laplace_factors(curvature: FloatArray, space: Domain) -> FloatArray:
     """Cholesky factors of the Gaussians that match peaks, kept no wider than the priors."""
     values, vectors = np.linalg.eigh(curvature)
     roots = vectors / np.sqrt(np.abs(values) + 12.0)[..., None, :]
@@ -110,7 +108,7 @@ def laplace_factors(curvature: FloatArray, space: ParameterSpace) -> FloatArray:
 
 
 def _derivatives(
-    log_density: LogDensity, x: FloatArray, spacing: FloatArray, space: ParameterSpace
+    log_density: LogDensity, x: FloatArray, spacing: FloatArray, space: Domain
 ) -> tuple[Floats, Floats]:
     """The gradient and minus the Hessian, in units of the priors' widths."""
     n, d = x.shape

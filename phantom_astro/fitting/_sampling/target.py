@@ -3,18 +3,37 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..._boundary import FloatArray
-from .._priors.marginals import ParameterSpace
+
+
+class Domain(Protocol):
+    """Bounded coordinates with a marginal prior on each."""
+
+    marginals: dict[str, Any]
+    low: FloatArray
+    high: FloatArray
+    #: The natural scale of each coordinate.
+    width: FloatArray
+
+    def index(self, name: str) -> int:
+        """The column of a coordinate."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> FloatArray:
+        """`n` rows from the marginal priors."""
+
+    def log_shape(self, x: FloatArray) -> FloatArray:
+        """Their log density at rows of coordinates, up to a constant."""
 
 
 @dataclass(frozen=True)
 class Target:
     """A posterior: the marginal priors of `space`, times ``exp(log_rest)``."""
 
-    space: ParameterSpace
+    space: Domain
     log_rest: Callable[..., FloatArray]
     #: Gives further rows to start the optimiser from, where narrow peaks are known to hide.
     more_starts: Callable[[np.random.Generator], list[FloatArray]] = lambda rng: []
