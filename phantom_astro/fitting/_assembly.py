@@ -104,7 +104,7 @@ def assemble(
             f"The posterior has separate peaks in {' and '.join(multimodal)}, which a median and "
             "an interval do not describe. Look at corner()."
         )
-    notes += prior.notes() + _relation_notes(model)
+    notes += space.pulled(chain.best) + prior.notes() + _relation_notes(model)
     notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
 
     checks: list[Callable[[], list[str]]] = [lambda: halo_remarks(model, single)]

@@ -1,7 +1,7 @@
 """Fits of a halo and baryons to a rotation curve."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -139,7 +139,15 @@ def fuzzy_options(
             "relation. Give one of the two."
         )
     changed.pop("core_scatter", None)
+    if isinstance(name := given["core_halo"], str) and isinstance(source, Cosmology):
+        changed["core_halo"] = _core_halo(source, name)
     return changed, ({"core_factor": LogNormal(1, scatter)} if scatter else {}) | chosen, []
+
+
+@lru_cache(maxsize=16)
+def _core_halo(cosmo: Cosmology, key: str) -> CoreHaloRelation:
+    """A population builds thousands of fitters, and this would clone the cosmology for each."""
+    return CoreHaloRelation(cosmo, key)
 
 
 def _is_default(value: Any, default: Any) -> bool:

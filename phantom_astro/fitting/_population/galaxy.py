@@ -24,7 +24,7 @@ from .folder import Entry
 #: The errors in ln Z to aim for, of the integral and of the prior's normalisation.
 _TOLERANCE, _PRIOR_TOLERANCE = 0.03, 0.015
 #: The values at which the peaks are first mapped out, and the optimiser's starts at each.
-_ANCHORS, _STARTS = 25, 6
+_ANCHORS, _STARTS = 13, 8
 
 
 @dataclass(frozen=True)

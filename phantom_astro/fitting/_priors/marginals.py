@@ -271,6 +271,20 @@ class ParameterSpace(Frozen):
                 )
         return found
 
+    def pulled(self, best: FloatArray) -> list[str]:
+        """A sentence if the maximum lies far out in the tail of a Gaussian prior."""
+        far = [
+            f"{name} is {abs(pull):.1f} widths {'above' if pull > 0 else 'below'}"
+            for (name, one), x in zip(self.marginals.items(), best, strict=True)
+            if abs(pull := (x - np.clip(one.centre, one.low, one.high)) / one.sigma) > 4
+        ]
+        if not far:
+            return []
+        return [
+            f"At the maximum, {' and '.join(far)} the centre of its prior. The halo fits only by "
+            "giving up what is known of that."
+        ]
+
     def in_words(self) -> dict[str, str]:
         """Each parameter's name, with its prior or its fixed value."""
         found = {}
