@@ -29,8 +29,8 @@ def ridge(
 
 def quick_evidence(
     posterior: Posterior, rng: np.random.Generator, tolerance: float, hints: FloatArray
-) -> Evidence:
-    """From the peaks near the rows `hints`, or else from a search. If that fails, by a chain."""
+) -> tuple[Evidence, FloatArray]:
+    """The evidence and the highest peak: near the rows `hints`, by a search, or else by a chain."""
     target, found = posterior._target, None
     with np.errstate(all="ignore"):
         starts = hints[target(hints) > -np.inf]
@@ -39,10 +39,11 @@ def quick_evidence(
             more = diverse_starts(x, target(x), 4 if len(starts) else _UNGUIDED)
             starts = np.concatenate([starts, more])
         if len(starts):
-            found = integrate(target, starts, rng, tolerance)
+            found, peak = integrate(target, starts, rng, tolerance)
         if found is None or found.heavy_tailed or found.error > 2 * tolerance:
-            chain = sample(target, rng, walkers=256, min_effective=1, max_steps=600).evidence
+            chain = sample(target, rng, walkers=256, min_effective=1, max_steps=600)
             # An estimate can miss probability, but hardly invent it.
-            found = found if found and found.log_mean > chain.log_mean + 1 else chain
+            if found is None or not found.log_mean > chain.evidence.log_mean + 1:
+                found, peak = chain.evidence, chain.best
     error = math.hypot(found.error, posterior._prior.normalisation.error)
-    return replace(found, log_mean=found.log_mean + posterior._log_scale, error=error)
+    return replace(found, log_mean=found.log_mean + posterior._log_scale, error=error), peak

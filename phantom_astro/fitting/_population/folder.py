@@ -24,6 +24,8 @@ class Entry(NamedTuple):
     reliable: bool
     #: The share of the prior that is allowed.
     allowed: float
+    #: The most widths that a parameter lies from the centre of its prior, at the highest peak.
+    pull: float
     #: What the prior had to admit, if anything.
     remark: str
 

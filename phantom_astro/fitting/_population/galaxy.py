@@ -114,8 +114,11 @@ def _entry(fitter: Fitter, rng: np.random.Generator, hints: list[FloatArray]) ->
     try:
         allowed = posterior._prior.normalisation.allowed
     except EmptyPriorError:
-        return Entry(-math.inf, 0.0, True, 0.0, "")
+        return Entry(-math.inf, 0.0, True, 0.0, 0.0, "")
     rows = np.concatenate([np.empty((0, posterior.ndim)), *hints])
-    found = quick_evidence(posterior, rng, _TOLERANCE, rows)
+    found, peak = quick_evidence(posterior, rng, _TOLERANCE, rows)
+    pull = max(map(abs, posterior._model.space.pulls(peak).values()))
     remark = " ".join(posterior._prior.remarks())
-    return Entry(float(found.log_mean), found.error, not found.problems, min(allowed, 1.0), remark)
+    return Entry(
+        float(found.log_mean), found.error, not found.problems, min(allowed, 1.0), pull, remark
+    )

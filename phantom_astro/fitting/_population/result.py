@@ -25,7 +25,7 @@ from .folder import Entry
 STORED_POPULATION = Format("population", 1, "PopulationResult.write")
 #: The most galaxies that are named as carrying a result.
 _MOST_NAMED = 8
-_NO_ENTRY = Entry(math.nan, math.nan, False, math.nan, "")
+_NO_ENTRY = Entry(math.nan, math.nan, False, math.nan, math.nan, "")
 
 
 class PopulationResult(Frozen):
@@ -243,13 +243,15 @@ class PopulationResult(Frozen):
         QTable
             "name"; "best", its own best grid value; "share", its part in how far the combined peak
             stands above its flanks and the next peak; "vs_nfw" and "vs_cored", its ln Z at the
-            combined `best` less that of each; and "reliable". A failed galaxy has NaN.
+            combined `best` less that of each; "pull", the most widths that one of its parameters
+            then lies from the centre of a Gaussian prior; and "reliable". A failed galaxy has NaN.
         """
         each, used = self._columns["log_evidence"], self._used
         best = np.where(used, self._grid[np.nan_to_num(self.log_evidence).argmax(axis=1)], np.nan)
         at_best = np.where(used, each[:, self._curve.peak], np.nan)
         table = QTable({"name": self.names, "best": self._shown(best), "share": self._shares})
         table["vs_nfw"], table["vs_cored"] = at_best - each[:, -2], at_best - each[:, -1]
+        table["pull"] = self._columns["pull"][:, self._curve.peak]
         table["reliable"] = self._columns["reliable"].all(axis=1)
         for name in table.colnames[1:-1]:
             table[name].info.format = ".3g"

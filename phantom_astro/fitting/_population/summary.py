@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...io._api import printable
+from .._priors.marginals import FAR_PULL
 
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
 _STRONG = 5.0
@@ -147,6 +148,11 @@ def notes(result: Any) -> list[str]:
         found.append(
             f"{where(rare)}, under 10% of the prior gives a halo that the model allows. The "
             "evidence is that of the rare haloes that are left, and does not pay for their rarity."
+        )
+    if result._has_result and (far := columns["pull"][:, result._curve.peak] > FAR_PULL).any():
+        found.append(
+            f"At the best value, {far.sum()} galaxies fit only with a distance, a mass-to-light "
+            f"ratio or the like over {FAR_PULL} widths from its prior. See 'pull' in galaxies()."
         )
     if result._record["settings"].get("noise") == "independent":
         found.append(

@@ -150,7 +150,7 @@ class Prior:
             heights = target(x := self.space.draw(rng, count))
             if np.count_nonzero(heights > -np.inf) >= _FEWEST:
                 starts = diverse_starts(x, heights, 4)
-                found = integrate(target, starts, rng, min(max(self._tolerance, 0.005), 0.1))
+                found, _ = integrate(target, starts, rng, min(max(self._tolerance, 0.005), 0.1))
                 return found.log_mean - self.space.log_integral, found.error
         return -math.inf, math.inf
 

@@ -19,6 +19,8 @@ from .distributions import Distribution
 #: Every parameter by name, free or fixed, as floats in its unit: a column of shape (n, 1).
 Values: TypeAlias = Mapping[str, Floats]
 
+#: A parameter this many widths from the centre of its prior is worth a note.
+FAR_PULL = 4
 _LN10 = math.log(10)
 
 
@@ -271,18 +273,33 @@ class ParameterSpace(Frozen):
                 )
         return found
 
+    def pulls(self, x: FloatArray) -> dict[str, float]:
+        """How many widths one row lies from the peak of each Gaussian prior; 0 for the others.
+
+        A Gaussian lets a distance fall to zero at a finite cost, so a fall counts in the logarithm.
+        """
+        found = {}
+        for (name, one), value in zip(self.marginals.items(), x, strict=True):
+            peak = np.clip(one.centre, one.low, one.high)
+            offset = abs(value - peak)
+            if self.declared[name].positive and not one.log and 0 < value < peak:
+                offset = peak * math.log(peak / value)
+            found[name] = float(offset / one.sigma)
+        return found
+
     def pulled(self, best: FloatArray) -> list[str]:
         """A sentence if the maximum lies far out in the tail of a Gaussian prior."""
+        at = self.scalars(best)
         far = [
-            f"{name} is {abs(pull):.1f} widths {'above' if pull > 0 else 'below'}"
-            for (name, one), x in zip(self.marginals.items(), best, strict=True)
-            if abs(pull := (x - np.clip(one.centre, one.low, one.high)) / one.sigma) > 4
+            f"{name} = {at[name]:.3g} {self.declared[name].unit}".strip()
+            for name, pull in self.pulls(best).items()
+            if pull > FAR_PULL
         ]
         if not far:
             return []
         return [
-            f"At the maximum, {' and '.join(far)} the centre of its prior. The halo fits only by "
-            "giving up what is known of that."
+            f"The best fit needs {' and '.join(far)}, over {FAR_PULL} widths from the prior's "
+            "centre. If you trust that prior, the model is wrong."
         ]
 
     def in_words(self) -> dict[str, str]:

@@ -84,8 +84,8 @@ def evidence_of(
 
 def integrate(
     target: Target, starts: FloatArray, rng: np.random.Generator, tolerance: float
-) -> Evidence:
-    """Without a chain: from the peaks near `starts`, with a proposal that adapts as needed.
+) -> tuple[Evidence, FloatArray]:
+    """The integral and the highest peak, from the peaks near `starts` and an adaptive proposal.
 
     The caller must look at the result's `error`, which may be above `tolerance`.
     """
@@ -112,7 +112,7 @@ def integrate(
         x, log_p = resampled(x, log_p, np.exp(log_weights - log_weights.max()), rng, 384)
         visited = spread_out(target, proposal, x, log_p, rng)
         proposal = refit(visited, safeguard, components, target.space, rng)
-    return found
+    return found, peaks.x[0]
 
 
 def pareto_shape(weights: FloatArray) -> float:
