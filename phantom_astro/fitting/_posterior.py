@@ -20,7 +20,7 @@ from ._haloes import MassHalo
 from ._likelihoods.base import require_context
 from ._likelihoods.user import as_likelihoods
 from ._model import Model
-from ._priors.joint import Prior
+from ._priors.joint import TOLERANCE, Prior
 from ._priors.marginals import to_floats
 from ._results.result import FitResult
 from ._sampling.sampler import REFERENCES, sample
@@ -332,7 +332,7 @@ class Posterior(Runnable):
         return Prior(self._model)
 
     def _normalised_to(self, tolerance: float, seed: int = 0) -> Self:
-        """A copy that integrates its prior only to this error, which is quicker."""
+        """A copy that integrates its prior to this error, with these random numbers."""
         new = object.__new__(type(self))
         new._set(**self.__getstate__())
         vars(new)["_prior"] = Prior(self._model, tolerance, seed)
@@ -386,7 +386,13 @@ class Posterior(Runnable):
 
     def _run(self, seed: int | None, *, progress: bool = False, **given: Any) -> FitResult:
         seed = secrets.randbits(32) if seed is None else to_count(seed, "seed", 0)
-        options, rng = self._run_options(**given), np.random.default_rng(seed)
+        # The prior is normalised anew, so that the evidence's whole error shows between seeds.
+        return self._normalised_to(TOLERANCE, seed)._sampled(
+            seed, progress, self._run_options(**given)
+        )
+
+    def _sampled(self, seed: int, progress: bool, options: dict[str, int]) -> FitResult:
+        rng = np.random.default_rng(seed)
         label = self._model.halo.key if progress else None
         with np.errstate(all="ignore"):
             log_scale, notes = self._log_scale, self._undefined_share()

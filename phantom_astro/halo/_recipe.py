@@ -93,7 +93,7 @@ class ProfileRecipe(Frozen):
         self, mass: Floats, concentration: Floats, z: Floats, references: tuple[str, ...] = ()
     ) -> tuple[Profile, list[str]]:
         """The profile and what to warn of, or an error where no such halo exists."""
-        common_shape(M=mass, concentration=concentration, z=z, **self._options)
+        common_shape(**self._options | {"the halo's M": mass, "concentration": concentration}, z=z)
         remarks: list[str] = []
         haloes = self.haloes(mass, concentration, z, remarks)
         haloes.references += references

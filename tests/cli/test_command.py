@@ -93,6 +93,44 @@ def test_a_users_file_with_two_haloes_and_an_awkward_name(command, monkeypatch):
     assert nfw.data.meta["distance_error"] == "0.2 Mpc"
 
 
+def test_two_haloes_end_with_their_bayes_factor(command):
+    options = ("--sparc", data_path("sparc"), "--priors", "flat", "--quiet")
+    out = command("fit", "UGCA442", "--profile", "nfw,burkert", *options).out
+    # An independent script has ln Z = -22.91 and -25.11, each to 0.03.
+    found = re.search(r"Bayes factor of burkert over nfw: (\S+)", out)[1]
+    assert np.log(float(found)) == pytest.approx(2.20, abs=0.06)
+
+
+def test_the_fitters_options_reach_the_fit(command, monkeypatch):
+    monkeypatch.setattr("phantom_astro.cli._output.save_figure", lambda *_: None)
+    options = ("--noise", "correlated", "--junction", 3.5, "--core-halo", "liao25", "--m22", 1)
+    assert command("fit", "--example", *options, *QUICK, "--out", "a").status == 0
+    assert command("fit", "--example", "--m-wdm", "1 keV", *QUICK, "--out", "b").status == 0
+    fuzzy, warm = (pa.FitResult.read(next(Path(k).glob("*.fits"))).settings for k in "ab")
+    assert (fuzzy["noise"], fuzzy["junction"], fuzzy["core_halo"]) == ("correlated", 3.5, "liao25")
+    assert "schneider12" in warm["concentration"]
+
+
+def test_a_particle_mass_without_effect_is_reported(command):
+    status, _, err = command("fit", "--example", "--priors", "flat", "--m-wdm", "1 keV")
+    assert (status, "no effect" in err) == (1, True)
+    assert "no effect" in command("fit", "--example", "--halo", "nfw", "--m22", 1, *QUICK).err
+
+
+def test_population(command):
+    names = ("population", "UGCA442", "D512-2", "--sparc", data_path("sparc"), "--jobs", 1)
+    status, out, _ = command(*names, "--grid", 0.1, 1, 2, "--quiet")
+    assert (status, written()) == (0, [])
+    assert "ln Bayes factor" in out
+    for options, words in (
+        (("--halo", "nfw"), "--parameter"),
+        (("--grid", 1, "2 kpc", 3), "like units"),
+        (("--parameter", "ml_disk"), "no default grid"),
+        (("--m22", 1), "--grid"),
+    ):
+        assert words in command(*names, *options).err
+
+
 def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):
     for name in ("SPARC_Lelli2016c.mrt", "Rotmod_LTG/D512-2_rotmod.dat"):
         Path(Path(name).name).write_bytes(data_path(f"sparc/{name}").read_bytes())

@@ -347,3 +347,32 @@ def test_a_killed_run_resumes_and_small_galaxies_converge(tmp_path):
     assert np.all(table["M200_q16"] > 0 * u.Msun)
     pa.fit_catalogue(sparc, folder=tmp_path / "unbroken", jobs=1, progress=False)
     assert text(out) == text(tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize("name", ["a ", " Gé", "1", "x\ty"])
+def test_any_name_resumes_whatever_the_locale(curves, tmp_path, fitted, monkeypatch, name):
+    monkeypatch.setattr("locale.getpreferredencoding", lambda *_: "cp1252")
+    for _ in range(2):
+        run({name: curves["whole"]}, tmp_path)
+    assert len(fitted) == 1
+
+
+def test_more_steps_refit_only_what_had_not_converged(curves, tmp_path, fitted):
+    first = run(curves, tmp_path, walkers=64, max_steps=5000)
+    (tmp_path / first["file"][1]).unlink()
+    short = run(curves, tmp_path, walkers=64, max_steps=20)
+    assert short["status"].tolist() == ["converged", "not converged"]
+    again = run(curves, tmp_path, walkers=64, max_steps=10_000)
+    assert fitted == ["whole", "../few", "../few", "../few"]
+    assert np.all(again["log_evidence"] == first["log_evidence"])
+
+
+def test_an_option_applies_where_it_exists_and_a_fitter_brings_its_own(curves):
+    own = pa.RotationCurveFitter(curves["whole"], priors="flat", parameters={"ml_disk": 0.4})
+    table = run({"own": own, "plain": curves["whole"]}, None, ["nfw", "soliton_nfw"], junction=4)
+    assert table["ml_disk"][:2].tolist() == [0.4, 0.4]
+    assert table["n_free"].tolist() == [4, 5, 5, 6]
+    assert not any("no effect" in note for note in table["notes"])
+    assert table.meta["settings"]["soliton_nfw"]["junction"] == 4
+    with pytest.warns(pa.CalibrationWarning, match="junction has no effect on any"):
+        run([curves["whole"]], junction=4)

@@ -18,6 +18,8 @@ from .._trial import Trial
 from .marginals import ParameterSpace
 from .relations import ScalingRelation
 
+#: The usual error to aim for in the log of the integral.
+TOLERANCE = 0.003
 #: Randomly shifted copies of one lattice; their scatter is the integral's error.
 _SHIFTS = 8
 #: Points in each copy, round after round.
@@ -53,7 +55,7 @@ class Normalisation:
 class Prior:
     """That of a fit's `model`. `tolerance` is the error to aim for in the log of its integral."""
 
-    def __init__(self, model: Any, tolerance: float = 0.003, seed: int = 0) -> None:
+    def __init__(self, model: Any, tolerance: float = TOLERANCE, seed: int = 0) -> None:
         self.space: ParameterSpace = model.space
         self.relations: Sequence[ScalingRelation] = model.relations
         self._build, self._haloes = model.trial, model.haloes
@@ -92,7 +94,7 @@ class Prior:
 
     @cached_property
     def normalisation(self) -> Normalisation:
-        """By importance sampling. It is the same in every run."""
+        """By importance sampling."""
         with np.errstate(all="ignore"):
             found = self._integrate(frozenset())
             if found.log_mean == -math.inf:

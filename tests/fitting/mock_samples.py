@@ -1,0 +1,39 @@
+"""Samples of mock dwarfs in fuzzy, cold and cored haloes, for the tests of `fit_population`."""
+
+import warnings
+
+import astropy.units as u
+import numpy as np
+
+import phantom_astro as pa
+from tests.fitting.galaxies import COSMO, KM_S
+
+#: The mocks are drawn from these priors, and fitted with them.
+BOX = {"M200": pa.LogUniform(2e10 * u.Msun, 2e11 * u.Msun), "concentration": pa.LogUniform(5, 15)}
+
+
+def mock_sample(rng, count, model="nfw", m22=None, error=6.0):
+    """Curves of haloes without baryons. Fuzzy ones are kept only if their parts cross."""
+    curves, cosmo = [], COSMO.clone(m22=m22)
+    while len(curves) < count:
+        mass, c = 2e10 * 10 ** rng.random(), 5 * 3 ** rng.random()
+        halo = pa.Halo(mass * u.Msun, cosmo=cosmo, concentration=c)
+        # Cores of unrelated sizes, as stars would make them.
+        options = {"r_c": 0.4 * 20 ** rng.random() * u.kpc, "n": 1} if model == "corenfw" else {}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            profile = halo.profile(model, **options)
+        if any("do not cross" in str(warning.message) for warning in caught):
+            continue
+        r = np.linspace(0.1, 1, 10) * rng.uniform(6, 12) * u.kpc
+        velocity = np.abs(profile.circular_velocity(r) + rng.normal(0, error, 10) * KM_S)
+        curves.append(pa.RotationCurve(r, velocity, error * KM_S, name=f"mock {len(curves)}"))
+    return curves
+
+
+def fit_mocks(curves, grid, **options):
+    options = {"priors": "flat", "parameters": BOX, "progress": False} | options
+    options = options if "executor" in options else {"jobs": 1} | options
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pa.ConvergenceWarning)
+        return pa.fit_population(curves, "soliton_nfw", "m22", grid, **options)

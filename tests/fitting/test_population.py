@@ -1,0 +1,326 @@
+"""One parameter for a sample: the evidences, what is made of them, and the runs that resume."""
+
+import pickle
+import shutil
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import phantom_astro as pa
+from phantom_astro.fitting._population import galaxy
+from phantom_astro.fitting._population.curve import shared_prior
+from phantom_astro.fitting._population.folder import Entry
+from phantom_astro.fitting._priors.marginals import Parameter
+from tests.fitting.galaxies import KM_S, nfw_velocity, sparc
+from tests.fitting.mock_samples import BOX, fit_mocks, mock_sample
+from tests.fitting.population_coverage import ranks
+from tests.fitting.test_catalogue import python
+from tests.fitting.test_evidence import FUZZY, MASSES
+from tests.support import data_path, oracle
+
+pytestmark = pytest.mark.filterwarnings("ignore::phantom_astro.ConvergenceWarning")
+CURVES = mock_sample(np.random.default_rng(1), 3, "soliton_nfw", 0.5)
+GRID = np.geomspace(0.1, 10, 41)
+
+
+def made_up(rows, nfw=0.0, cored=0.0, prior=None, grid=GRID, unreliable=()):
+    """A result with these ln Z, for the analysis alone."""
+    entries = {
+        f"g{i}": [Entry(z, 0.01, i not in unreliable, 1.0, 0.0, "") for z in (*row, nfw, cored)]
+        for i, row in enumerate(rows)
+    }
+    fine, words = shared_prior(prior, Parameter("m22", u.one, None), grid, None)
+    record = {"model": "soliton_nfw", "parameter": "m22", "compared": ["nfw", "burkert"]}
+    record |= {"prior": words, "seed": 0, "settings": {}, "errors": {}, "references": []}
+    return pa.PopulationResult._from_entries(grid * u.one, entries, fine, record)
+
+
+def gaussians(centres, widths, grid=GRID):
+    return stats.norm.logpdf(np.log10(grid), np.c_[centres], np.c_[widths])
+
+
+def test_gaussian_evidences_give_their_closed_forms():
+    centres, width = np.array([-0.1, 0.0, 0.05, 0.2]), 0.16
+    result = made_up(gaussians(centres, width), nfw=-5, cored=-2)
+    posterior, chi2 = stats.norm(centres.mean(), width / 2), 4 * centres.var() / width**2
+    # The fine grid's step is 0.0016 dex.
+    np.testing.assert_allclose(np.log10(result.interval(0.9)), posterior.interval(0.9), atol=1e-3)
+    shared = -chi2 / 2 - 1.5 * np.log(2 * np.pi * width**2) - np.log(2) - np.log(2)
+    assert result.log_bayes_factors == pytest.approx(
+        {"nfw": shared + 20, "burkert": shared + 8}, 1e-4
+    )
+    assert result.agreement["log_bayes_factor"] == pytest.approx(shared + 4 * np.log(2), abs=1e-3)
+    assert result.agreement["p_value"] == pytest.approx(stats.chi2(3).sf(chi2), abs=1e-3)
+    assert result.posterior["probability"].sum() == pytest.approx(1)
+    assert "The galaxies agree on m22, and prefer" in str(result)
+    assert not result.notes
+
+
+def test_a_prior_of_ones_own_is_used_and_stated():
+    result = made_up(gaussians([0.0], 0.15), prior=pa.LogNormal(2, 0.15))
+    expected = stats.norm(np.log10(2) / 2, 0.15 / np.sqrt(2)).interval(0.95)
+    np.testing.assert_allclose(np.log10(result.interval()), expected, atol=1e-3)
+    assert "LogNormal(2, 0.15)" in str(result)
+
+
+def test_a_plateau_gives_a_limit_and_no_detection():
+    result = made_up([-1 / GRID**4] * 2)
+    m22 = np.geomspace(0.1, 10, 100_001)
+    below = np.cumsum(np.exp(-2 / m22**4))
+    assert result.interval() == (
+        pytest.approx(np.interp(0.05 * below[-1], below, m22), 2e-3),
+        np.inf,
+    )
+    assert result.diagnostics["peak_at_edge"]
+    for words in ("Limit: m22 >", "No detection of a boson mass", "on a plateau"):
+        assert words in str(result)
+
+
+def test_a_preference_for_a_core_is_not_called_a_measurement():
+    text = " ".join(str(made_up(gaussians([0, 0.1], 0.2), nfw=-50, cored=20)).split())
+    assert "No detection of a boson mass" in text
+    assert "as any core would have it, but the cored halo burkert does better" in text
+
+
+def test_one_galaxy_that_rules_the_sum_is_named_and_taken_out():
+    result = made_up(gaussians([0, 0.05, -0.05, 0, 0.7], [0.2] * 4 + [0.03]))
+    assert result.influential == ("g4",) == tuple(result.galaxies()["name"][:1])
+    assert (result.best > 4, result.without().best) == (True, 1)
+    assert (result.agreement["agree"], result.without("g4").agreement["agree"]) == (False, True)
+    assert "DISAGREE" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("result", "flag", "words"),
+    [
+        (made_up(gaussians([1.5], 0.1)), "peak_at_edge", "Extend the grid"),
+        (made_up(gaussians([0.01], 0.01)), "too_coarse", "too coarse"),
+        (made_up(gaussians([0, 0], 0.2), unreliable=[1]), "unreliable", "g1 cannot be trusted"),
+    ],
+)
+def test_what_is_unfit_to_quote_is_flagged(result, flag, words):
+    assert [key for key, value in result.diagnostics.items() if value] == [flag]
+    assert words in " ".join(result._problems)
+    if flag == "too_coarse":
+        assert result.interval() == pytest.approx(GRID[[19, 21]])
+
+
+def test_a_cliff_beside_a_plateau_makes_no_peak():
+    result = made_up([np.where(GRID < 1, -3000.0, 0.0)])
+    # Half of the prior, and part of one step of forty.
+    assert np.log(0.5) < result.log_bayes_factors["nfw"] < np.log(0.5 + 1 / 40)
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("population") / "out"
+    return fit_mocks(CURVES[:2], [1, 0.5], folder=folder), folder
+
+
+@pytest.fixture
+def folder(first, tmp_path):
+    return shutil.copytree(first[1], tmp_path / "out")
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The galaxy and boson mass of each evidence that is computed in this process."""
+    calls, original = [], galaxy._entry
+
+    def recorded(fitter, *arguments):
+        calls.append((fitter._name, fitter.posterior._model.space.fixed.get("m22")))
+        return original(fitter, *arguments)
+
+    monkeypatch.setattr(galaxy, "_entry", recorded)
+    return calls
+
+
+def test_any_parameter_of_any_halo_against_a_quadrature():
+    curve, grid = CURVES[0], [5.0, 8.0, 13.0]
+    options = {"priors": "flat", "parameters": {"M200": BOX["M200"]}, "progress": False}
+    result = pa.fit_population([curve], "nfw", "concentration", grid, jobs=1, **options)
+    mass = np.geomspace(2e10, 2e11, 2001)[:, None]
+    for c, found, error in zip(grid, result.combined, result.combined_error, strict=True):
+        each = stats.norm.pdf(curve.velocity.value, nfw_velocity(mass, c)(curve.radius.value), 6)
+        assert abs(found - np.log(each.prod(axis=1).mean())) < 4 * error < 0.15
+
+
+def test_evidences_of_two_dwarfs():
+    curves = [sparc()[name] for name in FUZZY]
+    result = pa.fit_population(curves, "soliton_nfw", "m22", MASSES, jobs=1, progress=False)
+    # The reference is good to 0.13, and ours to 0.04.
+    np.testing.assert_allclose(result.log_evidence, list(FUZZY.values()), atol=0.25)
+    assert result.galaxies()["vs_nfw"].sum() == pytest.approx(-44.73 + 29.57 + 84.05, abs=0.25)
+    assert any("Schive" in reference for reference in result.references)
+
+
+def test_the_result_is_stored_plotted_and_tabulated(first, tmp_path):
+    result = first[0]
+    result.write(tmp_path / "result.fits")
+    with pytest.raises(FileExistsError):
+        result.write(tmp_path / "result.fits")
+    with pytest.raises(pa.FileFormatError, match="not a stored fit"):
+        pa.FitResult.read(tmp_path / "result.fits")
+    for back in (
+        pa.PopulationResult.read(tmp_path / "result.fits"),
+        pickle.loads(pickle.dumps(result)),
+    ):
+        assert (back, str(back)) == (result, str(result))
+    table = result.to_table()
+    assert table["m22"].tolist() == [0.5, 1]
+    np.testing.assert_allclose(table["combined"], table["mock 0"] + table["mock 1"])
+    top, _ = result.plot()
+    (line,) = (line for line in top.lines if line.get_label() == "all")
+    assert line.get_ydata()[0] == pytest.approx(result.galaxies()["vs_nfw"].sum())
+    plt.close(top.figure)
+
+
+def test_a_finer_grid_and_more_galaxies_reuse_what_is_there(first, folder, computed):
+    finer = fit_mocks(CURVES, [0.5, 0.7, 1 + 1e-14], folder=folder)
+    assert computed[:2] == [("mock 0", 0.7), ("mock 1", 0.7)]
+    assert [name for name, _ in computed[2:]] == ["mock 2"] * 5
+    np.testing.assert_array_equal(finer.log_evidence[:2, ::2], first[0].log_evidence)
+    with ThreadPoolExecutor(2) as executor:
+        assert fit_mocks(CURVES, [0.5, 0.7, 1], executor=executor) == finer
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"noise": "correlated"}, {"core_halo": "liao25"}, {"junction": 3}]
+)
+def test_other_settings_are_neither_reused_nor_overwritten(first, computed, change):
+    with pytest.raises(FileExistsError, match="other data, settings"):
+        fit_mocks(CURVES[:2], [0.7], folder=first[1], **change)
+    assert computed == []
+
+
+def test_changed_data_and_damaged_files_are_replaced_only_when_asked(first, folder):
+    changed = [CURVES[0].clone(velocity_error=7 * KM_S), CURVES[1]]
+    with pytest.raises(FileExistsError, match="other data"):
+        fit_mocks(changed, [1], folder=folder)
+    (folder / "evidences" / "mock_1_nfw.json").write_text("[")
+    with pytest.raises(FileExistsError, match="damaged"):
+        fit_mocks(CURVES[:2], [1], folder=folder)
+    assert fit_mocks(CURVES[:2], [0.5, 1], folder=folder, overwrite=True) == first[0]
+
+
+def test_a_failure_is_reported_left_out_and_tried_again(first, tmp_path, monkeypatch):
+    original = galaxy._entry
+
+    def faulty(fitter, *arguments):
+        broken = fitter._name == "mock 1" and fitter.parameters.get("m22") == "fixed at 1"
+        return 1 / 0 if broken else original(fitter, *arguments)
+
+    named = {curve.name: curve for curve in CURVES[:2]}
+    with monkeypatch.context() as patch:
+        patch.setattr(galaxy, "_entry", faulty)
+        with pytest.warns(pa.DataWarning, match="2 of 3 galaxies failed.*ZeroDivisionError"):
+            result = fit_mocks(named | {"lost": None}, [0.5, 1], folder=tmp_path)
+    assert np.isnan(result.log_evidence).tolist() == [[False, False], [False, True], [True, True]]
+    np.testing.assert_array_equal(result.combined, first[0].log_evidence[0])
+    assert list(result.failed) == ["mock 1", "lost"]
+    assert "left out of every combined" in " ".join(str(result).split())
+    plt.close(result.plot()[0].figure)
+    assert fit_mocks(named, [0.5, 1], folder=tmp_path) == first[0]
+
+
+def test_a_mass_that_allows_no_halo_has_no_evidence():
+    result = fit_mocks(CURVES[:1], [1e-5, 0.5, 1])
+    assert np.isinf(result.combined).tolist() == [True, False, False]
+    assert "the priors allow no halo" in " ".join(result.notes)
+    assert np.isfinite(result.log_bayes_factors["nfw"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"parameter": "m2"}, "Unknown parameter 'm2'"),
+        ({"grid": []}, "grid must be a list"),
+        ({"grid": [1e-22, 1e-21]}, "looks like a mass in eV"),
+        ({"grid": [0.1, np.nan]}, "finite"),
+        ({"parameters": {"m22": 1}}, "prior="),
+        ({"prior": 3}, "prior must be a prior"),
+        ({"prior": pa.LogUniform(50, 60)}, "leaves nothing"),
+        ({"cored": "burkhert"}, "Did you mean 'burkert'"),
+        ({"walkers": 64}, "Unknown option of fit_population"),
+        ({"model": "sidm", "parameter": "cross_section"}, "needs a unit"),
+        ({"model": "einasto", "parameter": "alpha", "grid": [0.1, 5]}, "between 0.02 and 3"),
+    ],
+)
+def test_bad_arguments_stop_the_run_before_it_writes(changes, message, tmp_path):
+    given = {"model": "soliton_nfw", "parameter": "m22", "grid": [1, 2]} | changes
+    with pytest.raises(pa.InputError, match=message):
+        pa.fit_population(CURVES, folder=tmp_path / "out", **given)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_processes_and_a_dask_cluster_give_the_same_result(first):
+    assert fit_mocks(CURVES[:2], [0.5, 1], jobs=2) == first[0]
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Dask's own, about ports and sockets
+        with (
+            oracle("distributed").LocalCluster(n_workers=2, **local) as cluster,
+            cluster.get_client() as client,
+        ):
+            assert fit_mocks(CURVES[:2], [0.5, 1], executor=client) == first[0]
+
+
+@pytest.mark.slow
+def test_a_killed_command_resumes(tmp_path):
+    names = ["D512-2", "NGC6789", "UGC00634", "UGC00891", "UGC02023", "UGC07232"]
+    command = ["-m", "phantom_astro", "population", *names, "--sparc", data_path("sparc")]
+    command += ["--halo", "sidm", "--grid", "1 cm2/g", "100 cm2/g", 3, "--out", tmp_path, "--quiet"]
+    with python(*command, "--jobs", 2) as process:
+        deadline = time.monotonic() + 200
+        while not any(tmp_path.glob("*/*_burkert.json")) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        process.kill()
+        process.communicate(timeout=60)
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/*_cross_section.json")}
+    assert 0 < len(kept) < len(names)
+    for _ in range(2):
+        with python(*command, "--jobs", 1) as process:
+            errors = process.communicate(timeout=300)[1]
+        assert process.returncode == 0, errors
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    curves, grid = [sparc()[name] for name in names[-2:]], [1, 10, 100] * u.cm**2 / u.g
+    unbroken = pa.fit_population(curves, "sidm", "cross_section", grid, jobs=1, progress=False)
+    resumed = pa.PopulationResult.read(tmp_path / "sidm_cross_section.fits")
+    np.testing.assert_array_equal(resumed.log_evidence[-2:], unbroken.log_evidence)
+    assert (tmp_path / "sidm_cross_section.png").exists()
+
+
+@pytest.mark.slow
+def test_the_posterior_covers_the_truth_in_samples_of_30():
+    below, agree, _ = ranks(8)
+    # As Gaussian scores, their squares sum to a chi-square; this is its central 99%.
+    assert 0.005 < stats.chi2(8).cdf(np.sum(stats.norm.ppf(below) ** 2)) < 0.995
+    assert agree.all()
+
+
+@pytest.mark.slow
+def test_cold_mocks_give_a_lower_limit_and_no_detection():
+    result = fit_mocks(mock_sample(np.random.default_rng(2), 30), np.geomspace(0.1, 1000, 13))
+    print(result)
+    assert result.interval()[0] > 3
+    assert result.interval()[1] == np.inf
+    assert result.log_bayes_factors["nfw"] < 1
+    assert result.agreement["agree"]
+    assert "No detection" in str(result)
+
+
+@pytest.mark.slow
+def test_cored_cold_mocks_disagree():
+    curves = mock_sample(np.random.default_rng(3), 30, "corenfw", error=2.0)
+    result = fit_mocks(curves, np.geomspace(0.03, 30, 13))
+    print(result)
+    assert result.log_bayes_factors["nfw"] > 5
+    assert not result.agreement["agree"]
+    assert "No detection" in str(result)
