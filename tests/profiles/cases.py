@@ -35,6 +35,7 @@ RADIAL = [
 _VALUES = {
     "rho_s": 1e7 * DENSITY,
     "r_s": 10 * u.kpc,
+    "R_e": 10 * u.kpc,
     "r_t": 80 * u.kpc,
     "rho_c": 4e7 * DENSITY * 8,
     "r_c": 1.5 * u.kpc,
