@@ -11,47 +11,51 @@ import numpy as np
 from .._boundary import (
     Domain,
     Floats,
-    as_quantity,
     common_shape,
     extremes,
-    has_dimension,
     owned,
     plain,
     to_number,
-    to_value,
     with_unit,
 )
 from .._constants import SURFACE_DENSITY
-from .._frozen import Frozen
 from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
 from ..cosmology._api import Cosmology, as_cosmology
-from ..exceptions import DataWarning, InputError, UnitError, _warn
+from ..exceptions import InputError
 from ..linear._api import PowerSpectrum, as_spectrum
-from ..profiles import NFWProfile, Profile, TruncatedNFWProfile
+from ..profiles import Profile
 from ..profiles._api import TOWARDS_CENTRE, finite_values, limit_of, warn_if_changed
 from . import _sources, _two_halo
+from ._consistency import warn_of_other_context
+from ._deflector import ELLIPSE_REFERENCE, Deflector
+from ._lenstronomy import NFW_MODELS, nfw_arguments
+from ._maps import LensPlane
 from ._miscentring import OFFSET_MODELS, Spin, miscentred
+from ._placement import Placement
+from ._sky import ARCSEC_PER_RAD, is_angle, projected_length, warn_if_wide
 from ._sources import Sources, scaled
 from ._triaxial import TriaxialHalo
 
-_ARCSEC_PER_RAD = 648000 / math.pi
 _NAMES = {0: "surface density", 2: "DeltaSigma"}
+_Kernel = Callable[["Lens", Floats], Floats]
 
 
-class Lens(Frozen):
+class Lens(LensPlane):
     """A halo in front of sources (Bartelmann & Schneider 2001, Phys. Rep. 340, 291).
 
     Methods take the projected radius `R` as a physical length or as an angle. It broadcasts with
     the profile's parameters and with every array given here, except a source distribution.
+    An elliptical lens has only the maps, which take x and y. Lenses at one redshift add with
+    ``+``, and the sum has the maps too.
 
     Parameters
     ----------
     profile : Profile or TriaxialHalo
-        The lens's density, in physical units. A `TriaxialHalo` has only `convergence_map`.
+        The lens's density, in physical units.
     z_lens, z_source : array_like
         A source at or before the lens is not lensed. A profile that was built for another
-        redshift gets a warning.
+        redshift or cosmology gets a warning.
     cosmo : Cosmology, astropy FLRW or PowerSpectrum
     source_weights : array_like, optional
         The number of sources at each `z_source`, in any normalisation. Results are then averages
@@ -66,6 +70,14 @@ class Lens(Frozen):
     two_halo_bias : array_like, optional
         Adds the two-halo term of linear theory with this halo bias. Use it with a truncated
         profile: the outskirts of an untruncated one are counted twice.
+    axis_ratio : array_like, optional
+        Makes the contours ellipses of this minor over major axis, each with the area and the mass
+        of the circle that it replaces. A `TriaxialHalo` has its own.
+    orientation : Quantity, optional
+        The angle from x (west) towards y (north) of the major axis, or of a `TriaxialHalo`'s X.
+        It is the position angle east of north plus 90 degrees.
+    position : (Quantity, Quantity), optional
+        The lens's x and y in maps, as lengths or angles. `R` counts from there.
     """
 
     profile: Profile | TriaxialHalo
@@ -77,6 +89,8 @@ class Lens(Frozen):
     _fraction: Floats
     _bias: Floats | None
     _spectrum: PowerSpectrum | None
+    # Pickles from before lenses had a place hold none.
+    _placement = Placement()
 
     def __init__(
         self,
@@ -90,6 +104,9 @@ class Lens(Frozen):
         offset_model: str = "rayleigh",
         miscentred_fraction: Any = 1.0,
         two_halo_bias: Any = None,
+        axis_ratio: Any = None,
+        orientation: u.Quantity | None = None,
+        position: Any = None,
     ) -> None:
         if not isinstance(profile, Profile | TriaxialHalo):
             raise InputError(
@@ -112,8 +129,13 @@ class Lens(Frozen):
             _bias=None if bias is None else owned(to_number(bias, "two_halo_bias")),
             _spectrum=None if bias is None else as_spectrum(cosmo),
         )
+        placement = Placement.checked(profile, axis_ratio, orientation, position, self._length)
+        if placement != self._placement:
+            self._set(_placement=placement)
+        if placement.axis_ratio is not None:
+            self._refuse_stack("An elliptical lens")
         common_shape(**self._arrays)
-        _warn_of_other_redshift(profile, z_lens)
+        warn_of_other_context(self._sphere, z_lens, self.cosmo, linear=bias is not None)
 
     @property
     def z_lens(self) -> Floats:
@@ -139,9 +161,9 @@ class Lens(Frozen):
     @property
     def references(self) -> tuple[str, ...]:
         """The works to cite."""
-        if self._spectrum is None:
-            return self.profile.references
-        added = [_two_halo.TWO_HALO_REFERENCE, *self._spectrum.references]
+        added = [] if self._is_circular else [ELLIPSE_REFERENCE]
+        if self._spectrum is not None:
+            added += [_two_halo.TWO_HALO_REFERENCE, *self._spectrum.references]
         return merge_references(self.profile.references, added)
 
     def surface_density(self, R: u.Quantity, *, comoving: bool = False) -> u.Quantity:
@@ -177,7 +199,7 @@ class Lens(Frozen):
     def deflection(self, R: u.Quantity) -> u.Quantity:
         """The reduced deflection in arcsec, towards the centre: the angle times the mean kappa."""
         shift = self._evaluate("deflection", lambda lens, r: r * lens._mean_convergence(r), R)
-        return with_unit(_ARCSEC_PER_RAD * shift / self._distance, u.arcsec)
+        return with_unit(ARCSEC_PER_RAD * shift / self._distance, u.arcsec)
 
     @property
     def einstein_radius(self) -> u.Quantity:
@@ -190,43 +212,28 @@ class Lens(Frozen):
                 "An average over offsets or sources has no Einstein radius. Build a Lens without "
                 "offset and source_weights."
             )
-        radius = self._ring_radius()
-        self._circular._check_radii(np.extract(radius > 0, radius), "The Einstein radius")
+        profile, radius = self._circular, self._ring_radius()
+        profile._check_radii(np.extract(radius > 0, radius), "The Einstein radius")
         if self._variant is not None:
             warn_if_changed("Einstein radius", radius, self._variant._ring_radius())
-        return with_unit(_ARCSEC_PER_RAD * radius / self._distance, u.arcsec)
-
-    def convergence_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
-        """Kappa at positions on the sky, as lengths or angles from the centre.
-
-        For an image, pass ``x[None, :]`` and ``y[:, None]``.
-        """
-        x, y = self._length(x, "x", "finite"), self._length(y, "y", "finite")
-        common_shape(x=x, y=y, **self._arrays)
-        if not isinstance(self.profile, TriaxialHalo):
-            return self.convergence(with_unit(np.hypot(x, y), u.kpc))
-        self._refuse_stack("A map of a TriaxialHalo")
-        sigma = self.profile.surface_density(with_unit(x, u.kpc), with_unit(y, u.kpc))
-        return plain(scaled(sigma.value, self._sources.efficiency))
+        return with_unit(ARCSEC_PER_RAD * radius / self._distance, u.arcsec)
 
     def to_lenstronomy(self) -> dict[str, Floats]:
-        """The keyword arguments of lenstronomy's "NFW" or "TNFW" lens model, in arcsec."""
+        """The keyword arguments of lenstronomy's "NFW" or "TNFW" lens model, in arcsec.
+
+        For any other lens, see `lenstronomy_model`.
+        """
         self._refuse_stack("A lenstronomy model")
-        profile: Any = self.profile
-        if type(profile) not in (NFWProfile, TruncatedNFWProfile):
+        if type(self.profile) not in NFW_MODELS:
             raise InputError(
                 "Only an NFWProfile or a TruncatedNFWProfile converts to lenstronomy's parameters, "
-                f"but this lens's profile is of class {type(profile).__name__}."
+                f"but this lens's profile is of class {type(self.profile).__name__}. "
+                "Use lenstronomy_model()."
             )
-        per_kpc = _ARCSEC_PER_RAD / self._distance
-        values = profile._values
-        # Both models are normalised by the untruncated profile's deflection at r_s.
-        whole = NFWProfile._from_floats(rho_s=values["rho_s"], r_s=values["r_s"])
-        inside = whole._mean_surface_density(values["r_s"]) * self._sources.efficiency
-        found = {"Rs": values["r_s"] * per_kpc, "alpha_Rs": values["r_s"] * per_kpc * inside}
-        if "r_t" in values:
-            found["r_trunc"] = values["r_t"] * per_kpc
-        return {name: plain(value) for name, value in found.items()}
+        if self._placement != Placement():
+            raise InputError("These parameters hold no shape or position. Use lenstronomy_model().")
+        per_kpc = ARCSEC_PER_RAD / self._distance
+        return nfw_arguments(self._sphere, per_kpc, self._sources.efficiency)
 
     def __repr__(self) -> str:
         sources = f"z_source={self.z_source}"
@@ -237,7 +244,7 @@ class Lens(Frozen):
             parts.append(f"{self._offset_model} offset {self._offset} kpc for {self._fraction}")
         if self._bias is not None:
             parts.append(f"two_halo_bias={self._bias}")
-        return f"<Lens: {', '.join(parts)}>"
+        return f"<Lens: {', '.join(parts + self._placement.described())}>"
 
     @cached_property
     def _distance(self) -> Floats:
@@ -252,7 +259,7 @@ class Lens(Frozen):
             "offset": self._offset,
             "miscentred_fraction": self._fraction,
             "two_halo_bias": self._bias,
-        }
+        } | self._placement.arrays
 
     def _refuse_stack(self, what: str) -> None:
         if self._offset is not None or self._bias is not None:
@@ -261,40 +268,91 @@ class Lens(Frozen):
     def _length(self, value: Any, name: str, domain: Domain, comoving: bool = False) -> Floats:
         return projected_length(value, name, domain, self.cosmo, self._z_lens, comoving)
 
+    def _warn_if_wide(self, given: Any, name: str, length: Floats) -> None:
+        """`_length` warns of wide angles, and this of lengths that are as wide on the sky."""
+        if not is_angle(given, name):
+            warn_if_wide(name, length / self._distance)
+
+    def _sky_position(self, x: Any, y: Any) -> Any:
+        """A user's x and y as complex kpc."""
+        found = {"x": self._length(x, "x", "finite"), "y": self._length(y, "y", "finite")}
+        common_shape(**found, **self._arrays)
+        self._warn_if_wide(x, "x", found["x"])
+        self._warn_if_wide(y, "y", found["y"])
+        return found["x"] + 1j * found["y"]
+
+    @property
+    def _lenses(self) -> tuple["Lens"]:
+        return (self,)
+
+    @property
+    def _sphere(self) -> Profile:
+        return self.profile.profile if isinstance(self.profile, TriaxialHalo) else self.profile
+
+    @property
+    def _is_circular(self) -> bool:
+        return self._sphere is self.profile and self._placement.axis_ratio is None
+
     @property
     def _circular(self) -> Profile:
-        if isinstance(self.profile, TriaxialHalo):
+        if not self._is_circular:
             raise InputError(
-                "A TriaxialHalo is not circular, so nothing about it is a function of R. "
-                "Use convergence_map(x, y)."
+                "This lens is not circular, so nothing about it is a function of R. Use "
+                "convergence_map(x, y), shear_map, deflection_map or magnification_map."
             )
-        return self.profile
+        return self._sphere
+
+    @property
+    def _scaling(self) -> tuple[Floats, Floats]:
+        """(a, b) such that Sigma on the contour zeta is b times the sphere's at R = a zeta."""
+        return self.profile._scaling if isinstance(self.profile, TriaxialHalo) else (1.0, 1.0)
+
+    @cached_property
+    def _deflector(self) -> Deflector:
+        if isinstance(self.profile, TriaxialHalo):
+            self._refuse_stack("A map of a TriaxialHalo")
+        stacked = self._offset is not None or self._bias is not None
+        arrays = [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
+        shape = np.broadcast_shapes(self.profile.shape, *map(np.shape, arrays))
+        shrink, boost = self._scaling
+        return Deflector(
+            lambda zeta, spin: boost * self._projected(shrink * zeta, spin),
+            shape,
+            bool(self._sphere._kinks),
+            *self._placement.geometry(self.profile),
+        )
+
+    def _check_reach(self, zeta: Floats, name: str) -> None:
+        """Refuse radii beyond a table, and warn of those beyond the two-halo term's spectrum."""
+        # An average over offsets passes through all radii, and is judged by its result alone.
+        if self._offset is None:
+            self._sphere._check_radii(self._scaling[0] * zeta, name)
+        if self._spectrum is not None:
+            warn_once(_two_halo.two_halo_remarks(self._spectrum, zeta, self._z_lens))
 
     @cached_property
     def _variant(self) -> "Lens | None":
         """If the profile is a table with guessed ends, the lens with another guess."""
-        if (profile := self._circular._variant) is None:
+        if (profile := self.profile._variant) is None:
             return None
         lens = Lens.__new__(Lens)
         lens._set(**self.__getstate__() | {"profile": profile})
         return lens
 
     def _evaluate(
-        self, what: str, kernel: Callable[["Lens", Floats], Floats], R: Any, comoving: bool = False
+        self, what: str, kernel: _Kernel, R: Any, comoving: bool = False, on_sky: bool = True
     ) -> Floats:
         """``kernel(self, radius)`` at a user's R, with its limit at 0, and the call's warnings."""
-        radius = self._length(R, "R", "non-negative", comoving)
+        profile, radius = self._circular, self._length(R, "R", "non-negative", comoving)
         common_shape(R=radius, **self._arrays)
-        # An average over offsets passes through all radii, and is judged by its result alone.
-        if self._offset is None:
-            self._circular._check_radii(radius, "R")
-        if self._spectrum is not None:
-            warn_once(_two_halo.two_halo_remarks(self._spectrum, radius, self._z_lens))
+        self._check_reach(radius, "R")
+        if on_sky:
+            self._warn_if_wide(R, "R", radius)
         # A critical curve really is infinite, and a cusp's centre may give inf / inf.
         with np.errstate(divide="ignore", invalid="ignore"):
             values = kernel(self, radius)
             if (centre := np.isnan(values) & (radius == 0)).any():
-                scale = reduce(np.minimum, self._circular._scales)
+                scale = reduce(np.minimum, profile._scales)
                 probes = np.array([kernel(self, scale * factor) for factor in TOWARDS_CENTRE])
                 values = np.where(centre, limit_of(probes), values)[()]
             if self._variant is not None:
@@ -302,9 +360,9 @@ class Lens(Frozen):
         return values
 
     def _centred(self, radius: Floats, spin: Spin) -> Floats:
-        kind = type(self._circular)
+        kind = type(self._sphere)
         kernel = kind._excess_surface_density if spin else kind._surface_density
-        values = finite_values(_NAMES[spin], kernel, self.profile, radius, "R")
+        values = finite_values(_NAMES[spin], kernel, self._sphere, radius, "R")
         if self._spectrum is None:
             return values
         return values + self._bias * _two_halo.two_halo(self._spectrum, radius, self._z_lens, spin)
@@ -324,11 +382,11 @@ class Lens(Frozen):
         )
         return scaled(centred, 1 - self._fraction) + self._fraction * displaced
 
-    def _density(self, R: Any, spin: Spin, comoving: bool = False) -> Floats:
-        return self._evaluate(_NAMES[spin], lambda lens, r: lens._projected(r, spin), R, comoving)
+    def _density(self, R: Any, spin: Spin, **how: bool) -> Floats:
+        return self._evaluate(_NAMES[spin], lambda lens, r: lens._projected(r, spin), R, **how)
 
     def _per_area(self, R: Any, spin: Spin, comoving: bool) -> u.Quantity:
-        values = self._density(R, spin, comoving)
+        values = self._density(R, spin, comoving=comoving, on_sky=False)
         return with_unit(values / (1 + self._z_lens) ** 2 if comoving else values, SURFACE_DENSITY)
 
     def _mean_convergence(self, radius: Floats) -> Floats:
@@ -358,38 +416,3 @@ class Lens(Frozen):
         start = np.nan_to_num(low)
         radius = np.exp(bracketed_root(excess, start, start + grid[1] - grid[0]))
         return np.where(np.isnan(low), 0.0, radius)[()]
-
-
-def _warn_of_other_redshift(profile: Profile | TriaxialHalo, z_lens: Floats) -> None:
-    """A halo left at the default z = 0 has the wrong radius for its mass."""
-    own = (profile.profile if isinstance(profile, TriaxialHalo) else profile)._z
-    if own is None:
-        return
-    common_shape(z=own, z_lens=z_lens)
-    own, z_lens = np.broadcast_arrays(own, z_lens)
-    # A smaller difference changes the signal by under 0.5%.
-    if (other := np.abs(own - z_lens) > 0.005).any():
-        _warn(
-            f"The profile was built for z = {own[other][0]:g}, but z_lens = {z_lens[other][0]:g}. "
-            "The size of a halo of given mass depends on redshift, so build it with z=z_lens.",
-            DataWarning,
-        )
-
-
-def projected_length(
-    value: Any, name: str, domain: Domain, cosmo: Cosmology, z: Floats, comoving: bool = False
-) -> Floats:
-    """A user's length or angle as physical kpc at redshift z."""
-    value = as_quantity(value, name, u.kpc)
-    background = cosmo._background
-    if has_dimension(value, u.kpc):
-        length = to_value(value, u.kpc, name, h=background.h, domain=domain)
-        factor = 1 / (1 + z) if comoving else None
-    elif has_dimension(value, u.rad):
-        length = to_value(value, u.rad, name, domain=domain)
-        factor = 1e3 * background.angular_distance(0.0, z)
-    else:
-        unit = str(value.unit) or "no unit"
-        raise UnitError(f"{name} must be a length or an angle, but it is in {unit}.")
-    common_shape(**{name: length, "z_lens": z})
-    return length if factor is None else length * factor

@@ -23,7 +23,7 @@ Spin: TypeAlias = Literal[0, 2]
 Rule: TypeAlias = tuple[FloatArray, FloatArray]
 
 
-def _blocks(like: Floats, *columns: FloatArray) -> Iterator[tuple[FloatArray, ...]]:
+def blocks(like: Floats, *columns: FloatArray) -> Iterator[tuple[FloatArray, ...]]:
     """The nodes on an axis before those of `like`, few enough at a time to bound the memory."""
     count = max(1, 2**17 // max(1, np.size(like)))
     for start in range(0, len(columns[0]), count):
@@ -36,7 +36,7 @@ def _fixed(R: Floats, offset: Floats, spin: Spin) -> Iterator[Rule]:
     # The profile changes on the angular scale gap / sqrt(R d); a sinh map resolves any such scale.
     scale = np.clip(np.abs(gap) / np.sqrt(product + 1e-300), 1e-9, 1.0)
     span = np.arcsinh(math.pi / scale)
-    for t, w in _blocks(gap, *gauss_legendre(12, 6)):
+    for t, w in blocks(gap, *gauss_legendre(12, 6)):
         angle = scale * np.sinh(span * t)
         weights = w * span * scale * np.cosh(span * t) / math.pi
         radius = np.sqrt(gap**2 + 4 * product * np.sin(angle / 2) ** 2)
@@ -49,7 +49,7 @@ def gaussian_rule(R: Floats, sigma: Floats, spin: Spin) -> Iterator[Rule]:
     """Convolution with a circular Gaussian, whose angular part is a Bessel function."""
     centre = R / sigma
     # A softplus map spaces the nodes evenly across the Gaussian, and logarithmically at a cusp.
-    for (shift,) in _blocks(centre, 8 - 0.4 * np.arange(80)):
+    for (shift,) in blocks(centre, 8 - 0.4 * np.arange(80)):
         s = np.logaddexp(0.0, centre + shift)
         bessel = _scaled_i2(centre * s) if spin else i0e(centre * s)
         yield sigma * s, 0.4 * expit(centre + shift) * s * np.exp(-0.5 * (s - centre) ** 2) * bessel

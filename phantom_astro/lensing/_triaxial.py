@@ -128,6 +128,22 @@ class TriaxialHalo(Frozen):
     def _stretch(self) -> Floats:
         return 1 / np.cbrt(self.minor * self.intermediate) if self.conserve_mass else 1.0
 
+    @property
+    def _scaling(self) -> tuple[Floats, Floats]:
+        """(a, b) such that a contour of area pi zeta^2 has b times the sphere's Sigma at a zeta."""
+        depth, xx, xy, yy = self._projection
+        shrink = np.sqrt(np.sqrt(xx * yy - xy * xy / 4) / depth) / self._stretch
+        return shrink, self._stretch / np.sqrt(depth)
+
+    @cached_property
+    def _variant(self) -> "TriaxialHalo | None":
+        """If the profile is a table with guessed ends, the halo with another guess."""
+        if self.profile._variant is None:
+            return None
+        halo = TriaxialHalo.__new__(TriaxialHalo)
+        halo._set(**self.__getstate__() | {"profile": self.profile._variant})
+        return halo
+
     @cached_property
     def _projection(self) -> tuple[Floats, Floats, Floats, Floats]:
         """f, A, B and C of Oguri, Lee & Suto 2003."""

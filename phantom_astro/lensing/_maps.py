@@ -1,0 +1,255 @@
+"""What one lens and a sum of lenses share: maps, images and export."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Floats, common_shape, plain, to_scalar, with_unit
+from .._constants import SURFACE_DENSITY
+from .._frozen import Frozen, hashable
+from .._registry import choose, merge_references
+from ..exceptions import DataWarning, InputError, _warn
+from ..profiles._api import warn_if_changed
+from ._deflector import Deflector
+from ._lenstronomy import export
+from ._pixels import pixel_means
+from ._sky import ARCSEC_PER_RAD, pixel_corners, warn_if_wide
+from ._sources import magnification, scaled
+
+if TYPE_CHECKING:
+    from astropy.nddata import CCDData
+
+_QUANTITIES = (
+    *("convergence", "surface_density", "shear_1", "shear_2"),
+    *("deflection_x", "deflection_y", "magnification"),
+)
+#: From the name of a deflector's field to its values, summed over the lenses.
+_Fields = Callable[[str], Any]
+
+
+class LensPlane(Frozen):
+    """Mass at one redshift, on a plane with x to the west and y to the north."""
+
+    @property
+    def _lenses(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def __add__(self, other: Any) -> "LensSum":
+        if not isinstance(other, LensPlane):
+            return NotImplemented
+        return LensSum(*self._lenses, *other._lenses)
+
+    def __radd__(self, other: Any) -> "LensPlane":
+        # The built-in sum() starts from 0.
+        return self if type(other) is int and other == 0 else NotImplemented
+
+    def convergence_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
+        """Kappa at positions on the sky, as lengths or angles; x is west and y north.
+
+        For a grid, pass ``x[None, :]`` and ``y[:, None]``. For means over pixels, see `image`.
+        """
+        return plain(self._lensed(self._at(x, y, warn_at_cusp=True)("density")))
+
+    def shear_map(self, x: u.Quantity, y: u.Quantity) -> tuple[Floats, Floats]:
+        """The shear (gamma_1, gamma_2) at positions as in `convergence_map`.
+
+        A positive gamma_1 stretches along x, and a positive gamma_2 along the diagonal x = y.
+        """
+        shear = self._lensed(self._at(x, y, warn_at_cusp=True)("shear"))
+        return plain(shear.real), plain(shear.imag)
+
+    def deflection_map(self, x: u.Quantity, y: u.Quantity) -> tuple[u.Quantity, u.Quantity]:
+        """The reduced deflection (alpha_x, alpha_y) in arcsec; 0 at a lens's own centre.
+
+        An image at the angles (x, y) has its source at (x - alpha_x, y - alpha_y).
+        """
+        angle = self._deflection(self._at(x, y))
+        return with_unit(angle.real, u.arcsec), with_unit(angle.imag, u.arcsec)
+
+    def magnification_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
+        """1 / ((1 - kappa)^2 - |gamma|^2), negative for a mirrored image."""
+        return plain(self._magnification(self._at(x, y)))
+
+    def image(
+        self, wcs: Any, shape: tuple[int, int], centre: Any, quantity: str = "convergence"
+    ) -> "CCDData":
+        """Means over the pixels of an image, which are finite even at a cusp or a point mass.
+
+        Parameters
+        ----------
+        wcs : astropy.wcs.WCS
+            Any projection, in any celestial frame. Pixels that are off the sky are masked.
+        shape : (int, int)
+            The numbers of rows and columns.
+        centre : SkyCoord
+            Where x = y = 0. Whatever the frames, x is west and y north there in ICRS.
+        quantity : str
+            "convergence", "surface_density" (Msun/kpc^2), "shear_1", "shear_2", "deflection_x",
+            "deflection_y" (arcsec) or "magnification". The components refer to x and y, not to
+            the pixel axes. The magnification is that of the mean convergence and shear.
+
+        Returns
+        -------
+        astropy.nddata.CCDData
+        """
+        from astropy.nddata import CCDData
+
+        quantity, lens = choose("quantity", quantity, _QUANTITIES), self._lenses[0]
+        self._refuse_arrays("An image")
+        corners = pixel_corners(wcs, shape, centre)
+        off = np.isnan(corners)
+        mask = off[:-1, :-1] | off[:-1, 1:] | off[1:, 1:] | off[1:, :-1]
+        if mask.all():
+            raise InputError(f"No pixel of an image of shape {shape} is on the sky. Check wcs.")
+        warn_if_wide("The image", corners[~off])
+        corners = np.where(off, corners[~off][0], corners) * lens._distance
+        for part in self._lenses:
+            part._check_reach(np.abs(part._deflector.stretched(corners)).max(), "The image's reach")
+
+        def fields(field: str) -> Any:
+            return self._summed(
+                field, partial(pixel_means, field=field, corners=corners, mask=mask)
+            )
+
+        unit = u.one
+        if quantity == "surface_density":
+            values, unit = fields("density"), SURFACE_DENSITY
+        elif quantity == "magnification":
+            values = self._magnification(fields)
+        elif quantity.startswith("deflection"):
+            values, unit = self._deflection(fields), u.arcsec
+        else:
+            values = self._lensed(fields("density" if quantity == "convergence" else "shear"))
+        values = values.imag if quantity.endswith(("_2", "_y")) else values.real
+
+        # astropy writes no unit for a dimensionless image, and then refuses to read it.
+        meta = {"BUNIT": "1"} if unit is u.one else {}
+        facts = {"BTYPE": quantity, "ZLENS": lens.z_lens}
+        facts |= {"ZSOURCE": lens.z_source} if lens._sources.weights is None else {}
+        return CCDData(
+            np.where(mask, np.nan, values),
+            unit=unit,
+            wcs=wcs.deepcopy(),
+            mask=mask if mask.any() else None,
+            meta=meta | facts,
+        )
+
+    def lenstronomy_model(
+        self, *, R_min: u.Quantity | None = None, R_max: u.Quantity | None = None
+    ) -> tuple[list[str], list[dict[str, Any]]]:
+        """The names and arguments for lenstronomy: ``LensModel(names).alpha(x, y, kwargs)``.
+
+        Its x and y are ours, in arcsec. Point masses and circular NFW haloes, truncated or not,
+        carry over exactly. Anything else becomes a sum of Gaussians, and a `CalibrationWarning`
+        says where its deflection, convergence or shear is off by more than 1e-3.
+
+        Parameters
+        ----------
+        R_min, R_max : Quantity, optional
+            The distances from each lens's centre between which that holds, as lengths or angles.
+            By default they are 0.01 times a profile's smallest scale and 30 times its largest, or
+            the ends of a table.
+        """
+        self._refuse_arrays("A lenstronomy model")
+        lens = self._lenses[0]
+        if lens._sources.weights is not None:
+            raise InputError("A lenstronomy model has one z_source. Leave out source_weights.")
+        limits = [
+            None if value is None else to_scalar(lens._length(value, name, "positive"), name)
+            for name, value in (("R_min", R_min), ("R_max", R_max))
+        ]
+        return export(self._lenses, *limits)
+
+    def _refuse_arrays(self, what: str) -> None:
+        for lens in self._lenses:
+            if shape := common_shape(**lens._arrays):
+                raise InputError(
+                    f"{what} needs single values, but the lens holds arrays of shape {shape}. "
+                    "Build one Lens for each halo and source redshift; lenses add with +."
+                )
+
+    def _at(self, x: Any, y: Any, warn_at_cusp: bool = False) -> _Fields:
+        """The fields at a user's positions."""
+        first = self._lenses[0]
+        z = first._sky_position(x, y)
+        cusp = False
+        for lens in self._lenses:
+            common_shape(positions=z, **lens._arrays)
+            zeta = np.abs(lens._deflector.stretched(z))
+            lens._check_reach(zeta, "The distance from the centre")
+            if warn_at_cusp and not np.all(zeta):
+                central = self._lensed(lens._deflector.mean_inside(0.0))
+                cusp |= bool(np.any((zeta == 0) & np.isinf(central)))
+        if cusp:
+            _warn(
+                "A position lies exactly on a cusp or a point mass. There the convergence is "
+                "infinite, and the shear, having no direction, is given as 0. Use image() for "
+                "means over pixels, or move the grid off the centre.",
+                DataWarning,
+            )
+        return lambda field: self._summed(field, lambda deflector: getattr(deflector, field)(z))
+
+    def _summed(self, field: str, function: Callable[[Deflector], Any]) -> Any:
+        # A cusp's centre is infinite, and what follows from it is replaced.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = sum(function(lens._deflector) for lens in self._lenses)
+            if any(lens._variant is not None for lens in self._lenses):
+                varied = sum(function((p._variant or p)._deflector) for p in self._lenses)
+                warn_if_changed("surface density" if field == "density" else field, values, varied)
+        return values
+
+    def _lensed(self, values: Any) -> Any:
+        return scaled(values, self._lenses[0]._sources.efficiency)
+
+    def _deflection(self, fields: _Fields) -> Any:
+        return self._lensed(fields("deflection")) * (ARCSEC_PER_RAD / self._lenses[0]._distance)
+
+    def _magnification(self, fields: _Fields) -> Floats:
+        density, shear = fields("density"), np.abs(fields("shear"))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._lenses[0]._sources.mean(magnification, density, shear)
+
+
+class LensSum(LensPlane):
+    """Lenses at one redshift, each with its own position: what ``a + b`` returns.
+
+    `parts` holds them. It has their maps, `image` and `lenstronomy_model`.
+    """
+
+    parts: tuple[Any, ...]
+
+    def __init__(self, *lenses: Any) -> None:
+        first = lenses[0]
+        for other in lenses[1:]:
+            for name, same in (
+                ("cosmo", other.cosmo._background == first.cosmo._background),
+                ("z_lens", hashable(other._z_lens) == hashable(first._z_lens)),
+                ("z_source", other._sources == first._sources),
+            ):
+                if not same:
+                    raise InputError(
+                        f"Lenses add only in one plane, before the same sources, but {first!r} "
+                        f"and {other!r} differ in {name}. Build both with the same."
+                    )
+        common_shape(
+            **{
+                f"lens {i}": np.broadcast_to(0.0, common_shape(**lens._arrays))
+                for i, lens in enumerate(lenses)
+            }
+        )
+        self._set(parts=lenses)
+
+    @property
+    def _lenses(self) -> tuple[Any, ...]:
+        return self.parts
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The works to cite."""
+        return merge_references(*(lens.references for lens in self.parts))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))

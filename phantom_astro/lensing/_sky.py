@@ -1,0 +1,121 @@
+"""Between the lens plane and the sky: angles, lengths and the pixels of a WCS."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import Domain, Floats, as_quantity, common_shape, has_dimension, to_count, to_value
+from ..cosmology._api import Cosmology
+from ..exceptions import InputError, UnitError, _warn
+
+ARCSEC_PER_RAD = 648000 / math.pi
+#: Here an angle and its tangent differ by 1%.
+_WIDEST = math.radians(10)
+
+
+def projected_length(
+    value: Any, name: str, domain: Domain, cosmo: Cosmology, z: Floats, comoving: bool = False
+) -> Floats:
+    """A user's length or angle as physical kpc at redshift z."""
+    value = as_quantity(value, name, u.kpc)
+    background = cosmo._background
+    if is_angle(value, name):
+        length = to_value(value, u.rad, name, domain=domain)
+        factor = 1e3 * background.angular_distance(0.0, z)
+        warn_if_wide(name, length)
+    else:
+        length = to_value(value, u.kpc, name, h=background.h, domain=domain)
+        factor = 1 / (1 + z) if comoving else None
+    common_shape(**{name: length, "z_lens": z})
+    return length if factor is None else length * factor
+
+
+def is_angle(value: Any, name: str) -> bool:
+    """Whether a user's separation is an angle; an error unless it is that or a length."""
+    value = as_quantity(value, name, u.kpc)
+    if has_dimension(value, u.kpc):
+        return False
+    if not has_dimension(value, u.rad):
+        unit = str(value.unit) or "no unit"
+        raise UnitError(f"{name} must be a length or an angle, but it is in {unit}.")
+    return True
+
+
+def warn_if_wide(name: str, angle: Floats) -> None:
+    """Warn if an angle in radians is too large for a flat lens plane."""
+    if (widest := np.max(np.abs(angle), initial=0.0)) > _WIDEST * (1 + 1e-9):
+        _warn(
+            f"{name} reaches {math.degrees(widest):.3g} deg on the sky, but the lensing formulas "
+            "are for small angles and err by 1% at 10 deg. Check the unit, or stay closer."
+        )
+
+
+def checked_coordinates(value: Any, name: str) -> Any:
+    """A user's position on the sky, as a SkyCoord."""
+    from astropy.coordinates import BaseCoordinateFrame, SkyCoord
+
+    if isinstance(value, BaseCoordinateFrame) and value.has_data:
+        value = SkyCoord(value)
+    if not isinstance(value, SkyCoord):
+        raise InputError(
+            f"{name} must be an astropy SkyCoord, such as SkyCoord(ra, dec, unit='deg'), but got "
+            f"a {type(value).__name__}."
+        )
+    return value
+
+
+def longitude_latitude(coordinates: Any, name: str) -> tuple[Floats, Floats]:
+    """A SkyCoord's two angles in its own frame, as checked radians."""
+    from astropy.coordinates import UnitSphericalRepresentation
+
+    angles = coordinates.data.represent_as(UnitSphericalRepresentation)
+    return (
+        to_value(angles.lon, u.rad, f"{name}.lon", domain="finite"),
+        to_value(angles.lat, u.rad, f"{name}.lat", domain="finite"),
+    )
+
+
+def pixel_corners(wcs: Any, shape: Any, centre: Any) -> Any:
+    """The corners of an image's pixels as x + iy, in radians west and north of `centre` in ICRS.
+
+    The modulus is the true separation. Corners that are off the sky are NaN.
+    """
+    from astropy.wcs import WCS
+    from astropy.wcs.utils import wcs_to_celestial_frame
+
+    if not isinstance(wcs, WCS) or not wcs.is_celestial:
+        raise InputError(
+            "wcs must be an astropy WCS with two celestial axes and no others. For a cube, pass "
+            "wcs.celestial; for a header, WCS(header)."
+        )
+    if np.shape(shape) != (2,):
+        raise InputError(f"shape must be (rows, columns), such as (512, 512), but got {shape!r}.")
+    rows, columns = (to_count(count, "Each entry of shape") for count in shape)
+    centre = checked_coordinates(centre, "centre")
+    if not centre.isscalar:
+        raise InputError(
+            f"centre must be one position, but has shape {centre.shape}. For several lenses, give "
+            "each a position= and add them."
+        )
+    longitude_latitude(centre, "centre")
+    # Three directions go into the image's frame, rather than every pixel out of it.
+    marks = centre.icrs.directional_offset_by([270, 0, 0] * u.deg, [90, 90, 0] * u.deg)
+    marks = marks.transform_to(wcs_to_celestial_frame(wcs))
+    axes = _unit_vectors(*longitude_latitude(marks, "centre")).T
+    # In FK4 the transformation is not quite a rotation.
+    axes[:2] -= np.outer(axes[:2] @ axes[2], axes[2])
+
+    grid = np.meshgrid(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5)
+    world = np.radians(wcs.all_pix2world(*grid, 0))
+    west, north, towards = np.tensordot(
+        axes, _unit_vectors(world[wcs.wcs.lng], world[wcs.wcs.lat]), 1
+    )
+    sine = np.maximum(np.hypot(west, north), 1e-300)
+    return (west + 1j * north) * (np.arctan2(sine, towards) / sine)
+
+
+def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    ring = np.cos(latitude)
+    return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
