@@ -164,7 +164,9 @@ def _warn_of_other_convention(total: _Totals, radius: FloatArray, flipped: bool)
     # The filter that is matched to an isothermal lens.
     if not (noise := math.sqrt(total["noise"] @ radius**-2)):
         return
-    c1, s2, s1, c2 = (total[name] @ (1 / radius) / noise for name in ("1c", "2s", "1s", "2c"))
+    c1, s2, s1, c2 = (
+        float(total[name] @ (1 / radius)) / noise for name in ("1c", "2s", "1s", "2c")
+    )
     own = -c1 - s2
     others = {
         f"with the other sign of e2. Build the catalogue with flip_e2={not flipped}": s2 - c1,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +105,7 @@ class SkyIndex:
             starts = np.append(0, np.flatnonzero(key[1:] != key[:-1]) + 1)
             lens, slot = np.divmod(key[starts].astype(np.int64), slots)
             sector, ring = np.divmod(slot, rings + 2)
-            each = (values.take(kept) for values in (source, radius, west, north))
+            each: Any = (values.take(kept) for values in (source, radius, west, north))
             yield Pairs(starts, owner[lens], ring - 1, sector, *each)
 
     def _band(self, lat: FloatArray) -> Indices:

@@ -26,7 +26,7 @@ def warn_of_other_context(profile: Profile, z_lens: Floats, cosmo: Cosmology, li
             DataWarning,
         )
     what = _background_difference(profile.cosmo, cosmo, z_lens)
-    if what := what or (linear and _spectrum_difference(profile.cosmo, cosmo)):
+    if what := what or (_spectrum_difference(profile.cosmo, cosmo) if linear else ""):
         _warn(
             f"The profile was built in another cosmology than the lens: {what}. Give both the "
             "same cosmo.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from ..profiles import Profile
 from ..profiles._api import finite_values, warn_if_changed
 
@@ -54,7 +54,7 @@ def gaussian_expansion(profile: Profile, low: float, high: float) -> Expansion:
         norms = np.linalg.norm(matrix, axis=(0, 1))
         return widths, norms, matrix / norms
 
-    def result(solution: FloatArray) -> Expansion:
+    def result(solution: Floats) -> Expansion:
         # lenstronomy takes 1 - exp(-s) as a difference, which loses digits deep inside a Gaussian.
         rounding = 2e-16 * (np.abs(solution / norms) @ (2 * widths**2)) / (R * R * scale)
         miss = (np.abs(matrix @ solution - target) + rounding * [[1], [0], [1]])[:, judged]

@@ -31,7 +31,7 @@ from ._consistency import warn_of_other_context
 from ._deflector import ELLIPSE_REFERENCE, Deflector
 from ._lenstronomy import NFW_MODELS, nfw_arguments
 from ._maps import LensPlane
-from ._miscentring import OFFSET_MODELS, Spin, miscentred
+from ._miscentring import OFFSET_MODELS, Spin, miscentred, smeared_points
 from ._placement import Placement
 from ._sky import ARCSEC_PER_RAD, is_angle, projected_length, warn_if_wide
 from ._sources import Sources, scaled
@@ -312,7 +312,7 @@ class Lens(LensPlane):
         if isinstance(self.profile, TriaxialHalo):
             self._refuse_stack("A map of a TriaxialHalo")
         stacked = self._offset is not None or self._bias is not None
-        arrays = [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
+        arrays: Any = [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
         shape = np.broadcast_shapes(self.profile.shape, *map(np.shape, arrays))
         shrink, boost = self._scaling
         return Deflector(
@@ -380,6 +380,8 @@ class Lens(LensPlane):
             self._offset_model,
             spin,
         )
+        if not spin:
+            displaced += smeared_points(self._sphere, radius, self._offset, self._offset_model)
         return scaled(centred, 1 - self._fraction) + self._fraction * displaced
 
     def _density(self, R: Any, spin: Spin, **how: bool) -> Floats:

@@ -7,13 +7,14 @@ offset model is a quadrature rule: radii at which to take the centred profile, a
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy.special import expit, i0e, i1e
 
 from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
+from ..profiles import PointMass
 
 OFFSET_MODELS = ("rayleigh", "gamma", "fixed")
 
@@ -73,6 +74,16 @@ def gaussian_mixture(model: str) -> tuple[FloatArray, FloatArray]:
         return np.ones(1), np.ones(1)
     v = np.exp(np.arange(-12, 3.6, 0.5))
     return np.sqrt(2 * v), 0.5 * v**1.5 * np.exp(-v) / math.gamma(1.5)
+
+
+def smeared_points(profile: Any, R: Floats, scale: Floats, model: str) -> Floats:
+    """The Sigma of a profile's displaced point masses, which no rule over radii can find."""
+    parts = profile.parts if isinstance(profile, profile._sum_class) else [profile]
+    masses = [part._total_mass() for part in parts if isinstance(part, PointMass)]
+    if not masses or model == "fixed":
+        return 0.0
+    fall = 0.5 * (R / scale) ** 2 if model == "rayleigh" else R / scale
+    return sum(masses) * np.exp(-fall) / (2 * math.pi * scale**2)
 
 
 def miscentred(

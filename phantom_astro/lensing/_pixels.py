@@ -19,7 +19,7 @@ def pixel_means(deflector: Deflector, field: str, corners: Any, mask: Any) -> An
     Those of masked pixels mean nothing.
     """
     function = getattr(deflector, field)
-    middles = sum(_around(corners)) / 4
+    middles: Any = sum(_around(corners)) / 4
     values = function(np.concatenate([corners.ravel(), middles.ravel()]))
     at_corners = _around(values[: corners.size].reshape(corners.shape))
     # Exact for cubics, at two evaluations a pixel.

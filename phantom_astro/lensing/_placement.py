@@ -34,7 +34,8 @@ class Placement(Frozen):
         to_length: Callable[[Any, str, Domain], Floats],
     ) -> Self:
         """From the arguments of `Lens`."""
-        given, triaxial = {}, isinstance(profile, TriaxialHalo)
+        given: dict[str, Floats] = {}
+        triaxial = isinstance(profile, TriaxialHalo)
         if axis_ratio is not None:
             if triaxial:
                 raise InputError("A TriaxialHalo has its own axis ratio. Leave out axis_ratio.")

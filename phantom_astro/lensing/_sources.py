@@ -51,6 +51,13 @@ class Sources(Frozen):
             pairs = zip(self.weights, self._efficiencies, strict=True)
         return sum(w * function(scaled(sigma, e), scaled(excess, e)) for w, e in pairs if w)
 
+    def excess(self, sigma: Floats, excess: Floats) -> Floats:
+        """The DeltaSigma that their shapes give, when weighted by 1 / Sigma_crit^2."""
+        each = np.atleast_1d(self._efficiencies)
+        weights = each if self.weights is None else each * self.weights
+        pairs = zip(weights / (weights @ each), each, strict=True)
+        return sum(w * mean_ellipticity(sigma * e, excess * e) for w, e in pairs if w)
+
 
 def scaled(density: Floats, efficiency: Floats) -> Floats:
     """A surface density over the critical one: zero for a foreground source, even on a cusp."""
@@ -58,8 +65,16 @@ def scaled(density: Floats, efficiency: Floats) -> Floats:
 
 
 def reduced_shear(convergence: Floats, shear: Floats) -> Floats:
-    """The shear that galaxy shapes measure."""
+    """The reduced shear g."""
     return shear / (1 - convergence)
+
+
+def mean_ellipticity(convergence: Floats, shear: Floats) -> Floats:
+    """What galaxy shapes measure: g, or 1 / g where |g| > 1 (Seitz & Schneider 1997).
+
+    Unlike g, it has no pole at kappa = 1.
+    """
+    return shear * (1 - convergence) / np.maximum((1 - convergence) ** 2, shear**2)
 
 
 def magnification(convergence: Floats, shear: Floats) -> Floats:

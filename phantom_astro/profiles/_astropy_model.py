@@ -134,7 +134,8 @@ def _model_class(profile: Any, quantity: str) -> Any:
             )
     facts = {"_template": profile, "_quantity": quantity, "_declared": declared}
     title = type(profile).__name__ + quantity.title().replace("_", "")
-    return type(_ProfileModel)(title, (_ProfileModel,), parameters | facts)
+    metaclass: Any = type(_ProfileModel)
+    return metaclass(title, (_ProfileModel,), parameters | facts)
 
 
 def _blank(profile: Any, quantity: str) -> Any:

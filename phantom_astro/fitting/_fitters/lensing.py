@@ -1,13 +1,14 @@
 """Fits of a halo to a weak-lensing profile."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import to_number, to_scalar
 from ...cosmology._api import as_cosmology
+from ...exceptions import InputError
 from ...halo._api import ProfileRecipe
 from ...lensing._api import projected_length
 from ...profiles import Profile
@@ -17,14 +18,15 @@ from .._likelihoods.lensing import LensingLikelihood, sources_for
 from .._likelihoods.shear_data import ShearData
 from .._model import Model
 from .base import Fitter
+from .shear_table import table_arguments
 
 
 class LensingFitter(Fitter):
     """A fit of mass and concentration to an excess surface density or a reduced shear.
 
     The parameters are "M" and "concentration"; with miscentring also "offset" and
-    "miscentred_fraction", as in `Lens`. The likelihood is Gaussian, with the model taken at each
-    bin's radius. ``print(fitter)`` lists the priors.
+    "miscentred_fraction", as in `Lens`. The likelihood is Gaussian. Where the reduced shear g
+    exceeds 1, shapes measure 1 / g, and the model does too. ``print(fitter)`` lists the priors.
 
     Parameters
     ----------
@@ -40,13 +42,14 @@ class LensingFitter(Fitter):
     mdef : str
         The definition of M and of the concentration.
     error, covariance : Quantity or array_like
-        One of the two. A noisy covariance is used as given, with no Hartlap correction.
+        One of the two. A noisy covariance is used as given, unless you give `regions`.
     R_min, R_max : Quantity, optional
         The range to fit.
     comoving : bool
         Whether lengths in the data, and DeltaSigma's area, are comoving. Results are physical.
     z_source, source_weights : array_like, optional
-        For a reduced shear: one source redshift, or a distribution as in `Lens`.
+        One source redshift, or a distribution as in `Lens`. A reduced shear needs them. With them,
+        DeltaSigma is modelled as it is measured: divided by 1 - kappa.
     offset_model : {"rayleigh", "gamma"}, optional
         Adds miscentring, with this distribution of offsets.
     boost : array_like or pair, optional
@@ -61,6 +64,14 @@ class LensingFitter(Fitter):
         For titles.
     components : dict, optional
         Other mass beside the halo, as in `Posterior`.
+    edges : Quantity, optional
+        The n + 1 edges of the bins, or an inner and an outer one for each. The model is then
+        averaged over each bin's area, and not taken at `R`.
+    Sigma_crit : Quantity, optional
+        For DeltaSigma, in place of `z_source`: the critical density in kappa, in all bins or each.
+    regions : int, optional
+        The number N of jackknife regions behind `covariance`. Its inverse is multiplied by
+        (N - p - 2) / (N - 1) for the p fitted bins (Hartlap et al. 2007, A&A 464, 399).
     **options
         The profile's options, as in `Posterior`. Those that you neither give nor name in
         `parameters` follow from the halo, as in `Halo.profile`.
@@ -88,21 +99,29 @@ class LensingFitter(Fitter):
         parameters: Mapping[str, Any] | None = None,
         name: str = "",
         components: Mapping[str, Profile] | None = None,
+        edges: u.Quantity | None = None,
+        Sigma_crit: u.Quantity | None = None,
+        regions: int | None = None,
         **options: Any,
     ) -> None:
         recipe = ProfileRecipe.for_fit(model, cosmo, mdef, options)
         recipe.require_whole_halo("LensingFitter")
         cosmology, redshift = as_cosmology(cosmo), np.float64(to_scalar(to_number(z, "z"), "z"))
         sources = sources_for(signal, cosmology, redshift, z_source, source_weights)
+        if sources is not None and Sigma_crit is not None:
+            raise InputError("z_source and Sigma_crit both give the convergence. Leave one out.")
         data = ShearData(
             R,
             signal,
             error=error,
             covariance=covariance,
             boost=boost,
+            edges=edges,
+            Sigma_crit=Sigma_crit,
+            regions=regions,
             limits={"R_min": R_min, "R_max": R_max},
-            to_length=lambda value, label: projected_length(
-                value, label, "positive", cosmology, redshift, comoving
+            to_length=lambda value, label, domain="positive": projected_length(
+                value, label, domain, cosmology, redshift, comoving
             ),
             h=cosmology._background.h,
             per_area=float(1 + redshift) ** 2 if comoving else 1.0,
@@ -124,3 +143,34 @@ class LensingFitter(Fitter):
             recipe, redshift, masses=(1e9, 1e17), concentrations=(0.5, 50.0), free_shape=False
         )
         self._join(Model(halo, {"1": likelihood}, parameters, components))
+
+    @classmethod
+    def from_table(
+        cls, table: Any, model: Any = None, *, cosmo: Any, z: float | None = None, **options: Any
+    ) -> Self:
+        """A fit to the table of `ShearCatalogue.profile`, or to any rows of it.
+
+        With `z_source` it fits g_t, and otherwise DeltaSigma, divided by 1 - kappa. The model is
+        averaged over each bin's sources. A jackknife's covariance is used, with Hartlap's factor.
+
+        Parameters
+        ----------
+        table : astropy Table
+            It needs the columns R, and g_t with error or DeltaSigma with DeltaSigma_error.
+        model : str or type, optional
+        cosmo : Cosmology, astropy FLRW or PowerSpectrum
+        z : float, optional
+            By default the table's z_lens, which for a stack is the weighted mean.
+        **options
+            Any other argument of `LensingFitter`; it takes the place of what the table says.
+
+        Examples
+        --------
+        >>> from astropy.table import QTable
+        >>> from phantom_astro import Cosmology
+        >>> bins = QTable({"R": [2, 8] * u.arcmin, "g_t": [0.11, 0.03], "error": [0.03, 0.01]})
+        >>> cosmo = Cosmology.from_name("Planck18")
+        >>> LensingFitter.from_table(bins, z=0.3, z_source=1, cosmo=cosmo).posterior.names
+        ('M', 'concentration')
+        """
+        return cls(model=model, cosmo=cosmo, **table_arguments(table, z, cosmo, options))

@@ -1,7 +1,7 @@
 """The likelihood of a weak-lensing profile."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import astropy.units as u
@@ -21,7 +21,8 @@ from ...lensing._api import (
     ProjectionTable,
     Sources,
     Spin,
-    reduced_shear,
+    mean_ellipticity,
+    smeared_points,
     two_halo,
     two_halo_remarks,
 )
@@ -30,6 +31,7 @@ from ...relations import HaloBias
 from .._priors.distributions import Uniform
 from .._priors.marginals import Parameter, Values
 from .._results.records import spectrum_record
+from .annuli import bin_rule
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .shear_data import ShearData, is_dimensionless
 
@@ -69,7 +71,7 @@ class LensingLikelihood(BuiltInLikelihood):
         self._set(_constant=gaussian_constant(1 / (np.diag(data.whitening) * data.boost)))
         if bias is not None:
             cited = (TWO_HALO_REFERENCE, *bias.references)
-            self._set(_mass_definition=definition, references=cited)
+            self._set(_mass_definition=definition, references=cited, _spectrum=bias.spectrum)
 
     @property
     def _largest_offset(self) -> float:
@@ -85,23 +87,31 @@ class LensingLikelihood(BuiltInLikelihood):
             ]
         return declared + ([] if self._bias is None else [Parameter("bias", u.one, None)])
 
-    def _signal_at(self, R: FloatArray) -> Signal:
+    def _signal_at(self, R: FloatArray, critical: FloatArray | None) -> Signal:
         """The signal at R without the boost, with one row for each row of the parameters."""
-        if (sources := self._sources) is None:
+        data, sources = self._shear, self._sources
+        measured: Any = None
+        if sources is not None:
+            measured = partial(sources.mean, mean_ellipticity) if data.is_shear else sources.excess
+        elif critical is not None:
+            measured = partial(_measured_excess, critical)
+        if measured is None:
             return self._stacked(R, 2)
         both = self._stacked(R, 0), self._stacked(R, 2)
-        return lambda profile, p: sources.mean(reduced_shear, *(f(profile, p) for f in both))
+        return lambda profile, p: measured(*(f(profile, p) for f in both))
 
     def _stacked(self, R: FloatArray, spin: Spin) -> Signal:
         """Sigma or DeltaSigma at R, with any miscentring."""
         centred = self._centred(R, spin)
-        if self._offset_model is None:
+        if (model := self._offset_model) is None:
             return centred
-        table = OffsetTable(R, self._offset_model, spin, self._largest_offset)
+        table = OffsetTable(R, model, spin, self._largest_offset)
         around = self._centred(table.radii, spin)
 
         def mixed(profile: Profile, p: Values) -> FloatArray:
             displaced, share = table(around(profile, p), p["offset"]), p["miscentred_fraction"]
+            if not spin:
+                displaced = displaced + smeared_points(profile, R, p["offset"], model)
             return (1 - share) * centred(profile, p) + share * displaced
 
         return mixed
@@ -124,7 +134,17 @@ class LensingLikelihood(BuiltInLikelihood):
 
     @cached_property
     def _signal(self) -> Signal:
-        return self._signal_at(self._shear.R)
+        """The signal in the data's bins."""
+        data, critical = self._shear, self._shear.Sigma_crit
+        if data.annuli is None:
+            return self._signal_at(data.R, critical)
+        radii, weights = bin_rule(data.R, data.annuli)
+        # The tables take rising radii, and bins may overlap.
+        order = np.argsort(radii, axis=None)
+        bins = order // radii.shape[1]
+        at_nodes = self._signal_at(radii.flat[order], None if critical is None else critical[bins])
+        means = weights.flat[order][:, None] * np.eye(len(radii))[bins]
+        return lambda profile, p: at_nodes(profile, p) @ means
 
     def _bias_of(self, p: Values) -> Floats:
         if self._bias is None or "bias" in p:
@@ -146,17 +166,20 @@ class LensingLikelihood(BuiltInLikelihood):
         if self._bias is not None:
             remarks += two_halo_remarks(self._bias.spectrum, self._shear.R, z)
             remarks += [] if "bias" in p else self._bias._remarks(p["halo_mass"], z)
-        if self._sources is not None:
-            inner = best.profile._mean_surface_density(self._shear.R[:1])
-            if np.any(inner * self._sources.efficiency > 1):
-                remarks.append(
-                    "The innermost bin lies inside the Einstein radius, where galaxy shapes do "
-                    "not measure the reduced shear. Raise R_min."
-                )
+        data = self._shear
+        efficiency = 0.0 if self._sources is None else self._sources.efficiency
+        efficiency = efficiency if data.Sigma_crit is None else 1 / data.Sigma_crit[0]
+        if np.any(best.profile._mean_surface_density(data.R[:1]) * efficiency > 1):
+            remarks.append(
+                "The innermost bin lies inside the Einstein radius, where galaxies are drawn into "
+                "arcs and their shapes are not calibrated. Raise R_min."
+            )
         return remarks
 
     def _notes(self, best: Prediction) -> list[str]:
-        halo = best.parts["halo"]
+        return self._shear.notes() + self._reach_notes(best.parts["halo"])
+
+    def _reach_notes(self, halo: Profile) -> list[str]:
         density = self._definition.density(self._cosmo._background, np.float64(self.z))
         radius = halo._overdensity_radius(density)
         if not (reach := self._shear.R[-1] / radius.item()) >= 4:
@@ -176,7 +199,8 @@ class LensingLikelihood(BuiltInLikelihood):
     def _curves(self, best: Prediction, draws: Prediction) -> Curves:
         data = self._shear
         grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
-        on_grid = self._signal_at(grid)
+        critical = None if data.Sigma_crit is None else np.interp(grid, data.R, data.Sigma_crit)
+        on_grid = self._signal_at(grid, critical)
         unit = u.one if data.is_shear else _PER_PC2
         scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
         model, line = self._signal(best.profile, best.nuisance)[0], on_grid(*best[:2])
@@ -185,7 +209,10 @@ class LensingLikelihood(BuiltInLikelihood):
         if not data.is_shear and (self._bias is not None or len(best.parts) > 1):
             alone = {**best.nuisance, "bias": 0.0}
             parts = best.parts if len(best.parts) > 1 else {"one-halo": best.profile}
-            components = {label: scale * on_grid(part, alone) for label, part in parts.items()}
+            excess = self._stacked(grid, 2)
+            # All the parts share the factor 1 / (1 - kappa).
+            factor = scale * line / excess(*best[:2])
+            components = {label: factor * excess(part, alone) for label, part in parts.items()}
             if self._bias is not None:
                 components["two-halo"] = scale * line - sum(components.values())
         label = "reduced shear" if data.is_shear else "excess surface density"
@@ -220,11 +247,15 @@ class LensingLikelihood(BuiltInLikelihood):
         }
 
 
+def _measured_excess(critical: FloatArray, sigma: Floats, excess: Floats) -> Floats:
+    return critical * mean_ellipticity(sigma / critical, excess / critical)
+
+
 def sources_for(signal: Any, cosmo: Any, z: Floats, z_source: Any, weights: Any) -> Any:
-    """The sources of a reduced shear, and None for DeltaSigma."""
-    if not is_dimensionless(signal):
-        if z_source is not None or weights is not None:
-            raise InputError("DeltaSigma does not depend on the sources. Leave out z_source.")
+    """The sources, which a reduced shear needs and DeltaSigma may do without."""
+    if z_source is None and not is_dimensionless(signal):
+        if weights is not None:
+            raise InputError("source_weights has no effect without z_source. Give both.")
         return None
     if z_source is None:
         raise UnitError(

@@ -1,5 +1,6 @@
 """A measured lensing profile, checked and cut to the range of a fit."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,10 +8,11 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ..._boundary import FloatArray, Floats, has_dimension, owned, to_number, to_value
+from ..._boundary import FloatArray, Floats, has_dimension, owned, to_count, to_number, to_value
 from ..._constants import SURFACE_DENSITY
 from ..._frozen import Frozen
 from ...exceptions import InputError
+from .annuli import Annuli, checked_annuli
 from .bins import enough_bins, rows_in_range, same_length
 from .noise import whitening
 
@@ -28,6 +30,12 @@ class ShearData(Frozen):
     is_shear: bool
     #: Turns residuals of the boost-corrected signal into independent unit Gaussians.
     whitening: FloatArray
+    #: In kpc, if the model is to be averaged over the bins.
+    annuli: Annuli | None
+    #: In each bin, if DeltaSigma is to be divided by 1 - kappa.
+    Sigma_crit: FloatArray | None
+    #: How many the covariance was estimated from, if that is known.
+    regions: int | None
 
     def __init__(
         self,
@@ -37,8 +45,11 @@ class ShearData(Frozen):
         error: Any,
         covariance: Any,
         boost: Any,
+        edges: Any,
+        Sigma_crit: Any,
+        regions: Any,
         limits: dict[str, Any],
-        to_length: Callable[[Any, str], Floats],
+        to_length: Callable[..., Floats],
         h: float,
         per_area: float,
     ) -> None:
@@ -70,6 +81,22 @@ class ShearData(Frozen):
         rows = rows_in_range(radius, limits, to_length)
         enough_bins(len(rows), 1, len(radius))
         matrix = matrix[np.ix_(rows, rows)]
+        if regions is not None:
+            if covariance is None:
+                raise InputError("regions corrects a covariance, and has no effect on error.")
+            regions = to_count(regions, "regions")
+            matrix = matrix / _hartlap_factor(regions, len(rows))
+        self._set(annuli=None, Sigma_crit=None, regions=regions)
+        if edges is not None:
+            annuli = checked_annuli(edges, radius, to_length)
+            self._set(annuli=Annuli(*(None if x is None else owned(x[rows]) for x in annuli)))
+        if Sigma_crit is not None:
+            if is_shear:
+                raise InputError("Sigma_crit is for DeltaSigma. A reduced shear takes z_source.")
+            critical = floats(Sigma_crit, "Sigma_crit", domain="positive")
+            critical = critical if np.ndim(critical) else np.full(len(values), critical)
+            same_length(signal=values, Sigma_crit=critical)
+            self._set(Sigma_crit=owned(critical[rows]))
         factor = _boost_factors(boost, radius, rows, to_length)
         self._set(R=owned(radius[rows]), signal=owned(values[rows]), covariance=owned(matrix))
         self._set(boost=owned(factor), is_shear=is_shear)
@@ -80,6 +107,19 @@ class ShearData(Frozen):
         """The signal's unit."""
         return u.one if self.is_shear else SURFACE_DENSITY
 
+    def notes(self) -> list[str]:
+        """A sentence if the covariance's own noise widens the scatter of a fit by over 5%."""
+        if self.regions is None:
+            return []
+        # The rms of error over quoted error for two parameters, from Wishart's distribution.
+        spare = self.regions - len(self.R)
+        excess = math.sqrt((self.regions - 2) * (spare - 2) / (spare * (spare - 1))) - 1
+        text = (
+            f"A covariance from {self.regions} regions is noisy for {len(self.R)} bins, so the "
+            f"true errors are about {excess:.0%} larger. Use more regions, or fewer bins."
+        )
+        return [text] if excess > 0.05 else []
+
     def to_table(self) -> QTable:
         """Everything that the likelihood uses."""
         table = QTable({"R": self.R * u.kpc, "signal": self.signal, "covariance": self.covariance})
@@ -87,6 +127,11 @@ class ShearData(Frozen):
             table["signal"] = self.signal * self.unit
             table["covariance"] = self.covariance * self.unit**2
         table["boost"] = self.boost
+        for name, values in zip(("R_inner", "R_outer", "R_std"), self.annuli or (), strict=False):
+            if values is not None:
+                table[name] = values * u.kpc
+        if self.Sigma_crit is not None:
+            table["Sigma_crit"] = self.Sigma_crit * SURFACE_DENSITY
         return table
 
 
@@ -95,6 +140,16 @@ def is_dimensionless(signal: Any) -> bool:
     first = signal[0] if isinstance(signal, list | tuple) and signal else signal
     unit = getattr(first, "unit", None)
     return unit is None or has_dimension(1 * unit, u.one)
+
+
+def _hartlap_factor(regions: int, bins: int) -> float:
+    """What unbiases the inverse of an estimated covariance (Hartlap et al. 2007, A&A 464, 399)."""
+    if regions <= bins + 2:
+        raise InputError(
+            f"A covariance from {regions} regions cannot be inverted for {bins} bins, which need "
+            f"more than {bins + 2}. Use more regions, or fewer bins."
+        )
+    return (regions - bins - 2) / (regions - 1)
 
 
 def _boost_factors(

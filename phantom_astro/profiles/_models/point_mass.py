@@ -40,7 +40,8 @@ class PointMass(Profile):
     def _density(self, r: Floats) -> Floats:
         return 0.0 * self._mass(r)
 
-    _surface_density = _density
+    def _surface_density(self, R: Floats) -> Floats:
+        return self._density(R)
 
     def _mass(self, r: Floats) -> Floats:
         return self._p.M + np.zeros_like(r)

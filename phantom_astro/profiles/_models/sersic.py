@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import astropy.units as u
 import numpy as np
@@ -101,7 +101,7 @@ class SersicProfile(Profile):
             values = end / n * (weights @ (kernel(t, cosh, s) * s * np.exp(first - s)))
             # Deep inside, the range is long beside the cut-off at its end.
             far = (end > 6 * panels * np.minimum(n, 2)) & (panels < 128)
-            return mended(values, far, lambda *each: integral(*each, 4 * panels), first, n)
+            return mended(values, far, partial(integral, panels=4 * panels), first, n)
 
         return in_pieces(integral, self._exponent(r), self._p.n, size=256)
 
