@@ -23,7 +23,9 @@ kappa, gamma1, gamma2 = (
     for quantity in ("convergence", "shear_1", "shear_2")
 )
 
-figure, axes = plt.subplots(figsize=(6.8, 5.4), subplot_kw={"projection": wcs}, layout="constrained")
+figure, axes = plt.subplots(
+    figsize=(6.8, 5.4), subplot_kw={"projection": wcs}, layout="constrained"
+)
 figure.colorbar(axes.imshow(kappa, norm="log", cmap="cividis"), label="convergence")
 gamma = gamma1 + 1j * gamma2
 axes.contour((1 - kappa) ** 2 - np.abs(gamma) ** 2, [0], colors="white", linewidths=1)

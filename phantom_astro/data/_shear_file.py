@@ -134,7 +134,7 @@ def _places(selection: Selection, needed: tuple[str, ...], wanted: list[str]) ->
             raise selection.missing(key)
         for other in (name for name, column in places.items() if [column] == found):
             raise table.error(f"it cannot be both {other} and {key}.", column=found[0])
-        if found and (key in needed or not _is_empty(table, found[0])):
+        if found:
             places[key] = found[0]
     if table.names and not selection.chosen.keys() & {"e1", "e2"}:
         first, second = (simplified(table.names[places[key]]) for key in ("e1", "e2"))
@@ -144,11 +144,6 @@ def _places(selection: Selection, needed: tuple[str, ...], wanted: list[str]) ->
                 "components of one shape. Choose both with columns= (command line: --column)."
             )
     return places
-
-
-def _is_empty(table: FileTable, column: int) -> bool:
-    """`is_blank`, without turning a long column of numbers into text."""
-    return not str(table.columns[column][0]) and table.is_blank(column)
 
 
 def _settle_ellipticity(table: FileTable, places: dict[str, int], ellipticity: Any) -> None:
@@ -166,6 +161,10 @@ def _settle_ellipticity(table: FileTable, places: dict[str, int], ellipticity: A
 
 def _numbers(selection: Selection, key: str, column: int) -> FloatArray:
     table = selection.table
+    if key in _OPTIONAL and not str(table.columns[column][0]) and table.is_blank(column):
+        raise table.error(
+            f"it is empty. Leave it out with columns={{{key!r}: None}}.", None, column
+        )
     if table.headings:
         heading = table.headings[column]
         if re.search(r"(?<![a-z])(log|lg|ln|dex)", f"{heading.name} {heading.unknown}".lower()):

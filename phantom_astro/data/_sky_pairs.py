@@ -14,7 +14,7 @@ Indices: TypeAlias = NDArray[np.int64]
 #: Sources are sorted by one integer: their band of latitude, their step of longitude, their row.
 _BANDS, _STEPS, _ROW_BITS = 2**12, 2**19, 32
 _PER_RADIAN = _STEPS / (2 * math.pi)
-_PIECE, _LENSES = 16384, 2048
+_PIECE, _LENSES = 49152, 2048
 #: Closer than this, in radians, a direction is only rounding.
 _COINCIDENT = 1e-11
 

@@ -65,7 +65,7 @@ class Deflector:
 
     def mean_inside(self, zeta: Floats) -> Floats:
         """The mean of Sigma inside a contour."""
-        return self._radial(zeta, 0) + self._radial(zeta, 2)
+        return self._radial(zeta, 0, 2)
 
     def deflection(self, z: Any) -> Any:
         """The deflection alpha_x + i alpha_y, taken as 0 at the centre."""
@@ -81,7 +81,7 @@ class Deflector:
         if np.all(self.q == 1):
             return np.where(centre, 0, -self._radial(zeta, 2) * (unit * self.axis) ** 2)
         local = self._radial(zeta, 0)
-        inside = (local + self._radial(zeta, 2)) * self._flattening(zeta, unit, 3)
+        inside = self.mean_inside(zeta) * self._flattening(zeta, unit, 3)
         normal = self.q * unit.real + 1j * unit.imag
         values = local * np.conj(normal) / normal - inside / self._contour(unit) ** 2
         if centre.any():
@@ -89,10 +89,11 @@ class Deflector:
             values = np.where(centre, core * (self.q - 1) / (self.q + 1), values)
         return np.conj(values) * self.axis**2
 
-    def _radial(self, zeta: Floats, spin: Spin) -> Floats:
-        if self.shape:
-            return self.circular(np.asarray(zeta), spin)
-        return interpolated(lambda r: self.circular(r, spin), np.asarray(zeta))
+    def _radial(self, zeta: Floats, *spins: Spin) -> Floats:
+        def total(r: Floats) -> Floats:
+            return sum(self.circular(r, spin) for spin in spins)
+
+        return total(np.asarray(zeta)) if self.shape else interpolated(total, np.asarray(zeta))
 
     def _polar(self, z: Any) -> tuple[Floats, Any, Any]:
         """Zeta, the stretched direction, and where z is the centre and has stand-ins for both."""

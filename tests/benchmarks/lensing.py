@@ -55,7 +55,7 @@ def profiles(quick):
             "dsigma": lambda data=data: dsigma_profile(*data, EDGES)["g_t"],
             "TreeCorr": lambda data=data: treecorr_profile(*data, EDGES).xi,
         }
-        best, found = processor_times(sides, 1 if quick else 3)
+        best, found = processor_times(sides, 1 if quick else 5)
         peer = min(best["dsigma"], best["TreeCorr"])
         miss = max(np.abs(found["ours"] - found[name]).max() for name in ("dsigma", "TreeCorr"))
         gain = f"{times(peer / best['ours'])}; {times(best['dsigma'] / best['both'])} for ΔΣ"

@@ -168,7 +168,9 @@ def test_a_noisy_covariance_is_noted(stack):
     excess = np.std(found / np.sqrt(quoted[:, 0, 0])) - 1
     (note,) = pa.LensingFitter.from_table(stack, cosmo=COSMO, regions=14).likelihood._shear.notes()
     assert float(note.partition("about ")[2][:2]) == pytest.approx(100 * excess, abs=2)
-    assert not pa.LensingFitter.from_table(stack, cosmo=COSMO, regions=100).likelihood._shear.notes()
+    assert not pa.LensingFitter.from_table(
+        stack, cosmo=COSMO, regions=100
+    ).likelihood._shear.notes()
 
 
 def test_the_likelihood_is_normalised_and_pickles(stack):
@@ -271,6 +273,7 @@ def command(*more):
     return ["fit-shear", path, "--centre", centre, "--z", "0.277", "--quiet", *more]
 
 
+@pytest.mark.slow
 def test_abell_1703_in_one_command(tmp_path, capsys):
     bins = ["--r-min", "1 arcmin", "--r-max", f"{EDGES[-1]:.9g}", "--z-source", "1"]
     arguments = command(*bins, "--mdef", "vir", "--cosmology", "WMAP7", "--out", str(tmp_path))
@@ -313,6 +316,5 @@ def test_intervals_from_a_jackknife_cover_the_truth():
         weights = np.exp(ln_l - ln_l.max())
         mean = np.average(masses, weights=weights)
         pulls.append((mean - 1) / np.average((masses - mean) ** 2, weights=weights) ** 0.5)
-    print(np.mean(pulls), np.std(pulls))
     assert abs(np.mean(pulls)) < 0.25  # three standard errors
     assert np.std(pulls) == pytest.approx(1, abs=0.15)

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from unittest.mock import patch
 
 import astropy.units as u
 import numpy as np
@@ -95,7 +96,11 @@ def dsigma_profile(shapes, lenses, edges, weighting=0, comoving=False, **correct
     centres = Table({k: np.atleast_1d(lenses[k]) for k in ("ra", "dec", "z")})
     centres["w_sys"] = lenses.get("w", 1.0)
     options = {"cosmology": ASTROPY_COSMO, "comoving": comoving, "weighting": weighting}
-    with warnings.catch_warnings():
+    # dsigma unsorts its distances by y[order] = y, which scrambles them under NumPy 2.0.0.
+    probe = np.arange(3.0)
+    probe[np.array([2, 1, 0])] = probe
+    over_z = precompute.interpolate_over_redshift if probe[0] == 2 else lambda f, z: f(z)
+    with warnings.catch_warnings(), patch.object(precompute, "interpolate_over_redshift", over_z):
         warnings.simplefilter("ignore")
         table = precompute.precompute(centres, sources, edges, **options)
         return {

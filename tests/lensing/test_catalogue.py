@@ -66,6 +66,7 @@ def test_abell_1703_against_treecorr():
     assert u.allclose(ours["R_inner"], EDGES[:-1])
 
 
+@pytest.mark.slow
 def test_abell_1703_against_dsigma():
     shapes = abell_1703()
     ours = catalogue(shapes, z=shapes["z"]).profile(CENTRE, EDGES, z_lens=Z_LENS, cosmo=COSMO)
@@ -77,6 +78,7 @@ def test_abell_1703_against_dsigma():
     assert_allclose(ours["g_t"], dsigma_profile(shapes, ONE, EDGES)["g_t"], rtol=PEER)
 
 
+@pytest.mark.slow
 def test_the_errors_of_abell_1703():
     shapes, rng = abell_1703(), np.random.default_rng(1)
     sources = catalogue(shapes)
@@ -100,6 +102,7 @@ def test_the_errors_of_abell_1703():
 
 
 @pytest.mark.parametrize("comoving", [False, True])
+@pytest.mark.slow
 def test_a_calibrated_stack_against_dsigma(stack, comoving):
     shapes, lenses = stack
     edges = np.geomspace(0.2, 4, 6) * u.Mpc
@@ -169,6 +172,7 @@ def test_anywhere_on_the_sphere(place, radius):
     assert_allclose([bins["R"][0].value, bins["R_std"][0].value], [inner.mean(), inner.std()], 1e-9)
 
 
+@pytest.mark.slow
 def test_no_pair_is_lost_among_lenses_of_every_reach():
     rng = np.random.default_rng(6)
 

@@ -132,6 +132,7 @@ def test_distortions_are_never_taken_for_shears(read):
         ("ra,dec,e1,e2,w", changed(2, 4, -1), {}, "line 4.*-1"),
         ("ra,dec,e1,e2,w", changed(0, 1, 150.5), {}, "line 2.*order of the columns"),
         ("ra,dec,e1,e2,z", changed(0, 4, 99), {}, "line 2.*99"),
+        ("ra,dec,e1,e2,z", changed(slice(None), 4, ""), {}, "it is empty"),
         ("", ROWS[:, :5], {"flip": True}, "flip_e2"),
         ("", ROWS[:, :5], {"columns": {"z": 5}, "z": 1}, "both as a column and as a value"),
     ],

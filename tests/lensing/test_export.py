@@ -27,6 +27,7 @@ def errors(lens, z, **limits):
 
 @pytest.mark.parametrize("q", [1, 0.4])
 @pytest.mark.parametrize("key", sorted(set(BUILT_IN) - {"soliton_nfw"}))
+@pytest.mark.slow
 def test_every_profile_over_the_default_range(key, q):
     profile = build(key)
     scales = np.array(profile._scales) / SECOND.value
@@ -71,6 +72,7 @@ def test_a_table():
     assert errors(lens, points(20, 0.2, 3), R_min=0.2 * SECOND, R_max=3 * SECOND).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_lenstronomy_finds_our_images():
     halo = pa.TriaxialHalo(
         pa.EinastoProfile(NFW.rho_s / 4, NFW.r_s) + SOLITON + pa.PointMass(1e9 * u.Msun),

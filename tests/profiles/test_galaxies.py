@@ -35,6 +35,7 @@ def test_sersic_of_index_one_half_is_a_gaussian():
 
 
 @pytest.mark.parametrize("n", [0.3, 2.2, 10])
+@pytest.mark.slow
 def test_sersic_density_equals_abel_inversion(n):
     mp = oracle("mpmath")
     b, x = gammaincinv(2 * n, 0.5), np.array([1e-6, 0.03, 1, 3])
