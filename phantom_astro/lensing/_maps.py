@@ -70,7 +70,7 @@ class LensPlane(Frozen):
         return with_unit(angle.real, u.arcsec), with_unit(angle.imag, u.arcsec)
 
     def magnification_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
-        """1 / ((1 - kappa)^2 - |gamma|^2), negative for a mirrored image."""
+        """1 / ((1 - kappa)^2 - gamma_1^2 - gamma_2^2), negative for a mirrored image."""
         return plain(self._magnification(self._at(x, y)))
 
     def image(

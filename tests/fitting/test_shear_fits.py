@@ -73,9 +73,11 @@ def test_abell_1703_in_five_lines():
     bins = sources.profile(CENTRE, EDGES)
     fit = pa.LensingFitter.from_table(bins, "nfw", **ABELL).run(**QUIET)
     best = [fit.best["M"].value, fit.best["concentration"]]
-    # A least-squares fit with colossus's NFW, averaged source by source; its last digit.
+    # A least-squares fit in plain NumPy, averaged source by source; its last digit.
     what = "Mass and concentration of Abell 1703"
-    assert_agrees(np.array(best), [1.797e15, 5.03], 2e-3, what=what, source="a fit with colossus")
+    assert_agrees(
+        np.array(best), [1.797e15, 5.03], 2e-3, what=what, source="independent check values"
+    )
     # Oguri et al. 2012 give 12.88 (+2.61, -2.17) e14 Msun/h.
     assert 10.71e14 < best[0] * COSMO.h < 15.49e14
     assert fit.converged
