@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, target, declare, summary in (
         ("fit", "._fit:fit", _fit, "fit a halo to a rotation curve, or to all of SPARC"),
         ("fit-profile", "._fit_profile:fit_profile", _fit_profile, "fit binned densities"),
+        ("fit-shear", "._fit_shear:fit_shear", _fit_shear, "fit a halo to galaxy shapes"),
         (
             "population",
             "._population:population",
@@ -137,6 +138,33 @@ def _fit_profile(parser: argparse.ArgumentParser) -> None:
     add("--cosmology", metavar="NAME", help="a preset, for a file whose units hold h")
     _parameters(add)
     _columns(parser, "r, rho or error")
+    _run(parser)
+
+
+def _fit_shear(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="RA, Dec, e1, e2 and, optionally, weights and redshifts")
+    add("--centre", required=True, metavar='"RA DEC"', help="in degrees, or as h:m:s d:m:s")
+    add("--z", type=float, required=True, help="the lens's redshift")
+    add("--z-source", type=float, metavar="Z", help="the sources' redshift, if the file has none")
+
+    add = parser.add_argument_group("bins").add_argument
+    add("--r-min", default="0.3 Mpc", metavar="VALUE", help="length or angle (default: 0.3 Mpc)")
+    add("--r-max", default="3 Mpc", metavar="VALUE", help="of the same kind (default: 3 Mpc)")
+    add("--bins", type=int, default=8, metavar="N", help="even in the logarithm (default: 8)")
+    add("--z-margin", type=float, default=0.0, metavar="DZ", help="use sources this far behind")
+    add("--jackknife", type=int, metavar="N", help="errors from N sectors (default: shape noise)")
+
+    add = parser.add_argument_group("model").add_argument
+    _halo_key(add, "KEY", "(default: nfw, or soliton_nfw with --m22)", "profile")
+    add("--mdef", default="200c", help="such as 200c, 500m or vir (default: 200c)")
+    _cosmology(add, "Planck18")
+    _parameters(add)
+
+    add = _columns(parser, "ra, dec, e1, e2, weights, z, m or e_rms")
+    add("--flip-e2", action="store_true", help="its shapes have x to the east, not the west")
+    add("--ellipticity", metavar="KIND", help="epsilon (the default) or distortion")
+    add("--e-rms", type=float, metavar="E", help="a distortion's intrinsic dispersion")
     _run(parser)
 
 

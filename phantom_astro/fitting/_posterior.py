@@ -11,9 +11,10 @@ import numpy as np
 from .._boundary import FloatArray, common_shape, plain, to_count, to_redshift, to_scalar
 from .._frozen import Frozen
 from .._registry import merge_references, unknown_name, warn_once
-from ..exceptions import ConvergenceWarning, InputError, _warn
+from ..exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ..halo._api import ProfileRecipe
 from ..io._api import printable
+from ..linear._api import as_spectrum
 from ..profiles import Profile
 from ._assembly import assemble, model_references, model_settings
 from ._haloes import MassHalo
@@ -156,6 +157,15 @@ class Posterior(Runnable):
         **options: Any,
     ) -> None:
         data = as_likelihoods(likelihoods)
+        spectra = [each._spectrum for each in data.values() if each._spectrum is not None]
+        if cosmo is None and spectra:
+            cosmo = spectra[0]
+        if other := next((one for one in spectra if one != as_spectrum(cosmo)), None):
+            _warn(
+                f"The two-halo term was set up with {other!r}, but the halo has another power "
+                "spectrum or dark matter. Give both the same cosmo.",
+                DataWarning,
+            )
         if cosmo is None:
             cosmo = next((each._cosmo for each in data.values() if each._cosmo is not None), None)
         if cosmo is None:

@@ -14,7 +14,9 @@ from ._models.hernquist import HernquistProfile
 from ._models.lucky13 import Lucky13Profile
 from ._models.nfw import NFWProfile
 from ._models.plummer import PlummerProfile
+from ._models.point_mass import PointMass
 from ._models.pseudo_isothermal import PseudoIsothermalProfile
+from ._models.sersic import SersicProfile
 from ._models.sidm import SIDMProfile
 from ._models.soliton import SolitonProfile
 from ._models.tabulated import TabulatedProfile
@@ -33,10 +35,12 @@ __all__ = [
     "Lucky13Profile",
     "NFWProfile",
     "PlummerProfile",
+    "PointMass",
     "Profile",
     "ProfileParameter",
     "PseudoIsothermalProfile",
     "SIDMProfile",
+    "SersicProfile",
     "SolitonNFWComposite",
     "SolitonProfile",
     "TabulatedProfile",

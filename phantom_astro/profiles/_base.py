@@ -228,6 +228,28 @@ class Profile(Kernels):
             )
         return plain(values)
 
+    def to_model(self, quantity: str = "density") -> Any:
+        """One quantity as an `astropy.modeling` model of radius, with units and bounds.
+
+        Its parameters are the profile's, and start from their present values; those of a sum
+        end in ``_0``, ``_1`` and so on. ``model.profile`` is the profile at the model's values.
+
+        Parameters
+        ----------
+        quantity : str
+            "density", "enclosed_mass", "circular_velocity", "potential", "surface_density",
+            "mean_surface_density" or "excess_surface_density".
+
+        Examples
+        --------
+        >>> from phantom_astro import PlummerProfile
+        >>> PlummerProfile(1e7 * u.Msun, 1 * u.kpc).to_model("density").param_names
+        ('M', 'r_s')
+        """
+        from ._astropy_model import to_model
+
+        return to_model(self, quantity)
+
     @property
     def total_mass(self) -> u.Quantity:
         """The mass out to infinity, in Msun."""

@@ -78,6 +78,6 @@ def population(curves, grid):
         peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB for {count}")
         tracemalloc.stop()
     print(
-        f"Their population fit on {len(grid)} masses takes {times(ratio)} the CPU time of their NFW "
-        f"fits. Its peak memory is {' and '.join(peaks)} galaxies."
+        f"Their population fit on {len(grid)} masses takes {times(ratio)} the CPU time of their "
+        f"NFW fits. Its peak memory is {' and '.join(peaks)} galaxies."
     )

@@ -72,7 +72,7 @@ class RotationCurveFitter(Fitter):
     junction : {"crossing", "closest", "free"} or float
         For "soliton_nfw", where the soliton gives way to the envelope; see `Posterior`.
     noise : {"independent", "correlated"}
-        "correlated" adds A^2 exp(-|R_i - R_j| / l) to the covariance of the listed errors, and
+        "correlated" adds ``A^2 exp(-|R_i - R_j| / l)`` to the covariance of the listed errors, and
         fits "noise_amplitude" A and "noise_length" l (after Posti 2022, RNAAS 6, 233).
     covariance : Quantity, optional
         Of the velocities, in the order of ``curve.radius``. It replaces the curve's errors.

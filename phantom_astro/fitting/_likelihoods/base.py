@@ -160,6 +160,8 @@ class BuiltInLikelihood(Likelihood, Frozen):
     _n_points: int | None = None
     #: The cosmology that the data were interpreted in, if any.
     _cosmo: Cosmology | None = None
+    #: The power spectrum that its model uses, if any.
+    _spectrum: Any = None
     #: How far the halo's redshift may be from `z`.
     _z_tolerance: ClassVar[float] = 1e-6
     #: Whether every row that it is handed must be a halo that exists.

@@ -8,10 +8,11 @@ import numpy as np
 from ..._constants import DENSITY
 from ...cosmology._api import Cosmology
 from ...linear import PowerSpectrum
-from ...profiles import Profile, TabulatedProfile
+from ...profiles import PointMass, Profile, TabulatedProfile
 
 # Where a user's density is tabulated, in scale radii.
 _RADII = np.logspace(-4, 4, 401)
+_POINT_MASS = "PointMass"
 
 
 def cosmology_record(cosmo: Cosmology | None) -> dict[str, Any] | None:
@@ -57,6 +58,8 @@ def profile_record(profile: Profile) -> dict[str, Any]:
         "z": None if profile._z is None else float(profile._z),
         "references": list(profile._references),
     }
+    if isinstance(profile, PointMass):  # it is no halo, so not registered, and has no density
+        return record | {"key": _POINT_MASS}
     if profile._key is None or not type(profile).__module__.startswith("phantom_astro."):
         r = _RADII * (profile._values.get(profile._scale_name) or profile._scales[0])
         density = profile._density(r)
@@ -80,7 +83,8 @@ def _registered(record: dict[str, Any]) -> Profile | None:
     """The profile, if its key still stands for the same density."""
     values = {name: np.float64(value) for name, value in record["values"].items()}
     if "table" not in record:
-        cls: Any = Profile.models[record["key"]].formula
+        key = record["key"]
+        cls: Any = PointMass if key == _POINT_MASS else Profile.models[key].formula
         return cls._from_floats(**values)
     cls = getattr(Profile.models.get(record["key"] or ""), "formula", None)
     if cls is None or cls.parameters.keys() != values.keys():
