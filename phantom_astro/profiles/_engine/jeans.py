@@ -15,7 +15,8 @@ from ..._boundary import FloatArray, Floats, extremes, to_number, to_value
 from ..._constants import G
 from ..._numerics.quadrature import gauss_legendre
 from ...exceptions import InputError
-from .arrays import in_pieces
+from .arrays import in_pieces, joint_shape
+from .interpolation import interpolated
 from .quadrature import Panels, inward, line_of_sight, outward, piece_size
 
 #: Below this beta the integrand is too steep for the quadrature.
@@ -52,6 +53,10 @@ def dispersion(
         return np.sqrt(G * kind(both, r, anisotropy, om))
 
     size = piece_size(profile, *tracer, nested=8)
+    one_model = not joint_shape(profile, *tracer) and len(set(extremes(anisotropy))) == 1
+    if one_model and np.shape(r) == joint_shape(r, anisotropy):
+        orbits = np.ravel(anisotropy)[0]
+        return interpolated(lambda r: in_pieces(kernel, r, orbits, profile, *tracer, size=size), r)
     return in_pieces(kernel, r, anisotropy, profile, *tracer, size=size)
 
 
