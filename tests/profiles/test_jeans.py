@@ -9,7 +9,7 @@ from scipy.integrate import quad
 import phantom_astro as pa
 from tests.support import assert_agrees, oracle
 
-from .cases import DENSITY, KM_S, UNIT, Cusp, G
+from .cases import DENSITY, KM_S, UNIT, Cusp, G, build
 
 X = np.geomspace(1e-8, 1e6, 15) * 1.3
 ANISOTROPIES = [{"beta": b} for b in (-30, -0.5, 0.0, 0.5, 0.9)] + [{"r_a": 0.4 * u.kpc}]
@@ -113,6 +113,49 @@ def test_check_values():
     assert_close(ours, [10.64048, 10.41213] * KM_S, rtol=1e-6)
     ours = pa.HernquistProfile(**UNIT).los_dispersion([0.1, 1, 5] * u.kpc)
     assert_close(np.sqrt(in_units(ours, 2 * np.pi)), [0.30974, 0.27599, 0.16607], atol=5e-6)
+
+
+def test_exponential_stars():
+    halo = pa.NFWProfile(5e7 * DENSITY, 1 * u.kpc)
+    stars = pa.ExponentialProfile(1 * u.Msun, 0.3 * u.kpc / 1.67835)
+    # By nested quadrature, to the digits given.
+    assert_close(halo.los_dispersion(0.3 * u.kpc, tracer=stars), 10.78162 * KM_S, rtol=1e-6)
+
+    mp = oracle("mpmath")
+    x = np.array([0.3, 2.0, 9.0])
+    # The integral of x^2 K_0, in modified Struve functions.
+    K, L = mp.besselk, mp.struvel
+    expected = [
+        float(y * (K(0, y) * L(-1, y) + K(1, y) * L(0, y) - 2 / mp.pi * (y * K(1, y) + K(0, y))))
+        for y in map(mp.mpf, x)
+    ]
+    ours = stars.enclosed_mass(x * stars.r_s).value
+    assert_agrees(ours, expected, 1e-10, what="exponential sphere's mass", source="mpmath")
+
+
+def test_long_arrays_keep_the_accuracy():
+    profile = pa.PlummerProfile(1 * u.Msun, 1 * u.kpc)
+    x = np.random.default_rng(1).lognormal(0, 2, (40, 50))
+    x[0, :3] = 0, 1, 1
+    ours = in_units(profile.los_dispersion(x * u.kpc), 1)
+    # G above has nine digits.
+    np.testing.assert_allclose(ours, 3 * np.pi / (64 * np.sqrt(1 + x * x)), rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:The soliton and the NFW profile do not cross")
+@pytest.mark.parametrize("method", ["radial_dispersion", "los_dispersion", "aperture_dispersion"])
+def test_long_arrays_are_not_interpolated_across_a_jump(method):
+    halo = build("soliton_nfw", rho_c=1e7 * DENSITY)
+    options = {"r_a": 3 * u.kpc, "tracer": pa.PlummerProfile(1 * u.Msun, 1 * u.kpc)}
+    r = halo.r_junction * np.geomspace(0.1, 10, 600)
+    few = np.r_[0:600:25, 290:310]
+    together = getattr(halo, method)(r, **options)[few]
+    assert_close(together, getattr(halo, method)(r[few], **options), rtol=1e-9)
+
+
+def test_long_arrays_still_report_a_divergence():
+    with pytest.raises(pa.DivergenceError):
+        Cusp(**UNIT, n=0).los_dispersion(np.linspace(1, 2, 100) * u.kpc)
 
 
 def test_centre_with_anisotropy():

@@ -1,0 +1,63 @@
+"""The sphere whose projection is exponential."""
+
+import math
+
+import astropy.units as u
+import numpy as np
+from scipy.special import gammainc, k0, k0e, k1e
+
+from ..._boundary import Floats
+from .._base import Profile
+from .._parameters import ProfileParameter
+
+
+@Profile.register("exponential", reference="Sersic 1963, BAAA 6, 41")
+class ExponentialProfile(Profile):
+    """A sphere of stars whose surface density is M exp(-R / r_s) / (2 pi r_s^2).
+
+    Its density is M K_0(r / r_s) / (2 pi^2 r_s^3). It is a sphere, not a disc, and serves as the
+    `tracer` of a dwarf galaxy.
+
+    Parameters
+    ----------
+    M : Quantity
+        The total mass.
+    r_s : Quantity
+        The scale length. Half the mass lies inside 1.67835 r_s in projection.
+    cosmo, z : optional
+        See `Profile`.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> stars = ExponentialProfile(1e6 * u.Msun, 300 * u.pc / 1.67835)
+    >>> print(f"{stars.enclosed_mass(1.3248 * 300 * u.pc):.3g}")
+    5e+05 solMass
+    """
+
+    M = ProfileParameter(u.Msun)
+    r_s = ProfileParameter(u.kpc)
+
+    @property
+    def _central_column(self) -> Floats:
+        return self._p.M / (2 * math.pi * self._p.r_s**2)
+
+    def _density(self, r: Floats) -> Floats:
+        return self._central_column / (math.pi * self._p.r_s) * k0(r / self._p.r_s)
+
+    def _slope(self, r: Floats) -> Floats:
+        x = r / self._p.r_s
+        # At the centre the slope vanishes as 1 / ln x, too slowly to extrapolate.
+        return np.where(x > 0, -x * k1e(x) / k0e(x), 0.0)[()]
+
+    def _total_mass(self) -> Floats:
+        return self._p.M
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return self._central_column * np.exp(-R / self._p.r_s)
+
+    def _mean_surface_density(self, R: Floats) -> Floats:
+        return self._p.M * gammainc(2, R / self._p.r_s) / (math.pi * R * R)
+
+    def _excess_surface_density(self, R: Floats) -> Floats:
+        return self._p.M * gammainc(3, R / self._p.r_s) / (math.pi * R * R)
