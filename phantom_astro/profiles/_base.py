@@ -13,7 +13,7 @@ from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
 from .._registry import Registry, merge_references, warn_once
 from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import DivergenceError, InputError
-from ._engine import jeans
+from ._engine import cone, jeans
 from ._engine.arrays import in_pieces
 from ._engine.evaluation import CHUNK, checked_shape, evaluate, warn_if_guessed
 from ._engine.kernels import Kernels
@@ -182,7 +182,8 @@ class Profile(Kernels):
     ) -> u.Quantity:
         """The line-of-sight velocity dispersion at projected radius `R`, in km/s.
 
-        The options are those of `radial_dispersion`.
+        The options are those of `radial_dispersion`. For one halo and hundreds of radii, values
+        are interpolated wherever that is good to 1e-9.
         """
         return self._dispersion(jeans.projected, R, "R", beta, r_a, tracer)
 
@@ -208,6 +209,47 @@ class Profile(Kernels):
         # In a cusp it can vanish as slowly as 1/sqrt(ln r), which its inverse square reveals.
         values = evaluate("velocity dispersion", kernel, self, r, name, more, limit_power=-2.0)
         return with_unit(values, KM_S)
+
+    def j_factor(self, distance: u.Quantity, angle: u.Quantity, *, r_max: u.Quantity) -> u.Quantity:
+        """The J-factor of annihilation, in GeV^2/cm^5.
+
+        It is the squared density, integrated along the line of sight and over the solid angle of a
+        cone about the centre. The geometry is Euclidean and exact.
+
+        Parameters
+        ----------
+        distance : Quantity
+            From the observer to the centre.
+        angle : Quantity
+            The cone's half-angle, below 90 degrees.
+        r_max : Quantity
+            The radius at which the halo ends, such as its tidal radius.
+
+        Raises
+        ------
+        DivergenceError
+            If the inner slope is -1.5 or steeper.
+
+        Examples
+        --------
+        >>> import phantom_astro as pa
+        >>> halo = pa.NFWProfile(5e7 * u.Msun / u.kpc**3, 1 * u.kpc)
+        >>> print(f"{halo.j_factor(100 * u.kpc, 0.5 * u.deg, r_max=2 * u.kpc):.2e}")
+        4.14e+18 GeV2 / cm5
+        """
+        return cone.factor(2, self, distance, angle, r_max)
+
+    def d_factor(self, distance: u.Quantity, angle: u.Quantity, *, r_max: u.Quantity) -> u.Quantity:
+        """The D-factor of decay, in GeV/cm^2: `j_factor` with the density in place of its square.
+
+        Examples
+        --------
+        >>> import phantom_astro as pa
+        >>> halo = pa.NFWProfile(5e7 * u.Msun / u.kpc**3, 1 * u.kpc)
+        >>> print(f"{halo.d_factor(100 * u.kpc, 0.5 * u.deg, r_max=2 * u.kpc):.2e}")
+        1.74e+18 GeV / cm2
+        """
+        return cone.factor(1, self, distance, angle, r_max)
 
     def fourier_transform(self, k: u.Quantity, r_max: u.Quantity) -> Any:
         """The transform u(k) of the density cut off at `r_max`, normalised to 1 at k = 0.
