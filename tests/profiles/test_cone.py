@@ -99,8 +99,9 @@ def test_a_users_profile_with_an_edge():
     assert_close(ours, in_gev(rho * ball.M * caps / far**2, 2), rtol=1e-8)
 
 
-def test_a_steep_cusp_converges_slowly_and_then_diverges():
-    gamma, x = 1.49, 1e-6
+@pytest.mark.parametrize("gamma", [1.49, 1.5 - 1e-7])
+def test_a_steep_cusp_converges_slowly_and_then_diverges(gamma):
+    x = 1e-6
     cusp = pa.GeneralizedNFWProfile(HALO.rho_s, 1e6 * u.kpc, gamma)
     power_law = 4 * np.pi * cusp.rho_s**2 * cusp.r_s**3 * x ** (3 - 2 * gamma) / (3 - 2 * gamma)
     ours = cusp.j_factor(1e4 * u.kpc, 1 * u.deg, r_max=1 * u.kpc)

@@ -17,7 +17,7 @@ from ..._boundary import FloatArray, Floats, extremes, to_value, with_unit
 from ...exceptions import DivergenceError, InputError
 from .arrays import in_pieces
 from .evaluation import checked_shape, warn_if_guessed
-from .quadrature import WEIGHTS, Panels, inward, line_of_sight, piece_size
+from .quadrature import NODES, WEIGHTS, Panels, inward, line_of_sight, piece_size
 
 _GEV_PER_MSUN = float((u.Msun * const.c**2).to_value(u.GeV))
 _CM_PER_KPC = float(u.kpc.to(u.cm))
@@ -75,8 +75,7 @@ def _in_cone(
     gain = b * (np.exp(-t) + sine / (1 + cosine))
     share = np.log1p(gain / (D * cosine + b * np.sinh(t))) * np.where(t < observer, 1.0, 0.5)
     caps = profile._density(r) ** power * r * b * np.sinh(t) * share
-    caps = np.einsum("n,pnr,pr->r", WEIGHTS, caps, panels.widths)
-    return whole / (D * D) + 4 * math.pi / D * caps
+    return whole / (D * D) + 4 * math.pi / D * _summed(caps, panels)
 
 
 def _whole_shells(power: int, profile: Any, D: FloatArray, radius: FloatArray) -> FloatArray:
@@ -87,14 +86,27 @@ def _whole_shells(power: int, profile: Any, D: FloatArray, radius: FloatArray) -
     r = radius * np.exp(-panels.nodes)
     shells = 4 * math.pi * r**3 * profile._density(r) ** power
     nearer = np.arctanh(r / D) * (D / r) - 1
-    total = np.einsum("n,pnr,pr->r", WEIGHTS, shells * nearer, panels.widths)
+    total = _summed(shells * nearer, panels)
     if power == 1:
         return total + profile._mass(radius)
-    total += panels.integral(shells)
-    # No mass gives less than it would if spread evenly, unless the density omits a central point.
     core = r[-1, -1]
+    plain = panels.integral(shells)
+    if np.isinf(plain).any():
+        # A prior may run right up to the slope of 1.5, which takes a longer lever to tell apart.
+        near, far = (x**3 * profile._density(x) ** 2 for x in (core * 1e-10, core * 1e-20))
+        decay = np.log(near / far) / math.log(1e10)
+        tail = shells[-1, -1] * np.exp(decay * panels.widths[-1] * (NODES[-1] - 1)) / decay
+        inside = _summed(shells, panels) + tail
+        plain = np.where(np.isinf(plain) & (decay > 1e-12), inside, plain)
+    total += plain
+    # No mass gives less than it would if spread evenly, unless the density omits a central point.
     evenly = profile._mass(core) ** 2 / (4 * math.pi / 3 * core**3)
     return np.where(evenly > 2 * total, np.inf, total)
+
+
+def _summed(values: FloatArray, panels: Panels) -> FloatArray:
+    """The integral over the panels, and not beyond them."""
+    return np.einsum("n,pnr,pr->r", WEIGHTS, values, panels.widths)
 
 
 def _failure(power: int, profile: Any, values: Floats, failed: Floats) -> InputError:

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ..._boundary import FloatArray, Floats, owned
 from ..._frozen import Frozen
 from .arrays import joint_shape
+from .jeans import dispersion, projected
 from .jeans_grid import JeansGrid
+from .kernels import Kernels
 
 Rows: TypeAlias = NDArray[np.intp]
 
@@ -85,6 +87,26 @@ class StarVariances(Frozen):
                     for stars, nodes, weights in self._carriers(level):
                         yield rows, stars, weights @ variance[nodes]
 
+    def by_quadrature(
+        self,
+        stars: Rows,
+        profile: Any,
+        anisotropy: Floats,
+        om: bool,
+        *,
+        size: Floats,
+        stretch: Floats,
+        tracer_mass: Floats,
+    ) -> FloatArray:
+        """One halo's variance at a few stars without the grid, as a check on it."""
+        size = np.ravel(size)[0]
+        tracer, R = _Enlarged(self.tracer, size), self.R[stars] * np.ravel(stretch)[0] * size
+        found = dispersion(projected, om, profile, R, anisotropy, tracer) ** 2
+        if np.any(tracer_mass):
+            own = dispersion(projected, om, tracer, R, anisotropy) ** 2
+            found = found + own * tracer_mass / (self.tracer._total_mass() * size**3)
+        return np.ravel(found)
+
     def _masses(
         self, profile: Any, size: Floats, tracer_mass: Floats, rows: Rows, margin: int
     ) -> Iterator[tuple[int, Rows, FloatArray]]:
@@ -153,6 +175,27 @@ class StarVariances(Frozen):
                 found.append((stars, slice(first, stop), matrix))
             self._built[level, None] = found
         return self._built[level, None]
+
+
+class _Enlarged(Kernels):
+    """A single profile with the same densities at radii `size` times larger."""
+
+    _profile: Any
+    _size: float
+
+    def __init__(self, profile: Any, size: float) -> None:
+        self._set(_profile=profile, _size=size, _values={}, _mesh=profile._mesh * size)
+
+    @property
+    def _scales(self) -> tuple[Floats, ...]:
+        return tuple(scale * self._size for scale in self._profile._scales)
+
+    @property
+    def _kinks(self) -> tuple[Floats, ...]:
+        return tuple(kink * self._size for kink in self._profile._kinks)
+
+    def _density(self, r: Floats) -> Floats:
+        return self._profile._density(r / self._size)
 
 
 def _rows(values: Floats, rows: Rows) -> Floats:

@@ -1,0 +1,159 @@
+"""Fits of a halo to the velocities of a dwarf galaxy's stars."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import astropy.units as u
+
+from ..._constants import DENSITY
+from ...cosmology._api import as_cosmology
+from ...data import StellarVelocities
+from ...exceptions import InputError
+from ...halo._api import ProfileRecipe, options_for
+from ...profiles import Profile
+from .._haloes import FreeHalo, GalaxyHalo, ProfileHalo
+from .._likelihoods.dispersion import DispersionLikelihood
+from .._model import Model
+from .._priors.distributions import LogUniform
+from .._priors.marginals import Parameter, as_choices
+from .._priors.relations import StellarMassRelation, prior_set
+from .base import Fitter
+from .rotation_curve import fuzzy_options, sparc_cosmology
+
+#: The range of V200 in km/s and of the concentration.
+_VELOCITIES = (1.0, 100.0)
+_CONCENTRATIONS = (1.0, 200.0)
+#: The ranges of a profile's own parameters. The densities are those of Pace & Strigari 2019.
+_SPANS = {DENSITY: (1e4, 1e14), u.kpc: (0.003, 30.0), u.Msun: (1e3, 1e12)}
+_M22 = LogUniform(0.01, 1e4)
+
+
+class DispersionFitter(Fitter):
+    """A Bayesian Jeans model of a dwarf galaxy, fitted to its stars' unbinned velocities.
+
+    Each velocity is Gaussian about the galaxy's, with the variance of `Profile.los_dispersion` at
+    its radius plus that of its error. ``print(fitter)`` lists the parameters with their priors:
+
+    - "M200" (or "V200"), "concentration", and the halo's options. If `parameters` names the
+      profile's own density or scale radius, such as "rho_s" or "r_s", those are fitted instead.
+    - "v_sys", the systemic velocity.
+    - "beta_tilde" = beta / (2 - beta), or "beta" if you name it; or else "r_a".
+    - "distance" and "half_light_radius", which are free if the stars have errors for them.
+    - "tracer_mass", if you name it or ask for `self_gravity`.
+    - "pm_ra_cosdec" and "pm_dec", if you name them or the stars have a proper motion.
+
+    The half-light radius and the tracer's mass are those at the stars' own `distance`. The samples
+    also have "M_half", all the mass inside 4/3 of the half-light radius.
+
+    Parameters
+    ----------
+    stars : StellarVelocities
+    model : str or type, optional
+        The halo, as in `RotationCurveFitter`.
+    tracer : Profile or str
+        The density of the stars: any profile, or a key such as "plummer" or "exponential" for one
+        of their `half_light_radius`.
+    anisotropy : {"constant", "osipkov_merritt"}
+        The second has beta = r^2 / (r^2 + r_a^2).
+    self_gravity : bool
+        Add the tracer's mass to the halo's; for a key, that is the stars' `stellar_mass`.
+    priors : {"flat", "lcdm"}
+        Both are flat in log M200 for V200 from 1 to 100 km/s, and in log concentration from 1 to
+        200. "lcdm" adds the scaling relations of `RotationCurveFitter`, which are for haloes that
+        no host has stripped.
+    cosmo, parameters, concentration, scatter, core_halo, core_scatter, junction, components
+        As in `RotationCurveFitter`.
+    **options
+        The profile's options, as in `Posterior`.
+
+    Examples
+    --------
+    >>> kms = u.km / u.s
+    >>> stars = StellarVelocities(
+    ...     [40, 90, 150] * u.pc, [71, 80, 75] * kms, 2 * kms, half_light_radius=100 * u.pc
+    ... )
+    >>> DispersionFitter(stars, "nfw").posterior.names
+    ('M200', 'concentration', 'v_sys', 'beta_tilde')
+    """
+
+    _data_class = StellarVelocities
+
+    def __init__(
+        self,
+        stars: StellarVelocities,
+        model: Any = None,
+        *,
+        tracer: Any = "plummer",
+        anisotropy: str = "constant",
+        self_gravity: bool = False,
+        cosmo: Any = None,
+        priors: str = "flat",
+        parameters: Mapping[str, Any] | None = None,
+        concentration: Any = None,
+        scatter: Mapping[str, float] | None = None,
+        core_halo: str = "schive14",
+        core_scatter: float = 0.0,
+        junction: str | float = "crossing",
+        components: Mapping[str, Profile] | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(stars, StellarVelocities):
+            raise InputError(
+                f"stars must be StellarVelocities, but got a {type(stars).__name__}. Use "
+                "StellarVelocities.read(path) or StellarVelocities(R, velocity, error)."
+            )
+        source, chosen = sparc_cosmology() if cosmo is None else cosmo, as_choices(parameters)
+        relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
+        fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
+        light = {"tracer": tracer, "anisotropy": anisotropy, "self_gravity": self_gravity}
+        given = {"cosmo": cosmo, "components": components, "parameters": chosen}
+        self._set(_arguments=(stars, relations | fuzzy | light | given | options))
+
+        fuzzy, chosen, remarks = fuzzy_options(model, source, fuzzy, chosen)
+        halo = _halo(model, source, fuzzy | options, chosen, relations)
+        data = {"1": DispersionLikelihood(stars, tracer, anisotropy, self_gravity)}
+        joined = Model(halo, data, chosen, components, relations)
+        if any(isinstance(one, StellarMassRelation) for one in joined.relations):
+            remarks.append(
+                "The prior on M200 extrapolates a stellar-to-halo mass relation to dwarfs, whose "
+                "scatter is far larger. Widen scatter['stellar_mass'], or use priors='flat'."
+            )
+        self._join(joined, remarks=remarks)
+
+
+class DwarfHalo(GalaxyHalo):
+    """A galaxy's halo whose options, too, have priors that reach the ultra-faint dwarfs."""
+
+    def resolved(self, named: Collection[str], known: Collection[str]) -> Self:
+        """See `FreeHalo.resolved`."""
+        halo = super().resolved(named, known)
+        return halo._with(parameters=tuple(map(_for_dwarfs, halo.parameters)))
+
+
+def _for_dwarfs(parameter: Parameter) -> Parameter:
+    if not isinstance(parameter.default, LogUniform):
+        return parameter
+    if parameter.unit == u.kpc:
+        return replace(parameter, default=LogUniform(*_SPANS[u.kpc] * u.kpc))
+    return replace(parameter, default=_M22) if parameter.name == "m22" else parameter
+
+
+def _halo(
+    model: Any, source: Any, options: dict[str, Any], named: Collection[str], relations: Any
+) -> FreeHalo:
+    """The halo by its mass and concentration, unless a `named` parameter is one that they fix."""
+    recipe = ProfileRecipe.for_fit(model, source, "200c", options)
+    kind = recipe.parametrisation
+    own = sorted(set(named) & (kind.cls.parameters.keys() - options_for(kind, "fit").keys()))
+    if not own:
+        return DwarfHalo(recipe, _VELOCITIES, _CONCENTRATIONS)
+    rivals = sorted({"M200", "V200", "concentration"}.intersection(named))
+    rivals += ["priors='lcdm'"] * (prior_set(relations["priors"]) == "lcdm")
+    rivals += [f"{k}=" for k in ("concentration", "scatter") if relations[k] is not None]
+    if rivals:
+        raise InputError(
+            f"With {own[0]} in parameters, the profile's own parameters are fitted in place of a "
+            f"mass and a concentration, so {rivals[0]} has no use. Give one of the two."
+        )
+    return ProfileHalo(model, as_cosmology(source), 0.0, _SPANS, options)
