@@ -113,6 +113,7 @@ def test_a_steep_cusp_converges_slowly_and_then_diverges(gamma):
     assert np.isfinite(cusps.d_factor(*CONE, r_max=2 * u.kpc)).all()
 
 
+@pytest.mark.slow
 def test_a_posterior_of_haloes_takes_little_memory():
     r_s = np.geomspace(0.1, 10, 20_000)[:, None] * u.kpc
     haloes, angles = pa.NFWProfile(HALO.rho_s, r_s), [0.1, 0.5] * u.deg

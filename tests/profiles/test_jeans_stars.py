@@ -67,9 +67,9 @@ def test_a_tracer_with_an_edge():
 def test_each_row_has_its_own_halo_orbits_and_stars(om):
     rng = np.random.default_rng(2)
     rho_c, size, stretch, mass, orbits = 10 ** rng.uniform(
-        [7.7, -0.3, -0.6, 5, -1], [9.5, 0.3, 0.6, 8, -0.1], (300, 1, 5)
+        [7.7, -0.3, -0.4, 5, -1], [9.5, 0.3, 0.4, 8, -0.1], (300, 1, 5)
     ).transpose(2, 0, 1)
-    stretch[0] = 1
+    stretch[0], stretch[23], rho_c[23] = 1, 0.2, 1e9
     radii = np.sort(rng.lognormal(-1.2, 0.7, 700))
 
     def halo(rows):

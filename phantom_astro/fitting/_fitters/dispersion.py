@@ -21,9 +21,10 @@ from .._priors.relations import StellarMassRelation, prior_set
 from .base import Fitter
 from .rotation_curve import fuzzy_options, sparc_cosmology
 
-#: The range of V200 in km/s and of the concentration.
+#: The range of V200 in km/s.
 _VELOCITIES = (1.0, 100.0)
-_CONCENTRATIONS = (1.0, 200.0)
+#: The highest concentration of NFW and its kin, and of haloes whose scale radius may be a core's.
+_MOST_CONCENTRATED = (200.0, 1000.0)
 #: The ranges of a profile's own parameters. The densities are those of Pace & Strigari 2019.
 _SPANS = {DENSITY: (1e4, 1e14), u.kpc: (0.003, 30.0), u.Msun: (1e3, 1e12)}
 _M22 = LogUniform(0.01, 1e4)
@@ -60,8 +61,8 @@ class DispersionFitter(Fitter):
         Add the tracer's mass to the halo's; for a key, that is the stars' `stellar_mass`.
     priors : {"flat", "lcdm"}
         Both are flat in log M200 for V200 from 1 to 100 km/s, and in log concentration from 1 to
-        200. "lcdm" adds the scaling relations of `RotationCurveFitter`, which are for haloes that
-        no host has stripped.
+        200, or to 1000 for a halo with no concentration-mass relation. "lcdm" adds the scaling
+        relations of `RotationCurveFitter`, which are for haloes that no host has stripped.
     cosmo, parameters, concentration, scatter, core_halo, core_scatter, junction, components
         As in `RotationCurveFitter`.
     **options
@@ -147,7 +148,7 @@ def _halo(
     kind = recipe.parametrisation
     own = sorted(set(named) & (kind.cls.parameters.keys() - options_for(kind, "fit").keys()))
     if not own:
-        return DwarfHalo(recipe, _VELOCITIES, _CONCENTRATIONS)
+        return DwarfHalo(recipe, _VELOCITIES, (1.0, _MOST_CONCENTRATED[kind.relation is None]))
     rivals = sorted({"M200", "V200", "concentration"}.intersection(named))
     rivals += ["priors='lcdm'"] * (prior_set(relations["priors"]) == "lcdm")
     rivals += [f"{k}=" for k in ("concentration", "scatter") if relations[k] is not None]

@@ -56,6 +56,8 @@ class DispersionLikelihood(BuiltInLikelihood):
     z = 0.0
     # The distance stands in for the redshift of a nearby galaxy.
     _z_tolerance = 0.05
+    # A halo that is excluded for a step in its density would need the slow, fine grid.
+    _needs_haloes = True
     _stars: StellarVelocities
     _tracer: Tracer
     _om: bool
@@ -210,7 +212,7 @@ class DispersionLikelihood(BuiltInLikelihood):
         for haloes, stars, variance in self._solver.blocks(profile, **self._jeans(p)):
             variance += used.noise[stars, None]
             forms[:, haloes] += products[:, stars] @ np.reciprocal(variance)
-            logs[haloes] += used.weight[stars] @ np.log(variance, out=variance)
+            logs[haloes] += _log_sum(variance, used.weight[stars])
             seen[haloes] = True
         chi2 = np.einsum(
             "an,abn,bn->n", coefficients, forms.reshape(count, count, -1), coefficients
@@ -314,6 +316,14 @@ class DispersionLikelihood(BuiltInLikelihood):
                 "probabilities came from these velocities; compare a cut, stars.members()."
             )
         return notes
+
+
+def _log_sum(values: FloatArray, weight: FloatArray) -> FloatArray:
+    """The weighted sum of the logarithms of the rows."""
+    if len(values) % 8 or (weight != 1).any():
+        return weight @ np.log(values)
+    # Logarithms are half of a fit's time, and one of a product serves for eight.
+    return np.log(values.reshape(8, -1, values.shape[1]).prod(axis=0)).sum(axis=0)
 
 
 def _measured(value: u.Quantity, error: u.Quantity | None) -> Any:

@@ -9,10 +9,12 @@ from scipy.special import kolmogorov, ndtr
 from ..._boundary import FloatArray
 
 _MOST_BINS = 20
-#: A Gaussian gives one such residual in two million.
-_OUTLIER = 5.0
+#: Radial orbits give the velocities long tails, but seldom this many sigma long.
+_OUTLIER = 7.0
+#: With fewer stars, quartiles are too rough a measure of their spread.
+_FEWEST = 20
 #: Orbits alone do not bend the cumulative distribution this far from a Gaussian's.
-_MISSHAPEN = 0.06
+_MISSHAPEN = 0.09
 
 
 def binned(
@@ -52,11 +54,15 @@ def foreground_remarks(pull: FloatArray, weight: FloatArray) -> list[str]:
     order = np.argsort(pull)
     share = np.cumsum(weight[order]) / weight.sum()
     gap = np.abs(share - weight[order] / (2 * weight.sum()) - ndtr(pull[order])).max()
+    if weight.sum() >= _FEWEST:
+        # Among tens of stars, one outlier widens the model enough to hide in it.
+        low, middle, high = np.interp([0.25, 0.5, 0.75], share, pull[order])
+        pull = (pull - middle) * (1.349 / (high - low))
     outliers = weight[np.abs(pull) > _OUTLIER].sum()
     if gap > _MISSHAPEN and kolmogorov(gap * math.sqrt(weight.sum())) < 1e-3:
         fault = "The velocities are far from Gaussian about the best model"
-    elif outliers > max(0.5, 5e-4 * weight.sum()):
-        fault = f"About {outliers:.0f} of the stars lie over {_OUTLIER:g} sigma from the best model"
+    elif outliers > max(0.5, 1e-3 * weight.sum()):
+        fault = f"About {outliers:.0f} of the stars lie over {_OUTLIER:g} sigma from the others"
     else:
         return []
     return [

@@ -1,0 +1,131 @@
+"""The ``fit-dispersion`` command."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._boundary import to_value
+from ..data import StellarVelocities
+from ..exceptions import DataWarning, DivergenceError, InputError, _warn
+from ..fitting import FitResult, compare_fits
+from ..fitting._api import build_fitters, result_stem, sparc_cosmology
+from ._output import NOTHING_WRITTEN, out_files, write_fit
+from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
+
+_GALAXY_UNITS = {
+    "velocity_error": "km/s",
+    "distance": "kpc",
+    "distance_error": "kpc",
+    "half_light_radius": "arcmin",
+    "half_light_radius_error": "arcmin",
+    "stellar_mass": "Msun",
+    "match_radius": "arcsec",
+}
+
+
+def fit_dispersion(arguments: Namespace) -> None:
+    """Fit haloes to the stellar velocities in a file."""
+    stars = _load(arguments)
+    cone = _cone(arguments, stars)
+    options = {
+        "cosmo": cosmology(arguments, sparc_cosmology()),
+        "priors": arguments.priors,
+        "parameters": fixed_parameters(arguments),
+        "tracer": arguments.tracer,
+        "anisotropy": arguments.anisotropy.replace("-", "_"),
+        "self_gravity": arguments.self_gravity,
+    }
+    models = [None] if arguments.halo is None else [k.strip() for k in arguments.halo.split(",")]
+    fitters = build_fitters({stars.name: stars}, models, options)
+    for fitter in fitters.values():
+        if isinstance(fitter, Exception):
+            raise fitter
+    files = {key: out_files(arguments, result_stem(*key)) for key in fitters}
+    print(stars)
+    fits = []
+    for key, fitter in fitters.items():
+        fits.append(fit := fitter.run(**run_options(arguments)))
+        print(f"\n{fit}")
+        if cone:
+            _print_factors(fit, **cone)
+        write_fit(fit, files[key], arguments.overwrite)
+    if len(fits) > 1:
+        print("", *compare_fits(fits).pformat(max_lines=-1, max_width=-1), sep="\n")
+    if arguments.out is None:
+        print(NOTHING_WRITTEN)
+
+
+def _load(arguments: Namespace) -> StellarVelocities:
+    stars = StellarVelocities.read(
+        arguments.file,
+        name=arguments.name,
+        galaxy=arguments.galaxy,
+        centre=arguments.centre and _centre(arguments.centre),
+        proper_motion=arguments.proper_motion and _proper_motion(arguments.proper_motion),
+        **reader_options(arguments),
+        **quantities(arguments, **_GALAXY_UNITS),
+    )
+    return stars if arguments.min_membership is None else stars.members(arguments.min_membership)
+
+
+def _centre(text: str) -> Any:
+    from astropy.coordinates import SkyCoord
+
+    words = re.split(r"[\s,]+", text.strip().replace("\u2212", "-"))
+    try:
+        if len(words) == 2 and not re.search("[:hdm]", text):
+            return SkyCoord(*map(float, words), unit=u.deg)
+        if len(words) in (2, 6):
+            half = len(words) // 2
+            ra, dec = " ".join(words[:half]), " ".join(words[half:])
+            if re.search("[: hd]", ra):
+                return SkyCoord(ra, dec, unit=(u.deg if "d" in ra else u.hourangle, u.deg))
+    except (ValueError, u.UnitsError):
+        pass
+    raise InputError(
+        '--centre must be a right ascension and a declination, as in "39.9583 -34.4997" (degrees) '
+        f'or "02:39:50 -34:29:59", but is {text!r}.'
+    )
+
+
+def _proper_motion(text: str) -> u.Quantity:
+    try:
+        east, north, unit = re.split(r"[\s,]+", text.strip(), maxsplit=2)
+        return [float(east), float(north)] * u.Unit(unit)
+    except ValueError:
+        raise InputError(
+            '--proper-motion must be two numbers and a unit, as in "0.381 -0.359 mas/yr", but is '
+            f"{text!r}."
+        ) from None
+
+
+def _cone(arguments: Namespace, stars: StellarVelocities) -> dict[str, u.Quantity]:
+    """The cone of the J- and D-factors, checked before the fit is run; empty if there is none."""
+    if arguments.r_max is None:
+        refuse(arguments, ["angle"], "is for the J-factor, which also needs --r-max")
+        return {}
+    if stars.distance is None:
+        raise InputError("--r-max asks for a J-factor, which needs the galaxy's --distance.")
+    cone = {"angle": 0.5 * u.deg} | quantities(arguments, angle="deg", r_max="kpc")
+    to_value(cone["r_max"], u.kpc, "--r-max")
+    if to_value(cone["angle"], u.deg, "--angle") >= 90:
+        raise InputError(f"--angle must be below 90 deg, but is {cone['angle']:g}.")
+    return cone
+
+
+def _print_factors(fit: FitResult, angle: u.Quantity, r_max: u.Quantity) -> None:
+    free = "distance" in fit.samples.colnames
+    distance = fit.samples["distance"][:, None] if free else fit.best["distance"]
+    print(f"\nInside {angle:g}, for a halo that ends at {r_max:g} (median, and 68% interval):")
+    for name, method in ("J", fit.profiles.j_factor), ("D", fit.profiles.d_factor):
+        try:
+            values = method(distance, angle, r_max=r_max)
+        except DivergenceError as error:
+            # The fit is sound, and is still to be written.
+            _warn(str(error), DataWarning)
+            continue
+        low, middle, high = np.quantile(np.log10(values.value), [0.16, 0.5, 0.84])
+        print(f"log10 {name} [{values.unit}] = {middle:.2f} ({low:.2f} to {high:.2f})")
