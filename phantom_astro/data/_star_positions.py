@@ -141,7 +141,7 @@ def _averaged(
         raise InputError("Repeats are weighted by velocity_error, so it cannot be 0. Correct it.")
     counts, weights = np.bincount(star), rows["velocity_error"] ** -2.0
     total = np.bincount(star, weights)
-    found = {key: values[first] for key, values in rows.items()}
+    found: dict[str, Any] = {key: values[first] for key, values in rows.items()}
     found["velocity"] = np.bincount(star, weights * rows["velocity"]) / total
     found["velocity_error"] = total**-0.5
     if "membership" in rows:

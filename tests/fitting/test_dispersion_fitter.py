@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 from scipy import stats
+from scipy.special import logsumexp
 
 import phantom_astro as pa
 from tests.data.dwarfs import KM_S, dwarf, mock
@@ -261,6 +262,22 @@ def test_a_catalogue_of_both_kinds(tmp_path):
     assert stored == {path: path.stat().st_mtime_ns for path in stored}
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*grid:phantom_astro.ConvergenceWarning")
+def test_one_boson_mass_for_both_kinds():
+    curve = pa.RotationCurve([1, 2, 4, 8] * u.kpc, [52, 68, 86, 99] * KM_S, 2 * KM_S)
+    stars, grid = dwarf("Eridanus II").members(), [0.1, 3, 100]
+    found = pa.fit_population(
+        {"disc": curve, "dwarf": stars}, "soliton_nfw", "m22", grid, jobs=1, progress=False
+    )
+    # The plain mean of the likelihood over the prior; 20,000 draws give its logarithm to 0.1.
+    cube = np.random.default_rng(1).random((20_000, 4))
+    posterior = pa.DispersionFitter(stars, "soliton_nfw", parameters={"m22": 3}).posterior
+    expected = logsumexp(posterior.log_weight(posterior.prior_transform(cube)), b=1 / len(cube))
+    assert found.log_evidence[1, 1] == pytest.approx(expected, abs=0.35)
+    assert np.isfinite(found.log_evidence[0]).all()
+
+
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
@@ -276,6 +293,11 @@ def test_a_catalogue_of_both_kinds(tmp_path):
         ({}, {"parameters": {"beta": 1.5}}, "between -100 and 1"),
         ({}, {"parameters": {"r_s": 1 * u.kpc, "concentration": 9}}, "concentration has no use"),
         ({}, {"parameters": {"r_s": 1 * u.kpc}, "priors": "lcdm"}, "has no use"),
+        (
+            {},
+            {"model": "soliton_nfw", "parameters": {"r_s": 1 * u.kpc, "m22": 1}},
+            "m22 has no use",
+        ),
         ({"membership": np.arange(40) == 3}, {}, "two stars or more"),
     ],
 )

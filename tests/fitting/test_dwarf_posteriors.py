@@ -93,17 +93,25 @@ def test_a_soliton_alone_in_carina():
     assert np.median(np.log10(m22[m22 > 0.1])) == pytest.approx(0.58, abs=0.145 / 3)
 
 
-@pytest.mark.parametrize(
-    ("count", "mass", "j"),
-    [(1000, (7.50, 0.05), (19.06, 0.05)), (10000, (7.521, 0.023), (19.16, 0.03))],
-)
-def test_the_gaia_challenge_mock(count, mass, j):
+def mock_fit(count):
     parameters = {"gamma": pa.Uniform(0, 1.5)}
-    found = mass_and_j(mock(count), "gnfw", parameters, anisotropy="osipkov_merritt")
-    check(found, (mass, j))
-    if count == 10000:  # The smaller draw is cold.
-        for samples, truth in zip(found, (7.510, 19.216), strict=True):
-            assert 0.01 < np.mean(samples < truth) < 0.99
+    return mass_and_j(mock(count), "gnfw", parameters, anisotropy="osipkov_merritt")
+
+
+def test_the_gaia_challenge_mock_of_1000_stars():
+    check(mock_fit(1000), [(7.50, 0.05), (19.06, 0.05)])
+
+
+def test_the_gaia_challenge_mock_of_10000_stars():
+    mass, j = mock_fit(10000)
+    assert np.median(mass) == pytest.approx(7.521, abs=0.023 / 3)
+    check([j], [(19.16, 0.03)])
+    # Nearly isotropic orbits in a heavier halo are a second mode, which the reference's chain
+    # missed. Direct integration, good to 12%, gives it this share.
+    assert np.mean(mass > 7.625) == pytest.approx(0.114, abs=0.04)
+    # The truth. Its flat core lies on the prior's edge, so that J comes out two widths low.
+    assert np.quantile(mass, 0.16) < 7.510 < np.quantile(mass, 0.84)
+    assert np.median(j) == pytest.approx(19.216, abs=2.5 * j.std())
 
 
 def test_coverage_with_thirty_stars():

@@ -147,9 +147,10 @@ def _halo(
     recipe = ProfileRecipe.for_fit(model, source, "200c", options)
     kind = recipe.parametrisation
     own = sorted(set(named) & (kind.cls.parameters.keys() - options_for(kind, "fit").keys()))
+    by_mass = DwarfHalo(recipe, _VELOCITIES, (1.0, _MOST_CONCENTRATED[kind.relation is None]))
     if not own:
-        return DwarfHalo(recipe, _VELOCITIES, (1.0, _MOST_CONCENTRATED[kind.relation is None]))
-    rivals = sorted({"M200", "V200", "concentration"}.intersection(named))
+        return by_mass
+    rivals = sorted((by_mass.names & set(named)) - kind.own_options(dict.fromkeys(named)).keys())
     rivals += ["priors='lcdm'"] * (prior_set(relations["priors"]) == "lcdm")
     rivals += [f"{k}=" for k in ("concentration", "scatter") if relations[k] is not None]
     if rivals:

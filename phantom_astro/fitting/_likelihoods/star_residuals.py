@@ -35,11 +35,11 @@ def _bin(
     R: FloatArray, offset: FloatArray, noise: FloatArray, weight: FloatArray, model: FloatArray
 ) -> tuple[float, ...]:
     def score(variance: float) -> float:
-        return weight @ ((offset**2 - variance - noise) / (variance + noise) ** 2)
+        return float(weight @ ((offset**2 - variance - noise) / (variance + noise) ** 2))
 
     def error(variance: float) -> float:
         """Of the variance, from its Fisher information."""
-        return (0.5 * weight @ (variance + noise) ** -2.0) ** -0.5
+        return float(0.5 * weight @ (variance + noise) ** -2.0) ** -0.5
 
     least, most = 1e-12, 2 * np.square(offset).max()
     found = brentq(score, least, most) if score(least) > 0 else least
