@@ -74,7 +74,7 @@ def test_a_distant_halo_is_a_point_source():
 
 @pytest.mark.parametrize(
     ("key", "cone"),
-    [(key, (300, 0.5, 40)) for key in BUILT_IN if key != "point_mass"]
+    [(key, (300, 0.5, 40)) for key in BUILT_IN]
     + [("nfw", (30, 20, 29)), ("nfw", (8, 10, 200)), ("burkert", (8, 85, 200))],
 )
 def test_against_the_definition(key, cone):

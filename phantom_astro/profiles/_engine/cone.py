@@ -118,6 +118,6 @@ def _failure(power: int, profile: Any, values: Floats, failed: Floats) -> InputE
         )
     return DivergenceError(
         f"The {_NAMES[power]} of {profile!r} diverges{which}: the density rises as "
-        f"r^-{3 / power:g} or faster at the centre. Use a shallower cusp; in a fit, end the prior "
-        f"of the inner slope below {3 / power:g}."
+        f"r^-{3 / power:g} or faster at the centre, or holds a point mass. Use a shallower cusp; "
+        f"in a fit, end the prior of the inner slope below {3 / power:g}."
     )
