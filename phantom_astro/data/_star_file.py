@@ -198,7 +198,6 @@ class _Reader:
         if column is None and "galaxy" not in self.selection().chosen:
             column = next(filter(self._names_galaxies, table.matching(*_LABELS)), None)
         if column is None:
-            self._refuse_blocks()
             if galaxy is not None:
                 raise self.selection().missing("galaxy")
             return np.ones(len(table), dtype=bool), ""
@@ -233,9 +232,6 @@ class _Reader:
         rounded = np.round(values[known], 2)
         return len(set(zip(groups, rounded, strict=True))) > 2 * (groups.max() + 1)
 
-    def _refuse_blocks(self) -> None:
-        return None
-
     def complete_rows(
         self, position: tuple[str, ...], wanted: NDArray[np.bool_]
     ) -> tuple[Any, NDArray[np.bool_]]:
@@ -266,9 +262,9 @@ class _Reader:
         # A row that is left out borrows the cells above it, so that the others keep their numbers.
         source = np.maximum.accumulate(np.where(kept, np.arange(len(kept)), np.argmax(kept)))
         for i in range(table.width):
-            key = next((key for key in cells if self.used[key] == i), None)
-            if key is not None or not kept.all():
-                own = texts(table, i) if key is None else cells[key]
+            role = next((key for key in cells if self.used[key] == i), None)
+            if role is not None or not kept.all():
+                own = texts(table, i) if role is None else cells[role]
                 self.table = with_cells(self.table, i, [own[row] for row in source])
         return None if column is None else np.array(ids), kept
 

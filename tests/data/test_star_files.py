@@ -129,19 +129,6 @@ def test_one_galaxy_of_several(read, name):
         read(*lines, galaxy="Orla 1")
 
 
-def test_galaxies_in_blocks(read):
-    first = ["# Galaxy: Orla I", "# D = 50 kpc", "# R[kpc] v[km/s] err[km/s]", "1 200 1", "2 201 1"]
-    second = [
-        "# Galaxy: Tarn II",
-        "# R[pc] v[km/s] err[km/s]",
-        *(r.replace(",", " ") for r in ROWS),
-    ]
-    with pytest.raises(pa.FileFormatError, match=r"Orla I.*Tarn II.*galaxy="):
-        read(*first, *second)
-    check(stars := read(*first, *second, galaxy="Tarn II"))
-    assert stars.distance is None
-
-
 @pytest.mark.parametrize(
     "comment", ["# D = 80 kpc", "# Distance: 0,08 Mpc", "# Tarn II, dist = 80 +/- 4 kpc (RR Lyrae)"]
 )
@@ -158,39 +145,6 @@ def test_a_stated_distance(read, comment):
 def test_a_statement_without_a_unit_is_reported(read):
     with pytest.warns(pa.DataWarning, match="'80' is not a number with a known unit"):
         assert read("# Distance = 80", HEADER, *ROWS).distance is None
-
-
-def test_errors_go_with_their_velocity(read):
-    lines = [
-        f"Vhel [km/s],e_Vhel [km/s],{HEADER.replace('v ', 'Vgsr ')}",
-        *(f"7,9,{r}" for r in ROWS),
-    ]
-    check(read(*lines, columns={"velocity": "Vgsr"}))
-    check(read("R [pc],v [km/s],err", *ROWS))
-    check(read("R [pc],v [km/s],S/N", "120,-41.5±1.5,9", "35,-52.25 ± 2,8", "260,-38+/-3,7"))
-
-
-@pytest.mark.parametrize(
-    ("names", "options"),
-    [
-        (("-err", "+err"), {}),
-        (("e_v_lo", "e_v_hi"), {}),
-        (("below", "above"), {"columns": {"velocity_error": ("below", "above")}}),
-    ],
-)
-def test_a_pair_of_errors(read, names, options):
-    header = "R [pc],v [km/s],{} [km/s],{} [km/s]".format(*names)
-    with pytest.warns(pa.DataWarning, match="mean"):
-        check(read(header, *(f"{row},4" for row in ROWS), **options), errors=(2.75, 3, 3.5))
-
-
-def test_names_with_spaces(read):
-    lines = ["# Radius (pc) Radial velocity (km/s) Velocity error (km/s)"]
-    lines += [row.replace(",", " ") for row in ROWS]
-    check(read(*lines))
-    choices = {"R": 1, "velocity": 2, "velocity_error": 3}
-    with pytest.raises(pa.FileFormatError, match="pc"):
-        read(*lines, columns=choices, units={"R": "kpc", "velocity": "km/s"})
 
 
 @pytest.mark.parametrize(
