@@ -2,7 +2,6 @@
 
 import re
 from argparse import Namespace
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -13,7 +12,15 @@ from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..fitting import FitResult, compare_fits
 from ..fitting._api import build_fitters, result_stem, sparc_cosmology
 from ._output import NOTHING_WRITTEN, out_files, write_fit
-from ._values import cosmology, fixed_parameters, quantities, reader_options, refuse, run_options
+from ._values import (
+    cosmology,
+    fixed_parameters,
+    quantities,
+    reader_options,
+    refuse,
+    run_options,
+    sky_position,
+)
 
 _GALAXY_UNITS = {
     "velocity_error": "km/s",
@@ -63,32 +70,12 @@ def _load(arguments: Namespace) -> StellarVelocities:
         arguments.file,
         name=arguments.name,
         galaxy=arguments.galaxy,
-        centre=arguments.centre and _centre(arguments.centre),
+        centre=arguments.centre and sky_position(arguments.centre),
         proper_motion=arguments.proper_motion and _proper_motion(arguments.proper_motion),
         **reader_options(arguments),
         **quantities(arguments, **_GALAXY_UNITS),
     )
     return stars if arguments.min_membership is None else stars.members(arguments.min_membership)
-
-
-def _centre(text: str) -> Any:
-    from astropy.coordinates import SkyCoord
-
-    words = re.split(r"[\s,]+", text.strip().replace("\u2212", "-"))
-    try:
-        if len(words) == 2 and not re.search("[:hdm]", text):
-            return SkyCoord(*map(float, words), unit=u.deg)
-        if len(words) in (2, 6):
-            half = len(words) // 2
-            ra, dec = " ".join(words[:half]), " ".join(words[half:])
-            if re.search("[: hd]", ra):
-                return SkyCoord(ra, dec, unit=(u.deg if "d" in ra else u.hourangle, u.deg))
-    except (ValueError, u.UnitsError):
-        pass
-    raise InputError(
-        '--centre must be a right ascension and a declination, as in "39.9583 -34.4997" (degrees) '
-        f'or "02:39:50 -34:29:59", but is {text!r}.'
-    )
 
 
 def _proper_motion(text: str) -> u.Quantity:

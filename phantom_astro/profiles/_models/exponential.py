@@ -11,7 +11,7 @@ from .._base import Profile
 from .._parameters import ProfileParameter
 
 
-@Profile.register("exponential", reference="Sersic 1963, BAAA 6, 41")
+@Profile.register("exponential", reference="Sersic 1963, Bol. Asoc. Argentina Astron. 6, 41")
 class ExponentialProfile(Profile):
     """A sphere of stars whose surface density is M exp(-R / r_s) / (2 pi r_s^2).
 
