@@ -1,13 +1,11 @@
 """The ``fit-shear`` command."""
 
-import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
 
 from .._boundary import to_count
 from ..cosmology import Cosmology
@@ -17,12 +15,19 @@ from ..fitting import LensingFitter
 from ..fitting._api import result_stem
 from ..io._api import whole_file
 from ._output import FIT_ENDINGS, NOTHING_WRITTEN, out_files, print_rows, report_files, write_fit
-from ._values import cosmology, fixed_parameters, quantities, reader_options, run_options
+from ._values import (
+    cosmology,
+    fixed_parameters,
+    quantities,
+    reader_options,
+    run_options,
+    sky_position,
+)
 
 
 def fit_shear(arguments: Namespace) -> None:
     """Measure the shear about a centre from a file of shapes, and fit a halo to it."""
-    centre, edges = _centre(arguments.centre), _edges(arguments)
+    centre, edges = sky_position(arguments.centre), _edges(arguments)
     cosmo = cosmology(arguments, Cosmology.from_name("Planck18"))
     sources = ShearCatalogue.read(
         arguments.file,
@@ -64,22 +69,6 @@ def fit_shear(arguments: Namespace) -> None:
     with whole_file(files[-1], overwrite=arguments.overwrite) as partial:
         bins.write(partial, format="ascii.ecsv")
     report_files(files[-1:])
-
-
-def _centre(text: str) -> SkyCoord:
-    """Degrees if decimal; otherwise, as is usual, the right ascension is in hours."""
-    words = text.replace(",", " ").split()
-    in_hours = len(words) > 2 or re.search("[:h]", text)
-    try:
-        if len(words) not in (2, 6):
-            raise ValueError(text)
-        ra, dec = " ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :])
-        return SkyCoord(ra, dec, unit=(u.hourangle if in_hours else u.deg, u.deg))
-    except ValueError:
-        raise InputError(
-            '--centre must be RA and Dec, as in "198.7718 51.8174" (degrees) or '
-            f'"13:15:05.2 +51:49:03", but is {text!r}.'
-        ) from None
 
 
 def _edges(arguments: Namespace) -> u.Quantity:

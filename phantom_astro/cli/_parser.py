@@ -36,6 +36,12 @@ def build_parser() -> argparse.ArgumentParser:
             _population,
             "one particle mass from all of SPARC",
         ),
+        (
+            "fit-dispersion",
+            "._fit_dispersion:fit_dispersion",
+            _fit_dispersion,
+            "fit a halo to the velocities of a dwarf galaxy's stars",
+        ),
         ("halo", "._halo:halo", _halo, "print a halo's properties, and tabulate its profile"),
         ("models", "._models:models", _models, "list the models, with references and ranges"),
         ("download-sparc", "._fit:download_sparc", _download, "fetch the SPARC data (140 kB)"),
@@ -165,6 +171,50 @@ def _fit_shear(parser: argparse.ArgumentParser) -> None:
     add("--flip-e2", action="store_true", help="its shapes have x to the east, not the west")
     add("--ellipticity", metavar="KIND", help="epsilon (the default) or distortion")
     add("--e-rms", type=float, metavar="E", help="a distortion's intrinsic dispersion")
+    _run(parser)
+
+
+def _fit_dispersion(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="each star's position, velocity and error")
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--halo",
+        "--profile",
+        metavar="KEYS",
+        help="such as nfw,burkert (default: nfw, or soliton_nfw with --m22)",
+    )
+    add("--tracer", default="plummer", metavar="KEY", help="or exponential (default: plummer)")
+    add(
+        "--anisotropy",
+        default="constant",
+        metavar="KIND",
+        help="or osipkov_merritt (default: constant)",
+    )
+    add("--self-gravity", action="store_true", help="add --stellar-mass to the halo's mass")
+    add("--priors", default="flat", metavar="SET", help="flat or lcdm (default: flat)")
+    _cosmology(add, "H0 = 73, as for rotation curves")
+    _parameters(add)
+
+    add = _columns(parser, "ra, dec, x, y, R, velocity, velocity_error, membership, id or galaxy")
+    for name, example in (
+        ("centre", "39.9583 -34.4997"),
+        ("distance", "143 kpc"),
+        ("distance-error", "3 kpc"),
+        ("half-light-radius", "16.8 arcmin"),
+        ("half-light-radius-error", "0.1 arcmin"),
+        ("proper-motion", "0.381 -0.359 mas/yr"),
+        ("stellar-mass", "3.9e7 Msun"),
+        ("velocity-error", "2 km/s"),
+    ):
+        add(f"--{name}", metavar="VALUE", help=f'such as "{example}"')
+    add("--match-radius", metavar="VALUE", help='merge rows this close, such as "1 arcsec"')
+    add("--min-membership", type=float, metavar="P", help="cut on membership, in place of weights")
+    add("--galaxy", metavar="NAME", help="which to take from a file of several")
+    add("--name", help="the galaxy's name (default: the file's)")
+
+    add = parser.add_argument_group("J- and D-factors").add_argument
+    add("--r-max", metavar="VALUE", help='print them, for a halo that ends here, such as "2 kpc"')
+    add("--angle", metavar="VALUE", help='the cone\'s half-angle (default: "0.5 deg")')
     _run(parser)
 
 

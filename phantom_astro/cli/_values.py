@@ -48,6 +48,27 @@ def quantities(arguments: Namespace, **examples: str) -> dict[str, u.Quantity]:
     return found
 
 
+def sky_position(text: str) -> Any:
+    """The SkyCoord of --centre: degrees if decimal, and otherwise hours of right ascension."""
+    from astropy.coordinates import SkyCoord
+
+    words = re.split(r"[\s,]+", text.strip().replace("\u2212", "-"))
+    try:
+        if len(words) == 2 and not re.search("[:hdm]", text):
+            return SkyCoord(*map(float, words), unit=u.deg)
+        if len(words) in (2, 6):
+            half = len(words) // 2
+            ra, dec = " ".join(words[:half]), " ".join(words[half:])
+            if re.search("[: hd]", ra):
+                return SkyCoord(ra, dec, unit=(u.deg if "d" in ra else u.hourangle, u.deg))
+    except (ValueError, u.UnitsError):
+        pass
+    raise InputError(
+        '--centre must be RA and Dec, as in "39.9583 -34.4997" (degrees) '
+        f'or "02:39:50 -34:29:59", but is {text!r}.'
+    )
+
+
 def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     """The KEY=VALUE entries of a repeatable option."""
     found: dict[str, str] = {}

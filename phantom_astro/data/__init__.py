@@ -1,8 +1,9 @@
-"""Observed and simulated data: rotation curves, SPARC and binned density profiles."""
+"""Observed and simulated data: rotation curves, stellar velocities, shapes and densities."""
 
 from ._curve import RotationCurve
 from ._density_file import read_density_profile
 from ._shear_catalogue import ShearCatalogue
 from ._sparc import SPARC
+from ._stars import StellarVelocities
 
-__all__ = ["SPARC", "RotationCurve", "ShearCatalogue", "read_density_profile"]
+__all__ = ["SPARC", "RotationCurve", "ShearCatalogue", "StellarVelocities", "read_density_profile"]

@@ -2,6 +2,7 @@
 
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._catalogue.run import fit_catalogue
+from ._fitters.dispersion import DispersionFitter
 from ._fitters.lensing import LensingFitter
 from ._fitters.m22_scan import M22Scan, scan_m22
 from ._fitters.profile import ProfileFitter
@@ -17,6 +18,7 @@ from ._results.result import FitResult
 from ._results.result import _Best as _Best
 
 __all__ = [
+    "DispersionFitter",
     "FitResult",
     "LensingFitter",
     "Likelihood",

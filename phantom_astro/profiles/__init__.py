@@ -8,6 +8,7 @@ from ._models.core_nfw import CoreNFWProfile
 from ._models.dc14 import DC14Profile
 from ._models.dk14 import DK14Profile
 from ._models.einasto import EinastoProfile
+from ._models.exponential import ExponentialProfile
 from ._models.gnfw import GeneralizedNFWProfile
 from ._models.ground_state import GroundStateProfile
 from ._models.hernquist import HernquistProfile
@@ -29,6 +30,7 @@ __all__ = [
     "DC14Profile",
     "DK14Profile",
     "EinastoProfile",
+    "ExponentialProfile",
     "GeneralizedNFWProfile",
     "GroundStateProfile",
     "HernquistProfile",

@@ -2,6 +2,7 @@
 
 from ._base import Profile
 from ._engine.evaluation import finite_values, warn_if_changed
+from ._engine.jeans_stars import StarVariances
 from ._engine.quadrature import shell_mass
 from ._engine.searches import TOWARDS_CENTRE, limit_of
 from ._lookup import look_up
@@ -19,6 +20,7 @@ __all__ = [
     "TOWARDS_CENTRE",
     "Core",
     "Profile",
+    "StarVariances",
     "core_density",
     "core_mass",
     "core_strength",

@@ -12,6 +12,7 @@ SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - {EXAMPLES / "common.py"})
 DATA = {
     "fit_cluster_lensing.py": "des_y1_lensing",
     "fit_galaxy_shapes.py": "shear/shear_a1703.dat",
+    "fit_dwarf_spheroidal.py": "dwarfs/for_justin1_spec.dat",
     "fit_simulated_halo.py": "fdm_halo/DensTableExample",
 }
 

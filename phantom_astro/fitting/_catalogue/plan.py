@@ -11,13 +11,14 @@ from ...cosmology._api import as_cosmology
 from ...exceptions import InputError, PhantomError
 from ...halo._api import option_defaults, option_names, profile_class
 from .._fitters.base import Fitter
+from .._fitters.dispersion import DispersionFitter
 from .._fitters.rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
 from .._priors.marginals import UnknownParameterError, as_choices
 
 Key = tuple[str, str]  # galaxy and model
 
 #: The fitters of one galaxy's data. Each takes (data, model, **keywords), and sets `_arguments`.
-FITTERS: tuple[type[Fitter], ...] = (RotationCurveFitter,)
+FITTERS: tuple[type[Fitter], ...] = (RotationCurveFitter, DispersionFitter)
 
 
 def by_name(galaxies: Any) -> Mapping[str, Any]:
