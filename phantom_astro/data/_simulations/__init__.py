@@ -1,0 +1,1 @@
+"""Simulation output: particles, snapshots and grids."""
