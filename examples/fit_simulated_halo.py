@@ -1,4 +1,4 @@
-"""The boson mass of a simulated fuzzy halo, by sampling and by the window scan."""
+"""The boson mass of a simulated fuzzy halo: by the window scan, and with two kinds of noise."""
 
 from common import data_argument, save
 
@@ -9,9 +9,10 @@ path = data_argument(
     "the disk-heating problem in https://github.com/gamer-project/gamer"
 )
 table = pa.read_density_profile(path)
-fitter = pa.ProfileFitter(table["r"], table["rho"], "soliton_nfw", name=path.name)
-print(fitter.scan(), end="\n\n")
+print(pa.ProfileFitter.from_table(table, "soliton_nfw", name=path.name).scan(), end="\n\n")
 
-fit = fitter.run(seed=1)
-print(fit)
+# The interference pattern ties neighbouring bins together, which the first fit ignores.
+for noise in ("independent", "correlated"):
+    fit = pa.ProfileFitter.from_table(table, "soliton_nfw", noise=noise, name=path.name).run(seed=1)
+    print(fit, end="\n\n")
 save(fit.plot()[0].figure)

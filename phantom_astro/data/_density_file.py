@@ -8,16 +8,37 @@ import numpy as np
 
 from .._boundary import has_dimension
 from .._constants import C_LIGHT, DENSITY, KM_S
+from ..exceptions import DataWarning, FileFormatError, _warn
 from ..io._api import PathLike, Role, Selection, error_names, read_table
 from ._curve_file import RADIUS_NAMES
+from ._simulations.tables import middles
+from ._stated import stated_redshift
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
 _ENERGY_DENSITY = u.GeV / u.cm**3
 _DENSITY_NAMES = ("rho", "dens", "density", "rhodm", "mass density")
+_EDGES = ("r_inner", "r_outer")
+#: What a fit needs to know of the grid that the shells were taken from.
+_OF_GRIDS = ("cell_kpc", "cell_xyz")
+
+
+def _edge_names(sides: str) -> tuple[str, ...]:
+    words = ("r", "radius", "edge")
+    return tuple(name for side in sides.split() for w in words for name in (w + side, side + w))
+
+
 _ROLES = (
-    Role("r", (*RADIUS_NAMES, "rmid", "rmean"), (u.kpc,), "positive"),
+    Role(
+        "r",
+        (*RADIUS_NAMES, "rmid", "rmean", "rbins", "rcentre", "rcenter"),
+        (u.kpc,),
+        "non-negative",
+    ),
+    Role("r_inner", _edge_names("inner in min lo low lower left start"), (u.kpc,), "non-negative"),
+    Role("r_outer", _edge_names("outer out max hi high upper up right end"), (u.kpc,), "positive"),
+    Role("count", ("count", "counts", "n", "np", "npart", "particles", "ncells"), (u.one,)),
     Role("rho", _DENSITY_NAMES, (DENSITY, _ENERGY_DENSITY)),
     Role("error", error_names(_DENSITY_NAMES), (DENSITY, _ENERGY_DENSITY), "non-negative"),
 )
@@ -35,18 +56,20 @@ def read_density_profile(
     ----------
     path : path-like
     columns : dict, optional
-        For "r", "rho" or "error", the column's name or its number counted from 1; None leaves
-        the errors out. Needed only where the header does not settle it.
+        For "r", "rho", "error", the shells' edges "r_inner" and "r_outer", or their "count" of
+        particles, the column's name or its number counted from 1; None leaves one out. Needed
+        only where the header does not settle it.
     units : dict, optional
         Units, under the same keys, for columns whose header states none. The one for "rho" also
-        serves its error.
+        serves its error, and the one for "r" the edges.
 
     Returns
     -------
     QTable
-        Columns "r", "rho" and, if the file has errors, "error": the arguments of
-        `ProfileFitter`. They are sorted by radius and keep the file's units, h included.
-        Empty bins are kept; the fitter drops them.
+        For `ProfileFitter.from_table`: "r", "rho" and whichever of the others the file has;
+        "count" only beside edges, and "r" is their geometric mean if the file has none. The rows
+        are sorted by radius and keep the file's units, h included. Empty bins are kept. A redshift
+        that the file states is ``meta["z"]``.
 
     Raises
     ------
@@ -59,7 +82,7 @@ def read_density_profile(
     selection = Selection(table, _ROLES, columns, units)
     if not table.names and table.width == 2:
         selection.assume(r=0, rho=1)
-    found = {"r": selection.required("r"), "rho": _as_mass(selection.required("rho"))}
+    found = _radii(selection) | {"rho": _as_mass(selection.required("rho"))}
     if (error := selection.errors("error", like="rho")) is not None:
         if (zero := np.flatnonzero((error.value == 0) & (found["rho"].value > 0))).size:
             raise table.error(
@@ -68,7 +91,79 @@ def read_density_profile(
                 next(iter(selection.candidates("error")), None),
             )
         found["error"] = _as_mass(error)
-    return QTable(found)[table.sorting(selection.candidates("r")[0])]
+    if "r_inner" in found and (count := _counts(selection)) is not None:
+        found["count"] = count
+    meta = {key.lower(): value for key, value in table.meta.items() if key.lower() in _OF_GRIDS}
+    meta |= {} if (z := stated_redshift(table)) is None else {"z": z}
+    order = table.sorting(selection.candidates("r_outer" if "r_outer" in found else "r")[0])
+    bins = QTable(found, meta=meta)[order]
+    if "r_inner" in found or bins["r"][0].value > 0:
+        return bins
+    _warn(f"{table.source} has a row at r = 0, which is dropped.", DataWarning)
+    return bins[1:]
+
+
+def _radii(selection: Selection) -> dict[str, u.Quantity]:
+    """The column "r", and the edges if the file has them."""
+    table, has_r = selection.table, bool(selection.candidates("r"))
+    sides = [key for key in _EDGES if selection.candidates(key)]
+    if not has_r and len(sides) < 2:
+        raise selection.missing("r", ", or both r_inner and r_outer")
+    found = {"r": selection.required("r")} if has_r else {}
+    if not sides:
+        return found
+    try:
+        return _with_edges(selection, found.get("r"))
+    except FileFormatError as error:
+        if not has_r or not selection.chosen.keys().isdisjoint(sides):
+            raise
+        # Columns such as "rmax" may mean something else.
+        text = f"No edges are read from {table.source}, so a fit takes the model at r. {error}"
+        _warn(text, DataWarning)
+        return found
+
+
+def _with_edges(selection: Selection, r: u.Quantity | None) -> dict[str, u.Quantity]:
+    table, like = selection.table, "r"
+    edges = {}
+    for key in _EDGES:
+        if (edge := selection.optional(key, like=like)) is None:
+            raise selection.missing(key)
+        edges[key], like = edge, like if r is not None else key
+    inner, outer = edges.values()
+    if not all(
+        inner.unit.is_equivalent(other.unit) for other in (outer, inner if r is None else r)
+    ):
+        raise table.error("some of the radii and edges are in units with h, and some are not.")
+    r = middles(inner.value, outer.to_value(inner.unit)) * inner.unit if r is None else r
+    # Files round their radii, and may list an empty shell at 0.
+    astray = (inner >= outer) | ((r.value > 0) & (r < 0.999 * inner)) | (r > 1.001 * outer)
+    if astray.any():
+        row = int(astray.argmax())
+        raise table.error(
+            f"the edges {inner[row]:g} and {outer[row]:g} do not enclose a shell at {r[row]:g}. "
+            "Correct the row, or choose other columns as r_inner and r_outer.",
+            row,
+        )
+    return {"r": r} | edges
+
+
+def _counts(selection: Selection) -> Any:
+    """The numbers of particles or cells. A column "n" of other numbers is something else."""
+    table, found = selection.table, selection.candidates("count")
+    if len(found) > 1:
+        raise table.error(
+            f"columns {' and '.join(map(table.label, found))} could each be the count. Choose "
+            "with columns={'count': NUMBER} (command line: --column count=NUMBER)."
+        )
+    if not found or table.unit(found[0]) is not None:
+        return None
+    values = table.numbers(found[0], "non-negative")
+    if not (broken := values % 1 != 0).any():
+        return values.astype(np.int64)
+    if "count" in selection.chosen:
+        raise table.error("a count must be a whole number.", int(broken.argmax()), found[0])
+    return None
 
 
 def _as_mass(density: u.Quantity) -> u.Quantity:

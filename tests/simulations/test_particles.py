@@ -99,6 +99,7 @@ def test_a_lone_halo_in_a_box_needs_no_guess():
         assert_allclose(found - where, alone, atol=0.1)  # 1% of r_s; the shot noise is 0.1
 
 
+@pytest.mark.slow
 def test_shot_noise_with_unequal_masses_is_the_scatter():
     rng, edges = np.random.default_rng(2), [20, 60] * u.kpc
     rows = [nfw_halo(rng, 300, heavy=1 / 11).density_profile(edges)[0] for _ in range(300)]
@@ -197,6 +198,7 @@ def test_particles_own_their_arrays_and_pickle():
     assert repr(halo) == "<Particles: 200 of 2 Msun, at z = 1>"
 
 
+@pytest.mark.slow
 def test_memory_stays_under_twice_the_input():
     positions = nfw_positions(np.random.default_rng(8), 1_500_000, 20, 300).astype("f4") << u.kpc
     tracemalloc.start()
@@ -208,6 +210,7 @@ def test_memory_stays_under_twice_the_input():
     assert peak < 2 * positions.nbytes
 
 
+@pytest.mark.slow
 def test_arrays_of_pynbody():
     pynbody = oracle("pynbody")
     snapshot = pynbody.new(dm=200)
@@ -225,6 +228,7 @@ def test_arrays_of_pynbody():
         pa.Particles(snapshot["pos"], snapshot["mass"], snapshot["vel"])
 
 
+@pytest.mark.slow
 def test_arrays_of_yt():
     unyt = oracle("unyt")
     positions, mass = unyt.unyt_array(FEW, "Mpc"), unyt.unyt_quantity(3, "Msun")

@@ -80,6 +80,14 @@ def floats(
     return to_value(np.multiply(bare, np.float64(scale)) << unit, unit, name, domain=domain)
 
 
+def foreign_to_quantity(value: Any, unit: u.UnitBase, name: str) -> Any:
+    """An array of pynbody or yt as a Quantity; anything else as it is."""
+    if not is_foreign(value):
+        return value
+    bare, scale = _foreign(value, unit, name)
+    return bare * np.float64(scale) << unit
+
+
 def length(value: Any, name: str, h: float | None) -> float:
     """One positive length, in kpc."""
     return to_scalar(floats(value, u.kpc, name, h), name)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 #: Cells at a whole distance from the centre stay in their shell, whatever the rounding.
-ROUNDING = 1 - 1e-12
+_ROUNDING = 1 - 1e-12
 
 
 class DensityGrid(Frozen):
@@ -230,7 +230,7 @@ class DensityGrid(Frozen):
                 f"edges reaches {steps[-1] * self._size:g} kpc, but the largest sphere about the "
                 f"centre that the grid holds has {self.complete_radius:g}. Stay within that."
             )
-        peak, limits = self._peak, (steps * ROUNDING) ** 2
+        peak, limits = self._peak, (steps * _ROUNDING) ** 2
         ranges = [range(math.ceil(x - steps[-1]), math.floor(x + steps[-1]) + 1) for x in peak]
         sums = np.zeros((3, len(steps) + 1))
         for indices, values in slabs(self._parts, self._is_wave, ranges):
@@ -256,8 +256,19 @@ class DensityGrid(Frozen):
             {"rho": rho * DENSITY, "count": count.astype(np.int64)},
             z=self.z,
             cell_kpc=self._size,
-            cell_offset=(peak % 1).tolist(),
+            cell_xyz=(peak % 1).tolist(),
         )
+
+
+def cell_radii(offset: FloatArray, edges: FloatArray) -> tuple[FloatArray, Any]:
+    """The sorted radii of the cells around a centre, and where some edges fall among them.
+
+    All lengths are in cells, and `offset` is the centre's from the middle of one.
+    """
+    reach = math.ceil(np.max(edges, initial=0)) + 1
+    x, y, z = ((np.arange(-reach, reach + 1) - middle) ** 2 for middle in offset)
+    r2 = np.sort(((x[:, None] + y)[:, :, None] + z).ravel())
+    return np.sqrt(r2), np.searchsorted(r2, (edges * _ROUNDING) ** 2)
 
 
 def _remark_on_resolution(r: FloatArray, rho: FloatArray) -> None:

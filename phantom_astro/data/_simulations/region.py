@@ -7,13 +7,13 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, owned, with_unit
+from ..._boundary import FloatArray, owned, to_scalar, with_unit
 from ..._constants import KM_S
 from ..._frozen import Frozen
 from ...cosmology._api import Background, Cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from . import centring, radial
-from .arguments import bare_and_scale, epoch, floats, hubble, spelled
+from .arguments import bare_and_scale, epoch, floats, hubble, length, spelled
 from .cloud import Cloud
 from .shells import SHELLS, Shells
 
@@ -164,10 +164,7 @@ class Region(Frozen):
                 )
         return centre
 
-    def _epoch(self, cosmo: Any, z: Any) -> tuple[Background, float]:
-        cosmo, z = epoch(cosmo, z)
-        if z is not None and self.z is not None:
-            refuse_other_redshift(z, self.z, "the particles are")
+    def _compare(self, cosmo: Cosmology | None) -> None:
         if cosmo is not None and self.cosmo is not None:
             ours, theirs = ((c.H0.value, c.Om0) for c in (self.cosmo, cosmo))
             if not np.allclose(ours, theirs, rtol=0.01):
@@ -176,6 +173,12 @@ class Region(Frozen):
                     "and {:.4g}. Leave cosmo out to use theirs.".format(*theirs, *ours),
                     DataWarning,
                 )
+
+    def _epoch(self, cosmo: Any, z: Any) -> tuple[Background, float]:
+        cosmo, z = epoch(cosmo, z)
+        if z is not None and self.z is not None:
+            refuse_other_redshift(z, self.z, "the particles are")
+        self._compare(cosmo)
         cosmo, z = self.cosmo if cosmo is None else cosmo, self.z if z is None else z
         if cosmo is None or z is None:
             missing = "cosmo" if cosmo is None else "z"
@@ -224,6 +227,31 @@ class Region(Frozen):
             )
 
 
+def unbinned_radii(
+    particles: Region, r_min: Any, r_max: Any, cosmo: Cosmology | None
+) -> tuple[FloatArray, float, tuple[float, float]]:
+    """The sorted radii within a user's range, those particles' one mass, and the range."""
+    h = hubble(cosmo)
+    particles._compare(cosmo)
+    low = to_scalar(floats(r_min, u.kpc, "r_min", h, "non-negative"), "r_min")
+    if low >= (high := length(r_max, "r_max", h)):
+        raise InputError(f"The range is empty: r_min = {r_min} must be below r_max = {r_max}.")
+    particles._check_reach(high, "r_max")
+    radii, lightest, heaviest = [np.empty(0)], math.inf, 0.0
+    # A particle that was chosen as the centre says nothing of the density there.
+    for rows, _, r in particles._shells.between(max(low, 1e-150), high):
+        mass = particles._cloud.mass(rows)
+        lightest, heaviest = mass.min(initial=lightest), mass.max(initial=heaviest)
+        radii.append(r)
+    particles._refuse_empty(sum(map(len, radii)), low, high)
+    if heaviest > lightest * (1 + 1e-5):
+        raise InputError(
+            f"An unbinned fit needs particles of one mass, but these run from {lightest:g} to "
+            f"{heaviest:g} Msun. Use one type, or fit their density_profile with from_table."
+        )
+    return np.sort(np.concatenate(radii)), float(lightest), (low, high)
+
+
 def refuse_other_redshift(z: float, known: float, whose: str) -> None:
     """Insist that a user's redshift is the data's, but for rounding."""
     if abs(z - known) > 0.005 * (1 + known):
@@ -249,7 +277,7 @@ def copied_cloud(
     positions: Any, masses: Any, velocities: Any, box: FloatArray | None, h: float | None
 ) -> Cloud:
     """A user's arrays, checked and copied."""
-    x, length = _copied(positions, u.kpc, "positions", h)
+    x, size = _copied(positions, u.kpc, "positions", h)
     m, mass = _copied(masses, u.Msun, "masses", h)
     v, speed = (None, 1.0) if velocities is None else _copied(velocities, KM_S, "velocities", h)
     if x.ndim != 2 or x.shape[1] != 3:
@@ -264,7 +292,7 @@ def copied_cloud(
         )
     if v is not None and v.shape != x.shape:
         raise InputError(f"velocities needs the shape of positions, {x.shape}, but has {v.shape}.")
-    return Cloud(x, m, v, (length, mass, speed), box)
+    return Cloud(x, m, v, (size, mass, speed), box)
 
 
 def _copied(value: Any, unit: u.UnitBase, name: str, h: float | None) -> tuple[Any, float]:

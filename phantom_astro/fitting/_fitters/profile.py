@@ -1,22 +1,24 @@
-"""Fits of a profile to binned densities."""
+"""Fits of a profile to binned densities, or to particles."""
 
-import math
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import astropy.units as u
-import numpy as np
 
-from ..._boundary import FloatArray, to_scalar, to_value
-from ..._constants import DENSITY
-from ...cosmology._api import as_cosmology
+from ..._boundary import to_redshift, to_scalar, to_value
+from ..._registry import choose
+from ...data import Particles
+from ...data._api import epoch, refuse_other_redshift, unbinned_radii
 from ...exceptions import DataWarning, InputError, _warn
 from ...profiles import Profile, SolitonNFWComposite
-from .._haloes import ProfileHalo
 from .._likelihoods.bins import enough_bins
-from .._likelihoods.density import DensityLikelihood
+from .._likelihoods.counts import PoissonLikelihood, UnbinnedLikelihood
+from .._likelihoods.density import DensityLikelihood, ProfileLikelihood
+from .._likelihoods.density_data import Binned, table_columns, table_meta
 from .._model import Model
+from .._priors.marginals import as_choices
 from .base import Fitter
+from .profile_halo import halo_for
 from .window_scan import WindowScan, scan_windows
 
 SCAN_KEY = "composite_numerical"
@@ -27,6 +29,7 @@ class ProfileFitter(Fitter):
 
     No starting guess is needed. Densities and radii of the profile get log-uniform priors that
     reach well beyond the data, and shape parameters uniform ones; ``print(fitter)`` lists them.
+    See also `from_table` and `from_particles`.
 
     Parameters
     ----------
@@ -42,15 +45,36 @@ class ProfileFitter(Fitter):
         Gaussian errors: of the density if they are densities, of its logarithm if in ``u.dex``.
         Without them the parameter "scatter", in dex, is fitted too.
     r_min, r_max : Quantity, optional
-        The range to fit.
+        The range of `r` to fit.
     cosmo : Cosmology, optional
         It allows input in h units.
     parameters : dict, optional
-        A prior, or a value to hold, for any parameter by name.
+        A prior, or a value to hold, for any parameter by name. If you name "M" or
+        "concentration", those two are fitted in place of the profile's density and scale radius,
+        and mean what they do in `Halo.profile`.
     name : str, optional
         For titles.
-    junction, components : optional
-        As in `Posterior`. At a chosen junction, continuity fixes "rho_s".
+    edges : Quantity or pair of Quantity, optional
+        The shells' edges, one more than there are bins, or (inner, outer). The model is then
+        averaged over each shell; otherwise it is taken at `r`.
+    z : float, optional
+        The redshift. With `cosmo`, the result has "M", "radius", and "concentration", which is
+        that radius over the profile's scale radius.
+    mdef : str, optional
+        Their definition; by default "200c".
+    noise : {"independent", "correlated"}, optional
+        "correlated" adds the covariance A^2 exp(-|ln(r_i / r_j)| / l) in log density, and fits
+        "noise_amplitude" A, in dex, and "noise_length" l. It stands for subhaloes, or for the
+        interference pattern of a fuzzy halo.
+    components, **options
+        As in `Posterior`. At a chosen `junction`, continuity fixes "rho_s".
+
+    Examples
+    --------
+    >>> edges = [1, 3, 10, 30] * u.kpc
+    >>> rho = [9e7, 1.2e7, 1e6] * u.Msun / u.kpc**3
+    >>> ProfileFitter([2, 6, 20] * u.kpc, rho, "nfw", edges=edges).posterior.names
+    ('rho_s', 'r_s', 'scatter')
     """
 
     _scans: bool
@@ -67,18 +91,116 @@ class ProfileFitter(Fitter):
         cosmo: Any = None,
         parameters: Mapping[str, Any] | None = None,
         name: str = "",
-        junction: str | float = "crossing",
+        edges: Any = None,
+        z: float | None = None,
+        mdef: str | None = None,
+        noise: str = "independent",
         components: Mapping[str, Profile] | None = None,
+        **options: Any,
     ) -> None:
-        cosmo = None if cosmo is None else as_cosmology(cosmo)
+        columns = {"r": r, "rho": rho, "error": error, "edges": edges}
+        data = _binned_likelihood(columns, noise, r_min, r_max, cosmo, z, name)
+        self._begin(data, model, cosmo, mdef, parameters, components, **options)
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        model: Any = None,
+        *,
+        noise: str | None = None,
+        r_min: u.Quantity | None = None,
+        r_max: u.Quantity | None = None,
+        cosmo: Any = None,
+        z: float | None = None,
+        name: str = "",
+        **options: Any,
+    ) -> Self:
+        """Fit a table from a `density_profile` method, or from `read_density_profile`.
+
+        The model is averaged over the table's shells, or over a grid's cells in them.
+
+        Parameters
+        ----------
+        table : QTable
+            With "r" and "rho", and optionally "r_inner" and "r_outer", "error" and "count".
+        model : str or type, optional
+        noise : {"poisson", "independent", "correlated"}, optional
+            The default is "poisson" if the table counts particles in shells, and otherwise
+            "independent". "poisson" is unbiased however sparse the shells are, uses the empty
+            ones, and reports its deviance as chi2. The other two are Gaussian.
+        z : float, optional
+            By default the table's own, if its ``meta`` has one.
+        r_min, r_max, cosmo, name, **options
+            The other keywords of `ProfileFitter`.
+        """
+        columns, stated = table_columns(table), table_meta(table).get("z")
+        if twice := options.keys() & {"error", "edges"}:
+            raise InputError(f"{twice.pop()} comes from the table. Put it into its columns.")
+        z = _own_redshift(z, stated, "the table is")
+        data = _binned_likelihood(columns, noise, r_min, r_max, cosmo, z, name)
+        return cls.__new__(cls)._begin(data, model, cosmo, **options)
+
+    @classmethod
+    def from_particles(
+        cls,
+        particles: Particles,
+        model: Any = None,
+        *,
+        r_min: u.Quantity,
+        r_max: u.Quantity,
+        cosmo: Any = None,
+        z: float | None = None,
+        name: str = "",
+        **options: Any,
+    ) -> Self:
+        """Fit the radius of every particle, without bins.
+
+        With particles of mass m, ln L = sum ln(4 pi r^2 rho / m) - [M(r_max) - M(r_min)] / m.
+        The time does not grow with their number.
+
+        Parameters
+        ----------
+        particles : Particles
+            Those within the range must share one mass.
+        model : str or type, optional
+        r_min, r_max : Quantity
+            The range, such as the convergence radius to the overdensity radius.
+        cosmo, z : optional
+            By default the particles' own.
+        name, **options
+            `mdef`, `parameters` and the other keywords of `ProfileFitter`.
+        """
+        if not isinstance(particles, Particles):
+            raise InputError(f"particles must be Particles, but is a {type(particles).__name__}.")
+        if idle := options.keys() & {"error", "edges", "noise"}:
+            raise InputError(f"{idle.pop()} has no use without bins. Fit a table with from_table.")
+        cosmo = particles.cosmo if cosmo is None else cosmo
+        cosmology, z = epoch(cosmo, _own_redshift(z, particles.z, "the particles are"))
+        radii, mass, limits = unbinned_radii(particles, r_min, r_max, cosmology)
+        data = UnbinnedLikelihood(radii, mass, limits, cosmology, z, str(name))
+        return cls.__new__(cls)._begin(data, model, cosmo, **options)
+
+    def _begin(
+        self,
+        data: ProfileLikelihood,
+        model: Any,
+        cosmo: Any,
+        mdef: str | None = None,
+        parameters: Any = None,
+        components: Any = None,
+        **options: Any,
+    ) -> Self:
         scans = isinstance(model, str) and model.lower() == SCAN_KEY
-        data = DensityLikelihood(r, rho, error, {"r_min": r_min, "r_max": r_max}, cosmo, str(name))
-        options = {} if junction == "crossing" else {"junction": junction}
+        if isinstance(junction := options.get("junction"), str) and junction == "crossing":
+            del options["junction"]
         model = "soliton_nfw" if scans else model
-        halo = ProfileHalo(model, cosmo, None, _spans(data._r, data._rho), options)
-        self._join(Model(halo, {"1": data}, parameters, components))
+        halo, chosen = halo_for(model, data, cosmo, mdef, as_choices(parameters), options)
+        self._join(Model(halo, {"1": data}, chosen, components))
         self._set(_scans=scans)
-        enough_bins(len(data._r), self.posterior.ndim, np.size(r))
+        count = data._n_points or 0
+        enough_bins(count, self.posterior.ndim, count)
+        return self
 
     def run(self, seed: int | None = None, **options: Any) -> Any:
         """Find the posterior's maximum, and sample until the chain has converged.
@@ -130,7 +252,7 @@ class ProfileFitter(Fitter):
             How often to raise `retry_bound` by 0.2 and scan again while the two do not cross.
         retry_bound : {"soliton_low", "soliton_high", "nfw_low", "nfw_high"}
         """
-        model, data = self.posterior._model, cast(DensityLikelihood, self.likelihood)
+        model, data = self.posterior._model, cast(ProfileLikelihood, self.likelihood)
         if not issubclass(model.halo.parametrisation.cls, SolitonNFWComposite):
             raise InputError(
                 f"scan() fits 'soliton_nfw', but this fitter's model is {self._key!r}."
@@ -139,12 +261,15 @@ class ProfileFitter(Fitter):
             raise InputError(
                 "scan() has no priors, fixed values, junction or components. Drop them, or sample."
             )
-        if data._error is not None:
+        if not isinstance(data, DensityLikelihood) or data._error is not None or data._correlated:
             _warn("scan() is unweighted, and does not use the errors.", DataWarning)
+        if data._bins.kind != "point":
+            _warn("scan() takes the model at each bin's radius, not over its shell.", DataWarning)
+        filled = data._rho > 0
         h = data._cosmo and data._cosmo._background.h
         result = scan_windows(
-            data._r,
-            data._rho,
+            data._bins.r[filled],
+            data._rho[filled],
             self._name,
             guess=None if r_c is None else to_scalar(to_value(r_c, u.kpc, "r_c", h=h), "r_c"),
             statistic=statistic,
@@ -158,11 +283,33 @@ class ProfileFitter(Fitter):
         return result
 
 
-def _spans(r: FloatArray, rho: FloatArray) -> dict[u.UnitBase, tuple[float, float]]:
-    """Far enough for a profile whose scale radius is at either end of its own range."""
-    shells = 4 * math.pi * rho * r**3
-    return {
-        u.kpc: (r[0] / 30, r[-1] * 30),
-        DENSITY: (rho.min() / 1e5, rho.max() * 1e6),
-        u.Msun: (shells.min() / 1e3, shells.max() * 1e6),
-    }
+def _own_redshift(z: Any, stated: Any, whose: str) -> Any:
+    """The user's redshift if it agrees with the data's, or else whichever there is."""
+    if z is not None and stated is not None:
+        refuse_other_redshift(to_scalar(to_redshift(z), "z"), float(stated), whose)
+    return stated if z is None else z
+
+
+def _binned_likelihood(
+    columns: dict[str, Any], noise: Any, r_min: Any, r_max: Any, cosmo: Any, z: Any, name: str
+) -> ProfileLikelihood:
+    cosmo, z = epoch(cosmo, z)
+    limits = {"r_min": r_min, "r_max": r_max}
+    data = Binned(**columns, limits=limits, h=cosmo and cosmo._background.h)
+    if noise is None:
+        noise = "poisson" if data.is_shot_noise else "independent"
+        if noise != "poisson" and data.count is not None and data.error is None and not data.grid:
+            _warn(
+                "The table's counts are not used, as they are not of particles of one mass in "
+                "shells. If they are a grid's cells, keep the table's meta, as ECSV and FITS do.",
+                DataWarning,
+            )
+    noise = choose("noise", noise, ("independent", "correlated", "poisson"))
+    if noise != "poisson":
+        return DensityLikelihood(data, noise == "correlated", cosmo, z, str(name))
+    if not data.is_shot_noise:
+        raise InputError(
+            "noise='poisson' needs from_table, and a table with edges, a 'count' of particles and, "
+            "unless they share one mass, their shot noise as 'error'."
+        )
+    return PoissonLikelihood(data, cosmo, z, str(name))

@@ -1,126 +1,73 @@
-"""The likelihood of binned densities."""
+"""The Gaussian likelihood of binned densities, and what the others of densities share with it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ..._boundary import FloatArray, Floats, as_quantity, owned, to_value
+from ..._boundary import FloatArray, Floats, owned
 from ..._constants import DENSITY
-from ...cosmology._api import Cosmology
-from ...exceptions import DataWarning, InputError, _warn
+from ...cosmology._api import Cosmology, MassDefinition
+from ...exceptions import InputError
 from ...profiles import Profile, SolitonNFWComposite
-from .._priors.distributions import LogUniform
+from .._priors.distributions import LogNormal, LogUniform
 from .._priors.marginals import Parameter, Values
+from .averages import Cells, Points, Shells
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
-from .bins import enough_bins, rows_in_range, same_length
+from .density_data import Binned
+from .noise import CORRELATED_REFERENCE, correlated_part, innovations
 
 #: A model that underflows at one bin is a very poor fit there, but not an impossible one.
-_FLOOR = 1e-280
+FLOOR = 1e-280
+#: The medians of the correlated noise's amplitude in dex and length in ln r, and their widths.
+_AMPLITUDE, _LENGTH, _NOISE_DEX = 0.05, 0.5, 0.5
+_DENSE_POINTS = 2000
 
 
-class DensityLikelihood(BuiltInLikelihood):
-    """Gaussian in the density in Msun/kpc^3, or in its log10. The arguments are the fitter's."""
+class ProfileLikelihood(BuiltInLikelihood):
+    """A likelihood that can be shown as densities in bins."""
 
-    _r: FloatArray
+    _bins: Points
     _rho: FloatArray
-    _error: FloatArray | None
-    _in_log: bool
+    #: The mass that its fitter reports, if any.
+    _definition: MassDefinition | None = None
 
-    def __init__(
-        self,
-        r: u.Quantity,
-        rho: u.Quantity,
-        error: u.Quantity | None,
-        limits: dict[str, Any],
-        cosmo: Cosmology | None,
-        name: str,
+    def _place(
+        self, bins: Points, rho: FloatArray, cosmo: Cosmology | None, z: float | None, name: str
     ) -> None:
-        h = None if cosmo is None else cosmo._background.h
-        in_log = error is None or _is_dex(getattr(error, "unit", None))
-        radius = _with_gaps(r, u.kpc, "r", h)
-        density = _with_gaps(rho, DENSITY, "rho", h)
-        sigma = (
-            None if error is None else _with_gaps(error, u.dex if in_log else DENSITY, "error", h)
-        )
-        if sigma is not None and not sigma.ndim:
-            sigma = np.full(density.shape, sigma)
-        same_length(r=radius, rho=density, error=sigma)
-        if (radius < 0).any():
-            raise InputError(f"r must not be negative, but reaches {np.nanmin(radius):g} kpc.")
-
-        rows = rows_in_range(
-            np.nan_to_num(radius), limits, lambda x, label: to_value(x, u.kpc, label, h=h)
-        )
-        filled = (radius[rows] > 0) & (density[rows] > 0)
-        if not filled.all():
-            _warn(
-                f"{np.sum(~filled)} of {len(rows)} bins are empty or not positive, and were "
-                f"dropped; the first is at index {rows[~filled].min()}.",
-                DataWarning,
-            )
-        rows = rows[filled]
-        enough_bins(len(rows), 3, len(radius))
-        if sigma is not None and not (usable := sigma[rows] > 0).all():
-            first = rows[~usable].min()
-            raise InputError(
-                f"error must be positive, but error[{first}] = {sigma[first]:g}. Correct it, or "
-                "leave the errors out to fit a scatter."
-            )
-        self._set(_r=owned(radius[rows]), _rho=owned(density[rows]), _in_log=bool(in_log))
-        self._set(_error=None if sigma is None else owned(sigma[rows]), _cosmo=cosmo, name=name)
-        errors = np.ones(len(rows)) if sigma is None else sigma[rows]
-        self._set(_n_points=len(rows), _constant=gaussian_constant(errors))
-
-    def _nuisance(self) -> list[Parameter]:
-        scatter = Parameter("scatter", u.one, LogUniform(1e-4, 3.0), positive=True)
-        return [scatter] if self._error is None else []
-
-    def _sigma(self, p: Values) -> Floats:
-        return p["scatter"] if self._error is None else self._error
-
-    def _residuals(self, profile: Profile, p: Values) -> FloatArray:
-        model = np.atleast_2d(profile._density(self._r))
-        if self._in_log:
-            return np.log10(self._rho / np.maximum(model, _FLOOR)) / self._sigma(p)
-        return (self._rho - model) / self._sigma(p)
-
-    def _chi2(self, profile: Profile, p: Values) -> FloatArray:
-        residuals = self._residuals(profile, p)
-        return np.einsum("ij,ij->i", residuals, residuals)
-
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
-        width = len(self._r) * np.log(p["scatter"][:, 0]) if self._error is None else 0.0
-        return -0.5 * self._chi2(profile, p) - width
-
-    def _errors_are_fitted(self, free: set[str]) -> bool:
-        return "scatter" in free
+        self._set(_bins=bins, _rho=owned(rho), _n_points=len(rho), _cosmo=cosmo, z=z, name=name)
 
     def _notes(self, best: Prediction) -> list[str]:
-        misfit = self._residuals(best.profile, best.nuisance)[0]
-        # Independent residuals keep this within 1 / sqrt(bins) of zero.
-        correlation = misfit[1:] @ misfit[:-1] / (misfit @ misfit)
-        if not correlation > 4 / math.sqrt(len(misfit)):
+        if self._definition is None or self._cosmo is None:
+            return []
+        density = self._definition.density(self._cosmo._background, np.float64(self.z or 0))
+        radius, name = np.ravel(best.profile._overdensity_radius(density))[0], self._definition.name
+        if np.isnan(radius):
+            return [f"The best profile nowhere has the mean density of {name}, and so no M{name}."]
+        if radius < 1.2 * self._bins.reach:
             return []
         return [
-            f"Residuals of neighbouring bins are correlated ({correlation:.2f}), but the fit "
-            "takes them as independent, so its intervals are too narrow."
+            f"The data end at {self._bins.reach:.3g} kpc, so R{name} = {radius:.3g} kpc and its "
+            "mass are extrapolated."
         ]
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
-        grid = np.geomspace(self._r[0], self._r[-1], 200)
+    def _figure(
+        self, best: Prediction, draws: Prediction, error: Floats, residual: Floats, **more: Any
+    ) -> Curves:
+        r = self._bins.r
+        grid = np.geomspace(r[0], r[-1], 200)
         parts = dict(best.parts) if len(best.parts) > 1 else {}
         if isinstance(halo := best.parts["halo"], SolitonNFWComposite):
             parts |= {"soliton": halo.soliton, "NFW": halo.nfw}
-        sigma = self._sigma(best.nuisance)
         return Curves(
-            x=self._r * u.kpc,
+            x=r * u.kpc,
             y=self._rho * DENSITY,
-            error=math.log(10) * sigma * self._rho if self._in_log else sigma,
-            model=best.profile._density(self._r),
-            residual=self._residuals(best.profile, best.nuisance),
+            error=error,
+            model=self._bins.density(best.profile),
+            residual=residual,
             grid=grid,
             line=best.profile._density(grid),
             draws=draws.profile._density(grid),
@@ -129,10 +76,156 @@ class DensityLikelihood(BuiltInLikelihood):
             components={label: part._density(grid) for label, part in parts.items()},
             x_scale="log",
             y_scale="log",
+            **more,
         )
 
     def _data(self) -> QTable:
-        table = QTable({"r": self._r * u.kpc, "rho": self._rho * DENSITY})
+        bins = self._bins
+        table = QTable({"r": bins.r * u.kpc})
+        if isinstance(bins, Shells):
+            table["r_inner"], table["r_outer"] = bins.inner * u.kpc, bins.outer * u.kpc
+        if isinstance(bins, Cells):
+            table.meta.update(cell_kpc=bins.size, cell_xyz=bins.offset.tolist())
+        table["rho"] = self._rho * DENSITY
+        return table
+
+
+def correlation_notes(misfit: FloatArray) -> list[str]:
+    """A sentence if residuals that were taken as independent are not."""
+    # Independent residuals keep this within 1 / sqrt(bins) of zero.
+    correlation = misfit[1:] @ misfit[:-1] / (misfit @ misfit)
+    if not correlation > 4 / math.sqrt(len(misfit)):
+        return []
+    return [
+        f"Residuals of neighbouring bins are correlated ({correlation:.2f}), but the fit takes "
+        "them as independent, so its intervals are too narrow. Use noise='correlated'."
+    ]
+
+
+class DensityLikelihood(ProfileLikelihood):
+    """Gaussian in the density in Msun/kpc^3, or in its log10.
+
+    Correlated noise is in log10, with the covariance
+    noise_amplitude^2 exp(-|ln(r_i / r_j)| / noise_length).
+    """
+
+    _error: FloatArray | None
+    _in_log: bool
+    _correlated: bool
+    _remedy = "Try another profile, or noise='correlated'."
+
+    def __init__(
+        self, data: Binned, correlated: bool, cosmo: Cosmology | None, z: float | None, name: str
+    ) -> None:
+        rows = data.kept(data.rho > 0, "empty or not positive")
+        error = None if data.error is None else data.error[rows]
+        if error is not None and not (error > 0).all():
+            first = rows[~(error > 0)].min()
+            raise InputError(
+                f"error must be positive, but error[{first}] = {error[rows == first][0]:g}. "
+                "Correct it, or leave the errors out to fit a scatter."
+            )
+        if error is not None and correlated and not data.in_dex:
+            error = error / (math.log(10) * data.rho[rows])
+        self._place(data.bins(rows), data.rho[rows], cosmo, z, name)
+        self._set(_error=None if error is None else owned(error), _correlated=correlated)
+        self._set(_in_log=bool(error is None or data.in_dex or correlated))
+        self._set(_constant=gaussian_constant(np.ones(len(rows)) if error is None else error))
+        self._set(references=(CORRELATED_REFERENCE,) * correlated)
+
+    def _nuisance(self) -> list[Parameter]:
+        found = []
+        if self._error is None:
+            # Correlated noise can take up all the scatter, which must then not run to a bound.
+            prior = LogNormal(_AMPLITUDE / 10, 1.0) if self._correlated else LogUniform(1e-4, 3.0)
+            found.append(Parameter("scatter", u.one, prior, positive=True))
+        if self._correlated:
+            found += [
+                Parameter("noise_amplitude", u.one, LogNormal(_AMPLITUDE, _NOISE_DEX)),
+                Parameter("noise_length", u.one, LogNormal(_LENGTH, _NOISE_DEX), positive=True),
+            ]
+        return found
+
+    def _sigma(self, p: Values) -> Floats:
+        return p["scatter"] if self._error is None else self._error
+
+    def _difference(self, profile: Profile) -> FloatArray:
+        model = self._bins.density(profile)
+        return np.log10(self._rho / np.maximum(model, FLOOR)) if self._in_log else self._rho - model
+
+    def _misfit(self, profile: Profile, p: Values) -> tuple[FloatArray, Floats]:
+        """Data less model as independent unit Gaussians, and the ln det C that is not constant."""
+        difference, sigma = self._difference(profile), self._sigma(p)
+        if not self._correlated:
+            fitted = self._error is None
+            return difference / sigma, 2 * len(self._rho) * np.log(sigma[:, 0]) if fitted else 0.0
+        noise = p["noise_amplitude"], p["noise_length"]
+        difference = np.broadcast_to(difference, (len(noise[0]), len(self._rho)))
+        misfit, log_determinant = innovations(difference, np.log(self._bins.r), sigma**2, *noise)
+        return misfit, log_determinant - (0 if self._error is None else 2 * np.log(sigma).sum())
+
+    def _chi2(self, profile: Profile, p: Values) -> FloatArray:
+        return np.square(self._misfit(profile, p)[0]).sum(axis=1)
+
+    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+        misfit, log_determinant = self._misfit(profile, p)
+        return -0.5 * (np.einsum("ij,ij->i", misfit, misfit) + log_determinant)
+
+    def _errors_are_fitted(self, free: set[str]) -> bool:
+        return not free.isdisjoint({"scatter", "noise_amplitude"})
+
+    def _notes(self, best: Prediction) -> list[str]:
+        notes, r = super()._notes(best), self._bins.r
+        if not self._correlated:
+            notes += correlation_notes(self._misfit(*best[:2])[0][0])
+        elif best.nuisance["noise_length"].item() > math.log(r[-1] / r[0]) / 2:
+            notes.append(
+                "The noise is correlated over most of the range, so it also shifts the profile as "
+                "a whole: the model's densities and mass can lie well off the halo's own."
+            )
+        return notes if isinstance(self._bins, Shells) else notes + self._width_notes(best)
+
+    def _width_notes(self, best: Prediction) -> list[str]:
+        """A sentence if the best profile, averaged over shells, would fit differently."""
+        r, first = np.unique(self._bins.r, return_index=True)
+        if len(r) < 3:
+            return []
+        shift = (Shells.around(r).density(best.profile) / best.profile._density(r))[0] - 1
+        sigma = self._sigma(best.nuisance) * (math.log(10) if self._in_log else 1 / self._rho)
+        sigma = np.broadcast_to(np.ravel(sigma), self._rho.shape)
+        significance = np.linalg.norm(shift / sigma[first])
+        typical = float(np.median(np.abs(shift)))
+        if not (typical > 0.01 or (typical > 0.002 and significance > 3)):
+            return []
+        return [
+            "The bins are wide, and the model is taken at their radii. If they are means over "
+            f"shells, that is off by about {100 * typical:.2g}% and biases the fit: give edges."
+        ]
+
+    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
+        p, sigma = best.nuisance, self._sigma(best.nuisance)
+        curves = self._figure(
+            best,
+            draws,
+            math.log(10) * sigma * self._rho if self._in_log else sigma,
+            self._misfit(best.profile, p)[0],
+            residual_label="whitened\nresidual" if self._correlated else "residual",
+        )
+        if not self._correlated or len(self._rho) > _DENSE_POINTS:
+            return curves
+        wander = correlated_part(
+            self._difference(best.profile)[0],
+            np.log(self._bins.r),
+            np.broadcast_to(np.ravel(sigma) ** 2, self._rho.shape),
+            p["noise_amplitude"].item(),
+            p["noise_length"].item(),
+            np.log(curves.grid),
+        )
+        noisy = {"with correlated noise": curves.line * 10**wander}
+        return replace(curves, components={**curves.components, **noisy})
+
+    def _data(self) -> QTable:
+        table = super()._data()
         if self._error is not None and self._in_log:
             table["error_dex"] = self._error
         elif self._error is not None:
@@ -140,24 +233,8 @@ class DensityLikelihood(BuiltInLikelihood):
         return table
 
     def _settings(self) -> dict[str, Any]:
-        return {"residuals": "log" if self._in_log else "linear"}
-
-
-def _is_dex(unit: Any) -> bool:
-    """Whether errors are logarithmic. Those of a column of log densities carry its own unit."""
-    return getattr(unit, "function_unit", unit) == u.dex
-
-
-def _with_gaps(column: Any, unit: u.UnitBase, name: str, h: float | None) -> FloatArray:
-    """A user's column as floats in `unit`, with NaN where it is masked or NaN."""
-    mask = np.asarray(getattr(column, "mask", False))
-    if mask.any():
-        column = column.unmasked if hasattr(column, "unmasked") else column.filled(0)
-    if unit == u.dex:
-        column, unit = np.asarray(column) * u.one, u.one
-    column = as_quantity(column, name, unit)
-    gaps = mask | np.isnan(column.value)
-    values = to_value(
-        np.where(gaps, 0, column.value) * column.unit, unit, name, h=h, domain="finite"
-    )
-    return np.where(gaps, np.nan, values)
+        return {
+            "residuals": "log" if self._in_log else "linear",
+            "noise": "correlated" if self._correlated else "independent",
+            "average": self._bins.kind,
+        }
