@@ -186,15 +186,15 @@ def _point(centre: u.Quantity) -> str:
 
 
 def _headline(fit: FitResult) -> str:
-    """The medians that people quote, with half their 68% intervals."""
+    """The medians that people quote, with their 68% intervals."""
     labels = {"M": f"M{fit.settings.get('mdef')}", "concentration": "c"}
     labels = labels if "mdef" in fit.settings else {}
     labels |= {"r_c": "r_c", "m22": "m22"} if "m22" in fit.samples.colnames else {}
-    found = [
-        f"{labels[row['parameter']]} = {row['median']:.4g} +/- {(row['q84'] - row['q16']) / 2:.2g}"
-        f" {str(row['unit']).replace('solMass', 'Msun')}".rstrip()
-        for row in fit.summary()
-        if row["parameter"] in labels
-    ]
+    rows, found = {row["parameter"]: row for row in fit.summary()}, []
+    for name in filter(rows.__contains__, labels):
+        low, median, high = (rows[name][key] for key in ("q16", "median", "q84"))
+        unit = str(rows[name]["unit"]).replace("solMass", "Msun")
+        text = f"{labels[name]} = {median:.4g} (+{high - median:.2g} -{median - low:.2g}) {unit}"
+        found.append(text.rstrip())
     hint = [] if "mdef" in fit.settings else ["For M and c, add --cosmology and --z."]
-    return "\n".join([", ".join(found), *hint]).strip()
+    return "\n".join(found + hint)

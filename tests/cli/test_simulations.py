@@ -15,7 +15,7 @@ SPHERE = ("--centre", "5.9, 31.95, 11.4 Mpc/h", "--radius", "2.5 Mpc/h")
 
 
 def quoted(out, label):
-    return tuple(map(float, re.search(rf"\b{label} = (\S+) \+/- ([^\s,]+)", out).groups()))
+    return tuple(map(float, re.search(rf"\b{label} = (\S+) \(\+(\S+)", out).groups()))
 
 
 @pytest.mark.slow
