@@ -268,7 +268,7 @@ def test_a_core_two_cells_wide_comes_back(r_c):
         found.append(maximum(fitter, [1.2, 3]))
     what = "rho_c and r_c of a core on a grid"
     # The shifted centre is 0.004 cells off, which is all that remains.
-    assert_agrees(np.array(found), [1, r_c], 5e-4, what=what, source="the sampled core")
+    assert_agrees(np.array(found), [1, r_c], 1e-4, what=what, source="the sampled core")
 
 
 @pytest.mark.parametrize("centre", [(60.3, 59.8, 60.5), (60.5, 60.5, 60.5)])
