@@ -240,6 +240,9 @@ def test_arrays_of_yt():
     )
     with pytest.raises(pa.UnitError, match="does not convert"):
         pa.Particles(positions, positions[:, 0])
+    for arguments in ([mass], [1e12 * u.Msun, mass]):
+        with pytest.raises(pa.UnitError, match="unyt's unit 'Msun'"):
+            pa.Halo(*arguments, cosmo=PLANCK)
 
 
 def with_row(value):
