@@ -66,7 +66,7 @@ class ProfileFitter(Fitter):
         "correlated" adds the covariance A^2 exp(-|ln(r_i / r_j)| / l) in log density, and fits
         "noise_amplitude" A, in dex, and "noise_length" l. It stands for subhaloes, or for the
         interference pattern of a fuzzy halo.
-    components, **options
+    junction, components, **options
         As in `Posterior`. At a chosen `junction`, continuity fixes "rho_s".
 
     Examples
@@ -91,16 +91,17 @@ class ProfileFitter(Fitter):
         cosmo: Any = None,
         parameters: Mapping[str, Any] | None = None,
         name: str = "",
+        junction: str | float = "crossing",
+        components: Mapping[str, Profile] | None = None,
         edges: Any = None,
         z: float | None = None,
         mdef: str | None = None,
         noise: str = "independent",
-        components: Mapping[str, Profile] | None = None,
         **options: Any,
     ) -> None:
         columns = {"r": r, "rho": rho, "error": error, "edges": edges}
         data = _binned_likelihood(columns, noise, r_min, r_max, cosmo, z, name)
-        self._begin(data, model, cosmo, mdef, parameters, components, **options)
+        self._begin(data, model, cosmo, mdef, parameters, components, junction=junction, **options)
 
     @classmethod
     def from_table(
