@@ -49,6 +49,8 @@ _LAZY = {
     "lensing": ["Lens", "TriaxialHalo"],
     "halo_model": ["HaloModel"],
     "data": [
+        "DensityGrid",
+        "Particles",
         "RotationCurve",
         "SPARC",
         "ShearCatalogue",

@@ -19,6 +19,7 @@ Domain: TypeAlias = Literal["positive", "non-negative", "finite"]
 _FLOAT64 = np.dtype(np.float64)
 _minimum = np.minimum.reduce
 _maximum = np.maximum.reduce
+_NO_FOREIGN_UNIT = ("dimensionless", "NoUnit()", "1.00e+00")
 
 
 def to_value(
@@ -54,6 +55,7 @@ def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
         return _checked(np.float64(value), name, domain, "")
     if _has_unit(value):
         return to_value(value, u.one, name, domain=domain)
+    _refuse_foreign(value, name)
     _refuse_masked(value, name)
     return _checked(_real(value, name), name, domain, "")
 
@@ -101,6 +103,7 @@ def as_quantity(value: Any, name: str, example: u.UnitBase) -> u.Quantity:
     Call this directly only to inspect the unit of an argument that has several meanings.
     """
     if not _has_unit(value):
+        _refuse_foreign(value, name)
         if type(value).__module__.startswith("phantom_astro."):
             raise UnitError(
                 f"{name} must be a Quantity in a unit like {example}, but got the object "
@@ -194,6 +197,17 @@ def _real(value: Any, name: str) -> Floats:
             raise InputError(f"{name} must be real numbers, but got {_brief(value)}.")
         array = array.astype(np.float64)
     return array if array.ndim else array[()]
+
+
+def _refuse_foreign(value: Any, name: str) -> None:
+    """The arrays of pynbody, yt and pint lose their unit when they meet one of astropy's."""
+    units = getattr(value, "units", None)
+    package = type(units).__module__.partition(".")[0]
+    if package in ("pynbody", "unyt", "pint") and str(units) not in _NO_FOREIGN_UNIT:
+        raise UnitError(
+            f"{name} is in {package}'s unit '{units}', which is not read here. Convert it with "
+            "that package, and only then attach the same unit from astropy."
+        )
 
 
 def _checked(values: Floats, name: str, domain: Domain, unit: Any) -> Floats:

@@ -28,7 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, target, declare, summary in (
         ("fit", "._fit:fit", _fit, "fit a halo to a rotation curve, or to all of SPARC"),
-        ("fit-profile", "._fit_profile:fit_profile", _fit_profile, "fit binned densities"),
+        ("fit-profile", "._fit_profile:fit_profile", _fit_profile, "fit a simulated halo"),
         ("fit-shear", "._fit_shear:fit_shear", _fit_shear, "fit a halo to galaxy shapes"),
         (
             "population",
@@ -135,15 +135,34 @@ def _repeatable(add: Any) -> None:
 
 
 def _fit_profile(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="radii, densities and, optionally, errors")
+    parser.add_argument("file", metavar="FILE", help="binned densities, a snapshot or a grid")
     add = parser.add_argument_group("model").add_argument
-    _halo_key(add, "KEY", "such as soliton_nfw or einasto (default: nfw)", "profile")
+    _halo_key(add, "KEY", "such as einasto (default: nfw; for a grid, soliton_nfw)", "profile")
     add("--scan", action="store_true", help="fit soliton_nfw by a window scan, not by sampling")
     add("--r-min", metavar="VALUE", help='leave out smaller radii, such as "0.1 kpc"')
     add("--r-max", metavar="VALUE", help="leave out larger radii")
-    add("--cosmology", metavar="NAME", help="a preset, for a file whose units hold h")
+    add("--noise", metavar="KIND", help="independent, correlated or poisson (default: the data's)")
+    add("--cosmology", metavar="NAME", help="a preset, for M and c or for units that hold h")
+    add("--z", type=float, help="redshift, for M and c (default: the file's)")
+    add("--mdef", help="such as 500m or vir (default: 200c)")
     _parameters(add)
-    _columns(parser, "r, rho or error")
+
+    add = parser.add_argument_group("particles and grids").add_argument
+    add("--centre", metavar="POINT", help='such as "1.5, 20, 7 Mpc/h" (default: the densest peak)')
+    add("--no-periodic", action="store_true", help="the box is not periodic")
+    add("--radius", metavar="VALUE", help="read the particles this near --centre, and recentre")
+    add("--keep-centre", action="store_true", help="do not recentre them")
+    add("--comoving", action="store_true", help="--centre and --radius, and a table, are comoving")
+    add("--types", metavar="LIST", help="of particles, such as dm,stars or 1,4 (default: all)")
+    add("--particles", action="store_true", help="FILE is a plain table of particles")
+    add("--particle-mass", metavar="VALUE", help="for a file that states none")
+    add("--box-size", metavar="VALUE", help="likewise")
+    add("--bins", type=int, metavar="N", help="shells for particles (default: 10 a decade)")
+    add("--unbinned", action="store_true", help="fit each particle's radius")
+    add("--cell-size", metavar="VALUE", help='the physical side of a cell, such as "0.2 kpc"')
+    add("--dataset", metavar="NAME", help="a grid's density or psi, or REAL,IMAGINARY")
+    keys = "r, rho, error, r_inner, r_outer or count; for particles x, y, z, mass or, as a unit"
+    _columns(parser, f"{keys}, length")
     _run(parser)
 
 
