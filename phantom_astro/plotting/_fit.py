@@ -74,6 +74,9 @@ def plot_fit(
     lower.plot(x, residual, **marks)
     lower.set(xscale=x_scale, xlabel=axis_label(x_label, points["x"]))
     lower.set_ylabel(residual_label + (f" [{residual_unit}]" if residual_unit else r" [$\sigma$]"))
+    if x_scale == "log" and x.max() > 5 * x.min():
+        # Over about a decade matplotlib labels the minor ticks too, and they collide.
+        lower.xaxis.set_minor_formatter("")
     if x_scale == "linear" and x.min() >= 0:
         for ax in (main, lower):
             ax.set_xlim(left=0)

@@ -147,6 +147,9 @@ def fit_population(
         "model": first._key,
         "parameter": parameter,
         "compared": [each._key for each in others],
+        # Then the two are not compared under like priors.
+        "loose_core": [bool(f.posterior._settings["concentration"]) for f in (first, others[1])]
+        == [True, False],
         "prior": prior_words,
         "seed": seed,
         "settings": settings[first._key],

@@ -154,6 +154,11 @@ def notes(result: Any) -> list[str]:
             f"At the best value, {far.sum()} galaxies fit only with a distance, a mass-to-light "
             f"ratio or the like over {FAR_PULL} widths from its prior. See 'pull' in galaxies()."
         )
+    if result._record.get("loose_core"):
+        found.append(
+            f"{result._record['compared'][-1]} has no concentration-mass relation, and its wider "
+            "prior costs it up to 2 or so in ln Z for each galaxy. cored='corenfw' or 'dc14' has one."
+        )
     if result._record["settings"].get("noise") == "independent":
         found.append(
             "The errors are taken as independent, which makes every preference too strong. Compare "
