@@ -195,9 +195,8 @@ def _run_class(request: _Request) -> _Result:
         # In a curved universe the lowest mode is set by the curvature.
         lowest = max(_K_MIN, 1.001 * solver.get_pk_and_k_and_z(nonlinear=False)[1][0])
         k = np.geomspace(lowest, request.k_max, 1500)
-        power = solver.pk_cb_lin if request.cb else solver.pk_lin
-        asked, today = np.array([(power(one, request.z), solver.pk_lin(one, 0.0)) for one in k]).T
-        return k, asked, today
+        asked = solver.get_pk_all(k, request.z, nonlinear=False, cdmbar=request.cb)
+        return k, asked, solver.get_pk_all(k, 0.0, nonlinear=False)
     except (code.CosmoSevereError, code.CosmoComputationError) as error:
         raise InputError(f"CLASS cannot run {cosmo}: {error}") from error
     finally:

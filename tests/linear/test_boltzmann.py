@@ -135,7 +135,7 @@ def class_transfer(classy, k, mass=None, fraction=0.0):
     solver = classy.Class()
     solver.set(settings)
     solver.compute()
-    power = np.array([solver.pk_lin(one * 0.6736, 0) for one in k])
+    power = solver.get_pk_all(0.6736 * k, 0.0, nonlinear=False)
     solver.struct_cleanup()
     return np.sqrt(power)
 
