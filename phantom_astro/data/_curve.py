@@ -128,7 +128,7 @@ class RotationCurve(Frozen):
         cls,
         path: PathLike,
         *,
-        columns: Mapping[str, str | int | None] | None = None,
+        columns: Mapping[str, Any] | None = None,
         units: Mapping[str, Any] | None = None,
         velocity_error: Any = None,
         **properties: Any,
@@ -141,14 +141,16 @@ class RotationCurve(Frozen):
         columns : dict, optional
             For "radius", "velocity", "velocity_error", "gas", "disk" or "bulge", the column's
             name or its number counted from 1; None leaves a component out. Needed only where
-            the header does not settle it.
+            the header does not settle it. "velocity_error" may be a pair, the lower and the upper
+            error. "name" is the column that tells several galaxies apart.
         units : dict, optional
             Units, under the same keys, for columns whose header states none. The one for
             "velocity" also serves its error and the components.
         velocity_error : Quantity, optional
             One error for all points, in place of a column.
         **properties
-            `name`, `distance` and the other keywords of `RotationCurve`.
+            `name`, `distance` and the other keywords of `RotationCurve`. In a file of several
+            galaxies, `name` chooses one.
 
         Raises
         ------
@@ -161,7 +163,8 @@ class RotationCurve(Frozen):
         for key in properties:
             if key not in PROPERTIES:
                 raise unknown_name("property of a rotation curve", key, PROPERTIES)
-        return cls(**curve_arguments(read_table(path), columns, units, velocity_error, properties))
+        table = read_table(path, blocks=True)
+        return cls(**curve_arguments(table, columns, units, velocity_error, properties))
 
     def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
@@ -254,7 +257,11 @@ def _points(radius: Any, **velocities: Any) -> dict[str, Any]:
             )
         if key not in COMPONENTS or values.any():
             found[key] = values
+    order = np.argsort(radius)
     # Ties in radius are broken too, so that the order of the input never matters.
-    order = np.lexsort(list(found.values())[::-1])
+    if (tied := np.flatnonzero(np.diff(radius[order]) == 0)).size:
+        places = np.union1d(tied, tied + 1)
+        rows = order[places]
+        order[places] = rows[np.lexsort([values[rows] for values in found.values()][::-1])]
     points = {k: _fixed(v[order], u.kpc if k == "radius" else KM_S) for k, v in found.items()}
     return dict.fromkeys(COLUMNS) | points

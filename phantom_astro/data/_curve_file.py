@@ -1,23 +1,23 @@
-"""What the columns and comments of a rotation-curve file mean."""
+"""What the columns of a rotation-curve file mean."""
 
-import math
-import re
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
-from .._boundary import has_dimension, to_scalar, to_value
+from .._boundary import has_dimension
 from .._constants import KM_S
-from ..exceptions import DataWarning, _warn
-from ..io._api import FileTable, Role, Selection, error_names, parse_unit, simplified, to_float
-from ._curve_fields import COMPONENTS, PROPERTY_UNITS
+from ..io._api import Choice, FileTable, Role, Selection, error_names, simplified
+from ._curve_facts import galaxy_facts
+from ._curve_fields import COMPONENTS
+from ._curve_signs import folded
 
 RADIUS_NAMES = ("r", "rad", "radius", "radii")
 _VELOCITY_NAMES = (
     *("v", "vel", "velocity", "vobs", "vrot", "vc", "vcirc", "vphi"),
     *("rotation velocity", "circular velocity", "observed velocity"),
+    *("rotational velocity", "rotation speed", "circular speed"),
 )
 
 
@@ -29,20 +29,20 @@ def _component(*words: str) -> tuple[str, ...]:
 _DISPERSIONS = [word + name for word in ("sig", "sigma") for name in ("v", "vel", "velocity")]
 _ERROR_NAMES = tuple(name for name in error_names(_VELOCITY_NAMES) if name not in _DISPERSIONS)
 _ROLES = (
-    Role("radius", (*RADIUS_NAMES, "rgal", "rgc"), (u.kpc, u.arcsec), "positive"),
-    Role("velocity", _VELOCITY_NAMES, (KM_S,), "non-negative"),
+    Role("radius", (*RADIUS_NAMES, "rgal", "rgc", "galactocentric radius"), (u.kpc, u.arcsec)),
+    Role("velocity", _VELOCITY_NAMES, (KM_S,)),
     Role("velocity_error", _ERROR_NAMES, (KM_S,), "positive"),
     Role("gas", _component("gas"), (KM_S,)),
     Role("disk", _component("disk", "disc", "star", "stars", "stellar"), (KM_S,)),
     Role("bulge", _component("bul", "bulge"), (KM_S,)),
+    Role("name", (), ()),
 )
 # Names that may well be baryons, but are too short to rely on.
 _POSSIBLE_BARYONS = ("vg", "vd", "vb", "vhi", "vh2", "vbar", "vbary", "vbaryon", "vbaryons")
 # The curves of de Blok et al. (2008): two names run together, so the header cannot be cut.
 _THINGS_HEADER = "rvrotvdispverrvappvrecerrpainclvsys"
-_STATEMENT = re.compile(
-    r"\W*(distance|inclination)\s*[=:,;\t]\W*?(\d[\d.,e+-]*)[\s,;\"]*([a-z]+)", re.I
-)
+_CHOOSE = "Choose one with name= (command line: --name)."
+_OR_JOIN = " If the rows are all of one galaxy, pass columns={'name': None} (--column name=none)."
 
 
 def curve_arguments(
@@ -54,11 +54,19 @@ def curve_arguments(
 ) -> dict[str, Any]:
     """The arguments of `RotationCurve`, from a table and the options of `RotationCurve.read`."""
     given = {key: value for key, value in properties.items() if value is not None}
-    stated = _stated_properties(table)
-    selection = Selection(table, _ROLES, columns, units)
-    _refuse_several_galaxies(table)
+    choice = Choice(given.get("name"), "galaxies", _CHOOSE)
+    selection = Selection(table.one_block(choice), _ROLES, columns, units)
+    choice = choice._replace(remedy=_CHOOSE + _OR_JOIN)
+    if not (is_one := selection.chosen.get("name", 0) is None):
+        selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)
+    selection.drop_centre("radius")
+    table = selection.table
     found = {"radius": selection.required("radius"), "velocity": selection.required("velocity")}
+    if not is_one:
+        # The two sides of one galaxy may be listed in turn, each from the centre.
+        sides = found["radius"].value * np.where(found["velocity"].value < 0, -1, 1)
+        table.check_one_curve(sides, choice)
     if velocity_error is None:
         velocity_error = selection.errors("velocity_error", like="velocity")
     if velocity_error is None:
@@ -67,17 +75,19 @@ def curve_arguments(
     for key in COMPONENTS:
         if not all(map(table.is_blank, selection.candidates(key))):
             found[key] = selection.optional(key, like="velocity")
-    if has_dimension(found["radius"], u.rad):
-        if "distance" not in stated | given:
-            raise table.error(
-                f"the radii are in {found['radius'].unit}, and angles need the galaxy's distance. "
-                "Give it with distance= (command line: --distance)."
-            )
-    elif not found["radius"].unit.is_equivalent(u.kpc):
+    in_angles = has_dimension(found["radius"], u.rad)
+    has_baryons = any(found.get(key) is not None for key in COMPONENTS)
+    facts = galaxy_facts(table, given, in_angles and not has_baryons)
+    if in_angles and "distance" not in facts:
+        raise table.error(
+            f"the radii are in {found['radius'].unit}, and angles need the galaxy's distance. "
+            "Give it with distance= (command line: --distance)."
+        )
+    if not in_angles and not found["radius"].unit.is_equivalent(u.kpc):
         raise table.error(f"the radii are in {found['radius'].unit}. Give them without h.")
-    _refuse_conflicts(table, stated, given)
     _warn_of_unused_baryons(selection)
-    return found | {"velocity_error": velocity_error} | stated | given
+    found = folded(table, found, selection.candidates("velocity")[0])
+    return found | {"velocity_error": velocity_error} | facts
 
 
 def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool) -> None:
@@ -105,70 +115,11 @@ def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool)
             break
 
 
-def _refuse_several_galaxies(table: FileTable) -> None:
-    for column in table.matching("id", "galaxy", "name", "object", "galaxy name"):
-        # A column in which every row differs numbers the points.
-        if 1 < (count := len(set(map(str, table.columns[column])))) < len(table):
-            raise table.error(
-                f"the file holds {count} galaxies. Give a file with one; SPARC's own table is "
-                "read by SPARC(path), or with --sparc.",
-                column=column,
-            )
-
-
 def _warn_of_unused_baryons(selection: Selection) -> None:
     table = selection.table
     unused = [i for i in table.matching(*_POSSIBLE_BARYONS) if i not in selection.chosen.values()]
     if unused and not set(COMPONENTS) & set(selection.chosen):
-        _warn(
-            f"{table.source}: column {' and '.join(map(table.label, unused))} may describe baryons "
-            "but is left out. To use it, choose it as the column for gas, disk or bulge.",
-            DataWarning,
+        table.warn(
+            f"column {' and '.join(map(table.label, unused))} may describe baryons "
+            "but is left out. To use it, choose it as the column for gas, disk or bulge."
         )
-
-
-def _stated_properties(table: FileTable) -> dict[str, Any]:
-    """What the file says of the galaxy. A number without a unit says nothing."""
-    meta = {str(key).lower(): value for key, value in table.meta.items()}
-    for found in filter(None, map(_STATEMENT.match, table.comments)):
-        meta.setdefault(found[1].lower(), f"{found[2].rstrip(',')} {found[3]}")
-    stated: dict[str, Any] = {}
-    for key, unit in PROPERTY_UNITS.items():
-        value = _as_quantity(meta.get(key))
-        if value is not None and value.unit.is_equivalent(unit):
-            if not (value.isscalar and 0 < value.value < math.inf):
-                raise table.error(f"its {key} must be one positive number, but is {value}.")
-            stated[key] = value
-    name = meta.get("object", meta.get("name"))
-    stem = re.sub(r"(_rotmod)?(\.[a-z]+)?(\.gz)?$", "", PurePath(table.source).name, flags=re.I)
-    stated["name"] = name if isinstance(name, str) and name else stem
-    if type(meta.get("quality")) is int and meta["quality"] > 0:
-        stated["quality"] = meta["quality"]
-    if isinstance(meta.get("references"), list):
-        stated["references"] = [item for item in meta["references"] if isinstance(item, str)]
-    # GIPSY's mass models hold the stars at their adopted mass.
-    scaled = any("results of rotmas" in comment.lower() for comment in table.comments)
-    stated["includes_mass_to_light"] = scaled or meta.get("includes_mass_to_light") is True
-    return stated
-
-
-def _as_quantity(value: Any) -> u.Quantity | None:
-    if not isinstance(value, str):
-        return value if isinstance(value, u.Quantity) else None
-    number, _, rest = value.strip().partition(" ")
-    unit = parse_unit(rest)
-    try:
-        return None if unit is None else to_float(number, "," if "," in number else ".") * unit
-    except ValueError:
-        return None
-
-
-def _refuse_conflicts(table: FileTable, stated: dict[str, Any], given: dict[str, Any]) -> None:
-    for key in ("distance", "inclination"):
-        if key in stated and key in given:
-            ours = to_scalar(to_value(given[key], stated[key].unit, key), key)
-            if not math.isclose(ours, stated[key].value, rel_tol=1e-6):
-                raise table.error(
-                    f"its values assume the {key} {stated[key]:g}, but you gave {given[key]:g}. "
-                    f"Leave yours out; to fit at another {key}, set the fit's parameter {key!r}."
-                )

@@ -1,5 +1,6 @@
-"""Numbers as programs and spreadsheets write them."""
+"""Cells and numbers as programs and spreadsheets write them."""
 
+import csv
 import re
 from collections.abc import Iterable
 
@@ -9,6 +10,40 @@ _NUMBER = re.compile(
 )
 _MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|null|none|\*+|-+|\.\.\.|#\S*", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+# In order of trust; None is any white space.
+SEPARATORS = ("\t", ";", "|", ",", None)
+# Spreadsheets' error values begin with "#" too, and a row that holds one must not vanish.
+_NOT_AN_ERROR = r"(?!N/A|NV\b|[A-Z/0]{3,9}!|NAME\?|#{2,12}\"?[\s,;]+\"?-?\d[\d\s.,;\"eE+-]*$)"
+COMMENT = re.compile(rf'\s*"?(?:#{_NOT_AN_ERROR}|!|%|//|\\)')
+MARKER = re.compile(r"^\s*[#!%/\\]+ ?")
+_REMARK = re.compile(rf"\s#{_NOT_AN_ERROR}.*")
+
+
+def split(text: str, separator: str | None) -> list[str]:
+    """The cells of a line, without a remark at its end."""
+    if separator is None:
+        text = _REMARK.sub("", text) if "#" in text else text
+        cells = re.findall(r'"[^"]*"|\S+', text) if '"' in text else text.split()
+        return [cell.strip('"') for cell in cells]
+    if "#" in text:
+        text = re.sub(r"(?<=\d) +# .*", "", text)
+    if '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def words(text: str) -> list[str]:
+    """A line cut at every separator."""
+    return re.split(r"[\s,;|]+", text.strip())
+
+
+def is_mostly_numbers(text: str) -> bool:
+    """Whether a line is a row of data rather than prose, whatever its separator."""
+    parts = words(text)
+    return (count := sum(map(is_number, parts))) > 1 and 2 * count > len(parts)
 
 
 def is_number(cell: str) -> bool:

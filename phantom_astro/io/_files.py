@@ -3,12 +3,12 @@
 import codecs
 import contextlib
 import gzip
-import io
+import itertools
 import os
 import re
 import secrets
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,8 +16,12 @@ from ..exceptions import FileFormatError, InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-#: The most that a table may hold, after unpacking.
+#: The most that a file which is read whole may hold, after unpacking.
 MAX_BYTES = 32_000_000
+#: The same for a table, which may be a catalogue.
+MAX_TABLE_BYTES = 1_000_000_000
+#: How much of a file is read at a time.
+BLOCK = 2**18
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -25,7 +29,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
@@ -45,42 +48,57 @@ def too_large(source: object, limit: int = MAX_BYTES) -> FileFormatError:
     )
 
 
-def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped. Never reads much beyond `limit`."""
+def read_blocks(path: Path, limit: int) -> Generator[bytes, None, None]:
+    """A file's content piece by piece, unpacked if it is gzipped, up to `limit`."""
     if path.is_dir():
         raise FileFormatError(f"{path} is a folder. Name a file in it.")
     if path.stat().st_size > limit:
         raise too_large(path, limit)
-    with path.open("rb") as stream:
-        content = stream.read(limit + 1)  # a pipe reports no size
-    if content.startswith(b"\x1f\x8b") and len(content) <= limit:
+    with path.open("rb") as file:
+        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        size = 0  # a pipe reports none
         try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
-        except (OSError, EOFError, zlib.error) as error:
+            while block := stream.read(BLOCK):
+                if (size := size + len(block)) > limit:
+                    raise too_large(path, limit)
+                yield block
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise FileFormatError(f"{path} is a damaged gzip file: {error}.") from error
-    if len(content) > limit:
-        raise too_large(path, limit)
-    return content
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzipped. Never reads much beyond `limit`."""
+    return b"".join(read_blocks(path, limit))
 
 
 def decode(content: bytes, source: object) -> str:
     """Text from bytes in a Unicode encoding or a legacy code page."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    return "".join(decode_blocks(iter([content]), source))
+
+
+def decode_blocks(blocks: Iterator[bytes], source: object) -> Iterator[str]:
+    """`decode`, piece by piece."""
+    first = next(blocks, b"")
+    encoding = next((name for mark, name in _MARKS if first.startswith(mark)), None)
     if encoding is None:
-        head = content[:400]
+        head = first[:400]
         for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
             if 0.7 * len(high_bytes) < high_bytes.count(0) > 0.9 * head.count(0):
                 encoding = name
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding not in (None, "utf-8-sig"):
-            raise FileFormatError(f"{source} is damaged or cut short: {error}.") from error
-        # Digits and separators are ASCII in every code page, so no number depends on this choice.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise FileFormatError(f"{source} is not a text, ECSV, FITS or VOTable file.")
-    return text.replace("\ufeff", "").removesuffix("\x1a")
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+    for block in itertools.chain([first], blocks, [b""]):
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            if encoding is not None:
+                raise FileFormatError(f"{source} is damaged or cut short: {error}.") from error
+            # Digits and separators are ASCII in every code page, so no number depends on this.
+            block = (decoder.getstate()[0] + block).removeprefix(codecs.BOM_UTF8)
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(block)
+        if "\0" in text:
+            raise FileFormatError(f"{source} is not a text, ECSV, FITS or VOTable file.")
+        yield text.replace("\ufeff", "").removesuffix("\x1a")
 
 
 def refuse_existing(path: Path, remedy: str = "pass overwrite=True") -> None:

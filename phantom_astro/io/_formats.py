@@ -3,14 +3,15 @@
 import io
 import re
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 from astropy.cosmology.units import littleh
 
 from ..exceptions import FileFormatError
-from ._headings import Heading, parse_heading, parse_unit
-from ._text import MAX_LINES, split_lines
+from ._headings import Heading, parse_heading, with_unit
+from ._text import split_lines
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -57,12 +58,16 @@ def heading_of(column: Any) -> Heading:
     heading, unit = parse_heading(column.info.name), getattr(column, "unit", None)
     if unit is None or not str(unit):
         return heading
-    if isinstance(unit, u.UnrecognizedUnit | u.FunctionUnitBase):
-        parsed = parse_unit(str(unit))
-        return Heading(heading.name, parsed, str(unit) if parsed is None else "")
+    if isinstance(unit, u.DexUnit) or unit == u.dex:
+        unit = getattr(unit, "physical_unit", u.one)
+        heading = replace(heading, log="10")
+        if unit == u.one:
+            return heading
+    elif isinstance(unit, u.UnrecognizedUnit | u.FunctionUnitBase):
+        return with_unit(replace(heading, unit=None), str(unit))
     if u.hour in unit.bases and u.km not in unit.bases:  # astropy's reading of "Mpc/h"
         unit *= (littleh / u.hour) ** unit.powers[unit.bases.index(u.hour)]
-    return Heading(heading.name, unit)
+    return Heading(heading.name, unit, log=heading.log)
 
 
 def _fits(content: bytes, source: str) -> "list[Table]":
@@ -88,8 +93,8 @@ def _votable(text: str, source: str) -> "list[Table]":
             f"{source} refers to content outside its table, which is never fetched. "
             "Save it with the data inside."
         )
-    if any(int(n) > MAX_LINES for n in re.findall(r"nrows\s*=\s*[\"'](\d+)", text)):
-        raise FileFormatError(f"{source} declares more than the limit of {MAX_LINES:,} rows.")
+    if any(float(n) > len(text) for n in re.findall(r"nrows\s*=\s*[\"'](\d+)", text)):
+        raise FileFormatError(f"{source} declares more rows than it can hold. Is it cut short?")
     # The text is decoded already, so the encoding that it declares no longer applies.
     content = re.sub(r"^\s*(<\?xml.*?\?>)?", '<?xml version="1.0"?>', text, count=1).encode()
     document = votable.parse(io.BytesIO(content), verify="ignore")

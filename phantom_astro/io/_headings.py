@@ -1,7 +1,7 @@
 """Column headings and units as people write them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import astropy.units as u
 from astropy.cosmology.units import littleh
@@ -12,6 +12,7 @@ _SPELLINGS = {
     u.pc: "pc parsec parsecs",
     u.kpc: "kpc kiloparsec kiloparsecs",
     u.Mpc: "mpc megaparsec megaparsecs",
+    u.Gpc: "gpc gigaparsec gigaparsecs",
     u.lyr: "ly lyr",
     u.km: "km",
     u.m: "m",
@@ -36,9 +37,10 @@ _REWRITES = (
     (r"\\mathrm|\\rm|\\text|[${}\\]|(?<=\\)[,;!]", ""),
     ("[\u2212\u2013]", "-"),
     ("[☉⊙]", "sun"),
-    ("°", "deg"),
-    ("^(\"|''|\u2033)$", "arcsec"),
-    ("^('|\u2032)$", "arcmin"),
+    ("[°º]", "deg"),
+    ("^\\(?\\s*(\"\"?|''|\u2033|\u201d|\u2032\u2032|\u2019\u2019)\\s*\\)?$", "arcsec"),
+    ("^\\(?\\s*['\u2032\u2019]\\s*\\)?$", "arcmin"),
+    (r"\barc[ -](?=sec|min)", "arc"),
     (r"\b([ml])[_ ](?=sun|sol|odot)", r"\1"),
     (r"\bkms(?=\^?-1)", "km s"),
     (r"\bkm_?s\b|\bkm_per_s\b", "kmps"),
@@ -53,6 +55,12 @@ _FACTOR = re.compile(
     r"|(?P<number>\d+(?:\.\d+)?(?:e[+-]?\d+)?))(?:\^?(?P<power>[+-]?\d{1,2})(?![\d.]))?\s*"
 )
 _LONGEST = 80
+# "lg" and "ln" also begin ordinary words, so what follows them must plainly be a symbol.
+_LOGARITHM = re.compile(
+    r"(?:(?<![a-zA-Z])|(?<=^[de])(?=log))"
+    r"(?P<kind>(?i:log[_ ]?\{?(?:10|₁₀|e\b|2\b)\}?|log|dex(?![a-z]))"
+    r"|(?i:lg|ln)(?=[^a-zA-Z]|(?i:r|k|p|pk|v|rho)(?![a-zA-Z]))|(?:[lL]g|[lL]n)(?=[A-Z]))[\s_]*"
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,13 @@ class Heading:
     unit: u.UnitBase | None = None
     #: What stood where a unit would, if it was not understood.
     unknown: str = ""
+    #: If the column holds logarithms: "10", "e" or "2", or "log" if the base is not stated.
+    log: str = ""
+
+    @property
+    def quantity(self) -> str:
+        """The name without the mark of a logarithm."""
+        return _without_logarithm(self.name) if self.log else self.name
 
 
 def parse_unit(text: str) -> u.UnitBase | None:
@@ -104,9 +119,52 @@ def _product(text: str) -> u.UnitBase:
 
 def parse_heading(text: str) -> Heading:
     """Split "R [kpc]", "RAD(Kpc)", "2:P (Mpc/h)^3", "v_kms" or "r/kpc" into name and unit."""
-    text = re.sub(r"^\d+\s*:\s*", "", text.strip())
+    text = re.sub(r"^(\d+\s*:|\(\d+\)(?=\s*\w)|\d+[.)](?=\s))\s*", "", text.strip())
     if len(text) > 2 * _LONGEST:
         return Heading(text)
+    if not (found := _LOGARITHM.search(text)):
+        return _name_and_unit(text)
+    inner = _name_and_unit(_without_logarithm(text))
+    # The mark stays in the name, so that "log r" is never taken for "r".
+    outer = _name_and_unit(text).name
+    name = outer if _without_logarithm(outer) == inner.name else f"{found['kind']} {inner.name}"
+    return Heading(name, inner.unit, inner.unknown, _base(found["kind"]))
+
+
+def with_unit(heading: Heading, text: str) -> Heading:
+    """A heading with the unit that is written apart from it, as in a row of units."""
+    if found := _LOGARITHM.search(text[:_LONGEST]):
+        heading = replace(heading, log=_base(found["kind"]))
+        text = _without_logarithm(text)
+    unit = parse_unit(text)
+    if heading.unit is None:
+        unknown = text if unit is None and text.strip("-.[]() ") else ""
+        return replace(heading, unit=unit, unknown=unknown)
+    if unit is not None and unit != heading.unit:
+        return replace(heading, unit=None, unknown=f"both {heading.unit} and {unit}")
+    return heading
+
+
+def _base(kind: str) -> str:
+    kind = kind.lower().rstrip("}")
+    if kind == "log":
+        return kind
+    return "e" if kind[-1] in "ne" else "2" if kind[-1] == "2" else "10"
+
+
+def _without_logarithm(text: str) -> str:
+    """Read "log10(R/kpc)" as "R/kpc", and "R [log kpc]" as "R [kpc]"."""
+    if not (found := _LOGARITHM.search(text)):
+        return text
+    before, rest = text[: found.start()], text[found.end() :]
+    group = re.match(r"\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)|\[([^\[\]]*)\]", rest)
+    # In "R log(kpc)" the bracket holds the unit, and stays.
+    if group and (not before.strip(" $\\") or parse_unit(group[0]) is None):
+        rest = (group[1] or group[2] or "") + rest[group.end() :]
+    return re.sub(r"[(\[]\s*[)\]]", "", before + rest).strip(" _$\\")
+
+
+def _name_and_unit(text: str) -> Heading:
     for cut in re.finditer(r"(?<=.)(?=[(\[])|\s+in\s+|[\s_/,]+", text):
         name, rest = text[: cut.start()].strip(), text[cut.end() :]
         # A lone letter is a subscript, as in V_g and k/h, and V_rad is no angle. A name that ends
@@ -124,6 +182,7 @@ def parse_heading(text: str) -> Heading:
 
 
 def simplified(name: str) -> str:
-    """A name without case, spaces or punctuation, for comparison; a final sign is kept."""
+    """A name without case, spaces or punctuation, for comparison; an outer sign is kept."""
     name = name.lower().replace("\u03c1", "rho").replace("\u03c3", "sigma").replace("\u2212", "-")
-    return re.sub(r"[^\w+/-]|_|-(?=\w)", "", name)
+    name = name.strip().replace("±", "+/-").replace("\u03b4", "delta")
+    return re.sub(r"[^\w+/-]|_|(?<=[\w\s])-(?=\w)", "", name)

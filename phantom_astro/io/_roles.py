@@ -10,15 +10,16 @@ import numpy as np
 
 from .._boundary import Domain, has_dimension
 from .._registry import choose
-from ..exceptions import DataWarning, InputError, UnitError, _warn
-from ._headings import Heading, parse_unit
+from ..exceptions import InputError, UnitError
+from ._columns import LN_OF_BASE
+from ._headings import parse_heading, parse_unit, simplified
 from ._table import FileTable
+from ._uncertainties import ErrorColumns
+from ._unread import check_order, check_unit, describe_header
 
-_ERROR_WORDS = ("err", "error", "errors", "unc", "uncertainty")
-# Only before a name: Vd is the disc, and v_e the escape velocity.
-_ERROR_PREFIXES = ("e", "d", "delta", "sigma", "sig")
-_UPPER = ("+", "plus", "up", "upper", "hi", "high", "p", "2")
-_LOWER = ("-", "minus", "down", "lower", "lo", "low", "m", "1")
+_LOGARITHM = re.compile(r"(?<![a-z])(log|lg|ln|dex)")
+# Such an error is not in the unit of its quantity.
+_RELATIVE = re.compile(r"rel|frac|perc|pct|%|var|weight")
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,6 @@ class Role:
     #: One unit for each kind that it may have.
     units: tuple[u.UnitBase, ...]
     domain: Domain = "finite"
-
-
-def error_names(names: Sequence[str]) -> tuple[str, ...]:
-    """What files call the error of a quantity that has these names."""
-    joined = (text for n in names for word in _ERROR_WORDS for text in (word + n, n + word))
-    prefixed = (word + name for name in names for word in _ERROR_PREFIXES)
-    return (*_ERROR_WORDS, *joined, *prefixed)
 
 
 class Selection:
@@ -53,11 +47,16 @@ class Selection:
         self.table = table
         self.roles = {role.key: role for role in roles}
         self.units = {key: _as_unit(unit, key) for key, unit in self._keyed(units, "units").items()}
-        self.chosen = {
-            key: None if column is None else self._index(column, key)
-            for key, column in self._keyed(columns, "columns").items()
-        }
+        self.chosen: dict[str, int | None] = {}
+        #: For an error that the caller gave as two columns, both.
+        self._pairs: dict[str, list[int]] = {}
+        for key, column in self._keyed(columns, "columns").items():
+            found = [] if column is None else self._indices(column, key)
+            self.chosen[key] = found[0] if found else None
+            if len(found) > 1:
+                self._pairs[key] = found
         self._used: dict[int, str] = {}
+        self._found: dict[str, u.Quantity] = {}
 
     def _keyed(self, given: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
@@ -65,11 +64,27 @@ class Selection:
             raise InputError(f"{name} must be a dict with keys among {keys}, but got {given!r}.")
         return {choose(f"key of {name}", k, self.roles): v for k, v in (given or {}).items()}
 
-    def _index(self, column: Any, key: str) -> int:
+    def _indices(self, column: Any, key: str) -> list[int]:
+        """The caller's column, or both of a pair of errors: ("lo", "hi"), or "3,4" in a shell."""
+        if isinstance(column, str) and column.count(",") == 1 and not self.table.matching(column):
+            column = [int(x) if x.isdecimal() else x for x in map(str.strip, column.split(","))]
+        if not isinstance(column, tuple | list):
+            return [self.index(column, key)]
+        found = [self.index(one, key) for one in column]
+        if len(set(found)) != 2 or len(found) != 2 or "err" not in self.roles[key].names:
+            raise self.table.error(
+                f"{column!r} is given for {key}, which takes one column. Only an error may have "
+                "two, the lower and the upper."
+            )
+        return found
+
+    def index(self, column: Any, key: str) -> int:
+        """The column with this name or number, counted from 1, that the caller gave for `key`."""
         table = self.table
         if isinstance(column, str):
             exact = [i for i, name in enumerate(table.names) if name == column]
-            found = exact or table.matching(column)
+            found = exact or table.matching(column, logarithms=True)
+            found = found or [i for i, h in enumerate(table.headings) if h == parse_heading(column)]
         else:
             whole = isinstance(column, int | np.integer) and not isinstance(column, bool)
             found = [int(column) - 1] if whole and 1 <= column <= table.width else []
@@ -83,31 +98,55 @@ class Selection:
     def _listing(self) -> str:
         table = self.table
         if not table.names:
-            return f"The file has {table.width} columns, and no header that names them."
+            text = f"The file has {table.width} columns, and no header that names them."
+            return text + describe_header(table)
         labels = ", ".join(table.label(i) for i in range(min(table.width, 30)))
         return f"The columns are {labels}."
 
     def assume(self, **positions: int) -> None:
         """Place the roles that the caller has not, where the format itself fixes the order."""
-        taken = set(self.chosen.values())
+        if not self.table.names and not positions.keys() & self.chosen.keys():
+            order = sorted(positions, key=positions.__getitem__)
+            names = {key: self.roles[key].names for key in order}
+            check_order(self.table, names, _how("column", order[0], "NUMBER"))
+        taken = self._taken()
         self.chosen = {k: i for k, i in positions.items() if i not in taken} | self.chosen
+
+    def _taken(self) -> set[int]:
+        return {i for i in self.chosen.values() if i is not None}.union(*self._pairs.values())
 
     def candidates(self, key: str) -> list[int]:
         """The caller's column for a role, or else all whose names fit it."""
         if key in self.chosen:
             return [i for i in (self.chosen[key],) if i is not None]
-        found = self.table.matching(*self.roles[key].names)
-        return [i for i in found if i not in self.chosen.values()]
+        found = self.table.matching(*self.roles[key].names, logarithms=True)
+        return [i for i in found if i not in self._taken()]
 
-    def optional(self, key: str, like: str | None = None) -> u.Quantity | None:
-        """A role's values, if it has a column. The caller's unit for `like` serves it too."""
+    def column(self, key: str) -> int | None:
+        """A role's one column, if it has any."""
         found = self.candidates(key)
         if len(found) > 1:
-            raise self.table.error(
-                f"columns {' and '.join(map(self.table.label, found))} could each be the {key}. "
-                f"Choose with {_how('column', key, found[0] + 1)}."
-            )
-        return self._read(found[0], key, like) if found else None
+            raise self._ambiguous(key, found)
+        return found[0] if found else None
+
+    def _ambiguous(self, key: str, found: list[int]) -> Exception:
+        return self.table.error(
+            f"columns {' and '.join(map(self.table.label, found))} could each be the {key}. "
+            f"Choose with {_how('column', key, found[0] + 1)}."
+        )
+
+    def drop_centre(self, key: str) -> None:
+        """Take from `table`, with a warning, the rows in which a radius is zero."""
+        column = self.column(key)
+        if column is not None and not self.table.heading(column).log:
+            self.table = self.table.without(self.table.numbers(column) == 0, f"the {key} is 0")
+
+    def optional(self, key: str, like: str | None = None) -> u.Quantity | None:
+        """A role's values, if it has a column. If that has no unit, the one of `like` serves."""
+        if key in self._pairs:
+            return self._mean(self._pairs[key], key, like)
+        column = self.column(key)
+        return None if column is None else self._read(column, key, like)
 
     def required(self, key: str) -> u.Quantity:
         """A role's values."""
@@ -118,70 +157,137 @@ class Selection:
 
     def missing(self, key: str, other_remedy: str = "") -> Exception:
         """The error for a role that has no column."""
+        pair = ", or a lower and an upper with a pair of numbers" * ("err" in self.roles[key].names)
         return self.table.error(
             f"no column is recognised as the {key}. {self._listing()} "
-            f"Choose one with {_how('column', key, 'NUMBER')}{other_remedy}."
+            f"Choose one with {_how('column', key, 'NUMBER')}{pair}{other_remedy}."
         )
 
     def errors(self, key: str, like: str) -> u.Quantity | None:
-        """`optional`, but a pair of upper and lower errors gives its mean."""
-        if key in self.chosen or self.candidates(key):
+        """The errors of the column of `like`. A pair of upper and lower errors gives its mean."""
+        if key in self.chosen:
             return self.optional(key, like)
-        names, table = self.roles[key].names, self.table
-        upper, lower = (
-            table.matching(*(name + side for name in names for side in sides))
-            for sides in (_UPPER, _LOWER)
-        )
-        if len(upper) != 1 or len(lower) != 1:
-            return None
-        # Lower errors are often written with their minus sign.
-        signed = bool((table.numbers(lower[0]) < 0).all())
-        above = self._read(upper[0], key, like)
-        below = abs(self._read(lower[0], key, like, "finite" if signed else None))
-        _warn(
-            f"{table.source} has upper and lower errors, in columns {table.label(upper[0])} and "
-            f"{table.label(lower[0])}. Their mean is used.",
-            DataWarning,
-        )
-        return (above + below) / 2
+        table, value = self.table, self.column(like)
+        found = ErrorColumns(table, value, self.roles[key].names, self._taken())
+        # A plain "err" goes with the quantity that it follows.
+        rivals = set(table.matching(*self.roles[like].names)) - {value}
+        doubtful = {i for i in found.all if i not in found.own and _follows(i, rivals, found.all)}
+        if doubtful < set(found.all):
+            found.keep(set(found.all) - doubtful)
+        single, upper, lower = found.sides[0], found.sides[1], found.sides[-1]
+        if len(single) > 1:
+            raise self._ambiguous(key, single)
+        if not single and max(len(upper), len(lower)) > 1:
+            a, b = (i + 1 for i in found.all[:2])
+            raise table.error(
+                f"columns {', '.join(map(table.label, found.all))} are several pairs of errors. "
+                f"Choose one with columns={{{key!r}: ({a}, {b})}} (command line: --column "
+                f"{key}={a},{b})."
+            )
+        columns = single or lower + upper
+        how = _how("column", key, "NUMBER")
+        if not columns and found.foreign and value is not None:
+            error, owner = next(iter(found.foreign.items()))
+            raise table.error(
+                f"column {table.label(error)} is the error of column {table.label(owner)}, and "
+                f"none is named after column {table.label(value)}. Choose the {key} with {how}."
+            )
+        if doubtful & set(columns) and value is not None:
+            text = f"it follows another {like}, but is used for column {table.label(value)}."
+            table.warn(f"{text} Confirm or change that with {how}.", column=columns[0])
+        if len(columns) == 2:
+            return self._mean(columns, key, like)
+        if len(upper) + len(lower) == 1:
+            fate = "left out" if single else "used for both"
+            text = f"this seems to be one side of an error, and is {fate}."
+            table.warn(
+                f"{text} Choose one column, or a pair, with {how}.", column=(upper + lower)[0]
+            )
+        return self._read(columns[0], key, like, signed=not single) if columns else None
 
-    def _read(
-        self, column: int, key: str, like: str | None, domain: Domain | None = None
-    ) -> u.Quantity:
-        table = self.table
+    def _mean(self, pair: list[int], key: str, like: str | None) -> u.Quantity:
+        one, other = (self._read(column, key, like, signed=True) for column in pair)
+        first, second = map(self.table.label, pair)
+        self.table.warn(
+            f"columns {first} and {second} are upper and lower errors. Their mean is used."
+        )
+        return (one + other) / 2
+
+    def _read(self, column: int, key: str, like: str | None, signed: bool = False) -> u.Quantity:
+        table, role, heading = self.table, self.roles[key], self.table.heading(column)
         if self._used.setdefault(column, key) != key:
             raise table.error(f"it cannot be both {self._used[column]} and {key}.", column=column)
-        heading = table.headings[column] if table.headings else Heading()
-        if re.search(r"(?<![a-z])(log|lg|ln|dex)", f"{heading.name} {heading.unknown}".lower()):
+        if not heading.log and _LOGARITHM.search(f"{heading.name} {heading.unknown}".lower()):
             raise table.error(f"give the {key} itself, not its logarithm.", column=column)
-        values = table.numbers(column, domain or self.roles[key].domain)
-        return values * self._unit(column, key, like)
+        # Lower errors are often written with their minus sign.
+        negative = signed and bool((table.numbers(column) <= 0).all())
+        if like and "err" in role.names and self._is_in_dex(column, like):
+            spread = table.within(
+                table.measured(column) * (-1 if negative else 1), column, role.domain
+            )
+            values = self._found[like] if like in self._found else self.required(like)
+            return LN_OF_BASE[heading.log] * spread * abs(values)
+        values = table.values(column, "finite" if negative else role.domain)
+        if negative:
+            values = table.within(-values, column, role.domain)
+        self._found[key] = values << self._unit(column, key, like)
+        return self._found[key]
+
+    def _is_in_dex(self, column: int, like: str) -> bool:
+        """Whether a column is the error of a logarithm."""
+        heading, value = self.table.heading(column), self.column(like)
+        if heading.log:
+            # "log_rho_err" is the error of "log_rho", but "log err" may be the error's logarithm.
+            is_plain = not re.fullmatch(r"err\w*|unc\w*|sig\w*", simplified(heading.quantity))
+            if is_plain or not _LOGARITHM.match(heading.name.lower()):
+                return True
+        elif value is None or not self.table.heading(value).log:
+            return False
+        if not heading.log and (heading.unit is not None or self._used[column] in self.units):
+            return False
+        raise self.table.error(
+            "it is not plain whether this is the error of a logarithm. If so, call it 'err [dex]'; "
+            "otherwise give the error itself, with its unit.",
+            column=column,
+        )
 
     def _unit(self, column: int, key: str, like: str | None) -> u.UnitBase:
-        table, kinds = self.table, self.roles[key].units
-        stated, given = table.unit(column), self.units.get(key)
-        unknown = table.headings[column].unknown if table.headings else ""
+        table, kinds, heading = self.table, self.roles[key].units, self.table.heading(column)
+        stated, given, unknown = heading.unit, self.units.get(key), heading.unknown
         if stated is not None and given is not None and stated != given:
             raise table.error(
                 f"the file gives the {key} in {stated}, but you gave {given}. Drop your unit, or "
                 "correct the file.",
                 column=column,
             )
-        # An unknown unit, such as "%", must not be replaced by the one given for another column.
-        inherited = self.units.get(like) if like and not unknown else None
-        unit = next((x for x in (stated, given, inherited) if x is not None), None)
+        unit = given if stated is None else stated
+        # An unknown unit, such as "%", must not be replaced by that of another column.
+        if unit is None and like and not unknown:
+            unit = self.units.get(like)
+            if unit is None and like in self._found and not _RELATIVE.search(heading.name.lower()):
+                unit = self._found[like].unit
         if unit is None:
             problem = f"the unit {unknown!r} is not understood" if unknown else "it has no unit"
             examples = " or ".join(f"[{kind}]" for kind in kinds)
             raise table.error(
                 f"{problem}, and units are never guessed. State the unit of {key!r} in the "
-                f"header, as in {examples}, or with {_how('unit', key, 'UNIT')}.",
+                f"header, as in {examples}, or with {_how('unit', key, 'UNIT')}."
+                + describe_header(table),
                 column=column,
             )
         if not any(has_dimension(1 * unit, kind) for kind in kinds):
             wanted = " or ".join(map(str, kinds))
             raise table.error(f"the {key} needs a unit like {wanted}, not {unit}.", column=column)
+        if stated is None and given is not None:
+            check_unit(table, column, unit, kinds)
         return unit
+
+
+def _follows(column: int, others: set[int], errors: list[int]) -> bool:
+    """Whether one of the `others` comes just before a column, or before its fellow errors."""
+    while column - 1 in errors:
+        column -= 1
+    return column - 1 in others
 
 
 def _how(option: str, key: str, value: object) -> str:

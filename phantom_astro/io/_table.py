@@ -1,153 +1,230 @@
-"""A user's table in any format, whose errors name the file, the row and the column."""
+"""A user's table in any format, and the one object in it that is meant."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import contextlib
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
-import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from .._boundary import Domain, FloatArray
+from .._boundary import FloatArray
 from ..exceptions import FileFormatError
-from ._cells import to_float
-from ._files import PathLike, as_path, decode, printable, read_bytes
+from . import _objects as objects
+from ._cells import is_missing, is_number
+from ._columns import Columns
+from ._files import MAX_TABLE_BYTES, PathLike, as_path, decode_blocks, read_blocks
 from ._formats import FITS_SIGNATURE, format_of, heading_of, read_described
-from ._headings import Heading, simplified
+from ._headings import simplified
 from ._text import parse_text
 
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
+#: For each object, its rows.
+_Groups = dict[str, NDArray[np.intp]]
 
-@dataclass(frozen=True)
-class FileTable:
-    """The cells of a file. Rows and columns count from 0 here, and from 1 in messages."""
 
-    source: str
-    #: One for each column, or none if the file has no header.
-    headings: Sequence[Heading]
-    #: Lists of text, or astropy columns. Only those asked for need to hold numbers.
-    columns: Sequence[Any] = field(repr=False)
-    #: The line of each row, in a plain text file.
-    lines: Sequence[int] = field(default=(), repr=False)
-    comments: Sequence[str] = ()
-    meta: Mapping[str, Any] = field(default_factory=dict)
-    decimal_mark: str | None = "."
+class Choice(NamedTuple):
+    """Which of several objects the caller wants, and what to say if that is not clear."""
 
-    def __len__(self) -> int:
-        return len(self.columns[0])
+    name: str | None = None
+    plural: str = "objects"
+    remedy: str = "Give a file with only one."
 
-    @property
-    def width(self) -> int:
-        """The number of columns."""
-        return len(self.columns)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The columns' names without their units; empty if there are none."""
-        names = tuple(heading.name for heading in self.headings)
-        return names if any(names) else ()
+_NO_CHOICE = Choice()
 
-    def unit(self, column: int) -> u.UnitBase | None:
-        """The unit that the file states for a column, if it is understood."""
-        return self.headings[column].unit if self.headings else None
 
-    def matching(self, *names: str) -> list[int]:
-        """The columns with one of these names, ignoring case, spaces and punctuation."""
-        wanted = set(map(simplified, names))
-        found = [i for i, name in enumerate(self.names) if simplified(name) in wanted]
-        stems = (name.replace("[", "(").partition("(")[0] for name in self.names)  # as in "V(r)"
-        return found or [i for i, stem in enumerate(stems) if simplified(stem) in wanted]
+class FileTable(Columns):
+    """A table that may hold several objects, in blocks or under a column of names."""
 
-    def is_blank(self, column: int) -> bool:
-        """Whether every cell of a column is empty."""
-        return not any(self._cells(column))
+    def one_block(self, choice: Choice = _NO_CHOICE) -> Self:
+        """The chosen block, if the file has several with a title or header of their own."""
+        parts = objects.separate_parts(self.parts)
+        if len(parts) < 2:
+            return self
+        groups = self._blocks(parts)
+        chosen = self._choose(groups, choice)
+        return self.block(parts[list(groups).index(chosen)], groups[chosen][-1] + 1)
 
-    def _cells(self, column: int) -> list[str]:
-        cells = self.columns[column]
-        if isinstance(cells, list):
-            return cells
-        if np.ndim(cells) != 1:
-            raise self.error("each cell must hold one number, not an array.", column=column)
-        return ["" if cell is None else str(cell).strip() for cell in cells.tolist()]
+    def block(self, part: objects.Part, stop: int) -> Self:
+        """The rows from one of `parts` up to row `stop`, with its comments and the last header."""
+        headers = (x.headings for x in reversed(self.parts) if x.row <= part.row)
+        return replace(
+            self.take(np.arange(part.row, stop)),
+            headings=next(
+                (x for x in headers if objects.is_same_header(self.headings, x)), self.headings
+            ),
+            comments=part.comments,
+            unread=part.unread,
+        )
 
-    def numbers(self, column: int, domain: Domain = "finite") -> FloatArray:
-        """A column's values, or an error at the first that is missing or outside `domain`."""
-        cells = self._cells(column)
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = to_float(cell, self.decimal_mark)
-            except ValueError as error:
-                raise self.error(f"{error}. Correct or remove the row.", row, column) from None
-        bad = ~np.isfinite(values)
-        if domain != "finite":
-            bad |= values <= 0 if domain == "positive" else values < 0
-        if bad.any():
-            row = int(np.argmax(bad))
-            text = f"the value must be {domain}, but is {cells[row]}. Correct or remove the row."
-            raise self.error(text, row, column)
-        return values
+    def one_object(self, choice: Choice = _NO_CHOICE, column: int | None = None) -> Self:
+        """The rows of the chosen object. A table of one object needs no choice.
+
+        `column` holds the names, if its heading does not say so.
+        """
+        for index in self.matching(*objects.NAME_COLUMNS) if column is None else [column]:
+            groups = self._groups(index)
+            # A column in which every row differs numbers the points.
+            if 1 < len(groups) < len(self) and (
+                index == column or not objects.are_portions(groups)
+            ):
+                return self.take(groups[self._choose(groups, choice, index)])
+        for groups, place in self._possible_groups() if choice.name else ():
+            if chosen := _named(groups, choice.name):
+                table = self.take(groups[chosen])
+                own = self.unread if place is not None else table.parts[0].unread
+                return replace(table, unread=own)
+        return self
+
+    def check_one_curve(self, axis: FloatArray, choice: Choice = _NO_CHOICE) -> None:
+        """Refuse, or else report, rows that cover the range of `axis` more than once."""
+        restarts = objects.restarts(axis)
+        for groups, column in self._possible_groups():
+            ranges = (axis[rows] for rows in groups.values())
+            if min(map(len, groups.values())) < 2 or not objects.overlap(ranges):
+                continue
+            if objects.are_portions(groups) or column in self.matching(*objects.REMARK_COLUMNS):
+                restarts = restarts[:0]
+                continue
+            apart = all(rows[-1] - rows[0] < len(rows) for rows in groups.values())
+            named = objects.are_catalogue_names(groups)
+            if column is None:
+                headers = (part.headings for part in self.parts[1:])
+                certain = named or all(objects.is_same_header(self.headings, x) for x in headers)
+                # Remarks among rows that are in no order divide nothing.
+                if not (certain or restarts.size) or not objects.are_ordered(axis, groups.values()):
+                    continue
+            else:
+                certain = column in self.matching(*objects.SOURCE_COLUMNS) or (apart and named)
+            if certain:
+                self._choose(groups, choice, column)
+            if named or (apart and restarts.size):
+                text = f"{objects.listing(list(groups))} may be different {choice.plural}"
+                self.warn(f"{text}, but are read as one. {choice.remedy}", column=column)
+                return
+        if restarts.size:
+            self.warn(
+                f"the rows begin again here, as if the file held {len(restarts) + 1} curves, but "
+                f"they are read as one. Give different {choice.plural} a file each.",
+                int(restarts[0]),
+            )
 
     def sorting(self, column: int) -> NDArray[np.intp]:
-        """The order of rows that sorts a column whose values must all differ."""
+        """The order of rows that sorts the table's one curve by a column without repeats."""
         values = self.numbers(column)
         order = np.argsort(values, kind="stable")
+        self.one_object()
         if (repeats := np.flatnonzero(np.diff(values[order]) == 0)).size:
             first, second = order[repeats[0] : repeats[0] + 2]
-            text = f"{values[first]:g} is also in {self._row(first)}. Keep one of the two rows."
-            raise self.error(text, second, column)
+            text = f"{values[first]:g} is also in {self._row(first)}. Keep one of the two rows"
+            raise self.error(f"{text}, or one curve if the file has several.", second, column)
+        self.check_one_curve(values)
         return order
 
-    def label(self, column: int) -> str:
-        """A column's number, and its name if it has one."""
-        name = self.names[column][:40] if self.names else ""
-        return f"{column + 1} ({name!r})" if name else str(column + 1)
+    def _blocks(self, parts: Sequence[objects.Part]) -> _Groups:
+        blocks = np.split(np.arange(len(self)), [part.row for part in parts[1:]])
+        titles = objects.titles(parts)
+        if len(set(titles)) < len(titles):
+            titles = [f"block {number}" for number in range(1, len(titles) + 1)]
+        return dict(zip(titles, blocks, strict=True))
 
-    def error(
-        self, text: str, row: int | None = None, column: int | None = None
-    ) -> FileFormatError:
-        """An error, to be raised, that says where in the file it lies."""
-        place = [self.source]
-        place += [] if row is None else [self._row(row)]
-        place += [] if column is None else [f"column {self.label(column)}"]
-        return FileFormatError(printable(f"{', '.join(place)}: {text}"))
+    def _groups(self, column: int) -> _Groups:
+        """The rows under each label of a column. A blank cell continues the one above."""
+        rows: dict[str, list[int]] = {}
+        last = ""
+        for row, cell in enumerate(self.cells(column)):
+            rows.setdefault(last := cell or last, []).append(row)
+        return {label: np.array(found) for label, found in rows.items()}
 
-    def _row(self, row: int) -> str:
-        return f"line {self.lines[row]} (row {row + 1})" if self.lines else f"row {row + 1}"
+    def _possible_groups(self) -> Iterator[tuple[_Groups, int | None]]:
+        """Each way in which comments, or a column of text, divide the rows."""
+        if 1 < len(self.parts) <= len(self) / 2:
+            yield self._blocks(self.parts), None
+        for column, cells in enumerate(self.columns):
+            first = str(cells[0]) if np.ndim(cells[0]) == 0 else "0"
+            is_text = not (is_number(first) or is_missing(first))
+            if is_text or column in self.matching(*objects.SOURCE_COLUMNS):
+                groups = self._groups(column)
+                if 1 < len(groups) <= len(self) / 2:
+                    yield groups, column
+
+    def _choose(self, groups: _Groups, choice: Choice, column: int | None = None) -> str:
+        if chosen := _named(groups, choice.name):
+            return chosen
+        text = f"the file holds {len(groups)} {choice.plural}: {objects.listing(list(groups))}"
+        text += f", but not {choice.name!r}" if choice.name else ""
+        raise self.error(f"{text}. {choice.remedy}", column=column)
 
 
-def read_table(path: PathLike) -> FileTable:
+def _named(groups: _Groups, name: str | None) -> str | None:
+    """The label that is this name, however spelled, or else the only one that contains it."""
+    if not name or not isinstance(name, str):
+        return None
+    inside = re.compile(rf"(?<![\w-]){re.escape(name)}(?![\w-])", re.I)
+    for fits in (name.__eq__, lambda x: _plain(x) == _plain(name), inside.search):
+        if len(found := list(filter(fits, groups))) == 1:
+            return found[0]
+    return None
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"(?<!\d)0+", "", simplified(re.sub(r"(?<=\d)-", "/", name)))
+
+
+def read_table(path: PathLike, *, blocks: bool = False) -> FileTable:
     """Read a text, ECSV, FITS, VOTable or journal table. The content decides, not the name.
 
-    An astropy table in place of the path is taken as such a file's content.
+    An astropy table in place of the path is taken as such a file's content. A file of several
+    tables is refused, unless `blocks` promises a call of `FileTable.one_block`.
     """
     if hasattr(path, "itercols"):
         from astropy.table import Table
 
         return _described(Table(path, copy=False), "The table")
     file = as_path(path)
-    return parse_table(read_bytes(file), str(file))
+    with contextlib.closing(read_blocks(file, MAX_TABLE_BYTES)) as content:
+        table = _parsed(content, str(file))
+    return table if blocks else table.one_block()
 
 
 def parse_table(content: bytes, source: str) -> FileTable:
     """`read_table` for content that is at hand; `source` names it in messages."""
-    if content.startswith(_ARCHIVES):
+    return _parsed(iter([content]), source).one_block()
+
+
+def _parsed(content: Iterator[bytes], source: str) -> FileTable:
+    start = next(content, b"")
+    content = itertools.chain([start], content)
+    if start.startswith(_ARCHIVES):
         raise FileFormatError(
             f"{source} is a zip archive or a spreadsheet workbook. Unpack it, or save it as CSV."
         )
-    if content.startswith(FITS_SIGNATURE):
-        table = read_described(content, "FITS", source)
-    elif not (text := decode(content, source)).strip():
-        raise FileFormatError(f"{source} is empty.")
-    elif kind := format_of(text):
-        table = read_described(text, kind, source)
-    else:
-        found = parse_text(text, source)
-        return FileTable(
-            source, found.headings, found.columns, found.lines, found.comments, {}, found.mark
-        )
-    return _described(table, source)
+    if start.startswith(FITS_SIGNATURE):
+        return _described(read_described(b"".join(content), "FITS", source), source)
+    texts = decode_blocks(content, source)
+    head = next(texts)
+    if kind := format_of(head):
+        return _described(read_described("".join([head, *texts]), kind, source), source)
+    found = parse_text(itertools.chain([head], texts), source)
+    first = found.parts[0]
+    return FileTable(
+        source,
+        first.headings,
+        found.columns,
+        found.lines,
+        [*first.comments, *found.footer],
+        decimal_mark=found.mark,
+        unread=[
+            *first.unread,
+            *(x for part in found.parts[1:] for x in part.unread),
+            *found.footer,
+        ],
+        parts=found.parts,
+    )
 
 
 def _described(table: Any, source: str) -> FileTable:
@@ -156,4 +233,5 @@ def _described(table: Any, source: str) -> FileTable:
     columns = list(table.itercols())
     comments = table.meta.get("comments")
     comments = list(map(str, comments)) if isinstance(comments, list) else []
-    return FileTable(source, list(map(heading_of, columns)), columns, (), comments, table.meta)
+    headings = list(map(heading_of, columns))
+    return FileTable(source, headings, columns, (), comments, table.meta, unread=comments)

@@ -83,7 +83,7 @@ def _table(
         if not 1 <= reach <= 1e4:
             raise InputError(f"k_max must be between 1 and 1e4/Mpc, but got {reach:g}/Mpc.")
     z = to_scalar(to_redshift(z), "z")
-    cb = choose("field", field, ("total", "cb")) == "cb" and cosmo._m_nu_total > 0
+    cb = is_cold_field(field) and cosmo._m_nu_total > 0
     # What the codes never see must not cause a second run.
     bare = cosmo.clone(sigma8=None, m22=None, m_wdm=None, growth_model="exact", name=None)
     k, power, today = run(_Request(bare, reach, z, cb))
@@ -92,12 +92,7 @@ def _table(
         scale = LinearField(cosmo, Table(k, today, key, normalise=True), None).amplitude
     else:
         scale = A_s / _TRIAL_AMPLITUDE
-    remark = ""
-    if not cb and cosmo._m_nu_total > MOST_NEUTRINO_MASS:
-        remark = (
-            f"The spectrum includes {cosmo._m_nu_total:.3g} eV of neutrinos, which do not join "
-            f'haloes. For halo statistics use PowerSpectrum(cosmo, "{key}", field="cb").'
-        )
+    remark = "" if cb else neutrino_remark(cosmo, f'use PowerSpectrum(cosmo, "{key}", field="cb")')
     return Table(
         k,
         power * scale / cosmo._background.growth(z) ** 2,
@@ -105,6 +100,21 @@ def _table(
         references=MODELS[key].references,
         normalise=A_s is None and not cb and z == 0,
         halo_remark=remark,
+    )
+
+
+def is_cold_field(field: Any) -> bool:
+    """Whether a user's `field` is CDM plus baryons, and not all matter."""
+    return choose("field", field, ("total", "cb")) == "cb"
+
+
+def neutrino_remark(cosmo: Cosmology, remedy: str) -> str:
+    """What those who count haloes must know of a spectrum of all matter, if anything."""
+    if cosmo._m_nu_total <= MOST_NEUTRINO_MASS:
+        return ""
+    return (
+        f"The spectrum includes {cosmo._m_nu_total:.3g} eV of neutrinos, which do not join "
+        f"haloes. For halo statistics {remedy}."
     )
 
 

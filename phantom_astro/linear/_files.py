@@ -11,23 +11,37 @@ from .._boundary import FloatArray, has_dimension, to_redshift, to_scalar, to_va
 from .._constants import MPC3, PER_MPC
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError, UnitError
-from ..io._api import FileTable, read_table
+from ..io._api import FileTable, check_unit, describe_header, read_table
 from ..units import Mpc_h
-from ._boltzmann import primordial_amplitude
-from ._tables import Table, user_table
+from ._boltzmann import is_cold_field, neutrino_remark, primordial_amplitude
+from ._field import LinearField
+from ._file_facts import at_one_redshift, check_hubble, column_at, redshift_of
+from ._tables import WIDE_LEEWAY, Table, user_table
 from ._transfer import CAMB, CLASS, MODELS, PIVOT
 
 _AXIONCAMB = "Hlozek, Grin, Marsh & Ferreira 2015, arXiv:1410.2896"
 
 _H_PER_MPC = Mpc_h**-1
 #: What may follow P in brackets without being a unit.
-_ARGUMENTS = re.compile(r"k(/h)?(,\s*z(\s*=\s*0)?)?", re.I)
+_ARGUMENTS = re.compile(r"(k(/h)?)?([,;]?\s*z(\s*=\s*[\d.]+)?)?", re.I)
 _K_NAMES = ("k", "k/h", "kh", "wavenumber")
-_POWER_NAMES = ("P", "Pk", "P(k)", "P_lin", "Pk_lin", "power", "matterpower")
+_POWER_NAMES = (
+    *("P", "Pk", "P(k)", "P_lin", "Pk_lin", "power", "matterpower", "power spectrum"),
+    *("P_m", "P_mm", "P_tot", "Pk_m", "Pk_tot"),
+)
+_COLD_POWER_NAMES = ("P_cb", "Pk_cb", "P_nonu")
+_DELTA_NAMES = ("Delta2", "Delta^2", "Delta²", "Delta_sq", "Delta squared", "Delta2_lin")
+_TRANSFERS = "transfer functions"
+_TRIAL_AMPLITUDE = 1e-9
 _TRANSFER_NAMES = ("total", "-T_tot/k2")
 #: The column of the total matter in a transfer file without a header, by the file's width.
 _TOTAL_COLUMN = {7: 6, 9: 8, 13: 6}
-_STATED_REDSHIFT = re.compile(r"\bredshift\s+z\s*=\s*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)", re.I)
+#: Neutrinos of 0.1 eV take this much from the transfer function of all matter.
+_NEUTRINO_SHARE = 0.008
+#: The factor by which sigma8 may differ from the cosmology's: the growth since z = 0.45.
+_LEEWAY = 1.27
+
+GIVE_COLD_FIELD = 'give that of CDM plus baryons, and say so with field="cb"'
 
 
 @MODELS.register("axioncamb", scenario="FDM", reference=f"{_AXIONCAMB}; {CAMB}", tabulates=True)
@@ -50,58 +64,115 @@ def read_spectrum(
     A_s: Any = None,
     k_unit: Any = None,
     power_unit: Any = None,
+    field: str = "total",
     references: tuple[str, ...] = (),
 ) -> Table:
     """The spectrum in a file; see `PowerSpectrum.from_file`."""
-    file = read_table(path)
-    k_column, column, is_transfer = _find_columns(file)
-    h = cosmo._background.h
+    cb, h = is_cold_field(field), cosmo._background.h
+    z = None if z is None else to_scalar(to_redshift(z), "z")
+    file = at_one_redshift(read_table(path, blocks=True), z)
+    k_column, column, kind = _find_columns(file, z, cb)
+    if not file.heading(k_column).log:
+        file = file.without(file.numbers(k_column) == 0, "k is 0")
     # All three codes write h/Mpc. A header that does not say so comes from somewhere else.
     unit = _unit(file, k_column, k_unit, "k_unit", _H_PER_MPC, not file.names)
-    k = to_value(file.numbers(k_column, "positive") * unit, PER_MPC, "k", h=h)
+    k = to_value(file.values(k_column, "positive") * unit, PER_MPC, "k", h=h)
     order = file.sorting(k_column)
-    z = _redshift(file, z)
-    if is_transfer:
-        if power_unit is not None:
-            raise InputError(f"{file.source} holds transfer functions. Drop power_unit.")
-        power = _power_of_transfer(k, file.numbers(column), cosmo, A_s)
+    z = redshift_of(file, column, z)
+    # Less is in doubt where nothing had to be assumed.
+    is_explicit = z is not None and file.unit(column) is not None
+    check_hubble(file, h)
+    remark = "" if cb else neutrino_remark(cosmo, GIVE_COLD_FIELD)
+    if kind != "P(k)" and power_unit is not None:
+        raise InputError(f"{file.source} holds {kind}. Drop power_unit.")
+    if kind == _TRANSFERS:
+        total, cold = file.numbers(column), _cold_transfer(file, cosmo, cb)
+        power = _power_of_transfer(k, total, cosmo, A_s)
+        if cb:
+            if A_s is None:  # sigma8 is that of all matter
+                table = user_table(
+                    k[order], power[order], cosmo, z or 0.0, "", leeway=None, normalise=True
+                )
+                A_s = _TRIAL_AMPLITUDE * LinearField(cosmo, table, None).amplitude
+            power = _power_of_transfer(k, cold, cosmo, None) * (float(A_s) / _TRIAL_AMPLITUDE)
+        elif cold is not None:
+            remark = _transfer_remark(total[order[-1]], cold[order[-1]], cosmo)
     elif A_s is not None:
-        raise InputError(f"{file.source} holds P(k), which has its amplitude already. Drop A_s.")
-    else:
+        raise InputError(f"{file.source} holds {kind}, which has its amplitude already. Drop A_s.")
+    elif kind == "P(k)":
         unit = _unit(file, column, power_unit, "power_unit", Mpc_h**3, unit == _H_PER_MPC)
-        values = file.numbers(column, "non-negative") * unit
+        values = file.values(column, "non-negative") * unit
         power = to_value(values, MPC3, "P", h=h, domain="non-negative")
+    else:
+        power = 2 * math.pi**2 * file.values(column, "non-negative") / k**3
     return user_table(
         k[order],
         power[order],
         cosmo,
-        z,
+        z or 0.0,
         file.source,
+        leeway=WIDE_LEEWAY if is_explicit or not cosmo.sigma8 else _LEEWAY,
         references=references or _code_references(file),
-        normalise=is_transfer and A_s is None,
+        normalise=kind == _TRANSFERS and A_s is None,
+        halo_remark=remark,
     )
 
 
-def _find_columns(file: FileTable) -> tuple[int, int, bool]:
-    """The column of k, that of the values, and whether those are a transfer function."""
+def _find_columns(file: FileTable, z: float | None, cb: bool) -> tuple[int, int, str]:
+    """The column of k, that of the values, and what those are."""
     if not file.names:
         if file.width == 2:
-            return 0, 1, False
+            return 0, 1, "P(k)"
         if file.width in _TOTAL_COLUMN and _starts_like_transfers(file):
-            return 0, _TOTAL_COLUMN[file.width], True
+            return 0, _TOTAL_COLUMN[file.width], _TRANSFERS
         raise file.error(
             f"it has {file.width} unnamed columns. Expected are two (k, P), or the 7, 9 or 13 of a "
             "CAMB or axionCAMB transfer file. Add a header that names k and P, or use "
-            "PowerSpectrum.from_arrays."
+            f"PowerSpectrum.from_arrays.{describe_header(file)}"
         )
-    k, power, total = (file.matching(*n) for n in (_K_NAMES, _POWER_NAMES, _TRANSFER_NAMES))
-    if len(k) != 1 or len(power + total) != 1:
+    k, power, cold, delta = (
+        file.matching(*names, logarithms=True)
+        for names in (_K_NAMES, _POWER_NAMES, _COLD_POWER_NAMES, _DELTA_NAMES)
+    )
+    total = file.matching(*_TRANSFER_NAMES)
+    if cold and not cb and not power:
+        raise file.error('it holds only CDM plus baryons. Pass field="cb".', column=cold[0])
+    found = ((cold if cb else []) or power) + total or delta
+    found = column_at(file, found, z)
+    if len(k) != 1 or len(found) != 1:
         raise file.error(
             "it needs exactly one column named k, and one named P (or, for transfer functions in "
             f"CAMB's format, total), but has: {', '.join(file.names)[:200]}. Rename them, or use "
             "PowerSpectrum.from_arrays."
         )
-    return k[0], (power + total)[0], bool(total)
+    return k[0], found[0], _TRANSFERS if total else "Delta^2" if found[0] in delta else "P(k)"
+
+
+def _cold_transfer(file: FileTable, cosmo: Cosmology, needed: bool) -> Any:
+    """The transfer function of CDM plus baryons, if the file gives it."""
+    named = [file.matching(*x) for x in (["no_nu"], ["CDM", "-T_cdm/k2"], ["baryon", "-T_b/k2"])]
+    if named[0] or (file.width == 13 and not file.names):
+        return file.numbers(named[0][0] if named[0] else 7)
+    if not needed:
+        return None
+    # With axions, or any further species, the cosmology does not give the weights.
+    if file.width != 7 or (file.names and not all(named[1:])):
+        raise file.error(
+            'field="cb" needs CAMB\'s column no_nu, or its 7 columns with CDM and baryons. Drop '
+            "field, or combine the species yourself and use PowerSpectrum.from_arrays."
+        )
+    cdm, baryons = (file.numbers(x[0] if x else i) for i, x in enumerate(named[1:], 1))
+    return cdm + cosmo.Ob0 / cosmo.Om0 * (baryons - cdm)
+
+
+def _transfer_remark(total: float, cold: float, cosmo: Cosmology) -> str:
+    """The file may show neutrinos that the cosmology counts in Om0."""
+    remedy = 'read the file with field="cb"'
+    if cosmo._m_nu_total or abs(total) >= (1 - _NEUTRINO_SHARE) * abs(cold):
+        return neutrino_remark(cosmo, remedy)
+    return (
+        f"The spectrum includes neutrinos, which do not join haloes. For halo statistics {remedy}."
+    )
 
 
 def _starts_like_transfers(file: FileTable) -> bool:
@@ -115,7 +186,7 @@ def _unit(
     file: FileTable, column: int, given: Any, name: str, usual: u.UnitBase, implied: bool
 ) -> u.UnitBase:
     """The file's unit or the caller's; without either the `usual` one, if that is `implied`."""
-    stated = _H_PER_MPC if column in file.matching("k/h", "kh") else None
+    stated = _H_PER_MPC if column in file.matching("k/h", "kh", logarithms=True) else None
     stated = file.unit(column) or stated
     physical, example = (PER_MPC, "{}**-1") if name == "k_unit" else (MPC3, "{}**3")
     remedy = f"{name}={example.format('Mpc_h')} or {name}={example.format('u.Mpc')}"
@@ -127,10 +198,13 @@ def _unit(
         if stated is not None and stated != given:
             text = f"the header gives the unit {stated}, but {name} is {given}. Drop {name}."
             raise file.error(text, column=column)
+        if stated is None:
+            check_unit(file, column, given, [physical])
         return given
     if stated is None:
         unknown = file.headings[column].unknown if file.headings else ""
         if implied and (not unknown or _ARGUMENTS.fullmatch(unknown)):
+            check_unit(file, column, usual, [physical])
             return usual
         raise file.error(f"its unit is not stated plainly. Pass {remedy}.", column=column)
     if not has_dimension(1 * stated, physical):
@@ -138,21 +212,9 @@ def _unit(
     return stated
 
 
-def _redshift(file: FileTable, z: Any) -> float:
-    """The caller's redshift, or the one in CLASS's header, or 0."""
-    found = _STATED_REDSHIFT.search("\n".join(file.comments))
-    stated = float(found[1].replace(",", ".")) if found else None
-    if z is None:
-        return stated or 0.0
-    z = to_scalar(to_redshift(z), "z")
-    if stated is not None and not math.isclose(z, stated, rel_tol=1e-4):
-        raise file.error(f"the header gives z = {stated:g}, but z = {z:g} was passed. Drop z.")
-    return z
-
-
 def _power_of_transfer(k: FloatArray, total: FloatArray, cosmo: Cosmology, A_s: Any) -> FloatArray:
     """P(k) from CAMB's transfer function, the density contrast per unit curvature over k^2."""
-    amplitude = 1e-9 if A_s is None else primordial_amplitude(A_s)
+    amplitude = _TRIAL_AMPLITUDE if A_s is None else primordial_amplitude(A_s)
     return 2 * math.pi**2 * amplitude * (k / PIVOT) ** (cosmo._need("ns") - 1) * k * total**2
 
 

@@ -13,8 +13,9 @@ from .._registry import Model, Registry, merge_references, warn_once
 from ..cosmology._api import Cosmology, as_cosmology
 from ..exceptions import InputError
 from . import _tables
+from ._boltzmann import is_cold_field, neutrino_remark
 from ._field import K_RANGE
-from ._files import read_spectrum
+from ._files import GIVE_COLD_FIELD, read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
 from ._statistics import SpectrumStatistics
@@ -147,11 +148,12 @@ class PowerSpectrum(SpectrumStatistics):
         A_s: Any = None,
         k_unit: Any = None,
         power_unit: Any = None,
+        field: str = "total",
     ) -> Self:
         """The linear spectrum in a CAMB, axionCAMB or CLASS file, used as it is.
 
         It is neither renormalised nor suppressed, and `sigma8` is the table's own. A table that
-        looks non-linear gets a `DataWarning`.
+        looks non-linear, or is far from the cosmology's sigma8, gets a `DataWarning`.
 
         Parameters
         ----------
@@ -160,18 +162,24 @@ class PowerSpectrum(SpectrumStatistics):
         cosmo : Cosmology or astropy.cosmology.FLRW
             The cosmology of the run. It gives h, the growth and the mean density.
         z : float, optional
-            The redshift of the table. The default is that in CLASS's header, or else 0.
+            The redshift of the table. The default is the one that the file states, or else 0.
+            In a file of several redshifts, it chooses one.
         A_s : float, optional
             For a transfer file, which has no amplitude: the primordial one at 0.05/Mpc. Without
             it such a file is normalised to the cosmology's sigma8.
         k_unit, power_unit : astropy.units.Unit, optional
             For a file that states none and is not in these codes' h/Mpc and (Mpc/h)^3.
+        field : {"total", "cb"}, optional
+            All matter, or CDM plus baryons, which halo statistics need if neutrinos are massive.
+            It chooses the column if the file has both, and otherwise says what the file holds.
         """
         cosmo = as_cosmology(cosmo)
-        return cls._of(cosmo, read_spectrum(path, cosmo, z, A_s, k_unit, power_unit))
+        return cls._of(cosmo, read_spectrum(path, cosmo, z, A_s, k_unit, power_unit, field))
 
     @classmethod
-    def from_arrays(cls, k: Any, power: Any, cosmo: Any, *, z: Any = 0.0) -> Self:
+    def from_arrays(
+        cls, k: Any, power: Any, cosmo: Any, *, z: Any = 0.0, field: str = "total"
+    ) -> Self:
         """A tabulated linear spectrum, used as it is: neither renormalised nor suppressed.
 
         Parameters
@@ -182,9 +190,13 @@ class PowerSpectrum(SpectrumStatistics):
             Gives h, the growth and the mean density.
         z : float, optional
             The redshift of the table.
+        field : {"total", "cb"}, optional
+            Whether it is that of all matter, or of CDM plus baryons.
         """
         cosmo = as_cosmology(cosmo)
-        return cls._of(cosmo, user_table(*_columns(k, power, cosmo), cosmo, z, "your arrays"))
+        remark = "" if is_cold_field(field) else neutrino_remark(cosmo, GIVE_COLD_FIELD)
+        columns = _columns(k, power, cosmo)
+        return cls._of(cosmo, user_table(*columns, cosmo, z, "your arrays", halo_remark=remark))
 
     @classmethod
     def from_function(
@@ -223,7 +235,7 @@ class PowerSpectrum(SpectrumStatistics):
                 f"{error} The function got {len(k)} values of k from {k[0]:g} to {k[-1]:g}/Mpc; "
                 "k_range narrows that."
             ) from None
-        return cls._of(cosmo, user_table(*columns, cosmo, z, "your function", inspect=False))
+        return cls._of(cosmo, user_table(*columns, cosmo, z, "your function", leeway=None))
 
     @classmethod
     def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[[Any], Any]:

@@ -19,6 +19,9 @@ Function = Callable[[Floats], Floats]
 #: Stands in for zero power, whose logarithm is needed.
 _FLOOR = 1e-200
 _FEWEST_ROWS = 8
+_USUAL_SIGMA8 = 0.8
+#: Beyond this factor, another sigma8 than the cosmology's is hardly deliberate.
+WIDE_LEEWAY = 2.1
 
 
 class Table(Frozen):
@@ -74,14 +77,18 @@ def user_table(
     z: Any,
     label: str,
     *,
-    inspect: bool = True,
+    leeway: float | None = WIDE_LEEWAY,
     **facts: Any,
 ) -> Table:
-    """The `Table` for a user's rows at redshift z; warns if `inspect` finds them suspect."""
+    """The `Table` for a user's rows at redshift z, with a warning if they look suspect.
+
+    `leeway` is the factor by which their sigma8 may differ from the cosmology's. With None they
+    are not inspected.
+    """
     k, power = _sorted_rows(k, power, label)
     power = power / cosmo._background.growth(to_scalar(to_redshift(z), "z")) ** 2
     table = Table(k, power, label, **facts)
-    if inspect and (sentence := _suspicion(table, cosmo)):
+    if leeway and (sentence := _wrong_amplitude(table, cosmo, leeway) or _suspicion(table, cosmo)):
         _warn(sentence, DataWarning)
     # Beyond 200/Mpc, gas pressure or a slightly different ns can halve a cold spectrum too.
     near, far = (_share_of_cold(table, cosmo, reach) for reach in (200.0, math.inf))
@@ -92,7 +99,8 @@ def user_table(
 
 def _sorted_rows(k: FloatArray, power: FloatArray, source: str) -> tuple[FloatArray, FloatArray]:
     """A user's rows by rising k, without exact repeats."""
-    k, power = np.unique(np.column_stack((k, power)), axis=0).T
+    if not (np.diff(k) > 0).all():
+        k, power = np.unique(np.column_stack((k, power)), axis=0).T
     if (same := np.diff(np.log(k)) == 0).any():
         raise InputError(
             f"The spectrum from {source} has several values of P at "
@@ -149,6 +157,67 @@ def continued(table: Table, cosmo: Cosmology, suppression: Function | None) -> F
         return result[()]
 
     return power
+
+
+def sigma8_of(power: Function, cosmo: Cosmology) -> float:
+    """The top-hat sigma in 8 Mpc/h of a spectrum, to about 1e-4."""
+    x = np.geomspace(1e-3, 1e3, 2000)
+    k, window = x * cosmo._background.h / 8, 3 * (np.sin(x) - x * np.cos(x)) / x**3
+    return math.sqrt(np.trapezoid(k**3 * power(k) * window**2, np.log(k)) / (2 * math.pi**2))
+
+
+def _wrong_amplitude(table: Table, cosmo: Cosmology, leeway: float) -> str:
+    """What a table may hold, if it is far from the cosmology's amplitude."""
+    if table.normalise:
+        return ""
+    h, wanted = cosmo._background.h, cosmo.sigma8 or _USUAL_SIGMA8
+    scale = (wanted / sigma8_of(lambda k: cold_shape(k, cosmo), cosmo)) ** 2
+    found = sigma8_of(continued(table, cosmo, None), cosmo)
+    # A cut-off lowers sigma8, but leaves the largest scales alone.
+    ratios = found / wanted, math.sqrt(cold_amplitude(table, cosmo) / scale)
+
+    def misfit(k_factor: float, factor: FloatArray | float) -> FloatArray:
+        k, power = (x[:: len(x) // 500 + 1] for x in (table.k * k_factor, table.power * factor))
+        inside = (k > 1e-3) & (k < 0.2) & (power > 0)
+        if inside.sum() < 4:
+            return np.full(1, np.inf)
+        return np.log(power[inside] / (scale * cold_shape(k[inside], cosmo)))
+
+    readings = {
+        "Delta^2 (Δ²) = k^3 P / (2 pi^2) in place of P": (
+            1,
+            2 * (math.pi / table.k) ** 2 / table.k * h**3,
+        ),
+        "P in Gpc^3 or (Gpc/h)^3": (1, 1e9),
+        "k per Gpc and P in Gpc^3": (1e-3, 1e9),
+        "k per kpc and P in kpc^3": (1e3, 1e-9),
+        "P in kpc^3 or (kpc/h)^3": (1, 1e-9),
+        "P without the factor (2 pi)^3": (1, (2 * math.pi) ** 3),
+        "k in 1/Mpc and P in Mpc^3, without h": (1 / h, h**3),
+        "P in Mpc^3, without h": (1, h**3),
+        "k in h/Mpc and P in (Mpc/h)^3": (h, h**-3),
+    }
+    errors = {text: np.abs(misfit(*factors)).mean() for text, factors in readings.items()}
+    best, plain = min(errors, key=errors.__getitem__), misfit(1, 1.0)
+    # A wrong h changes the shape, which tells it from another amplitude.
+    by_shape = (
+        leeway < WIDE_LEEWAY
+        and errors[best] < 0.06
+        and np.isfinite(plain).all()
+        and np.ptp(plain) > 0.4
+    )
+    if not by_shape and any(1 / leeway < ratio < leeway for ratio in ratios):
+        return ""
+    cause = f"It seems to hold {best}. " if errors[best] < 0.3 else ""
+    scatter = np.abs(plain - plain.mean()).mean() if np.isfinite(plain).all() else math.inf
+    if 2e-3 < ratios[0] < 1 and scatter < min(0.15, errors[best] - 0.05):
+        z = float(cosmo._background.redshift_of_growth(np.float64(ratios[0])))
+        cause = f"That is the amplitude of z = {z:.2g}. "
+    return (
+        f"The spectrum from {table.label} has sigma8 (σ8) = {found:.3g} today, where {wanted:.3g} "
+        f"is expected. {cause}Check its units (k_unit and power_unit for a file), its redshift "
+        "(z), and that it is P(k) itself. It is used as it is."
+    )
 
 
 def _suspicion(table: Table, cosmo: Cosmology) -> str:

@@ -103,7 +103,7 @@ def test_columns_are_found(file, text, options):
     ("text", "options", "message"),
     [
         (f"R,V,err\n{ROWS}", {}, r"column 1 \('R'\): it has no unit"),
-        (f"R [kpc],V [km/s],err\n{ROWS}", {}, r"column 3 \('err'\): it has no unit"),
+        (f"R [kpc],V [km/s],rel\n{ROWS}", {"columns": {"velocity_error": 3}}, "it has no unit"),
         (f"R,V,err [%]\n{ROWS}", {"units": UNITS}, "the unit '%' is not understood"),
         (f"{HEADER}\n{ROWS}", {"units": {"radius": "pc"}}, "in kpc, but you gave pc"),
         (f"{HEADER}\npc,km/s,km/s\n{ROWS}", {}, "both kpc and pc"),
@@ -119,7 +119,7 @@ def test_columns_are_found(file, text, options):
             r"mine.csv, line 4 \(row 3\), column 3 \('err'\).*positive",
         ),
         (f"{HEADER}\n1,10,\n3,30,", {}, r"line 2 \(row 1\), column 3 \('err'\).*missing"),
-        (f"log R,V,err\n{ROWS}", {"units": UNITS, "columns": {"radius": 1}}, "not its logarithm"),
+        (f"lnrad,V,err\n{ROWS}", {"units": UNITS, "columns": {"radius": 1}}, "not its logarithm"),
         (ROWS, {"units": UNITS, "columns": {"radius": 0}}, "counted from 1"),
         (ROWS, {"units": UNITS, "columns": {"velocity": 2, "velocity_error": 2}}, "cannot be both"),
         (ROWS, {"units": {"radious": "kpc"}}, "Did you mean 'radius'"),

@@ -9,7 +9,7 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 from phantom_astro.exceptions import FileFormatError, InputError
-from phantom_astro.io._files import MAX_BYTES
+from phantom_astro.io import _table, _text
 from phantom_astro.io._table import read_table
 
 CLEAN = "R [kpc],V [km/s],err [km/s]\n0.5,-20.25,2.0\n1.5,40.5,2.5\n2.5,60.0,3.0\n"
@@ -148,7 +148,8 @@ def test_a_bad_cell_is_located_and_its_row_never_vanishes(table_of, cell, row, c
         (CLEAN + "3,5,70.0,3.0", "line 5 has 4 values"),
         (CLEAN + "3.5;70.0;3.0", "line 5 has 1 values"),
         ("0.1;7;3\n" + ROWS, "line 1 has 1 values"),
-        (CLEAN + CLEAN, r"line 5 \(row 4\)"),
+        (CLEAN + CLEAN.replace("kpc", "pc"), "holds 2 objects: 'block 1' and 'block 2'"),
+        (CLEAN + "a,b,c\n" + ROWS, r"line 5 \(row 4\)"),
         (GERMAN + "3,5;1.170;3,0", "'1.170' is ambiguous"),
         ("1\t1,200\n2\t1,300\n", "'1,200' is ambiguous"),
         ("0,5;1.234,5\n1,5;2.234,5\n", "thousands"),
@@ -175,16 +176,21 @@ def test_sorting_names_both_rows_of_a_repeat(table_of):
         table_of("3 1\n1 1\n3 2\n").sorting(0)
 
 
-def test_size_limits(tmp_path):
+def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "big").open("wb") as stream:
-        stream.truncate(MAX_BYTES + 1)
-    (tmp_path / "small.gz").write_bytes(gzip.compress(b" " * (MAX_BYTES + 1), 1))
-    for name in ("big", "small.gz"):
-        with pytest.raises(FileFormatError, match="limit of 32 MB"):
-            read_table(tmp_path / name)
-    (tmp_path / "long").write_bytes(b"1 2\n" * 1_000_001)
-    with pytest.raises(FileFormatError, match="limit of 1,000,000 lines"):
-        read_table(tmp_path / "long")
+        stream.truncate(10**9 + 1)
+    with pytest.raises(FileFormatError, match="limit of 1000 MB"):
+        read_table(tmp_path / "big")
+    (tmp_path / "comments").write_bytes(b"#\n" * 200_000)
+    with pytest.raises(FileFormatError, match="limit of 100,000 lines that are not data"):
+        read_table(tmp_path / "comments")
+    (tmp_path / "small.gz").write_bytes(gzip.compress(b"1 2\n" * 300_000, 1))
+    monkeypatch.setattr(_table, "MAX_TABLE_BYTES", 10**6)
+    with pytest.raises(FileFormatError, match="limit of 1 MB"):
+        read_table(tmp_path / "small.gz")
+    monkeypatch.setattr(_text, "MAX_LINES", 10**5)
+    with pytest.raises(FileFormatError, match="limit of 100,000 lines"):
+        read_table(tmp_path / "small.gz")
 
 
 def test_things_that_are_not_tables(tmp_path):

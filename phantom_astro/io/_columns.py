@@ -1,0 +1,213 @@
+"""The columns of a user's table as checked numbers. Errors name the file, row and column."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import NDArray
+
+from .._boundary import Domain, FloatArray
+from ..exceptions import DataWarning, FileFormatError, _warn
+from ._bulk import LongColumn
+from ._cells import to_float
+from ._files import printable
+from ._headings import Heading, simplified
+from ._objects import Part
+from ._placeholders import find_placeholder
+
+LN_OF_BASE = {"10": math.log(10), "log": math.log(10), "e": 1.0, "2": math.log(2)}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The cells of a file. Rows and columns count from 0 here, and from 1 in messages."""
+
+    source: str
+    #: One for each column, or none if the file has no header.
+    headings: Sequence[Heading]
+    #: Sequences of text, or astropy columns. Only those asked for need to hold numbers.
+    columns: Sequence[Any] = field(repr=False)
+    #: The line of each row, in a plain text file.
+    lines: Sequence[int] = field(default=(), repr=False)
+    comments: Sequence[str] = ()
+    meta: Mapping[str, Any] = field(default_factory=dict)
+    decimal_mark: str | None = "."
+    #: The comments that are not the header.
+    unread: Sequence[str] = ()
+    #: The blocks of a text file whose rows are interrupted by comments.
+    parts: Sequence[Part] = field(default=(), repr=False)
+    #: Which of the file's rows these are, if not all.
+    rows: NDArray[np.intp] | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.columns)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns' names without their units; empty if there are none."""
+        names = tuple(heading.name for heading in self.headings)
+        return names if any(names) else ()
+
+    def unit(self, column: int) -> u.UnitBase | None:
+        """The unit that the file states for a column, if it is understood."""
+        return self.headings[column].unit if self.headings else None
+
+    def heading(self, column: int) -> Heading:
+        """A column's heading, which is empty if the file has none."""
+        return self.headings[column] if self.headings else Heading()
+
+    def matching(self, *names: str, logarithms: bool = False) -> list[int]:
+        """The columns with one of these names, ignoring case, spaces and punctuation.
+
+        With `logarithms`, "log r" serves for "r" if there is no such column; read it by `values`.
+        """
+        wanted = set(map(simplified, names))
+        tiers = [self.names, [h.quantity for h in self.headings]][: 1 + logarithms]
+        for own in tiers:
+            stems = [name.replace("[", "(").partition("(")[0] for name in own]  # as in "V(r)"
+            for texts in (own, stems):
+                if found := [i for i, text in enumerate(texts) if simplified(text) in wanted]:
+                    return found
+        return []
+
+    def is_blank(self, column: int) -> bool:
+        """Whether every cell of a column is empty."""
+        return not any(self.cells(column))
+
+    def cells(self, column: int) -> Sequence[str]:
+        cells = self.columns[column]
+        if isinstance(cells, list | LongColumn):
+            return cells
+        if np.ndim(cells) != 1:
+            raise self.error("each cell must hold one number, not an array.", column=column)
+        return ["" if cell is None else str(cell).strip() for cell in cells.tolist()]
+
+    def _floats(self, column: int) -> FloatArray:
+        """A column's values, with NaN from the first cell on that is not a number."""
+        cells = self.columns[column]
+        if isinstance(cells, LongColumn):
+            parts = [x.cells if x.is_numeric else self._parsed(x.text()) for x in cells.stretches]
+            return np.concatenate(parts)
+        if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "fiu":
+            return np.where(getattr(cells, "mask", False), np.nan, np.asarray(cells, dtype=float))
+        return self._parsed(self.cells(column))
+
+    def _parsed(self, cells: Sequence[str]) -> FloatArray:
+        values = np.full(len(cells), np.nan)
+        with contextlib.suppress(ValueError):
+            for row, cell in enumerate(cells):
+                values[row] = to_float(cell, self.decimal_mark)
+        return values
+
+    def numbers(self, column: int, domain: Domain = "finite") -> FloatArray:
+        """A column's numbers, or an error at the first that is missing or outside `domain`."""
+        values = self._floats(column)
+        if not (finite := np.isfinite(values)).all():
+            row = int(np.argmin(finite))
+            try:
+                to_float(cell := self.cells(column)[row], self.decimal_mark)
+            except ValueError as error:
+                raise self.error(f"{error}. Correct or remove the row.", row, column) from None
+            text = f"the value must be finite, but is {cell}. Correct or remove the row."
+            raise self.error(text, row, column)
+        return self.within(values, column, domain)
+
+    def within(self, values: FloatArray, column: int, domain: Domain) -> FloatArray:
+        """The values of a column, or an error at the first outside `domain`."""
+        if (
+            domain != "finite"
+            and (bad := values <= 0 if domain == "positive" else values < 0).any()
+        ):
+            row = int(np.argmax(bad))
+            text = f"the value must be {domain}, but is {values[row]:.10g}."
+            raise self.error(f"{text} Correct or remove the row.", row, column)
+        return values
+
+    def measured(self, column: int, domain: Domain = "finite") -> FloatArray:
+        """`numbers`, among which none may stand for a missing value, as -999 does."""
+        values = self.numbers(column, domain)
+        if found := find_placeholder(values, self.unread):
+            rows = np.flatnonzero(values == found[0])
+            text = f"{found[0]:g} looks like a placeholder for a missing value"
+            text += f", in this row and {len(rows) - 1} more" * (len(rows) > 1)
+            if found[1]:
+                text += ". Remove such rows, or leave the column out."
+                raise self.error(text, int(rows[0]), column)
+            self.warn(f"{text}, but is used. If it is one, remove such rows.", int(rows[0]), column)
+        return values
+
+    def values(self, column: int, domain: Domain = "finite") -> FloatArray:
+        """The quantity that a column gives: `measured`, or their powers if they are logarithms."""
+        if not (base := self.heading(column).log):
+            return self.measured(column, domain)
+        logarithms = self.measured(column) * LN_OF_BASE[base]
+        if (largest := np.abs(logarithms).max()) > 600:
+            row = int(np.argmax(np.abs(logarithms) == largest))
+            text = "the header calls this a logarithm, but it is too large for one. Correct either."
+            raise self.error(text, row, column)
+        if base == "log":
+            text = "the logarithm is taken to be to base 10. Write log10 or ln to settle it."
+            self.warn(text, column=column)
+        return np.exp(logarithms)
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        """The table with only some rows, in their order. Messages keep the file's numbering."""
+        columns = [
+            [cells[i] for i in rows] if isinstance(cells, list) else cells.take(rows)
+            for cells in self.columns
+        ]
+        starts = np.searchsorted(rows, [part.row for part in self.parts]).tolist()
+        parts = {row: x._replace(row=row) for row, x in zip(starts, self.parts, strict=True)}
+        return replace(
+            self,
+            columns=columns,
+            lines=np.asarray(self.lines)[rows].tolist() if len(self.lines) else (),
+            rows=rows if self.rows is None else self.rows[rows],
+            parts=[part for row, part in parts.items() if row < len(rows)],
+        )
+
+    def without(self, unwanted: NDArray[np.bool_], reason: str) -> Self:
+        """The table without some rows, which a warning reports."""
+        if not (count := int(unwanted.sum())):
+            return self
+        row = int(np.argmax(unwanted))
+        if count == len(self):
+            raise self.error(f"in every row, {reason}.")
+        self.warn(
+            f"{reason}, so the row is dropped{f', with {count - 1} more' * (count > 1)}.", row
+        )
+        return self.take(np.flatnonzero(~unwanted))
+
+    def label(self, column: int) -> str:
+        """A column's number, and its name if it has one."""
+        name = self.names[column][:40] if self.names else ""
+        return f"{column + 1} ({name!r})" if name else str(column + 1)
+
+    def error(
+        self, text: str, row: int | None = None, column: int | None = None
+    ) -> FileFormatError:
+        """An error, to be raised, that says where in the file it lies."""
+        return FileFormatError(self._located(text, row, column))
+
+    def warn(self, text: str, row: int | None = None, column: int | None = None) -> None:
+        """Issue a `DataWarning` that says where in the file its cause lies."""
+        _warn(self._located(text, row, column), DataWarning)
+
+    def _located(self, text: str, row: int | None, column: int | None) -> str:
+        place = [self.source]
+        place += [] if row is None else [self._row(row)]
+        place += [] if column is None else [f"column {self.label(column)}"]
+        return printable(f"{', '.join(place)}: {text}")
+
+    def _row(self, row: int) -> str:
+        number = 1 + (row if self.rows is None else self.rows[row])
+        return f"line {self.lines[row]} (row {number})" if len(self.lines) else f"row {number}"

@@ -1,0 +1,91 @@
+"""Lines above a table that could not be matched to its columns, but still say something of them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import astropy.units as u
+
+from .._boundary import has_dimension
+from ._cells import is_number
+from ._columns import Columns
+from ._header import labels
+from ._headings import Heading, parse_heading, parse_unit, simplified
+
+#: How many of the lines are looked at.
+_MOST = 200
+
+
+def _headings(line: str) -> list[Heading]:
+    """Each word of a line as a heading; a word that is only a unit has no name."""
+    found = []
+    words = labels(re.sub(r"[,;|]|[.:](?=\s|$)", " ", line))
+    for before, word in zip(["", *words], words, strict=False):
+        unit = parse_unit(word) if len(word) > 1 and word.lower() != "rad" else None
+        heading = parse_heading(word) if unit is None else Heading("", unit)
+        # In "beam = 6 arcsec" the unit is that of the number.
+        if not (is_number(before.rpartition("=")[2].strip("()~")) or is_number(heading.name)):
+            found.append(heading)
+    return found
+
+
+def _lines(table: Columns) -> Iterator[tuple[str, list[Heading]]]:
+    for line in reversed(table.unread[:_MOST]):
+        if not re.search(r"[)\]]\s*[=:]\s*\d", line):  # as in "Distance (Mpc): 3"
+            yield line, _headings(line)
+
+
+def describe_header(table: Columns) -> str:
+    """A sentence on a line that seems meant as the header of a table that has none."""
+    for line, headings in () if table.names else _lines(table):
+        count = sum(bool(heading.name) for heading in headings)
+        if count > 1 and not re.search(r"[=:]\s*\d", line):
+            return f" The line {line[:120]!r} has {count} names for {table.width} columns."
+    return ""
+
+
+def check_unit(table: Columns, column: int, unit: u.UnitBase, kinds: Sequence[u.UnitBase]) -> None:
+    """Refuse or report a `unit` that the file does not state, if its text names only others."""
+    others = []
+    for line, headings in _lines(table):
+        stated = [h for h in headings if h.unit is not None]
+        fitting = [
+            h for h in stated if any(has_dimension(u.Quantity(1, h.unit), kind) for kind in kinds)
+        ]
+        if any(h.log for h in headings) and not table.names and fitting:
+            text = f"the line {line[:120]!r} speaks of logarithms, but the numbers are used as they"
+            table.warn(
+                f"{text} are. If these are logarithms, write one name for each column.",
+                None,
+                column,
+            )
+        if any(heading.unit == unit for heading in fitting):
+            return
+        if fitting:
+            # A header has several units, and a sentence about something else has one.
+            is_header = (
+                len(stated) > 1
+                and not table.unit(column)
+                and not any(h.unit for h in table.headings)
+            )
+            others.append((not is_header, line, fitting[0].unit))
+    if others:
+        is_prose, line, other = min(others, key=lambda found: found[0])
+        text = f"the line {line[:120]!r} gives the unit {other}, but {unit} would be used."
+        if not is_prose:
+            raise table.error(f"{text} Give the file's unit, or correct that line.", column=column)
+        table.warn(f"{text} If that line is about this column, give its unit.", column=column)
+
+
+def check_order(table: Columns, names: Mapping[str, Sequence[str]], how: str) -> None:
+    """Report a line that lists the quantities in another order than that of `names`."""
+    keys = {simplified(name): key for key, known in names.items() for name in known}
+    for line, headings in _lines(table):
+        words = [simplified(h.quantity) for h in headings if h.name]
+        listed = list(dict.fromkeys(keys[word] for word in words if word in keys))
+        if len(listed) > 1 and 2 * sum(word in keys for word in words) > len(words):
+            if listed != list(names)[: len(listed)]:
+                table.warn(
+                    f"the columns are taken to be {', '.join(names)}, but the line {line[:120]!r} "
+                    f"suggests otherwise. Choose them with {how}."
+                )
+            return
