@@ -16,6 +16,7 @@ FloatArray: TypeAlias = NDArray[np.float64]
 Floats: TypeAlias = Any
 Domain: TypeAlias = Literal["positive", "non-negative", "finite"]
 
+_TABLE_LIBRARIES = ("pandas", "polars", "xarray")
 _FLOAT64 = np.dtype(np.float64)
 _minimum = np.minimum.reduce
 _maximum = np.maximum.reduce
@@ -109,14 +110,28 @@ def as_quantity(value: Any, name: str, example: u.UnitBase) -> u.Quantity:
                 f"{name} must be a Quantity in a unit like {example}, but got the object "
                 f"{_brief(value)}."
             )
+        if type(value).__module__.partition(".")[0] in _TABLE_LIBRARIES:
+            raise UnitError(
+                f"{name} needs a unit, but is a {type(value).__name__}, which drops any unit that "
+                f"it is multiplied by. Use {name}.to_numpy() * {_spelled(example)}."
+            )
         number = f"{value:g}" if isinstance(value, int | float) else None
         raise UnitError(
             f"{name} needs a unit, but got the bare value {number or _brief(value)}. "
             f"Multiply it by one, for example {number or name} * {_spelled(example)}."
         )
     _refuse_masked(value, name)
+    if isinstance(value, list | tuple):
+        value = [getattr(item, "unmasked", item) for item in value]
     value = getattr(value, "unmasked", value)
-    if isinstance(value.unit if hasattr(value, "unit") else value[0].unit, u.FunctionUnitBase):
+    unit = value.unit if hasattr(value, "unit") else value[0].unit
+    if isinstance(unit, u.FunctionUnitBase):
+        # 0.02 dex(km/s) is 1.05 km/s to astropy, but to its author 5% of the value.
+        if name.endswith("error"):
+            raise UnitError(
+                f"{name} is in {unit}, but must be in a unit like {example}. An error of s dex on "
+                "a value x is np.log(10) * s * x; for the logarithm of an error, pass .physical."
+            )
         return u.Quantity(u.Quantity(value, subok=True).physical)
     try:
         return u.Quantity(value, copy=None)
@@ -178,13 +193,24 @@ def extremes(values: Floats) -> tuple[float, float]:
 def _has_unit(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return len(value) > 0 and all(isinstance(item, u.Quantity) for item in value)
-    return getattr(value, "unit", None) is not None
+    return isinstance(getattr(value, "unit", None), u.UnitBase | u.FunctionUnitBase)
+
+
+def mask_of(value: Any) -> NDArray[np.bool_]:
+    """An array's mask, or False if it has none. In pandas, `mask` is a method."""
+    mask = getattr(value, "mask", None)
+    return np.asarray(mask if isinstance(mask, np.ndarray | np.bool_ | bool) else False)
+
+
+def _count_masked(value: Any) -> int:
+    if isinstance(value, list | tuple):
+        return sum(_count_masked(item) for item in value if type(item) not in (float, int))
+    return int(np.count_nonzero(mask_of(value))) if hasattr(value, "mask") else 0
 
 
 def _refuse_masked(value: Any, name: str) -> None:
-    mask = getattr(value, "mask", None)
-    if isinstance(mask, np.ndarray | np.bool_) and mask.any():
-        raise InputError(f"{name} has {np.sum(mask)} masked entries. Drop or fill them first.")
+    if count := _count_masked(value):
+        raise InputError(f"{name} has {count} masked entries. Drop or fill them first.")
 
 
 def _real(value: Any, name: str) -> Floats:

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from .exceptions import InputError, UnknownNameError, _warn
 F = TypeVar("F", bound=Callable[..., Any])
 
 SCENARIOS = ("CDM", "WDM", "FDM", "SIDM", "mixed", "any")
+_NUMBER = re.compile(r"(?<![\w'.])-?\d+(\.\d+)?(e[+-]\d+)?\b")
 #: Where the keywords go that are most often mistaken for a model's options.
 _MISPLACED = {
     "z": " The redshift goes to each call, not to the constructor.",
@@ -94,14 +96,15 @@ class Model:
             if name in values:
                 factor = h if name == "M" else 1.0
                 low, high = extremes(values[name])
-                low, high = low * factor, high * factor
+                # M is quoted as the user gave it, so that the text does not change with h.
+                lowest, highest, span = lowest / factor, highest / factor, (lowest, highest)
                 # The slack keeps a value on the limit inside after a unit conversion.
                 below = low < lowest - 1e-9 * abs(lowest)
                 if below or high > highest + 1e-9 * abs(highest):
                     found.append(
                         f"The {self.family} {self.key!r} is calibrated for "
-                        f"{_span(name, lowest, highest)}, and is extrapolated to "
-                        f"{name} = {low if below else high:.4g}{_unit_of(name)}."
+                        f"{_span(name, *span)}, and is extrapolated to "
+                        f"{name} = {low if below else high:.4g}{' Msun' * (name == 'M')}."
                     )
         return found
 
@@ -216,10 +219,28 @@ def choose(kind: str, name: Any, choices: Iterable[str]) -> str:
     raise unknown_name(kind, name, choices)
 
 
+class _Remarks(str):
+    """A warning's text, equal to any that differs from it only in its numbers.
+
+    Python shows a warning once for each line and text, so a loop gives one warning, not hundreds.
+    """
+
+    def _wording(self) -> str:
+        return _NUMBER.sub("", self)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, _Remarks):
+            return self._wording() == other._wording()
+        return str.__eq__(self, other)
+
+    def __hash__(self) -> int:
+        return hash(self._wording())
+
+
 def warn_once(sentences: Iterable[str]) -> None:
     """Issue all of one call's calibration remarks as a single `CalibrationWarning`."""
     if message := " ".join(dict.fromkeys(sentences)):
-        _warn(message)
+        _warn(_Remarks(message))
 
 
 def merge_references(*groups: Iterable[str]) -> tuple[str, ...]:

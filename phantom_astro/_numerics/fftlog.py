@@ -1,6 +1,10 @@
 """Access to mcfit's FFTLog transforms."""
 
+import contextlib
+import importlib
+import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from .._boundary import FloatArray
@@ -12,9 +16,24 @@ def mcfit_transform(name: str, x: FloatArray, **options: Any) -> Any:
     mcfit is imported here because it loads jax if that is installed. It then also advertises jax
     in a warning, and its source has an invalid escape that warns whenever it is compiled.
     """
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _jax_precision_kept():
         warnings.filterwarnings("ignore", "use backend='jax'")
         warnings.filterwarnings("ignore", ".*invalid escape sequence")
         import mcfit
 
         return getattr(mcfit, name)(x, N=len(x), **options)
+
+
+@contextlib.contextmanager
+def _jax_precision_kept() -> Iterator[None]:
+    """Importing mcfit switches the whole process's jax to 64 bits. Switch it back."""
+    config: Any = None
+    if "mcfit" not in sys.modules:
+        with contextlib.suppress(ImportError):
+            config = importlib.import_module("jax").config
+    before = config and config.jax_enable_x64
+    try:
+        yield
+    finally:
+        if config is not None:
+            config.update("jax_enable_x64", before)

@@ -19,9 +19,10 @@ from ..exceptions import InputError
 from . import _parameters as check
 from ._background import Background, shared_background
 from ._flrw import FastFLRW
+from ._formats import register_formats
 from ._from_astropy import astropy_arguments, check_same_expansion
 from ._growth import GROWTH_MODELS
-from ._presets import PRESETS, preset_arguments
+from ._presets import PRESETS, preset_arguments, warn_of_double_count
 
 _NEUTRINO_EV_PER_K = float(const.k_B.to_value(u.eV / u.K)) * (4 / 11) ** (1 / 3)
 _NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)
@@ -38,9 +39,12 @@ class _ParameterValues:
 
     def __get__(self, cosmo: Any, owner: type) -> Any:
         values = self._inherited.__get__(cosmo, owner)
-        if cosmo is None or not cosmo._stays_flat:
+        if cosmo is None:
             return values
-        return MappingProxyType({**values, "Ode0": None})
+        values = {**values, "Ode0": None} if cosmo._stays_flat else dict(values)
+        for name in cosmo.__dict__.get("_hidden", ()):  # see _formats
+            del values[name]
+        return MappingProxyType(values)
 
 
 def _field(doc: str, validator: check.Validator, **more: Any) -> Any:
@@ -219,6 +223,8 @@ class Cosmology(FastFLRW, FLRW):
             values["f_wdm"] = 1.0
         values |= {"name": self.name, "meta": {**self.meta, **(meta or {})}} | changes
         copy = type(self)(**values)
+        if "m_nu" in changes and "Om0" not in changes and copy._m_nu_total and not self._m_nu_total:
+            warn_of_double_count(copy)
         if self.name and "name" not in changes and copy._key != self._key:
             object.__setattr__(copy, "name", self.name.removesuffix(" (modified)") + " (modified)")
         return copy
@@ -404,6 +410,9 @@ Cosmology.__signature__ = None
 Cosmology.__signature__ = inspect.Signature(
     [_plain(argument) for argument in inspect.signature(Cosmology).parameters.values()]
 )
+
+
+register_formats(Cosmology)
 
 
 def _rebuild(cls: type[Cosmology], arguments: dict[str, Any]) -> Cosmology:

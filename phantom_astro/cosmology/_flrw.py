@@ -69,10 +69,9 @@ class FastFLRW:
             distance = self._background.comoving(z2) - distance
         return with_unit(distance, u.Mpc)
 
-    def comoving_transverse_distance(self, z: Any, /) -> u.Quantity:
-        """The transverse comoving distance in Mpc (Hogg 1999, Eq. 16)."""
-        background = self._background
-        return with_unit(background.transverse(background.comoving(_redshift(z))), u.Mpc)
+    def comoving_transverse_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
+        """The transverse comoving distance in Mpc to z, or from z to z2 (Hogg 1999, Eq. 16)."""
+        return with_unit(self._background.transverse(self.comoving_distance(z, z2).value), u.Mpc)
 
     def angular_diameter_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The angular-diameter distance in Mpc to z, or of z2 as seen from z."""

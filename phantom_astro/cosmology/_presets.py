@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._registry import unknown_name
+from ..exceptions import _warn
 
 _PLANCK18 = "Planck Collaboration 2020, A&A 641, A6"
 _PLANCK15 = "Planck Collaboration 2016, A&A 594, A13"
@@ -62,3 +63,16 @@ def preset_arguments(name: str) -> dict[str, Any]:
         raise unknown_name("cosmology", name, PRESETS)
     *values, reference = PRESETS[key]
     return dict(zip(_COLUMNS, values, strict=True), name=key, meta={"reference": reference})
+
+
+def warn_of_double_count(cosmo: Any) -> None:
+    """Warn if a cosmology with massive neutrinos still has a preset's Om0, which is all matter."""
+    found = cosmo.Om0, cosmo.meta.get("reference")
+    if any(found == (row[1], row[-1]) for row in PRESETS.values()):
+        # 93.14 eV is the mass at which relic neutrinos make up Omega h^2 = 1.
+        extra = cosmo._m_nu_total / 93.14 / cosmo.h**2
+        _warn(
+            f"A preset's Om0 = {cosmo.Om0:g} counts all matter, and m_nu adds {extra:.2g} of "
+            f"neutrinos on top. To keep the total, pass Om0={cosmo.Om0 - extra:.5f} too; to keep "
+            f"the addition without this warning, pass Om0={cosmo.Om0:g}."
+        )

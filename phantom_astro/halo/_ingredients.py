@@ -6,7 +6,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes, to_number
 from ..cosmology._api import MassDefinition, as_cosmology, parse_mdef
-from ..exceptions import InputError, MassDefinitionError
+from ..exceptions import InputError, MassDefinitionError, _warn
 from ..linear import PowerSpectrum
 from ..relations import CoreHaloRelation
 from ..relations._api import Relation
@@ -67,7 +67,10 @@ def bound_relation(family: type[R], given: Any, source: Any, definition: MassDef
 
 
 def require_same_cosmology(part: Any, source: Any) -> None:
-    """Refuse a relation that was built for another universe; cold dark matter suits any."""
+    """Refuse a relation that was built for another universe; cold dark matter suits any.
+
+    Another spectrum gets only a warning, since that can be deliberate.
+    """
     ours, theirs = as_cosmology(source), part.cosmo
     if part._fallback_remarks:
         theirs = theirs._cdm if ours.scenario == "CDM" else theirs
@@ -76,6 +79,24 @@ def require_same_cosmology(part: Any, source: Any) -> None:
             f"The {type(part).__name__} was built for {theirs!r}, but cosmo is {ours!r}. "
             "Build both from one cosmology, or pass the model's key."
         )
+    if isinstance(source, PowerSpectrum) and (other := _other_spectrum(part, source)):
+        _warn(
+            f"The {type(part).__name__} was built on {other!r}, which differs from the spectrum "
+            f"given as cosmo, {source!r}, so the result mixes the two. Unless that is meant, build "
+            "both from one spectrum, or pass the model's key."
+        )
+
+
+def _other_spectrum(part: Any, source: PowerSpectrum) -> PowerSpectrum | None:
+    """The spectrum on which a relation depends, if it is neither `source` nor its cold twin."""
+    if isinstance(part, Relation):
+        theirs = part.spectrum if part._reads_spectrum else None
+    else:
+        theirs = part._spectrum
+    if theirs is None or (part._fallback_remarks and theirs._source == source._source):
+        return None
+    same = any((theirs._source, theirs._cut) == (x._source, x._cut) for x in (source, source._cdm))
+    return None if same else theirs
 
 
 def core_halo_relation(given: Any, source: Any) -> CoreHaloRelation:

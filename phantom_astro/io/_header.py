@@ -121,12 +121,23 @@ def _joined_to_units(found: list[str]) -> Iterator[list[str]]:
         yield joined
     groups, name = [], []
     for word, is_unit in zip(found, bare, strict=True):
+        if groups and not name and _continues_unit(groups[-1], word):
+            groups[-1] += " " + word
+            continue
+        is_unit |= bool(name) and name[-1] == "in" and bool(re.fullmatch(r"h|10\^\d+", word))
         name.append(word)
         if (is_unit and len(name) > 1) or parse_heading(word).unit is not None:
             groups.append(" ".join(name))
             name = []
     if len(groups) > 1 and not any(map(is_number, found)) and "=" not in "".join(found):
         yield groups + [" ".join(name)] * bool(name)
+
+
+def _continues_unit(label: str, word: str) -> bool:
+    """Whether a word is the rest of an open unit, as "s-1" is after "V in km"."""
+    return (
+        label[-1] not in ")]" and len(word) > 1 and word.lower() != "rad" and bool(parse_unit(word))
+    )
 
 
 def _cells(text: str, separator: str | None, filled: list[bool]) -> list[str] | None:

@@ -51,22 +51,17 @@ def check_unit(table: Columns, column: int, unit: u.UnitBase, kinds: Sequence[u.
         fitting = [
             h for h in stated if any(has_dimension(u.Quantity(1, h.unit), kind) for kind in kinds)
         ]
+        # A header has several units, and a sentence about something else has one.
+        is_header = len(stated) > 1 and not any(h.unit for h in table.headings)
         if any(h.log for h in headings) and not table.names and fitting:
-            text = f"the line {line[:120]!r} speaks of logarithms, but the numbers are used as they"
-            table.warn(
-                f"{text} are. If these are logarithms, write one name for each column.",
-                None,
-                column,
-            )
+            text = f"the line {line[:120]!r} speaks of logarithms, but not of which columns."
+            remedy = "If this one holds them, write one name for each column."
+            if is_header:
+                raise table.error(f"{text} {remedy}", column=column)
+            table.warn(f"{text} The numbers are used as they are. {remedy}", column=column)
         if any(heading.unit == unit for heading in fitting):
             return
         if fitting:
-            # A header has several units, and a sentence about something else has one.
-            is_header = (
-                len(stated) > 1
-                and not table.unit(column)
-                and not any(h.unit for h in table.headings)
-            )
             others.append((not is_header, line, fitting[0].unit))
     if others:
         is_prose, line, other = min(others, key=lambda found: found[0])
@@ -77,15 +72,23 @@ def check_unit(table: Columns, column: int, unit: u.UnitBase, kinds: Sequence[u.
 
 
 def check_order(table: Columns, names: Mapping[str, Sequence[str]], how: str) -> None:
-    """Report a line that lists the quantities in another order than that of `names`."""
+    """Refuse or report a line that lists the quantities in another order than that of `names`."""
     keys = {simplified(name): key for key, known in names.items() for name in known}
     for line, headings in _lines(table):
-        words = [simplified(h.quantity) for h in headings if h.name]
-        listed = list(dict.fromkeys(keys[word] for word in words if word in keys))
-        if len(listed) > 1 and 2 * sum(word in keys for word in words) > len(words):
+        words = [word for h in headings if (word := simplified(h.quantity)) not in ("", "in")]
+        found: list[str | None] = []
+        while words:
+            length = 2 if "".join(words[:2]) in keys else 1
+            found.append(keys.get("".join(words[:length])))
+            del words[:length]
+        listed = list(dict.fromkeys(filter(None, found)))
+        if len(listed) > 1 and 2 * found.count(None) < len(found):
             if listed != list(names)[: len(listed)]:
-                table.warn(
-                    f"the columns are taken to be {', '.join(names)}, but the line {line[:120]!r} "
-                    f"suggests otherwise. Choose them with {how}."
+                text = (
+                    f"without a header the columns are {', '.join(names)}, but the line "
+                    f"{line[:120]!r} suggests otherwise. Choose them with {how}."
                 )
+                if None not in found:
+                    raise table.error(text)
+                table.warn(text)
             return

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..io._api import Choice, Fact, FileTable, Statement, statements
 
-_REDSHIFT = Fact("z", u.one, r"(?:at\s)?redshift(?:[ _]z)?|at\sz", "z|z_?out|z_?pk")
+_REDSHIFT = Fact("z", u.one, r"(?:at\s)?redshift(?:[ _]z)?|at\sz", "z_?out|z_?pk|z")
 _SCALE_FACTOR = Fact("a", u.one, r"scale[ _]factor(?:[ _]a)?", "a")
 _HUBBLE = Fact("h", u.one, "(?!)", "h")
 # The redshift in such a line is that of something else.

@@ -183,7 +183,7 @@ def _wrong_amplitude(table: Table, cosmo: Cosmology, leeway: float) -> str:
             return np.full(1, np.inf)
         return np.log(power[inside] / (scale * cold_shape(k[inside], cosmo)))
 
-    readings = {
+    readings: dict[str, tuple[float, Any]] = {
         "Delta^2 (Δ²) = k^3 P / (2 pi^2) in place of P": (
             1,
             2 * (math.pi / table.k) ** 2 / table.k * h**3,

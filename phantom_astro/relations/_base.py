@@ -159,17 +159,20 @@ class Relation(Frozen):
         """The linear power spectrum that was given, or else the cosmology's default."""
         return as_spectrum(self.cosmo) if self._source is None else self._source
 
+    @cached_property
+    def _reads_spectrum(self) -> bool:
+        if self._always_needs_slope:
+            return True
+        self._run(self._kernel, {"mass": 1e12, "k": 0.01}, 0.0, record := Record())
+        return "smoothed" in record.seen
+
     @property
     def references(self) -> tuple[str, ...]:
         """The works to cite, with those of the power spectrum if the model uses it."""
-        record = Record()
-        if not self._always_needs_slope:
-            self._run(self._kernel, {"mass": 1e12, "k": 0.01}, 0.0, record)
-        smoothed = self._always_needs_slope or "smoothed" in record.seen
         return merge_references(
             self._model.references,
             self._fit.references,
-            self.spectrum.references if smoothed else (),
+            self.spectrum.references if self._reads_spectrum else (),
             () if self._filter is TOPHAT else self._filter.model.references,
         )
 
@@ -276,6 +279,8 @@ class Relation(Frozen):
             remarks += self._field._mass_remarks(record.seen.pop("smoothed"), self._filter)
         if "delta_c" in self._settings and not record.read_threshold and np.size(result):
             remarks.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
+        if "mass" in known:
+            remarks += logarithm_remarks(known["mass"])
         self._refuse_breakdown(result, known, z)
         h = self.cosmo._background.h
         remarks += self._model._outside(h, **record.seen)
@@ -330,6 +335,21 @@ class Relation(Frozen):
         if remarks:
             warn_once(remarks)
         return result
+
+
+def logarithm_remarks(mass: Floats) -> list[str]:
+    """A remark if halo masses in Msun look like their own logarithms, in Msun or in Msun/h."""
+    # One look rules out nearly every call.
+    if (
+        not np.size(mass)
+        or mass.flat[0] > 25
+        or not 5 <= min(span := extremes(mass)) <= max(span) <= 25
+    ):
+        return []
+    return [
+        f"M = {span[0]:.4g} Msun is far below the haloes that such models are calibrated for. "
+        "If it is a logarithm, pass 10**M."
+    ]
 
 
 def title(model: Model) -> str:

@@ -14,6 +14,8 @@ from ._variables import HaloVariables
 register = partial(CONCENTRATIONS.register, mdefs=["200c", "vir", "500c"], cdm_sigma=True)
 
 _KAWAI = "Kawai et al. 2024, arXiv:2312.10744"
+#: The mass in Msun above which the cold relation is taken to be twice as steep.
+_STEP = 1.43e11
 
 
 def _delayed_collapse(mass: Floats, scale: float) -> Floats:
@@ -44,7 +46,12 @@ def dentler22(x: HaloVariables, *, baseline: str | None = None, slope: str = "fi
     """Schneider's WDM factor, and a second that cancels the slope of the CDM relation."""
     scale = schive16_mass(x.cosmo.m22)
     if slope == "fixed":
-        gamma = 0.06 if 4 * scale < 1.43e11 else 0.12
+        gamma = 0.06 if 4 * scale < _STEP else 0.12
+        if 0.5 < 4 * scale / _STEP < 2:
+            x._note(
+                "The fixed slope of 'dentler22' doubles below m22 = 0.5475, where concentrations "
+                'jump by tens of per cent. slope="baseline" is continuous.'
+            )
     else:
         low, high = (x._other(mass=4 * scale * np.exp(step)).baseline for step in (-0.01, 0.01))
         gamma = np.abs(np.log(high / low)) / 0.02

@@ -23,7 +23,7 @@ from .cases import PLANCK, WARM
 SHORT = {"k_max": 5 / u.Mpc}
 K = np.geomspace(2e-4, 4.9, 300) / u.Mpc
 ONE_NEUTRINO = Cosmology.from_astropy(astropy.cosmology.Planck18)
-HEAVY = PLANCK.clone(Tcmb0=2.7255, m_nu=[0.1, 0.1, 0.1] * u.eV)
+HEAVY = PLANCK.clone(Om0=PLANCK.Om0, Tcmb0=2.7255, m_nu=[0.1, 0.1, 0.1] * u.eV)
 slow = pytest.mark.slow
 
 
@@ -41,7 +41,7 @@ def run_of_the_files(h, **more):
         pytest.param(HEAVY.clone(m_nu=[0, 0.05, 0.25] * u.eV), marks=slow),
         pytest.param(PLANCK.clone(Ode0=0.65, w0=-0.9, wa=-0.3), marks=slow),
         pytest.param(PLANCK.clone(Ode0=0.72, Tcmb0=2.6, Neff=3.7), marks=slow),
-        pytest.param(PLANCK.clone(Tcmb0=2.7255, Neff=2.5, m_nu=[0, 0.1] * u.eV), marks=slow),
+        pytest.param(HEAVY.clone(Neff=2.5, m_nu=[0, 0.1] * u.eV), marks=slow),
     ],
 )
 def test_class_agrees_with_camb(cosmo):

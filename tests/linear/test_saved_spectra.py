@@ -143,7 +143,7 @@ def test_other_redshifts_and_another_h_are_reported(read):
 def test_one_of_several_redshifts(read, text):
     assert_exact(read(text, z=2))
     for options in ({}, {"z": 1}):
-        with pytest.raises(FileFormatError, match="z = 0, 2. Choose one"):
+        with pytest.raises(FileFormatError, match=r"z = 0, 2\. Choose one"):
             read(text, **options)
 
 
