@@ -72,12 +72,12 @@ def _to_model(convert: Callable[..., Any], cosmo: Any, *args: Any, method: str) 
 
     def evaluate(model: Any, *values: Any) -> Any:
         given = zip(model.param_names, values[model.n_inputs :], strict=False)
-        # A model gives each parameter a leading axis.
         single = {k: np.reshape(x, np.shape(getattr(model, k).value)) for k, x in given}
         return getattr(cosmology(model).clone(**single), method)(*values[: model.n_inputs])
 
     evaluate.__annotations__ = {}  # astropy would read them as units
-    members = {"cosmology": property(cosmology), "evaluate": evaluate}
+    members: dict[str, Any] = {"cosmology": property(cosmology), "evaluate": evaluate}
+    members["standard_broadcasting"] = False  # the three m_nu do not pair with redshifts
     values = {name: cosmo.parameters[name] for name in plain.param_names}
     return type(type(plain).__name__, (type(plain),), members)(
         **values, name=plain.name, meta=plain.meta

@@ -107,7 +107,7 @@ def test_a_logarithm_given_as_a_mass(mass):
 
 def test_a_loop_warns_once_for_each_model():
     with warnings.catch_warnings(record=True, action="default") as caught:
-        for key in ("tinker08", "watson13"):
+        for key in ("tinker08", "bocquet16"):
             for step in range(5):
                 counts = pa.MassFunction(COSMO.clone(H0=60 + step), key, mdef="200m")
                 counts.dndlnm((1 + step) * 1e8 * u.Msun, z=0.1 * step)
