@@ -192,3 +192,13 @@ def test_a_cosmology_that_the_code_refuses(key, module):
     oracle(module)
     with pytest.raises(InputError, match="cannot run"):
         PowerSpectrum(PLANCK.clone(w0=-0.5, wa=1.0), key, **SHORT)
+
+
+def test_how_cambs_densities_map_to_ours():
+    theirs = oracle("camb").set_params(
+        H0=70, ombh2=0.022, omch2=0.118, mnu=0.3, num_massive_neutrinos=3
+    )
+    ours = Cosmology(70, (0.022 + 0.118) / 0.49, Tcmb0=2.7255, Neff=3.044, m_nu=0.1 * u.eV)
+    # astropy scales the density with Neff / 3, and CAMB with its 3/4 power: 0.36% apart.
+    assert ours.Onu0 == pytest.approx(theirs.omeganu, 4e-3)
+    assert ours.Om0 + ours.Onu0 == pytest.approx(theirs.omegam, 1e-4)

@@ -185,3 +185,21 @@ def test_the_mixture_says_where_it_is_untested():
             call()
     with pytest.warns(CalibrationWarning, match="m_wdm = 10"):
         PowerSpectrum(MIXED.clone(m_wdm=10 * u.keV))
+
+
+def test_how_vogel23_scales_with_the_cosmology():
+    # The length goes as omega^0.2463 h^2.012, in Mpc/h.
+    h, omega = 0.5, 0.2
+    other = Cosmology(H0=100 * h, Om0=omega / h**2, sigma8=0.8, ns=0.96, m_wdm=3 * u.keV)
+    stretch = (omega / 0.12) ** 0.2463 * (h / 0.6736) ** 2.012
+    ours = PowerSpectrum(other, "vogel23").suppression([10, 30] / Mpc_h / stretch)
+    assert_allclose(ours, [0.947446, 0.597329], 1e-5)
+
+
+def test_murgia17_has_the_shape_of_a_thermal_relic_by_default():
+    relic = PowerSpectrum(WARM, "bode01", mu=1.12)
+    alpha = (2 ** (1.12 / 5) - 1) ** (1 / 2.24) / relic.half_mode_wavenumber
+    k = relic.half_mode_wavenumber * [0.3, 3]
+    assert_allclose(
+        PowerSpectrum(PLANCK, "murgia17", alpha=alpha).suppression(k), relic.suppression(k), 1e-6
+    )

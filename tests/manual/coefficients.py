@@ -9,6 +9,7 @@ each changed function is swapped in, and only those tests run, until one fails.
 import ast
 import copy
 import inspect
+import re
 import sys
 import time
 from collections import defaultdict
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import pytest
 from _pytest.runner import runtestprotocol
+from _pytest.warnings import catch_warnings_for_item
 
 import phantom_astro as pa
 
@@ -23,7 +25,7 @@ from ..support import ROOT
 
 FACTOR = 1.01
 #: The most seconds of tests that one coefficient gets.
-BUDGET = 2.0
+BUDGET = 1.0
 REGISTRIES = (
     *(pa.PowerSpectrum.models, pa.PowerSpectrum.filters, pa.Cosmology.growth_models),
     *(pa.MassFunction.models, pa.HaloBias.models, pa.Concentration.models),
@@ -38,7 +40,13 @@ NUMERICAL = {
     *("range", "arange", "linspace", "geomspace", "logspace", "leggauss", "lru_cache", "round"),
     *("bracketed_root", "UniformSpline", "clip", "maximum", "minimum", "solve_ivp", "_note"),
 }
-AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py")
+#: What these hold is no coefficient: ranges, series, grids, starting values, overall factors.
+EXEMPT = re.compile(
+    r"_variant|RANGES|MOST_|_HEAVIEST|_limit|_needs_concentration|_halo_mass|_invert_g|tophat"
+    r"|_early_growth_rate|heath77|_quick_excess|_matched|junction|_solve|_EDGE|_COULOMB|_TABLE_STEP"
+    r"|_hernquist_columns|_NEAR|_transform|_surface_density|PIVOT"
+)
+AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py", "halo/test_profiles.py")
 
 reached = set()
 
@@ -128,7 +136,8 @@ class Mutator:
     """A pytest plugin that takes over the running of the tests."""
 
     def __init__(self, words):
-        self.pieces, self.words = all_pieces(), words
+        self.pieces = all_pieces()
+        self.chosen = [p for p in self.pieces if any(x in " ".join(p.key) for x in words or [""])]
         self.tests, self.seconds, self.kills = defaultdict(list), {}, defaultdict(int)
         self.caches = {
             x for m in package_modules() for x in vars(m).values() if hasattr(x, "cache_clear")
@@ -139,7 +148,8 @@ class Mutator:
         for cache in self.caches:
             cache.cache_clear()
         item._initrequest()
-        return not any(report.failed for report in runtestprotocol(item, False, None))
+        with catch_warnings_for_item(item.config, item.ihook, "runtest", item):
+            return not any(report.failed for report in runtestprotocol(item, False, None))
 
     def survey(self, items):
         functions = [piece for piece in self.pieces if piece.is_function]
@@ -149,10 +159,12 @@ class Mutator:
         for item in items:
             reached.clear()
             start = time.process_time()
-            if self.passes(item):
-                self.seconds[item] = time.process_time() - start
-                for key in reached:
-                    self.tests[key].append(item)
+            if not self.passes(item):
+                print(f"{item.nodeid} fails as it is.", file=sys.__stdout__, flush=True)
+                continue
+            self.seconds[item] = time.process_time() - start
+            for key in reached:
+                self.tests[key].append(item)
         for piece in functions:
             piece.install()
 
@@ -171,8 +183,8 @@ class Mutator:
             is_own = piece.name.strip("_").lower().partition("_")[0] in item.name.lower()
             return (
                 -recent.get(item, 0),
-                not self.kills[item.function],
                 not is_own,
+                not self.kills[item.function],
                 self.seconds[item],
             )
 
@@ -205,21 +217,40 @@ class Mutator:
                 for changed in (piece, *tables):
                     changed.install()
             if not noticed:
-                self.missed += 1
-                where = Path(piece.module.__file__).relative_to(ROOT)
-                print(f"{where}:{literal.lineno}: {value:g} in {piece.name}", file=sys.__stdout__)
+                self.report(piece, literal.lineno, value)
+
+    def mutate_traits(self, model):
+        """Some coefficients, such as a filter's mass calibration, are registered as data."""
+        for piece in self.chosen:
+            if vars(piece.module).get(piece.name) is model.formula and piece.is_function:
+                for name, value in model.traits.items():
+                    if isinstance(value, float) and value != 1:
+                        model.traits[name], self.count = value * FACTOR, self.count + 1
+                        if not self.is_noticed(piece, self.tests[piece.key], {}):
+                            self.report(piece, piece.node.lineno, value)
+                        model.traits[name] = value
+
+    def report(self, piece, line, value):
+        self.missed += 1
+        where = Path(piece.module.__file__).relative_to(ROOT)
+        print(f"{where}:{line}: {value:g} in {piece.name}", file=sys.__stdout__, flush=True)
 
     def pytest_runtestloop(self, session):
         self.survey(session.items)
-        for piece in self.pieces:
-            if any(word in " ".join(piece.key) for word in self.words or [""]):
+        for piece in self.chosen:
+            if not EXEMPT.search(piece.name):
                 self.mutate(piece)
+        for registry in REGISTRIES:
+            for model in registry.values():
+                self.mutate_traits(model)
         print(f"{self.missed} of {self.count} changes went unnoticed.", file=sys.__stdout__)
         return True
 
 
 if __name__ == "__main__":
     tests = [str(ROOT / "tests" / area) for area in AREAS]
-    skipped = "not boltzmann and not test_tables and not saved and not user_profiles"
+    skipped = (
+        "not boltzmann and not test_tables and not saved and not user_profiles and not contract"
+    )
     options = ["-qs", "--tb=no", "-p", "no:cacheprovider", "-k", skipped]
     sys.exit(pytest.main([*options, *tests], [Mutator(sys.argv[1:])]))

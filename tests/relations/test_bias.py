@@ -86,7 +86,9 @@ def test_peak_background_split_of_the_mass_function(key):
 def test_check_values(cosmo, key, expected):
     ours = HaloBias(PowerSpectrum(cosmo, "eh98"), key)([1e9, 1e10, 1e12] * Msun_h)
     # Four digits.
-    assert_agrees(ours, expected, 2e-4, what=f"halo bias {key}", source="independent check values")
+    assert_agrees(
+        ours, expected, 2e-4, what=f"halo bias {key}", source="its formula, worked out apart"
+    )
 
 
 def test_non_gaussian_check_values():
@@ -98,7 +100,7 @@ def test_non_gaussian_check_values():
         [1.2257, 0.15967],
         1e-3,
         what="halo bias pillepich10, f_NL term",
-        source="independent check values",
+        source="its formula, worked out apart",
     )
 
 

@@ -184,7 +184,7 @@ def test_the_implicit_equation_of_diemer19_is_solved_everywhere():
 def test_check_values(key, options, mass, z, expected):
     ours = Concentration(PowerSpectrum(PLANCK, "eh98"), key, **options)(mass * Msun_h, z)
     # Four digits.
-    labels = {"what": f"concentration {key}", "source": "independent check values"}
+    labels = {"what": f"concentration {key}", "source": "its formula, worked out apart"}
     assert_agrees(ours, expected, 4e-4, **labels)
 
 
@@ -247,7 +247,7 @@ def test_suppression_check_values(cosmo, key, half_mode, expected, baseline):
     ours = Concentration(cosmo, key, baseline=baseline, **options)(mass, 1)
     ratio = ours / Concentration(PLANCK, baseline, **options)(mass, 1)
     # Five digits.
-    labels = {"what": f"concentration {key}", "source": "independent check values"}
+    labels = {"what": f"concentration {key}", "source": "its formula, worked out apart"}
     assert_agrees(ratio, expected, 1e-4, **labels)
 
 

@@ -126,6 +126,17 @@ def test_against_unmodified_colossus_with_its_interpolation_off():
     )
 
 
+@pytest.mark.parametrize("key", ["tinker08", "fernandezgarcia26"])
+def test_against_colossus_with_its_default_tables(key):
+    colossus_cosmology(PLANCK, interpolation=True)
+    function = oracle("colossus.lss.mass_function").massFunction
+    # Without M, colossus inverts its table of sigma, and this model's derivative is 15% off.
+    extra = {"M": MASSES} if key == "fernandezgarcia26" else {}
+    expected = quietly(function, MASSES, 0.0, q_out="dndlnM", mdef="200m", model=key, **extra)
+    ours = per_h3(MassFunction(PLANCK, key, mdef="200m").dndlnm(MASSES * Msun_h), PLANCK)
+    np.testing.assert_allclose(ours, expected, 3e-3)  # the manual's figure
+
+
 @pytest.mark.parametrize("z", [0.0, 1.0])
 def test_joint_distribution_of_seppi20(z):
     converged_colossus(PLANCK)
@@ -181,7 +192,7 @@ def test_check_values(cosmo, key, options, expected):
         expected,
         1e-3,
         what=f"mass function {key}",
-        source="independent check values",
+        source="its formula, worked out apart",
     )
 
 
