@@ -41,8 +41,10 @@ _ROLES = (
 _POSSIBLE_BARYONS = ("vg", "vd", "vb", "vhi", "vh2", "vbar", "vbary", "vbaryon", "vbaryons")
 # The curves of de Blok et al. (2008): two names run together, so the header cannot be cut.
 _THINGS_HEADER = "rvrotvdispverrvappvrecerrpainclvsys"
-_CHOOSE = "Choose one with name= (command line: --name)."
-_OR_JOIN = " If the rows are all of one galaxy, pass columns={'name': None} (--column name=none)."
+_CHOOSE = (
+    "Choose one with name= (command line: --name). If the rows are all of one galaxy, and under "
+    "like headers, pass columns={'name': None} (--column name=none)."
+)
 
 
 def curve_arguments(
@@ -55,9 +57,9 @@ def curve_arguments(
     """The arguments of `RotationCurve`, from a table and the options of `RotationCurve.read`."""
     given = {key: value for key, value in properties.items() if value is not None}
     choice = Choice(given.get("name"), "galaxies", _CHOOSE)
-    selection = Selection(table.one_block(choice), _ROLES, columns, units)
-    choice = choice._replace(remedy=_CHOOSE + _OR_JOIN)
-    if not (is_one := selection.chosen.get("name", 0) is None):
+    is_one = isinstance(columns, Mapping) and columns.get("name", 1) is None
+    selection = Selection(table.one_block(choice, join=is_one), _ROLES, columns, units)
+    if not is_one:
         selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)
     selection.drop_centre("radius")

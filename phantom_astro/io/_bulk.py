@@ -64,12 +64,14 @@ class LongColumn(Sequence[str]):
     def __getitem__(self, row: Any) -> Any:
         if isinstance(row, slice):
             return list(self)[row]
+        if isinstance(row, np.ndarray):
+            return self._take(row)
         row = range(len(self))[row]
         index = bisect.bisect_right(self._starts, row) - 1
         row -= self._starts[index]
         return self._text(self.stretches[index], slice(row, row + 1))[0]
 
-    def take(self, rows: NDArray[np.intp]) -> "LongColumn":
+    def _take(self, rows: NDArray[np.intp]) -> "LongColumn":
         """The cells in some rows, which must rise."""
         groups = np.split(rows, np.searchsorted(rows, self._starts[1:-1]))
         found = zip(self.stretches, groups, self._starts, strict=False)

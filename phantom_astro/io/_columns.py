@@ -89,7 +89,8 @@ class Columns:
             return cells
         if np.ndim(cells) != 1:
             raise self.error("each cell must hold one number, not an array.", column=column)
-        return ["" if cell is None else str(cell).strip() for cell in cells.tolist()]
+        cells = cells.tolist() if hasattr(cells, "tolist") else cells
+        return ["" if cell is None else str(cell).strip() for cell in cells]
 
     def _floats(self, column: int) -> FloatArray:
         """A column's values, with NaN from the first cell on that is not a number."""
@@ -162,7 +163,7 @@ class Columns:
     def take(self, rows: NDArray[np.intp]) -> Self:
         """The table with only some rows, in their order. Messages keep the file's numbering."""
         columns = [
-            [cells[i] for i in rows] if isinstance(cells, list) else cells.take(rows)
+            [cells[i] for i in rows] if isinstance(cells, list) else cells[rows]
             for cells in self.columns
         ]
         starts = np.searchsorted(rows, [part.row for part in self.parts]).tolist()

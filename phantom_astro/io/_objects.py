@@ -38,6 +38,8 @@ _PORTION = re.compile(
     re.I,
 )
 _CATALOGUE_NAME = re.compile(r"(?:[^\W\d_]{2,}|[MF])[ _-]?\d[\w+.-]*( \w+)?")
+# A name of up to three words, or a statement such as "D = 3 Mpc".
+_TITLE = re.compile(r"^\W*[A-Z]\S*( [A-Z\d]\S*){0,2}\W*$|=")
 #: Fewer points than this in rising order are no sign of a second curve.
 _SHORTEST_RUN = 4
 
@@ -94,7 +96,7 @@ def separate_parts(parts: Sequence[Part]) -> list[Part]:
         name = stated_name(part.comments)
         is_new = bool(name) and name != stated_name(last.comments)
         if is_same_header(parts[0].headings, part.headings):
-            own = [line for line in part.unread if line not in last.unread]
+            own = [x for x in set(part.unread) - set(last.unread) if _TITLE.search(x[:200])]
             is_new |= list(part.headings) != list(last.headings or part.headings)
             is_new |= bool(own) and not name and not are_portions(own)
         if is_new:

@@ -197,7 +197,8 @@ class Selection:
             table.warn(f"{text} Confirm or change that with {how}.", column=columns[0])
         if len(columns) == 2:
             return self._mean(columns, key, like)
-        if len(upper) + len(lower) == 1:
+        # Beside "err", "err2" is rather the error of a second quantity.
+        if len(upper + lower) == 1 and not (single and table.names[(upper + lower)[0]][-1] in "12"):
             fate = "left out" if single else "used for both"
             text = f"this seems to be one side of an error, and is {fate}."
             table.warn(

@@ -40,9 +40,15 @@ _NO_CHOICE = Choice()
 class FileTable(Columns):
     """A table that may hold several objects, in blocks or under a column of names."""
 
-    def one_block(self, choice: Choice = _NO_CHOICE) -> Self:
-        """The chosen block, if the file has several with a title or header of their own."""
+    def one_block(self, choice: Choice = _NO_CHOICE, *, join: bool = False) -> Self:
+        """The chosen block, if the file has several with a title or header of their own.
+
+        With `join`, blocks that have the same columns and units count as one.
+        """
         parts = objects.separate_parts(self.parts)
+        headers = (x.headings for x in parts if objects.is_same_header(self.headings, x.headings))
+        if join and all(list(header) == list(self.headings) for header in headers):
+            return self
         if len(parts) < 2:
             return self
         groups = self._blocks(parts)

@@ -67,7 +67,11 @@ class ErrorColumns:
                 if stem not in own and stem not in general:
                     continue
                 owners = [i for i, other in enumerate(plain) if stem in _own_names(other)]
-                if owners and stem not in own and value is not None:
+                # "errV" straight after "Vobs" is its error, even if there is a "V" too.
+                follows = column - 1 == value and any(
+                    plain[column - 1].startswith(plain[i]) for i in owners
+                )
+                if owners and stem not in own and value is not None and not follows:
                     self.foreign[column] = owners[0]
                 else:
                     self.sides[side].append(column)

@@ -29,7 +29,13 @@ def _headings(line: str) -> list[Heading]:
 
 
 def _lines(table: Columns) -> Iterator[tuple[str, list[Heading]]]:
-    for line in reversed(table.unread[:_MOST]):
+    # A sentence such as "radii in pc" may have as many words as there are columns.
+    is_sentence = any(
+        len(name) > 2 or name == "pc"
+        for name in table.names
+        if name.lower() != "rad" and parse_unit(name)
+    )
+    for line in reversed((table.comments if is_sentence else table.unread)[:_MOST]):
         if not re.search(r"[)\]]\s*[=:]\s*\d", line):  # as in "Distance (Mpc): 3"
             yield line, _headings(line)
 

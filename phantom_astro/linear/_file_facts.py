@@ -10,12 +10,14 @@ import numpy as np
 from ..io._api import Choice, Fact, FileTable, Statement, statements
 
 _REDSHIFT = Fact("z", u.one, r"(?:at\s)?redshift(?:[ _]z)?|at\sz", "z_?out|z_?pk|z")
-_SCALE_FACTOR = Fact("a", u.one, r"scale[ _]factor(?:[ _]a)?", "a")
+_SCALE_FACTOR = Fact("a", u.one, r"scale[ _]factor(?:[ _]a)?", "a_?exp|^a")
 _HUBBLE = Fact("h", u.one, "(?!)", "h")
 # The redshift in such a line is that of something else.
 _ELSEWHERE = re.compile(
     r"sigma|σ|normali[sz]|start|initial|reion|drag|equality|scaled|evolved", re.I
 )
+_SPECTRUM = re.compile(r"spectr|power|P\(k|Pk|linear|matter|transfer|output|CAMB|CLASS|eval", re.I)
+_ASSIGNMENT = re.compile(r"redshift|scale.factor|[\w^]+\s*[=:]\s*[\d.e+-]+(\s*km/s/Mpc)?", re.I)
 _IN_NAME = re.compile(r"(?<![a-z])z\s*=\s*(\d+\.?\d*)")
 
 
@@ -40,9 +42,12 @@ def _stated(file: FileTable) -> list[Statement]:
 
 
 def _is_about_something_else(line: str) -> bool:
-    clauses = re.split(r"[;,]\s|\s{2}", line)
-    own = (x for x in clauses if re.search(r"\bz\b|redshift", x, re.I))
-    return any(_ELSEWHERE.search(re.sub(r"\w+\s*=\s*[\d.]+\s+(?=z\s*=)", "", x)) for x in own)
+    """Whether a line's redshift comes with words, and these do not make it the spectrum's."""
+    for clause in re.split(r"[;,]\s|\s{2}", line):
+        prose = _ASSIGNMENT.sub("", clause)
+        if re.search(r"\bz\b|redshift|scale", clause, re.I) and re.search(r"[^\W\d]{3}", prose):
+            return bool(_ELSEWHERE.search(prose)) or not _SPECTRUM.search(prose)
+    return False
 
 
 def _choose(file: FileTable, redshifts: list[float], z: float | None) -> int:

@@ -134,3 +134,12 @@ def test_a_solver_registered_anew_is_used(monkeypatch):
         register(lambda expansion, ln_a, power=power: power * ln_a)
         growth = PLANCK.clone(growth_model="power_law").growth_factor(3)
         assert growth == pytest.approx(0.25**power)
+
+
+def test_eisenstein99_is_the_fit_of_carroll_press_and_turner():
+    # At z = 1, Om = 0.3 has become 24/31. Their fit is 2.5 Om / (Om^(4/7) - OL + ...).
+    def fit(matter):
+        return matter / (matter ** (4 / 7) - 1 + matter + (1 + matter / 2) * (71 - matter) / 70)
+
+    cosmo = pa.Cosmology(70, 0.3, growth_model="eisenstein99")
+    assert cosmo.growth_factor(1) == pytest.approx(fit(24 / 31) / fit(0.3) / 2, 1e-7)

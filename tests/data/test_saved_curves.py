@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.table import QTable, Table
+from astropy.time import Time
 from numpy.testing import assert_allclose
 
 from phantom_astro import DataWarning, FileFormatError, RotationCurve, read_density_profile
@@ -257,10 +258,14 @@ def test_one_galaxy_in_several_portions_stays_one(read):
         labelled("Instrument", "VLA", "WSRT"),
         f"# HI\n{HEADER}\n{FIRST}# Halpha\n{HEADER}\n{SECOND}",
         f"{HEADER}\n{SECOND}{HEADER}\n{rows(R + 7, V, E)}",
+        f"{HEADER}\n{SECOND}# taken from our second paper\n{HEADER}\n{rows(R + 7, V, E)}",
         f"{HEADER}\n{SECOND}# less certain from here on\n{rows(R + 7, V, E)}",
     ):
         assert len(read(text)) == 10
-    assert len(read(labelled("Source"), columns={"name": None})) == 10
+    for form in ("Source", "titles", "one header"):
+        assert len(read(TWO_GALAXIES[form], columns={"name": None})) == 10
+    with pytest.raises(FileFormatError, match="2 galaxies"):
+        read(TWO_GALAXIES["other units"], columns={"name": None})
 
 
 def test_unnamed_curves_are_reported(read):
@@ -384,6 +389,20 @@ def test_doubtful_and_differing_distances(read):
     )
     table = Table([R * u.kpc, V * KM_S, E], names=["R", "V", "err"], meta={"DIST": "5 Mpc"})
     assert RotationCurve.read(table).distance == 5 * u.Mpc
+
+
+def test_other_columns_do_no_harm(read):
+    text = "R Vobs errV V err2\n" + rows(R, V, E, V + 1, 2 * E)
+    assert_points(read(text, units=UNITS, columns={"velocity": "Vobs"}))
+    table = QTable({"R": R * u.kpc, "V": V * KM_S, "err": E, "when": Time(R, format="mjd")})
+    table["matrix"] = np.ones((5, 2))
+    assert_points(RotationCurve.read(table, name="mine"))
+
+
+def test_a_sentence_that_passes_for_a_header(read):
+    columns = {"radius": 1, "velocity": 2, "velocity_error": 3}
+    with pytest.warns(DataWarning, match="gives the unit pc"):
+        read("# radii in pc\n" + SECOND, units=UNITS, columns=columns)
 
 
 def test_the_centre_is_dropped(read):

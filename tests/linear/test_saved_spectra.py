@@ -121,10 +121,16 @@ def test_the_redshift_in_metadata():
 
 
 def test_other_redshifts_and_another_h_are_reported(read):
-    text = f"# for a run that starts at z = 99\n{HEADER}\n{rows(K, P)}"
-    with pytest.warns(DataWarning, match="may give the table's redshift"):
-        assert_exact(read(text))
-    assert_exact(read(text, z=0))
+    for comment in (
+        "spectrum to start a run at z = 99",
+        "for our cluster at z = 0.3",
+        "lens redshift: 0.3",
+    ):
+        text = f"# {comment}\n{HEADER}\n{rows(K, P)}"
+        with pytest.warns(DataWarning, match="may give the table's redshift"):
+            assert_exact(read(text))
+        assert_exact(read(text, z=0))
+    assert_exact(read(f"# p = 0.3, a = 0.707, z_reio = 8\n{HEADER}\n{rows(K, P)}"))
     for comment in ("h = 0.73", "H0 = 73.0 km/s/Mpc"):
         with pytest.warns(DataWarning, match="states h = 0.73"):
             read(f"# {comment}\n{HEADER}\n{rows(K, P)}")

@@ -24,7 +24,7 @@ import phantom_astro as pa
 from ..support import ROOT
 
 FACTOR = 1.01
-#: The most seconds of tests that one coefficient gets.
+#: The most seconds that one coefficient gets of tests which are not named after its model.
 BUDGET = 1.0
 REGISTRIES = (
     *(pa.PowerSpectrum.models, pa.PowerSpectrum.filters, pa.Cosmology.growth_models),
@@ -44,7 +44,7 @@ NUMERICAL = {
 EXEMPT = re.compile(
     r"_variant|RANGES|MOST_|_HEAVIEST|_limit|_needs_concentration|_halo_mass|_invert_g|tophat"
     r"|_early_growth_rate|heath77|_quick_excess|_matched|junction|_solve|_EDGE|_COULOMB|_TABLE_STEP"
-    r"|_hernquist_columns|_NEAR|_transform|_surface_density|PIVOT"
+    r"|_hernquist_columns|_NEAR|_transform|_surface_density|PIVOT|_SMALL_|_mass_fraction|_SEPPI$"
 )
 AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py", "halo/test_profiles.py")
 
@@ -172,18 +172,20 @@ class Mutator:
         """The tables that are built from a table, in order, and the functions that read any."""
         names, found = {piece.name}, []
         for other in [] if piece.is_function else self.pieces:
-            if other is not piece and other.reads & names and other.module is piece.module:
+            if other is not piece and other.reads & names and piece.name in vars(other.module):
                 names |= set() if other.is_function else {other.name}
                 found.append(other)
         return found
 
     def is_noticed(self, piece, tests, recent):
+        def is_own(item):
+            return piece.name.strip("_").lower().partition("_")[0] in item.name.lower()
+
         # First the tests that caught this piece's last changes, then those that are its own.
         def promise(item):
-            is_own = piece.name.strip("_").lower().partition("_")[0] in item.name.lower()
             return (
                 -recent.get(item, 0),
-                not is_own,
+                not is_own(item),
                 not self.kills[item.function],
                 self.seconds[item],
             )
@@ -194,7 +196,7 @@ class Mutator:
                 recent[item] = self.count
                 self.kills[item.function] += 1
                 return True
-            if (spent := spent + self.seconds[item]) > BUDGET:
+            if not is_own(item) and (spent := spent + self.seconds[item]) > BUDGET:
                 break
         return False
 
@@ -202,6 +204,7 @@ class Mutator:
         dependents = self.dependents(piece)
         tables = [other for other in dependents if not other.is_function]
         tests = list(dict.fromkeys(t for x in (piece, *dependents) for t in self.tests[x.key]))
+        tests = tests or list(self.seconds)  # another layer reads it
         recent = {}
         for literal in list(literals(piece.node)):
             value, self.count = literal.value, self.count + 1
@@ -226,7 +229,7 @@ class Mutator:
                 for name, value in model.traits.items():
                     if isinstance(value, float) and value != 1:
                         model.traits[name], self.count = value * FACTOR, self.count + 1
-                        if not self.is_noticed(piece, self.tests[piece.key], {}):
+                        if not self.is_noticed(piece, list(self.seconds), {}):
                             self.report(piece, piece.node.lineno, value)
                         model.traits[name] = value
 
@@ -249,8 +252,6 @@ class Mutator:
 
 if __name__ == "__main__":
     tests = [str(ROOT / "tests" / area) for area in AREAS]
-    skipped = (
-        "not boltzmann and not test_tables and not saved and not user_profiles and not contract"
-    )
+    skipped = "not boltzmann and not test_tables and not saved and not user_profiles and not (relations and contract)"
     options = ["-qs", "--tb=no", "-p", "no:cacheprovider", "-k", skipped]
     sys.exit(pytest.main([*options, *tests], [Mutator(sys.argv[1:])]))

@@ -3,13 +3,17 @@
 Each test says where its numbers come from. tests/manual/coefficients.py finds such gaps.
 """
 
+import ast
+import inspect
+import re
+
 import astropy.units as u
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from phantom_astro import Concentration, HaloBias, MassFunction, PowerSpectrum
+from phantom_astro import Concentration, HaloBias, MassFunction, PowerSpectrum, SubhaloMassFunction
 from phantom_astro.relations._concentration_fits import dutton14_peak_height
 from phantom_astro.units import Mpc_h, Msun_h
 from tests.support import assert_agrees, oracle
@@ -160,3 +164,56 @@ def test_the_non_gaussian_term_of_pillepich10(f_nl):
         "source": "its equations on colossus's T(k)",
     }
     assert_agrees(bias - 6.023, expected, 1e-4, **labels)
+
+
+@pytest.mark.parametrize("delta", [200, 300, 400, 500, 600, 800, 1200, 1600, 2400, 3200])
+def test_every_row_of_tinker08(delta):
+    converged_colossus(PLANCK)
+    function = oracle("colossus.lss.mass_function").massFunction
+    ours = MassFunction(PLANCK, "tinker08", mdef=f"{delta}m").multiplicity(MASSES * Msun_h, 0.3)
+    expected = function(MASSES, 0.3, mdef=f"{delta}m", model="tinker08")
+    assert_agrees(ours, expected, 1e-4, what="mass function tinker08", source="colossus")
+
+
+@pytest.mark.parametrize(("delta", "unbound"), [(1400, False), (1600, False), (1600, True)])
+def test_the_rows_of_fiorilli26_without_memory(delta, unbound):
+    # colossus has these rows but gives NaN with them, so they are read from its source.
+    source = inspect.getsource(oracle("colossus.lss.mass_function").modelFiorilli26)
+    row = ast.literal_eval(re.findall(rf"{delta}: (\{{.*\}})", source)[0 if unbound else -1])
+    peer, peaks = converged_colossus(PLANCK), oracle("colossus.lss.peaks")
+    nu, n = peaks.peakHeight(MASSES, 0.0), peaks.powerSpectrumSlope(1.0, 0.0, slope_type="sigma")
+    # With no memory the history is Omega_m / f^2 at the present.
+    history = peer.Om0 / peer.growthFactor(0.0, derivative=1) ** 2
+    B = (-0.55 if unbound else -0.6) + row["mB_int"] * history + row["mB_neff"] * n
+    shape = (1 + row["mA_neff"] * n) * nu ** (row["ma_neff"] * n) + B * nu ** (row["mb_neff"] * n)
+    ours = MassFunction(PLANCK, "fiorilli26", mdef=f"{delta}m", include_unbound=unbound)
+    expected = row["A0"] * nu * shape * np.exp(-row["C"] * nu**2)
+    assert_allclose(ours.multiplicity(MASSES * Msun_h), expected, 1e-4)
+
+
+@pytest.mark.parametrize("z", [0, 0.8, 3])
+def test_prada12_at_the_sigma_of_colossus(z):
+    converged_colossus(PLANCK)
+    expected = oracle("colossus.halo.concentration").modelPrada12(MASSES, z)
+    # colossus takes sigma to be 1.686 / nu, while its nu has 1.68647.
+    spectrum = PowerSpectrum(PLANCK)
+    nu = spectrum.peak_height(MASSES * Msun_h, z) * 1.68647 / 1.686
+    ours = Concentration(PLANCK, "prada12")(spectrum.mass_of_peak_height(nu, z), z)
+    assert_allclose(ours, expected, 1e-5)
+
+
+def test_fernandezgarcia26_over_its_whole_range():
+    converged_colossus(PLANCK)
+    mass = np.logspace(6, 15, 10)
+    function = oracle("colossus.lss.mass_function").massFunction
+    expected = function(mass, 0.0, mdef="200m", model="fernandezgarcia26", M=mass)
+    ours = MassFunction(PLANCK, "fernandezgarcia26").multiplicity(mass * Msun_h)
+    # sigma agrees to 3e-7, which the tail amplifies.
+    assert_allclose(ours, expected, 1e-5)
+
+
+def test_the_cut_off_of_jiang16():
+    # dN/dln psi goes as psi^-0.86 exp(-50 psi^4).
+    host, psi = 1e13 * u.Msun, np.array([0.01, 0.5])
+    low, high = SubhaloMassFunction(PLANCK, "jiang16").dndlnm(psi * host, host)
+    assert high / low == pytest.approx(50**-0.86 * np.exp(-50 / 16), 1e-6)

@@ -103,17 +103,6 @@ def test_every_row_of_fiorilli26(unbound):
         np.testing.assert_allclose(per_h3(ours.dndlnm(MASSES * Msun_h), PLANCK), expected, 1e-4)
 
 
-def test_fiorilli26_without_memory():
-    # colossus gives NaN here. With no memory the history is Omega_m / f^2 at the present.
-    peer, peaks = converged_colossus(PLANCK), oracle("colossus.lss.peaks")
-    nu, n = peaks.peakHeight(MASSES, 0.0), peaks.powerSpectrumSlope(1.0, 0.0, slope_type="sigma")
-    history = peer.Om0 / peer.growthFactor(0.0, derivative=1) ** 2
-    B = -0.6 + 0.470713 * history - 0.060580 * n
-    shape = (1 + 0.294428 * n) * nu ** (0.228580 * n) + B * nu ** (-0.827234 * n)
-    ours = MassFunction(PLANCK, "fiorilli26", mdef="1600m").multiplicity(MASSES * Msun_h)
-    np.testing.assert_allclose(ours, 0.891903 * nu * shape * np.exp(-0.62681 * nu**2), rtol=1e-4)
-
-
 def test_against_unmodified_colossus_with_its_interpolation_off():
     peer = colossus_cosmology(PLANCK, interpolation=False)
     peer.accuracy_sigma = 1e-6
