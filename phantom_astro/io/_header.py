@@ -131,6 +131,7 @@ def _joined_to_units(found: list[str]) -> Iterator[list[str]]:
             name = []
     if len(groups) > 1 and not any(map(is_number, found)) and "=" not in "".join(found):
         yield groups + [" ".join(name)] * bool(name)
+        yield groups + name
 
 
 def _continues_unit(label: str, word: str) -> bool:

@@ -40,6 +40,8 @@ _PORTION = re.compile(
 _CATALOGUE_NAME = re.compile(r"(?:[^\W\d_]{2,}|[MF])[ _-]?\d[\w+.-]*( \w+)?")
 # A name of up to three words, or a statement such as "D = 3 Mpc".
 _TITLE = re.compile(r"^\W*[A-Z]\S*( [A-Z\d]\S*){0,2}\W*$|=")
+# No one table has two values of these.
+_SETTING = re.compile(r"(z|redshift|snapshot|time|distance|D)\s*[=:]\s*(\d+\.?\d*)", re.I)
 #: Fewer points than this in rising order are no sign of a second curve.
 _SHORTEST_RUN = 4
 
@@ -88,6 +90,18 @@ def titles(parts: Sequence[Part]) -> list[str]:
     return found
 
 
+def _settings(part: Part) -> dict[str, float]:
+    found = filter(None, (_SETTING.match(line[:80]) for line in part.unread))
+    return {one[1].lower(): float(one[2]) for one in found}
+
+
+def bare_titles(parts: Sequence[Part]) -> list[str]:
+    """The last line above each block, if all are short titles that may name different objects."""
+    found = [part.unread[-1] if part.unread else "" for part in parts]
+    named = all(_TITLE.match(text[:80]) for text in found) and not are_portions(found)
+    return found if named and len(set(found)) > 1 else []
+
+
 def separate_parts(parts: Sequence[Part]) -> list[Part]:
     """The blocks that plainly begin another table: by its name, its columns, or a new title."""
     separate = list(parts[:1])
@@ -95,6 +109,8 @@ def separate_parts(parts: Sequence[Part]) -> list[Part]:
         last = separate[-1]
         name = stated_name(part.comments)
         is_new = bool(name) and name != stated_name(last.comments)
+        before, now = _settings(last), _settings(part)
+        is_new |= any(before[key] != now[key] for key in before.keys() & now.keys())
         if is_same_header(parts[0].headings, part.headings):
             own = [x for x in set(part.unread) - set(last.unread) if _TITLE.search(x[:200])]
             is_new |= list(part.headings) != list(last.headings or part.headings)

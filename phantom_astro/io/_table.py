@@ -194,7 +194,11 @@ def read_table(path: PathLike, *, blocks: bool = False) -> FileTable:
     file = as_path(path)
     with contextlib.closing(read_blocks(file, MAX_TABLE_BYTES)) as content:
         table = _parsed(content, str(file))
-    return table if blocks else table.one_block()
+    if not blocks and (titles := objects.bare_titles((table := table.one_block()).parts)):
+        table.warn(
+            f"its blocks {objects.listing(titles)} are read as one. If they are different objects, give each a file."
+        )
+    return table
 
 
 def parse_table(content: bytes, source: str) -> FileTable:

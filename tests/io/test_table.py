@@ -8,7 +8,7 @@ from astropy.cosmology.units import littleh
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
-from phantom_astro.exceptions import FileFormatError, InputError
+from phantom_astro.exceptions import DataWarning, FileFormatError, InputError
 from phantom_astro.io import _table, _text
 from phantom_astro.io._table import read_table
 
@@ -160,6 +160,20 @@ def test_a_bad_cell_is_located_and_its_row_never_vanishes(table_of, cell, row, c
 def test_what_cannot_be_read_without_guessing_is_refused(table_of, content, message):
     with pytest.raises(FileFormatError, match=message):
         everything(table_of(content))
+
+
+def test_blocks_are_refused_or_reported_for_every_reader(table_of):
+    with pytest.raises(FileFormatError, match="holds 2 objects"):
+        table_of(f"# z = 0\n{CLEAN}# z = 1\n{ROWS}")
+    with pytest.warns(DataWarning, match="'Fornax' and 'Carina' are read as one"):
+        table_of(f"{HEADER}\n# Fornax\n{ROWS}# Carina\n{ROWS}")
+    assert len(table_of(f"{CLEAN}# a second tile\n{ROWS}{CLEAN}")) == 9
+
+
+def test_names_of_several_words_before_short_ones(table_of):
+    table = table_of("# Right ascension (rad) Declination (rad) e1 e2\n1 2 3 4\n")
+    assert table.names == ("Right ascension", "Declination", "e1", "e2")
+    assert table.unit(1) == u.rad
 
 
 def test_text_columns_do_no_harm(table_of):

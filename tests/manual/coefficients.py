@@ -252,6 +252,6 @@ class Mutator:
 
 if __name__ == "__main__":
     tests = [str(ROOT / "tests" / area) for area in AREAS]
-    skipped = "not boltzmann and not test_tables and not saved and not user_profiles and not (relations and contract)"
+    skipped = "not (boltzmann or test_tables or saved or user_profiles or relations and contract)"
     options = ["-qs", "--tb=no", "-p", "no:cacheprovider", "-k", skipped]
     sys.exit(pytest.main([*options, *tests], [Mutator(sys.argv[1:])]))
