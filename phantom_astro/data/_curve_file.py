@@ -58,7 +58,8 @@ def curve_arguments(
     given = {key: value for key, value in properties.items() if value is not None}
     choice = Choice(given.get("name"), "galaxies", _CHOOSE)
     is_one = isinstance(columns, Mapping) and columns.get("name", 1) is None
-    selection = Selection(table.one_block(choice, join=is_one), _ROLES, columns, units)
+    table = table.one_block(choice, join=is_one, is_curve=True)
+    selection = Selection(table, _ROLES, columns, units)
     if not is_one:
         selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)

@@ -40,17 +40,26 @@ _NO_CHOICE = Choice()
 class FileTable(Columns):
     """A table that may hold several objects, in blocks or under a column of names."""
 
-    def one_block(self, choice: Choice = _NO_CHOICE, *, join: bool = False) -> Self:
+    def one_block(
+        self, choice: Choice = _NO_CHOICE, *, join: bool = False, is_curve: bool = False
+    ) -> Self:
         """The chosen block, if the file has several with a title or header of their own.
 
-        With `join`, blocks that have the same columns and units count as one.
+        With `join`, blocks that have the same columns and units count as one. `is_curve` leaves
+        blocks that only a bare title sets apart to `one_object` and `check_one_curve`.
         """
-        parts = objects.separate_parts(self.parts)
+        parts: Sequence[objects.Part] = objects.separate_parts(self.parts)
         headers = (x.headings for x in parts if objects.is_same_header(self.headings, x.headings))
         if join and all(list(header) == list(self.headings) for header in headers):
             return self
         if len(parts) < 2:
-            return self
+            if is_curve or not (titles := objects.bare_titles(self.parts)):
+                return self
+            if choice.name is None:
+                text = f"{objects.listing(titles)} may be different {choice.plural}"
+                self.warn(f"{text}, but are read as one. {choice.remedy}")
+                return self
+            parts = self.parts
         groups = self._blocks(parts)
         chosen = self._choose(groups, choice)
         return self.block(parts[list(groups).index(chosen)], groups[chosen][-1] + 1)
@@ -194,11 +203,7 @@ def read_table(path: PathLike, *, blocks: bool = False) -> FileTable:
     file = as_path(path)
     with contextlib.closing(read_blocks(file, MAX_TABLE_BYTES)) as content:
         table = _parsed(content, str(file))
-    if not blocks and (titles := objects.bare_titles((table := table.one_block()).parts)):
-        table.warn(
-            f"its blocks {objects.listing(titles)} are read as one. If they are different objects, give each a file."
-        )
-    return table
+    return table if blocks else table.one_block()
 
 
 def parse_table(content: bytes, source: str) -> FileTable:

@@ -20,7 +20,11 @@ def _headings(line: str) -> list[Heading]:
     found = []
     words = labels(re.sub(r"[,;|]|[.:](?=\s|$)", " ", line))
     for before, word in zip(["", *words], words, strict=False):
-        unit = parse_unit(word) if len(word) > 1 and word.lower() != "rad" else None
+        unit = (
+            parse_unit(word)
+            if len(word) > 1 and (word.lower() != "rad" or before == "in")
+            else None
+        )
         heading = parse_heading(word) if unit is None else Heading("", unit)
         # In "beam = 6 arcsec" the unit is that of the number.
         if not (is_number(before.rpartition("=")[2].strip("()~")) or is_number(heading.name)):

@@ -69,7 +69,7 @@ def at_one_redshift(file: FileTable, z: float | None) -> FileTable:
         index = _choose(file, [one for _, one in blocks], z)
         ends = [*(part.row for part, _ in blocks), len(file)]
         return file.block(blocks[index][0], ends[index + 1])
-    file = file.one_block(Choice(None, "spectra"))
+    file = file.one_block(Choice(None, "spectra"), is_curve=True)
     for column in file.matching("z", "redshift"):
         values = file.numbers(column, "non-negative")
         distinct = np.unique(values).tolist()

@@ -165,7 +165,7 @@ def test_what_cannot_be_read_without_guessing_is_refused(table_of, content, mess
 def test_blocks_are_refused_or_reported_for_every_reader(table_of):
     with pytest.raises(FileFormatError, match="holds 2 objects"):
         table_of(f"# z = 0\n{CLEAN}# z = 1\n{ROWS}")
-    with pytest.warns(DataWarning, match="'Fornax' and 'Carina' are read as one"):
+    with pytest.warns(DataWarning, match="'Fornax' and 'Carina' may be different"):
         table_of(f"{HEADER}\n# Fornax\n{ROWS}# Carina\n{ROWS}")
     assert len(table_of(f"{CLEAN}# a second tile\n{ROWS}{CLEAN}")) == 9
 
