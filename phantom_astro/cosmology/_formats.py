@@ -61,14 +61,15 @@ def _write_latex(write: Callable[..., None], cosmo: Any, *args: Any, **options: 
 
 
 def _to_model(convert: Callable[..., Any], cosmo: Any, *args: Any, method: str) -> Any:
-    """Astropy's model, which passes its parameters by name and remembers the growth solver."""
+    """A model like astropy's that passes its parameters by name, and keeps the growth solver."""
     plain = convert(_showing(cosmo, "growth_model"), *args, method=method)
-    build = partial(type(cosmo), growth_model=cosmo.growth_model)
 
     def cosmology(model: Any) -> Any:
         found = {name: getattr(model, name) for name in model.param_names}
         values = {name: x.value if x.unit is None else x.quantity for name, x in found.items()}
-        return build(name=model.name, meta=model.meta, **values)
+        return type(cosmo)(
+            growth_model=cosmo.growth_model, name=model.name, meta=model.meta, **values
+        )
 
     def evaluate(model: Any, *values: Any) -> Any:
         given = zip(model.param_names, values[model.n_inputs :], strict=False)

@@ -119,7 +119,8 @@ def _joined_to_units(found: list[str]) -> Iterator[list[str]]:
             joined.append(word)
     if len(joined) < len(found):
         yield joined
-    groups, name = [], []
+    groups: list[str] = []
+    name: list[str] = []
     for word, is_unit in zip(found, bare, strict=True):
         if groups and not name and _continues_unit(groups[-1], word):
             groups[-1] += " " + word
