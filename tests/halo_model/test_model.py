@@ -257,17 +257,19 @@ def test_contract(cosmo):
     assert set(model.bias.references) < set(model.references)
 
 
-def assert_is_a_halo_model(model, z=0.0):
+def assert_is_a_halo_model(model, z=0.0, most=10):
     k = [1e-4, 1, 30] / u.Mpc
     assert u.isclose(model(k[0], z, term="two_halo"), model.spectrum(k[0], z), rtol=1e-6)
     ratio = model(k, z, term="one_halo") / HaloModel(model.cosmo)(k, z, term="one_halo")
-    assert np.all((ratio > 0.03) & (ratio < 10))
+    assert np.all((ratio > 0.03) & (ratio < most))
 
 
 @extrapolates
 @pytest.mark.parametrize("key", [key for key in KEYS if key not in CORES])
 def test_every_profile(key):
-    assert_is_a_halo_model(HaloModel(CDM, profile=key, **NEEDED.get(key, {})))
+    # A Sersic sphere is a galaxy's profile, far more compact than any halo's.
+    most = 100 if key == "sersic" else 10
+    assert_is_a_halo_model(HaloModel(CDM, profile=key, **NEEDED.get(key, {})), most=most)
 
 
 class OnlyADensity(Profile):
