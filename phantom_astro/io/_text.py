@@ -33,7 +33,7 @@ MAX_LINE_LENGTH = 20_000
 MAX_COMMENTS = 100_000
 
 _SAMPLE = 400
-#: A table with more lines than this takes its layout from these, and is then read in bulk.
+#: A long table takes its layout from about this many lines, and is then read in bulk.
 _HEAD = 1000
 _DECORATION = re.compile(r'[\s,;"]*+|[\s|:+]*+[-=_~]{3}[\s|:+=_~-]*+|\s*+```\w*+\s*+')
 _TITLE = re.compile(r"\s*+[^\W\d]++[ _-]?[\w+.-]*+\s*+")
@@ -83,7 +83,7 @@ def parse_text(texts: Iterable[str], source: str) -> Layout:
         head += (new := _classified(first, lines))
         count += sum(not line.comment for line in new)
         _limit_comments(len(head) - count, source)
-        if count >= _HEAD:
+        if 2 * count >= _HEAD:
             break
     if not head:
         raise FileFormatError(f"{source} is empty.")
