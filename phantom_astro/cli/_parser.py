@@ -78,7 +78,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     ):
         add(f"--{name}", metavar="VALUE", help=f'such as "{example}"')
     add("--includes-mass-to-light", action="store_true", help="its stars are not for M/L = 1")
-    add("--name", help="the galaxy's name (default: the file's)")
+    add("--name", help="the galaxy's name (default: the file's); it chooses among several")
 
     add = _run(parser)
     _workers(add, "--all")
@@ -278,7 +278,12 @@ def _parameters(add: Any) -> None:
 def _columns(parser: argparse.ArgumentParser, keys: str) -> Any:
     about = f"For what its header does not state. KEY is {keys}."
     add = parser.add_argument_group("your own file", about).add_argument
-    add("--column", action="append", metavar="KEY=COLUMN", help="a name, a number from 1, or none")
+    add(
+        "--column",
+        action="append",
+        metavar="KEY=COLUMN",
+        help="a name, a number from 1, a pair 3,4, or none",
+    )
     add("--unit", action="append", metavar="KEY=UNIT", help="such as kpc; both are repeatable")
     return add
 

@@ -12,7 +12,7 @@ from astropy.table import Table
 from .._boundary import FloatArray
 from .._registry import unknown_name
 from ..exceptions import DataWarning, InputError, _warn
-from ..io._api import FileTable, Role, Selection, read_table, simplified
+from ..io._api import FileTable, Role, Selection, check_unit, read_table, simplified
 from ._shear_limits import implausible
 
 _SHAPES = ("e", "g", "gamma", "shear", "eps", "epsilon", "ellipticity", "ell", "chi")
@@ -178,7 +178,8 @@ def _numbers(selection: Selection, key: str, column: int) -> FloatArray:
                 f"it, or leave it out with columns={{{key!r}: None}}.",
                 column=column,
             )
-    return table.numbers(column, selection.roles[key].domain)
+    read = table.measured if key == "weights" else table.numbers  # the rest have limits
+    return read(column, selection.roles[key].domain)
 
 
 def _coordinates(
@@ -203,6 +204,10 @@ def _coordinates(
                 f"units={{{key!r}: 'deg'}} (command line: --unit {key}=deg), or in the header.",
                 column=column,
             )
+        if stated is None:
+            check_unit(table, column, unit, [u.deg])
+        if key == "dec" and stated is given is None and table.unit(places["ra"]) == u.rad:
+            raise table.error("the ra is in radians. State the dec's unit too.", column=column)
         degrees = values * unit.to(u.deg)
         if (outside := np.abs(degrees) > limit).any():
             row = int(np.argmax(outside))

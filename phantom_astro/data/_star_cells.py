@@ -8,6 +8,7 @@ import astropy.units as u
 
 from ..exceptions import FileFormatError
 from ..io._api import (
+    Choice,
     FileTable,
     Heading,
     as_path,
@@ -30,10 +31,10 @@ _FLAGS = dict.fromkeys(("y", "yes", "t", "true", "m", "mem", "member"), "1")
 _FLAGS |= dict.fromkeys(("n", "no", "f", "false", "nm", "nonmember", "non-member"), "0")
 
 
-def load(path: Any) -> FileTable:
+def load(path: Any, galaxy: str | None) -> FileTable:
     """A file's or table's content, with a journal's notes cut off and coordinates in columns."""
     try:
-        table = read_table(path)
+        table = read_table(path, blocks=True)
     except FileFormatError:
         if hasattr(path, "itercols"):
             raise
@@ -42,6 +43,8 @@ def load(path: Any) -> FileTable:
         if not (notes := _NOTES.search(text)) or _ROW.search(notes[0]):
             raise
         table = parse_table(text[: notes.start()].encode(), str(file))
+    choice = Choice(galaxy, "galaxies", "Choose one with galaxy= (command line: --galaxy).")
+    table = table.one_block(choice)
     for i, column in enumerate(table.columns):
         if hasattr(column, "separation"):
             sky = column.transform_to("icrs")

@@ -68,7 +68,7 @@ def star_arguments(
 ) -> dict[str, Any]:
     """The arguments of `StellarVelocities`, from those of `StellarVelocities.read`."""
     given = {key: value for key, value in given.items() if value is not None}
-    reader = _Reader(load(path), _renamed(columns), _renamed(units))
+    reader = _Reader(load(path, galaxy), _renamed(columns), _renamed(units))
     position = reader.choose_position("centre" in given)
     reader.find_columns(position, velocity_error is None)
     wanted, name = reader.rows_of(galaxy)
@@ -198,9 +198,10 @@ class _Reader:
         if column is None and "galaxy" not in self.selection().chosen:
             column = next(filter(self._names_galaxies, table.matching(*_LABELS)), None)
         if column is None:
-            if galaxy is not None:
+            # Only a block that `galaxy` chose has its rows numbered.
+            if galaxy is not None and table.rows is None:
                 raise self.selection().missing("galaxy")
-            return np.ones(len(table), dtype=bool), ""
+            return np.ones(len(table), dtype=bool), galaxy or ""
         self.used["galaxy"] = column
         labels = _filled_down(texts(table, column))
         names = list(dict.fromkeys(labels))

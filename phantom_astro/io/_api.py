@@ -16,21 +16,29 @@ from ._files import (
 )
 from ._formats import FITS_BLOCK, FITS_SIGNATURE
 from ._headings import Heading, parse_unit, simplified
-from ._roles import Role, Selection, error_names
-from ._table import FileTable, parse_table, read_table
+from ._roles import Role, Selection
+from ._statements import Fact, Statement, settle, statements
+from ._table import Choice, FileTable, parse_table, read_table
 from ._text import split_lines
+from ._uncertainties import error_names
+from ._unread import check_unit, describe_header
 
 __all__ = [
     "FITS_BLOCK",
     "FITS_SIGNATURE",
     "MAX_BYTES",
+    "Choice",
+    "Fact",
     "FileTable",
     "Heading",
     "PathLike",
     "Role",
     "Selection",
+    "Statement",
     "as_path",
+    "check_unit",
     "decode",
+    "describe_header",
     "error_names",
     "file_stem",
     "parse_table",
@@ -39,8 +47,10 @@ __all__ = [
     "read_bytes",
     "read_table",
     "refuse_existing",
+    "settle",
     "simplified",
     "split_lines",
+    "statements",
     "to_float",
     "too_large",
     "whole_file",

@@ -156,7 +156,7 @@ def test_a_statement_without_a_unit_is_reported(read):
         ([HEADER, *ROWS, "90,-40,0"], {}, r"line 5.*placeholder"),
         ([HEADER, *ROWS, "-90,-40,1"], {}, r"line 5.*non-negative"),
         ([HEADER, "1,...,2", *ROWS, "90,4O,1"], {}, r"line 6.*'4O'"),
-        ([HEADER.replace("R ", "log R "), *ROWS], {"columns": {"R": 1}}, "logarithm"),
+        ([HEADER.replace("R ", "lnrad "), *ROWS], {"columns": {"R": 1}}, "logarithm"),
         ([HEADER, *ROWS], {"units": {"R": "kpc"}}, "you gave kpc"),
         ([HEADER.replace("pc", "arcmin"), *ROWS], {}, "--distance"),
         (["# Distance: 6,400 pc", HEADER, *ROWS], {}, "comma"),
@@ -174,3 +174,12 @@ def test_a_statement_without_a_unit_is_reported(read):
 def test_what_cannot_be_read_without_guessing(read, lines, options, message, recwarn):
     with pytest.raises(pa.InputError, match=message):
         read(*lines, **options)
+
+
+def test_galaxies_in_blocks(read):
+    lines = ["# Galaxy: Orla I", "# D = 50 kpc", HEADER, "1,200,1", "2,201,1"]
+    lines += ["# Galaxy: Tarn II", HEADER, *ROWS]
+    with pytest.raises(pa.FileFormatError, match=r"Orla I.*Tarn II.*galaxy="):
+        read(*lines)
+    check(stars := read(*lines, galaxy="Tarn II"))
+    assert (stars.name, stars.distance) == ("Tarn II", None)

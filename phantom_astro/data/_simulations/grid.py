@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, has_dimension, owned, with_unit
+from ..._boundary import FloatArray, has_dimension, mask_of, owned, with_unit
 from ..._constants import DENSITY
 from ..._frozen import Frozen
 from ...cosmology._api import Cosmology
@@ -296,7 +296,7 @@ def _field(density: Any, unit: Any, h: float | None) -> tuple[tuple[Any, ...], b
     given = density if isinstance(density, tuple) and len(density) == 2 else (density,)
     parts, scales, is_wave = [], set(), len(given) == 2
     for part in given:
-        if getattr(part, "mask", np.False_).any():
+        if mask_of(part).any():
             raise InputError("density has masked cells. Fill them first.")
         has_unit = is_foreign(part) or getattr(part, "unit", None) is not None
         if has_unit and unit is not None:

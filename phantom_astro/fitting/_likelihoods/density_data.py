@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, as_quantity, to_number, to_value
+from ..._boundary import FloatArray, as_quantity, mask_of, to_number, to_value
 from ..._constants import DENSITY
 from ...data._api import foreign_to_quantity
 from ...exceptions import DataWarning, InputError, _warn
@@ -159,7 +159,7 @@ def _is_dex(unit: Any) -> bool:
 def _with_gaps(column: Any, unit: u.UnitBase, name: str, h: float | None) -> FloatArray:
     """A user's column as floats in `unit`, with NaN where it is masked or NaN."""
     column = foreign_to_quantity(column, unit, name)
-    mask = np.asarray(getattr(column, "mask", False))
+    mask = mask_of(column)
     if mask.dtype == bool and mask.any():
         column = column.unmasked if hasattr(column, "unmasked") else column.filled(0)
     if unit == u.dex:
