@@ -82,6 +82,9 @@ def read_density_profile(
     selection = Selection(table, _ROLES, columns, units)
     if not table.names and table.width == 2:
         selection.assume(r=0, rho=1)
+    if not any(map(selection.candidates, _EDGES)):
+        selection.drop_centre("r")
+        table = selection.table
     found = _radii(selection) | {"rho": _as_mass(selection.required("rho"))}
     if (error := selection.errors("error", like="rho")) is not None:
         if (zero := np.flatnonzero((error.value == 0) & (found["rho"].value > 0))).size:
@@ -96,11 +99,7 @@ def read_density_profile(
     meta = {key.lower(): value for key, value in table.meta.items() if key.lower() in _OF_GRIDS}
     meta |= {} if (z := stated_redshift(table)) is None else {"z": z}
     order = table.sorting(selection.candidates("r_outer" if "r_outer" in found else "r")[0])
-    bins = QTable(found, meta=meta)[order]
-    if "r_inner" in found or bins["r"][0].value > 0:
-        return bins
-    _warn(f"{table.source} has a row at r = 0, which is dropped.", DataWarning)
-    return bins[1:]
+    return QTable(found, meta=meta)[order]
 
 
 def _radii(selection: Selection) -> dict[str, u.Quantity]:

@@ -8,7 +8,6 @@ import astropy.units as u
 
 from ..exceptions import FileFormatError
 from ..io._api import (
-    Choice,
     FileTable,
     Heading,
     as_path,
@@ -31,10 +30,10 @@ _FLAGS = dict.fromkeys(("y", "yes", "t", "true", "m", "mem", "member"), "1")
 _FLAGS |= dict.fromkeys(("n", "no", "f", "false", "nm", "nonmember", "non-member"), "0")
 
 
-def load(path: Any, galaxy: str | None) -> FileTable:
-    """A file's or table's content, with a journal's notes cut off and coordinates in columns."""
+def load(path: Any) -> FileTable:
+    """A file's or table's content, with a journal's notes cut off."""
     try:
-        table = read_table(path, blocks=True)
+        return read_table(path, blocks=True)
     except FileFormatError:
         if hasattr(path, "itercols"):
             raise
@@ -42,12 +41,14 @@ def load(path: Any, galaxy: str | None) -> FileTable:
         text = decode(read_bytes(file), file)
         if not (notes := _NOTES.search(text)) or _ROW.search(notes[0]):
             raise
-        table = parse_table(text[: notes.start()].encode(), str(file))
-    choice = Choice(galaxy, "galaxies", "Choose one with galaxy= (command line: --galaxy).")
-    table = table.one_block(choice)
+        return parse_table(text[: notes.start()].encode(), str(file))
+
+
+def with_coordinates(table: FileTable) -> FileTable:
+    """The table with a SkyCoord, or the journals' seven columns, as two columns."""
     for i, column in enumerate(table.columns):
-        if hasattr(column, "separation"):
-            sky = column.transform_to("icrs")
+        if hasattr(column, "icrs"):
+            sky = column.icrs
             table = with_cells(table, i, _written(sky.ra.deg), Heading("ra", u.deg))
             table = with_cells(table, table.width, _written(sky.dec.deg), Heading("dec", u.deg))
     return _with_joined_coordinates(table)
@@ -55,9 +56,7 @@ def load(path: Any, galaxy: str | None) -> FileTable:
 
 def texts(table: FileTable, column: int) -> list[str]:
     """A column's cells; those that stand for no value are empty."""
-    cells = table.columns[column]
-    cells = cells.tolist() if hasattr(cells, "tolist") else cells
-    return ["" if _ABSENT.fullmatch(text := str(cell).strip()) else text for cell in cells]
+    return ["" if _ABSENT.fullmatch(cell) else cell for cell in table.cells(column)]
 
 
 def with_cells(
@@ -77,7 +76,7 @@ def split_errors(table: FileTable, column: int) -> FileTable:
     parts = [[*_PLUS_MINUS.split(cell, maxsplit=1), ""] for cell in texts(table, column)]
     if not any(part[1] for part in parts):
         return table
-    heading = table.headings[column] if table.headings else Heading()
+    heading = table.heading(column)
     heading = replace(heading, name=f"e_{heading.name}" * bool(heading.name))
     table = with_cells(table, table.width, [part[1] for part in parts], heading)
     return with_cells(table, column, [part[0] for part in parts])
@@ -97,8 +96,7 @@ def in_degrees(table: FileTable, column: int, is_ra: bool) -> FileTable:
         elif cells[row]:
             text = f"{cells[row]!r} is not sexagesimal, as other rows are. Correct the row."
             raise table.error(text, row, column)
-    name = table.headings[column].name if table.headings else ""
-    return with_cells(table, column, cells, Heading(name, u.deg))
+    return with_cells(table, column, cells, Heading(table.heading(column).name, u.deg))
 
 
 def as_probabilities(table: FileTable, column: int) -> FileTable:
@@ -121,7 +119,7 @@ def _with_joined_coordinates(table: FileTable) -> FileTable:
         return table
     columns = [texts(table, found[0]) for found in parts]
     if signs := table.matching("DE-"):
-        raw = [str(cell).strip() for cell in table.columns[signs[0]]]
+        raw = table.cells(signs[0])
         columns[3] = ["-" * (sign == "-") + d for sign, d in zip(raw, columns[3], strict=True)]
     for name, three in ("ra", columns[:3]), ("dec", columns[3:]):
         cells = [":".join(row) if all(row) else "" for row in zip(*three, strict=True)]

@@ -1,18 +1,16 @@
 """What the columns and rows of a file of stellar velocities mean."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import NDArray
 
 from .._boundary import has_dimension
 from .._constants import KM_S
 from .._registry import unknown_name
-from ..exceptions import DataWarning, InputError, _warn
-from ..io._api import FileTable, Role, Selection, error_names, simplified
+from ..exceptions import InputError
+from ..io._api import Choice, FileTable, Role, Selection, error_names, simplified
 from ._star_cells import (
     as_probabilities,
     in_degrees,
@@ -21,6 +19,7 @@ from ._star_cells import (
     texts,
     value_of,
     with_cells,
+    with_coordinates,
 )
 from ._star_notes import properties
 
@@ -53,7 +52,7 @@ _ROLES = (
 _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
 #: Columns that name galaxies in some files and stars in others.
 _LABELS = ("name", "object", "source", "target", "id")
-_PLACEHOLDER = re.compile(r"[+-]?(9{3,}(\.[09]*)?|99\.9+0*)")
+_CHOOSE = "Choose one with galaxy= (command line: --galaxy)."
 #: No star's velocity or error reaches this many km/s, short of a placeholder.
 _FASTEST = 1e4
 
@@ -68,11 +67,13 @@ def star_arguments(
 ) -> dict[str, Any]:
     """The arguments of `StellarVelocities`, from those of `StellarVelocities.read`."""
     given = {key: value for key, value in given.items() if value is not None}
-    reader = _Reader(load(path, galaxy), _renamed(columns), _renamed(units))
+    table = load(path)
+    block = table.one_block(Choice(galaxy, "galaxies", _CHOOSE))
+    reader = _Reader(with_coordinates(block), _renamed(columns), _renamed(units))
     position = reader.choose_position("centre" in given)
     reader.find_columns(position, velocity_error is None)
-    wanted, name = reader.rows_of(galaxy)
-    ids, kept = reader.complete_rows(position, wanted)
+    name = reader.keep_galaxy(galaxy, is_chosen=block is not table)
+    ids = reader.complete_rows(position)
 
     selection = reader.selection()
     found = {"velocity": selection.required("velocity"), "velocity_error": velocity_error}
@@ -85,9 +86,6 @@ def star_arguments(
     found |= _positions(selection, position) | {"membership": reader.membership()}
     if ids is not None and "match_radius" not in given:
         found["ids"] = ids
-    for key, values in found.items():
-        if values is not None and np.shape(values) == kept.shape:
-            found[key] = values[kept]
     in_lengths = position[0] != "ra" and has_dimension(found["R"], u.kpc)
     facts = properties(reader.table, given, in_lengths)
     if not in_lengths and "distance" not in facts:
@@ -144,14 +142,15 @@ class _Reader:
         return Selection(self.table, _ROLES, self._columns, self._units)
 
     def _column(self, key: str) -> int | None:
-        found = self.selection().candidates(key)
-        if len(found) > 1:
-            raise self.table.error(
-                f"columns {' and '.join(map(self.table.label, found))} could each be the {key}. "
-                f"Choose with columns={{{key!r}: {found[0] + 1}}} (command line: --column "
-                f"{key}={found[0] + 1})."
-            )
-        return found[0] if found else None
+        """A role's column. Of several, such as a magnitude V and a velocity, the unit may tell."""
+        selection = self.selection()
+        found, kinds = selection.candidates(key), selection.roles[key].units
+        units = {i: unit for i in found if (unit := self.table.unit(i)) is not None}
+        fitting = [i for i, unit in units.items() if unit.is_equivalent(kinds)]
+        others = [i for i in found if i in units or self.table.heading(i).unknown]
+        if len(found) > 1 and len(fitting) == 1 and others == found:
+            self._columns = {**(self._columns or {}), key: fitting[0] + 1}
+        return self.selection().column(key)
 
     def choose_position(self, has_centre: bool) -> tuple[str, ...]:
         """The roles that place the stars."""
@@ -180,11 +179,11 @@ class _Reader:
             self.used[key] = column
             if key in ("ra", "dec"):
                 self.table = in_degrees(self.table, column, key == "ra")
-        width = self.table.width
-        self.table = split_errors(self.table, self.used["velocity"])
+        width, velocity = self.table.width, self.used["velocity"]
+        self.table = split_errors(self.table, velocity)
         if needs_errors:
             chosen = self.selection().chosen
-            if self.table.width > width and chosen.get("velocity_error") in (None, column):
+            if self.table.width > width and chosen.get("velocity_error") in (None, velocity):
                 self._columns = {**(self._columns or {}), "velocity_error": width + 1}
             if len(errors := self.selection().candidates("velocity_error")) == 1:
                 self.used["velocity_error"] = errors[0]
@@ -192,29 +191,26 @@ class _Reader:
             self.used["membership"] = column
             self.table = as_probabilities(self.table, column)
 
-    def rows_of(self, galaxy: str | None) -> tuple[NDArray[np.bool_], str]:
-        """Which rows are of the one galaxy, and its name if the file has a column of them."""
+    def keep_galaxy(self, galaxy: str | None, is_chosen: bool) -> str | None:
+        """Keep the rows of one galaxy, and return its name if the file has one for it."""
         table, column = self.table, self._column("galaxy")
         if column is None and "galaxy" not in self.selection().chosen:
             column = next(filter(self._names_galaxies, table.matching(*_LABELS)), None)
         if column is None:
-            # Only a block that `galaxy` chose has its rows numbered.
-            if galaxy is not None and table.rows is None:
-                raise self.selection().missing("galaxy")
-            return np.ones(len(table), dtype=bool), galaxy or ""
+            if galaxy is not None and not is_chosen:
+                raise self.selection().missing("galaxy", ", or leave galaxy= out")
+            return galaxy
         self.used["galaxy"] = column
         labels = _filled_down(texts(table, column))
         names = list(dict.fromkeys(labels))
         if galaxy is None and len(names) > 1:
-            raise table.error(
-                f"the file holds {len(names)} galaxies: {', '.join(names[:10])}. Choose one with "
-                "galaxy= (command line: --galaxy).",
-                column=column,
-            )
+            text = f"the file holds {len(names)} galaxies: {', '.join(names[:10])}. {_CHOOSE}"
+            raise table.error(text, column=column)
         fitting = [n for n in names if galaxy is None or simplified(n) == simplified(str(galaxy))]
         if not fitting:
             raise unknown_name(f"galaxy in {table.source}", galaxy, names)
-        return np.isin(labels, fitting), fitting[0]
+        self.table = table.take(np.flatnonzero(np.isin(labels, fitting)))
+        return fitting[0]
 
     def _names_galaxies(self, column: int) -> bool:
         """Whether rows that share a label lie all over the place, as one star's would not."""
@@ -233,41 +229,25 @@ class _Reader:
         rounded = np.round(values[known], 2)
         return len(set(zip(groups, rounded, strict=True))) > 2 * (groups.max() + 1)
 
-    def complete_rows(
-        self, position: tuple[str, ...], wanted: NDArray[np.bool_]
-    ) -> tuple[Any, NDArray[np.bool_]]:
-        """Give repeats their star's values. Return each row's id, and which rows are whole."""
-        table = self.table
-        cells = {key: texts(table, column) for key, column in self.used.items() if key != "galaxy"}
-        column = self._id_column()
+    def complete_rows(self, position: tuple[str, ...]) -> Any:
+        """Give repeats their star's values, drop the rows that still lack one, and return ids."""
+        table, column = self.table, self._id_column()
+        cells = {key: texts(table, i) for key, i in self.used.items() if key != "galaxy"}
         ids = [""] * len(table) if column is None else texts(table, column)
-        placed = [any(row) for row in zip(*(cells[key] for key in position), strict=True)]
         # Without a column of ids, a row with no position is only a row that lacks one.
-        ids = _filled_down(
-            [
-                label or (f"row {row + 1}" if placed[row] or column is None else "")
-                for row, label in enumerate(ids)
-            ]
-        )
+        new = [column is None or any(row) for row in zip(*map(cells.get, position), strict=True)]
+        ids = _filled_down([label or f"row {i + 1}" * new[i] for i, label in enumerate(ids)])
         for key in cells.keys() - {"velocity", "velocity_error"}:
-            pairs = [
-                (i, c) for i, c, ours in zip(ids, cells[key], wanted, strict=True) if c and ours
-            ]
-            known = dict(reversed(pairs))
+            known = {i: c for i, c in zip(ids[::-1], cells[key][::-1], strict=True) if c}
             cells[key] = [c or known.get(i, "") for i, c in zip(ids, cells[key], strict=True)]
+            table = with_cells(table, self.used[key], cells[key])
 
         rows = list(zip(*cells.values(), strict=True))
         whole = np.array([all(row) and any(value_of(c, table) != 0 for c in row) for row in rows])
-        kept = wanted & whole
-        self._report_gaps(wanted & ~whole, kept, cells)
-        # A row that is left out borrows the cells above it, so that the others keep their numbers.
-        source = np.maximum.accumulate(np.where(kept, np.arange(len(kept)), np.argmax(kept)))
-        for i in range(table.width):
-            role = next((key for key in cells if self.used[key] == i), None)
-            if role is not None or not kept.all():
-                own = texts(table, i) if role is None else cells[role]
-                self.table = with_cells(self.table, i, [own[row] for row in source])
-        return None if column is None else np.array(ids), kept
+        lacking = " or ".join(key for key, own in cells.items() if not all(own))
+        reason = f"the {lacking} is missing" if lacking else "every value is 0"
+        self.table = table.without(~whole, reason)
+        return None if column is None else np.array(ids)[whole]
 
     def _id_column(self) -> int | None:
         found = self.selection().candidates("id")
@@ -275,48 +255,20 @@ class _Reader:
         # Of several, such as a running number and a name, the one that finds the repeats.
         return min(found, key=lambda i: len(set(texts(self.table, i))), default=None)
 
-    def _report_gaps(
-        self, lacking: NDArray[np.bool_], kept: NDArray[np.bool_], cells: dict[str, list[str]]
-    ) -> None:
-        table, rows = self.table, np.flatnonzero(lacking)
-        if not rows.size:
-            return
-        keys = [key for key, column in cells.items() if not all(column[row] for row in rows)]
-        what = f"lack the {' or '.join(keys)}" if keys else "hold only zeros"
-        if not kept.any():
-            raise table.error(f"all its rows {what}. Check the choice of columns.")
-        numbers = [table.lines[row] if len(table.lines) else row + 1 for row in rows[:10]]
-        _warn(
-            f"{table.source}: {len(rows)} of {len(rows) + kept.sum()} rows {what}, and are left "
-            f"out: {'line' if len(table.lines) else 'row'} {', '.join(map(str, numbers))}"
-            f"{' and others' * (len(rows) > 10)}.",
-            DataWarning,
-        )
-
     def refuse_placeholders(self, found: dict[str, Any]) -> None:
-        """Refuse -999 and its like, and an error of 0 among others."""
-        for key, column in self.used.items():
-            if key in ("galaxy", "ra", "dec", "membership"):
-                continue
-            values = self.table.numbers(column)
-            bad = np.array(
-                [_PLACEHOLDER.fullmatch(f"{value:.10g}") for value in values], dtype=bool
-            )
-            if key in found:
-                speeds = np.abs(found[key].to_value(KM_S))
-                bad |= speeds >= _FASTEST
-            # A star may well move at 99.9 km/s, or lie at 999 pc: a placeholder stands apart.
-            others = np.abs(values[~bad])
-            bad &= np.abs(values) > 2 * others.max(initial=0.0)
-            if key == "velocity_error" and values.any():
-                bad |= values == 0
-            if bad.any() and others.size:
+        """Refuse speeds that no star has, and an error of 0 among others."""
+        for key in found.keys() & self.used.keys():
+            speeds = np.abs(found[key].to_value(KM_S))
+            bad = (speeds >= _FASTEST) & (np.median(speeds) < _FASTEST / 2)
+            if key == "velocity_error" and speeds.any():
+                bad |= speeds == 0
+            if bad.any():
                 row = int(np.argmax(bad))
                 raise self.table.error(
-                    f"{values[row]:g} looks like a placeholder for a missing {key}. Remove the "
-                    "row, or write NaN to have it left out.",
+                    f"{found[key][row].value:g} looks like a placeholder for a missing {key}. "
+                    "Remove the row, or write NaN to have it left out.",
                     row,
-                    column,
+                    self.used[key],
                 )
 
     def membership(self) -> Any:
@@ -325,9 +277,16 @@ class _Reader:
             return None
         table = self.table
         values = table.numbers(column)
-        heading = table.headings[column] if table.headings else None
-        if heading and (heading.unit == u.percent or heading.unknown.strip("[]() ") == "%"):
+        heading = table.heading(column)
+        unit = str(heading.unit or "") or heading.unknown.strip("[]() -")
+        if unit == "%":
             values = values / 100
+        elif unit and "membership" not in self.selection().chosen:
+            raise table.error(
+                f"this is named like a membership, but is in {unit!r}. Choose it, or another "
+                "column, or none, with columns={'membership': ...} (--column membership=...).",
+                column=column,
+            )
         if (bad := (values < 0) | (values > 1)).any():
             row = int(np.argmax(bad))
             raise table.error(

@@ -6,92 +6,72 @@ from pathlib import PurePath
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 
-from .._boundary import as_quantity, has_dimension
-from ..exceptions import DataWarning, _warn
-from ..io._api import FileTable, parse_unit, simplified
+from .._boundary import as_quantity
+from ..io._api import Fact, FileTable, settle, statements
 from ._star_fields import PROPERTY_UNITS
 
-_NAMES = {simplified(key): key for key in PROPERTY_UNITS}
-_NAMES |= dict.fromkeys(("d", "dist", "heliocentricdistance"), "distance")
-_NAMES |= dict.fromkeys(("rh", "rhalf", "re", "reff", "effectiveradius"), "half_light_radius")
-_STATEMENT = re.compile(r"([a-z][a-z _-]*?)\s*[=:]\s*((?:[^;,]|(?<=\d),(?=\d))+)", re.IGNORECASE)
-_NUMBER = r"[+-]?\d[\d.,]*(?:e[+-]?\d+)?"
-_VALUE = re.compile(
-    rf"\(?(?P<value>{_NUMBER}(?: {_NUMBER})?)\s*(?:(?:\+or-|\+/?-|±)\s*(?P<error>{_NUMBER}))?\)?\s*"
-    r"(?P<unit>[a-z]+(?:\s*/\s*[a-z]+)?)\b.*",
-    re.IGNORECASE,
-)
+_DISTANCE = ("distance|dist", "d")
+_HALF_LIGHT = ("half[ _-]light[ _]radius|effective[ _]radius", "r_?h|r_?half|r_?e(?:ff)?")
+#: For each property, the forms in which it may be stated.
+_FACTS = {
+    "distance": [Fact("distance", u.kpc, *_DISTANCE)],
+    "half_light_radius": [Fact("half_light_radius", x, *_HALF_LIGHT) for x in (u.kpc, u.arcmin)],
+    "stellar_mass": [Fact("stellar_mass", u.Msun, "stellar[ _]mass")],
+}
 
 
 def properties(table: FileTable, given: Mapping[str, Any], in_lengths: bool) -> dict[str, Any]:
     """The caller's properties, completed from the file. `in_lengths` describes its radii."""
-    stated = _stated(table, given)
-    for key in ("distance", "half_light_radius"):
-        if key in given:
-            ours, theirs = given[key], stated.get(key)
-            if theirs is None or _same(ours, theirs, key):
-                continue
-            if key == "distance" and in_lengths:
-                raise table.error(
-                    f"its radii assume the distance {theirs:g}, but you gave {ours:g}. Leave yours "
-                    "out; to fit at another, set the fit's parameter 'distance'."
-                )
-            _warn(
-                f"{table.source} states the {key} {theirs:g}. Your {ours:g} is used.", DataWarning
-            )
-            stated.pop(f"{key}_error", None)
+    meta = {str(key).lower(): value for key, value in table.meta.items()}
+    name = meta.get("object", meta.get("name"))
+    stem = re.sub(r"(\.[a-z]+)?(\.gz)?$", "", PurePath(table.source).name, flags=re.IGNORECASE)
+    stated: dict[str, Any] = {"name": name if isinstance(name, str) else stem}
+    if isinstance(meta.get("references"), list):
+        stated["references"] = [item for item in meta["references"] if isinstance(item, str)]
+    for key in _FACTS:
+        stated |= _measure(table, key, given.get(key), in_lengths)
+    if "proper_motion" in meta and "proper_motion" not in given:
+        stated["proper_motion"] = _proper_motion(table, meta["proper_motion"])
     return stated | dict(given)
 
 
-def _same(ours: Any, theirs: u.Quantity, key: str) -> bool:
-    ours = as_quantity(ours, key, theirs.unit)
-    return has_dimension(ours, theirs.unit) and bool(u.allclose(ours, theirs, rtol=1e-6))
-
-
-def _stated(table: FileTable, given: Mapping[str, Any]) -> dict[str, Any]:
-    meta = {str(key).lower(): value for key, value in table.meta.items()}
-    statements = list(meta.items())
-    statements += [pair for line in table.comments for pair in _STATEMENT.findall(line)]
-    stated: dict[str, Any] = {}
-    for label, value in statements:
-        if (key := _NAMES.get(simplified(label))) is None or key in stated:
-            continue
-        found = _quantities(value, table, key in given)
-        kinds = (PROPERTY_UNITS[key], *[u.rad] * key.startswith("half"))
-        if found and found[0].unit.is_equivalent(kinds):
-            names = [name for name in (key, f"{key}_error") if name in PROPERTY_UNITS]
-            stated |= dict(zip(names, found, strict=False))
-        elif key not in given:
-            _warn(
-                f"{table.source}: its {label} of {str(value).strip()!r} is not a number with a "
-                f"known unit, and is not used. Give it with {key}=.",
-                DataWarning,
+def _measure(table: FileTable, key: str, ours: Any, in_lengths: bool) -> dict[str, Any]:
+    """A property with its error, unless the caller's value replaces it."""
+    ours = None if ours is None else as_quantity(ours, key, PROPERTY_UNITS[key])
+    facts = [fact for fact in _FACTS[key] if ours is None or ours.unit.is_equivalent(fact.unit)]
+    readings = [(fact, list(statements(table, fact))) for fact in facts]
+    clear = [(fact, found) for fact, found in readings if any(x.value is not None for x in found)]
+    if not readings or (ours is not None and not ours.isscalar):
+        return {}
+    fact, found = (clear or readings)[0]
+    how = f"{key}= (command line: --{key.replace('_', '-')})"
+    if (statement := settle(table, found, key, ours, how)) is None:
+        return {}
+    if ours is not None and not statement.agrees(ours):
+        if key == "distance" and in_lengths:
+            raise table.error(
+                f"its radii assume the distance {statement.value:g}, but you gave {ours:g}. Leave "
+                "yours out; to fit at another, set the fit's parameter 'distance'."
             )
-    name = meta.get("object", meta.get("name"))
-    stem = re.sub(r"(\.[a-z]+)?(\.gz)?$", "", PurePath(table.source).name, flags=re.IGNORECASE)
-    stated["name"] = name if isinstance(name, str) else "" if stem == "The table" else stem
-    if isinstance(meta.get("references"), list):
-        stated["references"] = [item for item in meta["references"] if isinstance(item, str)]
+        table.warn(f"it states the {key} {statement.value:g}. Your {ours:g} is used.")
+        return {}
+    stated = {key: statement.value}
+    if (name := f"{key}_error") in PROPERTY_UNITS:
+        apart = statements(table, Fact(name, fact.unit, name.replace("_", "[ _-]")))
+        errors = (statement.error, *(x.value for x in apart))
+        stated[name] = next((error for error in errors if error is not None and error > 0), None)
     return stated
 
 
-def _quantities(value: Any, table: FileTable, is_given: bool) -> list[u.Quantity]:
-    """A value and perhaps its error, from "142 +/- 3 kpc"; none if that is not understood."""
+def _proper_motion(table: FileTable, value: Any) -> u.Quantity:
     if isinstance(value, u.Quantity):
-        return [value]
-    if not (found := _VALUE.fullmatch(str(value).strip())):
-        return []
-    texts = [text for text in (found["value"], found["error"]) if text]
-    if any(re.search(r"[1-9]\d*,\d{3}\b", text) for text in texts) and not is_given:
-        raise table.error(
-            f"the comma in {str(value).strip()!r} could separate thousands or decimals. Write the "
-            "number without it."
-        )
+        return value
     try:
-        unit = parse_unit(found["unit"]) or u.Unit(found["unit"])
-        numbers = [[float(x.rstrip(",").replace(",", ".")) for x in t.split()] for t in texts]
+        east, north, unit = str(value).split(maxsplit=2)
+        return [float(east), float(north)] * u.Unit(unit)
     except ValueError:
-        return []
-    return [np.squeeze(number) * unit for number in numbers]
+        raise table.error(
+            f"its proper_motion, {value!r}, is not of the form '0.38 -0.36 mas/yr'. Correct it, "
+            "or pass proper_motion=."
+        ) from None

@@ -43,6 +43,9 @@ def test_plain_files(read):
     choices = {"radius": 1, "velocity": 2, "velocity_error": 3}
     check(read(*ROWS, columns=choices, units={"R": "pc", "velocity": "km/s"}))
     check(read(HEADER, *ROWS, velocity_error=2 * KM_S), errors=2)
+    check(read(*with_column("V [mag]", ["20", "21", "19"])))
+    logarithms = [f"{np.log10(r)},{row}" for r, row in zip((120, 35, 260), ROWS, strict=True)]
+    check(read(f"log10 R [pc],{HEADER.replace('R ', 'z ')}", *logarithms))
     offsets = ["72,-96,-41.5,1.5", "0,35,-52.25,2", "-260,0,-38,3"]
     check(stars := read("x [pc],y [pc],RV [km/s],e_RV [km/s]", *offsets))
     assert_close(stars.position_angle[1:], [0, -90] * u.deg)
@@ -70,7 +73,7 @@ def test_a_table_with_coordinates_and_masks():
     check(stars, R=np.sin(PLACES.separation(SKY["centre"])) * 100 * u.kpc, errors=1)
     table = Table({"R": [1.0, 2, 3] * u.pc, "member": [True, False, True]})
     table["v"] = MaskedColumn([4.0, 5, 6], mask=[True, False, False], unit="km/s")
-    with pytest.warns(pa.DataWarning, match="lack the velocity, and are left out: row 1"):
+    with pytest.warns(pa.DataWarning, match="row 1: the velocity is missing"):
         stars = pa.StellarVelocities.read(table, velocity_error=1 * KM_S)
     assert (stars.velocity.value.tolist(), stars.membership.tolist()) == ([5, 6], [0, 1])
 
@@ -108,7 +111,7 @@ def test_memberships(read, name, cells):
 
 @pytest.mark.parametrize("gap", ["90,...,2", "90,NaN,NaN", "90,-40,", ",-40,2", "0,0,0"])
 def test_rows_without_a_measurement_are_reported(read, gap):
-    with pytest.warns(pa.DataWarning, match="1 of 4 rows .* left out: line 3"):
+    with pytest.warns(pa.DataWarning, match="line 3.*dropped"):
         check(read(HEADER, ROWS[0], gap, *ROWS[1:]))
 
 
@@ -129,6 +132,19 @@ def test_one_galaxy_of_several(read, name):
         read(*lines, galaxy="Orla 1")
 
 
+def test_galaxies_in_blocks(read):
+    first = ["# Galaxy: Orla I", "# D = 50 kpc", "# R[kpc] v[km/s] err[km/s]", "1 200 1", "2 201 1"]
+    second = [
+        "# Galaxy: Tarn II",
+        "# R[pc] v[km/s] err[km/s]",
+        *(r.replace(",", " ") for r in ROWS),
+    ]
+    with pytest.raises(pa.FileFormatError, match=r"Orla I.*Tarn II.*galaxy="):
+        read(*first, *second)
+    check(stars := read(*first, *second, galaxy="Tarn II"))
+    assert stars.distance is None
+
+
 @pytest.mark.parametrize(
     "comment", ["# D = 80 kpc", "# Distance: 0,08 Mpc", "# Tarn II, dist = 80 +/- 4 kpc (RR Lyrae)"]
 )
@@ -143,8 +159,41 @@ def test_a_stated_distance(read, comment):
 
 
 def test_a_statement_without_a_unit_is_reported(read):
-    with pytest.warns(pa.DataWarning, match="'80' is not a number with a known unit"):
+    with pytest.warns(pa.DataWarning, match="may give the distance"):
         assert read("# Distance = 80", HEADER, *ROWS).distance is None
+
+
+def test_errors_go_with_their_velocity(read):
+    lines = [
+        f"Vhel [km/s],e_Vhel [km/s],{HEADER.replace('v ', 'Vgsr ')}",
+        *(f"7,9,{r}" for r in ROWS),
+    ]
+    check(read(*lines, columns={"velocity": "Vgsr"}))
+    check(read("R [pc],v [km/s],err", *ROWS))
+    check(read("R [pc],v [km/s],S/N", "120,-41.5±1.5,9", "35,-52.25 ± 2,8", "260,-38+/-3,7"))
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        (("-err", "+err"), {}),
+        (("e_v_lo", "e_v_hi"), {}),
+        (("below", "above"), {"columns": {"velocity_error": ("below", "above")}}),
+    ],
+)
+def test_a_pair_of_errors(read, names, options):
+    header = "R [pc],v [km/s],{} [km/s],{} [km/s]".format(*names)
+    with pytest.warns(pa.DataWarning, match="mean"):
+        check(read(header, *(f"{row},4" for row in ROWS), **options), errors=(2.75, 3, 3.5))
+
+
+def test_names_with_spaces(read):
+    lines = ["# Radius (pc) Radial velocity (km/s) Velocity error (km/s)"]
+    lines += [row.replace(",", " ") for row in ROWS]
+    check(read(*lines))
+    choices = {"R": 1, "velocity": 2, "velocity_error": 3}
+    with pytest.raises(pa.FileFormatError, match="pc"):
+        read(*lines, columns=choices, units={"R": "kpc", "velocity": "km/s"})
 
 
 @pytest.mark.parametrize(
@@ -156,7 +205,7 @@ def test_a_statement_without_a_unit_is_reported(read):
         ([HEADER, *ROWS, "90,-40,0"], {}, r"line 5.*placeholder"),
         ([HEADER, *ROWS, "-90,-40,1"], {}, r"line 5.*non-negative"),
         ([HEADER, "1,...,2", *ROWS, "90,4O,1"], {}, r"line 6.*'4O'"),
-        ([HEADER.replace("R ", "lnrad "), *ROWS], {"columns": {"R": 1}}, "logarithm"),
+        (with_column("pm [mas/yr]", ["0.1", "0.3", "0.2"]), {}, "named like a membership"),
         ([HEADER, *ROWS], {"units": {"R": "kpc"}}, "you gave kpc"),
         ([HEADER.replace("pc", "arcmin"), *ROWS], {}, "--distance"),
         (["# Distance: 6,400 pc", HEADER, *ROWS], {}, "comma"),
@@ -174,12 +223,3 @@ def test_a_statement_without_a_unit_is_reported(read):
 def test_what_cannot_be_read_without_guessing(read, lines, options, message, recwarn):
     with pytest.raises(pa.InputError, match=message):
         read(*lines, **options)
-
-
-def test_galaxies_in_blocks(read):
-    lines = ["# Galaxy: Orla I", "# D = 50 kpc", HEADER, "1,200,1", "2,201,1"]
-    lines += ["# Galaxy: Tarn II", HEADER, *ROWS]
-    with pytest.raises(pa.FileFormatError, match=r"Orla I.*Tarn II.*galaxy="):
-        read(*lines)
-    check(stars := read(*lines, galaxy="Tarn II"))
-    assert (stars.name, stars.distance) == ("Tarn II", None)

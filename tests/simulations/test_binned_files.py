@@ -74,3 +74,23 @@ def test_a_profile_of_particles_survives_a_file(tmp_path, name):
     assert stored.likelihood.z == 0.25
     for column in ("r_inner", "rho", "count"):
         assert u.allclose(stored.likelihood.data[column], direct.likelihood.data[column])
+
+
+def test_logarithms_and_the_right_errors(read):
+    text = "log10 r_in [pc],log10 r_out [pc],rho,-err,+err\n0,1,9,1,3\n1,2,7,1,2\n"
+    with pytest.warns(pa.DataWarning, match="mean is used"):
+        table = read(text)
+    assert_allclose(table["r_outer"].to_value(u.pc), [10, 100])
+    assert table["error"].value.tolist() == [2, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("halo_id r[kpc] rho\n7 1 9\n7 2 7\n12 1.5 8\n12 3 6\n", "'7' and '12'"),
+        ("r[kpc] rho\n1 9\n2 7\n3 -999\n4 5\n", "line 4.*-999"),
+    ],
+)
+def test_several_haloes_and_placeholders(read, text, words):
+    with pytest.raises(pa.FileFormatError, match=words):
+        read(text)

@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import has_dimension, to_scalar
+from ..._boundary import to_scalar
 from ..._constants import KM_S
 from ...exceptions import FileFormatError
 from ...io._api import FileTable, PathLike, Role, Selection, as_path, read_table
@@ -77,13 +77,13 @@ def _from_table(table: FileTable, request: Request) -> Contents:
         request.refuse(f"{table.source} has a column of masses", "mass")
         masses = floats(column, u.Msun, "mass", h)
     else:
-        mass = _one_of(table, request, "mass", ("particle mass", "mass", "mp"), u.Msun)
+        mass = _one_of(table, request, "mass", u.Msun)
         if mass is None:
             raise selection.missing("mass", ", or give mass= (command line: --particle-mass)")
         masses = np.array(to_scalar(floats(mass, u.Msun, "mass", h), "mass"))
     box = None
     if request.periodic:
-        box = box_sides(_one_of(table, request, "box_size", ("box size", "box", "Lbox"), u.kpc), h)
+        box = box_sides(_one_of(table, request, "box_size", u.kpc), h)
     box = None if box is None else box * request.expansion
     check_box(cloud := Cloud(positions, masses, velocities, (1.0, 1.0, 1.0), box))
 
@@ -96,12 +96,10 @@ def _from_table(table: FileTable, request: Request) -> Contents:
     return cloud, centre, radius, request.cosmo, request.z
 
 
-def _one_of(
-    table: FileTable, request: Request, name: str, labels: tuple[str, ...], unit: u.UnitBase
-) -> Any:
+def _one_of(table: FileTable, request: Request, name: str, unit: u.UnitBase) -> Any:
     """The user's value or the one in the table's comments, which must not contradict it."""
-    given, stated = getattr(request, name), stated_quantity(table, labels)
-    if stated is None or not has_dimension(stated, unit):
+    given, stated = getattr(request, name), stated_quantity(table, name)
+    if stated is None:
         return given
     if given is not None:
         both = [floats(value, unit, name, hubble(request.cosmo)) for value in (given, stated)]

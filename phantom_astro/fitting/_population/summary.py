@@ -157,7 +157,7 @@ def notes(result: Any) -> list[str]:
     if result._record.get("loose_core"):
         found.append(
             f"{result._record['compared'][-1]} has no concentration-mass relation, and its wider "
-            "prior costs it up to 2 or so in ln Z for each galaxy. cored='corenfw' or 'dc14' has one."
+            "prior costs it up to 2 in ln Z for each galaxy. cored='corenfw' or 'dc14' has one."
         )
     if result._record["settings"].get("noise") == "independent":
         found.append(
