@@ -1,19 +1,26 @@
 """The exact ground state of the Schrodinger-Poisson equations."""
 
 import math
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self
 
+import astropy.units as u
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._boundary import FloatArray, Floats
-from ..._constants import HBAR_OVER_M22, G
+from ..._boundary import FloatArray, Floats, owned, plain, with_unit
+from ..._constants import HBAR_OVER_M22, KM_S, G
 from ..._numerics.roots import bracketed_root
 from ..._numerics.splines import UniformSpline
+from ...exceptions import InputError
 from .._base import Profile
-from .._engine.arrays import power_series
+from .._engine.arrays import in_pieces, joint_shape, power_series
+from .._engine.evaluation import checked_shape, warn_if_changed
+from .._parameters import brief
+from .._sum import shared_context
 from .soliton import SHAPE, Core, CoreConstants
+from .waves import FINE, Grid, solve
 
 # Lengths here are those of the equations in `_solve`, in which the core radius is 1.3.
 _EDGE = 24.0
@@ -21,6 +28,14 @@ _MODES = 110
 #: Beyond this radius under 1e-6 of the mass is left, and the wave is that around a point mass.
 _COULOMB = 10.0
 _TABLE_STEP = 0.004
+
+_IN_BARYONS = "Bar, Blas, Blum & Sibiryakov 2018, PRD 98, 083027"
+#: What a user may give of a soliton in baryons. Each changes steadily with the whole mass.
+_MEASURES: dict[str, Callable[[Any], Floats]] = {
+    "rho_c": lambda soliton: soliton._p.rho_c,
+    "r_c": lambda soliton: soliton._p.r_c,
+    "M_c": lambda soliton: soliton._mass(soliton._p.r_c),
+}
 
 
 class Solution(NamedTuple):
@@ -92,15 +107,144 @@ def _ln_coulomb_density(r: Floats) -> Floats:
     return 2 * ((kappa - 1) * np.log(r) - k * r + np.log(correction))
 
 
+class _Alone:
+    """The soliton on its own, with the methods of `Waves`, in the lengths of `_solve`."""
+
+    @property
+    def core(self) -> FloatArray:
+        return np.array([ground_state().core_radius])
+
+    def ln_contrast(self, row: Floats, x: Floats) -> Floats:
+        inside = ground_state().ln_density(np.log1p(np.fmin(x, _COULOMB) ** 2))
+        beyond = _ln_coulomb_density(np.maximum(x, _COULOMB)) - _ln_coulomb_density(_COULOMB)
+        return inside + beyond
+
+    def volume(self, row: Floats, x: Floats) -> Floats:
+        x = np.fmin(x, _EDGE - 1)
+        return 4 * math.pi / 3 * x**3 * np.exp(ground_state().ln_mean_density(np.log1p(x * x)))
+
+    def slope(self, row: Floats, x: Floats) -> Floats:
+        near, far = np.fmin(x, _COULOMB) ** 2, np.maximum(x, _COULOMB)
+        inside = ground_state().ln_density.with_slope(np.log1p(near))[1] * 2 * near / (1 + near)
+        # A complex step differentiates without cancellation.
+        beyond = np.imag(_ln_coulomb_density(far * (1 + 1e-20j))) * 1e20
+        return np.where(x < _COULOMB, inside, beyond)
+
+
 @Profile.register(
     "ground_state", reference="Ruffini & Bonazzola 1969, Phys. Rev. 187, 1767", scenario="FDM"
 )
 class GroundStateProfile(Core):
     """The exact soliton: the ground state of the Schrodinger-Poisson equations.
 
-    It takes the arguments of `SolitonProfile`, which is a fit to it. Here the density is exactly
-    half the central one at `r_c`, and rho_c = 1.937944e7 m22^-2 (r_c / kpc)^-4 Msun/kpc^3.
+    `SolitonProfile` is a fit to it. Here the density is exactly half the central one at `r_c`.
+    Without baryons, rho_c = 1.937944e7 m22^-2 (r_c / kpc)^-4 Msun/kpc^3.
+
+    Parameters
+    ----------
+    rho_c, r_c, M_c, j_c, m22, cosmo, z : optional
+        As for `SolitonProfile`. With `baryons`, give `m22` and one of `rho_c`, `r_c` and `M_c`.
+    baryons : Profile, optional
+        Matter in whose fixed potential the soliton lies (Bar, Blas, Blum & Sibiryakov 2018). It
+        may be an array of profiles. It shapes the soliton but is no part of it: for the mass,
+        speed or dispersion of both, use ``soliton + baryons``.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from phantom_astro import GroundStateProfile, PlummerProfile
+    >>> rho_c, stars = 1e8 * u.Msun / u.kpc**3, PlummerProfile(1e9 * u.Msun, 0.5 * u.kpc)
+    >>> print(f"{GroundStateProfile(rho_c=rho_c, m22=1).r_c:.2f}")
+    0.66 kpc
+    >>> print(f"{GroundStateProfile(rho_c=rho_c, m22=1, baryons=stars).r_c:.2f}")
+    0.32 kpc
     """
+
+    #: The matter in whose potential the soliton lies, or None.
+    baryons: Any = None
+    #: The shapes. With baryons, the value "row" says which is each soliton's.
+    _waves: Any = _Alone()
+
+    def __init__(
+        self,
+        rho_c: u.Quantity | None = None,
+        r_c: u.Quantity | None = None,
+        *,
+        M_c: u.Quantity | None = None,
+        j_c: u.Quantity | None = None,
+        m22: Any = None,
+        cosmo: Any = None,
+        z: Any = None,
+        baryons: Profile | None = None,
+    ) -> None:
+        if baryons is None:
+            super().__init__(rho_c, r_c, M_c=M_c, j_c=j_c, m22=m22, cosmo=cosmo, z=z)
+            return
+        if not isinstance(baryons, Profile):
+            raise InputError(
+                f"baryons must be a Profile, such as a PlummerProfile, but got {baryons!r}."
+            )
+        offered = {"rho_c": rho_c, "r_c": r_c, "M_c": M_c, "j_c": j_c, "m22": m22}
+        named = [name for name, value in offered.items() if value is not None]
+        sizes = [name for name in named if name in _MEASURES]
+        if len(sizes) != 1 or j_c is not None or (m22 is None and cosmo is None):
+            raise InputError(
+                f"With baryons, {type(self).__name__} needs m22 and one of rho_c, r_c and M_c, but "
+                f"got {' and '.join(named) or 'none'}. A cosmo can supply m22."
+            )
+        alone = GroundStateProfile(rho_c, r_c, M_c=M_c, m22=m22, cosmo=cosmo, z=z)
+        checked_shape(**{sizes[0]: alone}, baryons=baryons)
+        self._set(**alone._matched(sizes[0], baryons).__getstate__())
+        self._set(**shared_context(alone, baryons))
+
+    @classmethod
+    def _in_baryons(cls, mass: Floats, m22: Floats, baryons: Any, grid: Grid = FINE) -> Self:
+        """The solitons of this whole mass in Msun; NaN where the baryons' pull is not finite."""
+        shape = joint_shape(mass, m22, baryons)
+
+        def flat(values: Floats) -> FloatArray:
+            return np.broadcast_to(values, shape).ravel()
+
+        solved = solve(
+            flat(mass), flat(m22), baryons._map(flat) if baryons.shape else baryons, grid
+        )
+        values = {
+            "rho_c": solved.central_density(flat(mass)),
+            "r_c": solved.core * solved.unit,
+            "row": np.arange(float(math.prod(shape))),
+        }
+        new = cls._from_floats(**{k: v.reshape(shape)[()] for k, v in values.items()}, m22=m22)
+        new._set(baryons=baryons, _waves=solved, _references=(_IN_BARYONS,))
+        return new
+
+    def _matched(self, name: str, baryons: Profile) -> Self:
+        """The soliton in `baryons` that shares this one's boson mass and the quantity `name`."""
+        measure, m22 = _MEASURES[name], owned(self.m22)
+        solved = self._in_baryons
+
+        def search(wanted: Floats, heaviest: Floats, m22: Floats, baryons: Any) -> Floats:
+            def excess(ln_ratio: Floats) -> Floats:
+                return np.log(measure(solved(heaviest * np.exp(ln_ratio), m22, baryons)) / wanted)
+
+            return heaviest * np.exp(bracketed_root(excess, -30.0, 0.0, tolerance=1e-11))
+
+        # Around a point mass a soliton holds 30 core masses, and alone 4.2.
+        wanted = measure(self)
+        mass = in_pieces(search, wanted, 10 * self._total_mass(), m22, baryons, size=256)
+        if (missing := np.isnan(mass)).any():
+            value = np.broadcast_to(wanted, np.shape(mass))[missing][0]
+            lightest = solved(10 * math.exp(-30) * self._total_mass(), m22, baryons)._p.r_c
+            widest = np.broadcast_to(lightest, np.shape(mass))[missing][0]
+            remedy = (
+                f"They confine even the lightest to r_c = {widest:.4g} kpc. Choose a smaller core."
+                if np.isfinite(widest)
+                else "Check that their mass inside each radius is finite."
+            )
+            raise InputError(f"No soliton has {name} = {value:.4g} in {baryons!r}. {remedy}")
+        new = solved(mass, m22, baryons)
+        if baryons._variant is not None:
+            warn_if_changed("soliton", new._p.r_c, solved(mass, m22, baryons._variant)._p.r_c)
+        return new._replaced(_values={key: owned(value) for key, value in new._values.items()})
 
     @staticmethod
     @cache
@@ -112,24 +256,50 @@ class GroundStateProfile(Core):
         return CoreConstants(density, core_mass, 4 * math.pi * state.mass / r_c**3)
 
     @property
+    def M_c(self) -> u.Quantity:
+        """The core mass, which is the soliton's mass inside `r_c`, in Msun."""
+        return with_unit(self._mass(self._p.r_c), u.Msun)
+
+    @property
+    def j_c(self) -> u.Quantity:
+        """sqrt(G M_c r_c) in kpc km/s: without baryons, a circular orbit's at `r_c`."""
+        return with_unit(np.sqrt(G * self._mass(self._p.r_c) * self._p.r_c), u.kpc * KM_S)
+
+    @property
+    def m22(self) -> Any:
+        """The boson mass, in units of 1e-22 eV."""
+        if self.baryons is None:
+            return super().m22
+        return plain(self._p.m22 + np.zeros(self.shape))
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        if self.baryons is None:
+            return text
+        return f"{text[:-1]}, m22={brief(self._p.m22)}, baryons={self.baryons!r})"
+
+    def _map(self, pick: Callable[[Floats], Floats]) -> Self:
+        new = super()._map(pick)
+        if self.baryons is not None and self.baryons.shape:
+            new._set(baryons=self.baryons._map(pick))
+        return new
+
+    @cached_property
+    def _row(self) -> Floats:
+        return np.asarray(self._values.get("row", 0)).astype(np.intp)
+
+    @cached_property
     def _length(self) -> Floats:
-        return self._p.r_c / ground_state().core_radius
+        return self._p.r_c / self._waves.core[self._row]
 
     def _density(self, r: Floats) -> Floats:
-        x = r / self._length
-        inside = ground_state().ln_density(np.log1p(np.fmin(x, _COULOMB) ** 2))
-        beyond = _ln_coulomb_density(np.maximum(x, _COULOMB)) - _ln_coulomb_density(_COULOMB)
-        return self._p.rho_c * np.exp(inside + beyond)
+        return self._p.rho_c * np.exp(self._waves.ln_contrast(self._row, r / self._length))
 
     def _mass(self, r: Floats) -> Floats:
-        x = np.fmin(r / self._length, _EDGE - 1)
-        mean = self._p.rho_c * np.exp(ground_state().ln_mean_density(np.log1p(x * x)))
-        return 4 * math.pi / 3 * (x * self._length) ** 3 * mean
+        return self._p.rho_c * self._length**3 * self._waves.volume(self._row, r / self._length)
+
+    def _total_mass(self) -> Floats:
+        return self._mass(np.inf)
 
     def _slope(self, r: Floats) -> Floats:
-        x = r / self._length
-        near, far = np.fmin(x, _COULOMB) ** 2, np.maximum(x, _COULOMB)
-        inside = ground_state().ln_density.with_slope(np.log1p(near))[1] * 2 * near / (1 + near)
-        # A complex step differentiates without cancellation.
-        beyond = np.imag(_ln_coulomb_density(far * (1 + 1e-20j))) * 1e20
-        return np.where(x < _COULOMB, inside, beyond)[()]
+        return self._waves.slope(self._row, r / self._length)[()]
