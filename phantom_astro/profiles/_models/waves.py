@@ -7,8 +7,7 @@ number of steps is fixed, so a result is smooth in the parameters and ignores it
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,17 +17,13 @@ from ..._boundary import FloatArray, Floats
 from ..._constants import HBAR_OVER_M22, G
 from ..._frozen import Frozen
 from ..._numerics.quadrature import gauss_legendre
-from ..._numerics.roots import bracketed_root
 from ..._numerics.splines import node_slopes
 from .shells import Shells
 
-#: The potential in (km/s)^2, up to a constant for each row, at rows of rising radii in kpc.
-Potential = Callable[[FloatArray], FloatArray]
-
 #: G M L (m / hbar)^2 of a soliton on its own, where (hbar / m L)^2 is its mean square speed.
 _ALONE = 3.036
-#: The mean of V^2 in ln r between these radii, in L, is about its mean over the wave.
-_PROBES = np.array([0.45, 2.9])
+#: The mean of V^2 over two rungs in ln r, from _INNER times L, is about its mean over the wave.
+_INNER, _RUNG = 0.45, 0.93
 #: How far below the estimated energy the inverse iteration aims, in (hbar / m L)^2.
 _SHIFT = 0.04
 #: Updates of the self-gravity are enlarged for this much feedback. Above 0.45 they oscillate.
@@ -44,6 +39,8 @@ class Grid(NamedTuple):
     reach: float
     nodes: int
     iterations: int
+    #: How many trial lengths the search for L has.
+    rungs: int
 
     @property
     def step(self) -> float:
@@ -57,9 +54,9 @@ class Grid(NamedTuple):
 
 
 #: Densities and masses are good to 1e-6.
-FINE = Grid(0.02, 40.0, 512, 24)
+FINE = Grid(0.02, 40.0, 512, 24, 60)
 #: For fits: enclosed masses are good to about 1e-3 of the whole.
-COARSE = Grid(0.4, 12.0, 32, 4)
+COARSE = Grid(0.4, 12.0, 32, 4, 12)
 
 
 class Waves(Frozen):
@@ -156,13 +153,13 @@ def solve(mass: FloatArray, m22: FloatArray, baryons: Any, grid: Grid) -> Waves:
     """
     if not len(mass):
         return Waves(grid, mass, np.empty((0, grid.nodes + 1)))
-    potential = partial(_potential, baryons)
     with np.errstate(all="ignore"):
         action = (HBAR_OVER_M22 / m22) ** 2
         alone = _ALONE * action / (G * mass)
-        length = _length(alone, action, potential)
-        outer = potential(length[:, None] * (grid.a * np.sinh(grid.x)))
-        outer = np.ascontiguousarray(outer - outer[:, :1]) * (length * length / action)[:, None]
+        length = _length(alone, action, baryons, grid.rungs)
+        climbs = _climbs(baryons, length[:, None] * (grid.a * np.sinh(grid.x)))
+        outer = np.zeros((len(mass), grid.nodes))
+        outer[:, 1:] = np.cumsum(climbs, axis=1) * (length * length / action)[:, None]
         # All rows are one linear system, through which a NaN would spread.
         sound: Floats = np.isfinite(outer).all(axis=1)
         share = np.where(sound, length / alone, 1.0)[:, None]
@@ -170,29 +167,31 @@ def solve(mass: FloatArray, m22: FloatArray, baryons: Any, grid: Grid) -> Waves:
     return Waves(grid, np.where(sound, grid.a * length, np.nan), ln_density)
 
 
-def _potential(baryons: Any, r: FloatArray) -> FloatArray:
-    """A `Potential`. It comes from the mass, since the one that is 0 at infinity may diverge."""
+def _climbs(baryons: Any, r: FloatArray) -> FloatArray:
+    """The rise of the potential from each radius to the next, along each row of `r`.
+
+    It comes from the mass, since the potential that vanishes at infinity may diverge.
+    """
     if isinstance(baryons, Shells):
-        return baryons._potential(r.T).T
+        return np.diff(baryons._potential(r.T).T)
     span = np.diff(np.log(r.T), axis=0)
     nodes = r.T[:-1] * np.exp(np.multiply.outer(_NODES, span))
-    steps = G * span * np.tensordot(_WEIGHTS, baryons._mass(nodes) / nodes, 1)
-    return np.cumsum(np.concatenate([np.zeros((1, len(r))), steps]), axis=0).T
+    return (G * span * np.tensordot(_WEIGHTS, baryons._mass(nodes) / nodes, 1)).T
 
 
-def _length(alone: FloatArray, action: FloatArray, potential: Potential) -> FloatArray:
-    """L in kpc, at which the wave's pressure balances its own and the outer gravity."""
-    scale = 1 / (action * math.log(_PROBES[1] / _PROBES[0]))
+def _length(alone: FloatArray, action: FloatArray, baryons: Any, rungs: int) -> FloatArray:
+    """L in kpc, at which the wave's pressure balances its own and the outer gravity.
 
-    def excess(ln_share: FloatArray) -> FloatArray:
-        share = np.exp(ln_share)
-        length = alone * share
-        inner, outer = potential(length[:, None] * _PROBES).T
-        return np.log(share + (outer - inner) * scale * length * length)
-
-    # The excess rises about as fast as ln L or faster, which bounds the root.
-    most = np.full(len(alone), 0.01)
-    return alone * np.exp(bracketed_root(excess, -2 * excess(most) - 0.1, most, 1e-5))
+    It is interpolated on a ladder of lengths, down from that of the soliton alone.
+    """
+    shares = np.exp(_RUNG * np.arange(-rungs, 3.0))
+    climbs = _climbs(baryons, alone[:, None] * (_INNER * shares))
+    shares = shares[:-2]
+    pull = (climbs[:, 1:] + climbs[:, :-1]) * (alone * alone / action)[:, None]
+    excess = np.log(shares + np.abs(pull) * (shares * shares / (2 * _RUNG)))
+    rows, rung = np.arange(len(alone)), np.clip((excess < 0).sum(axis=1), 1, rungs)
+    below, above = excess[rows, rung - 1], excess[rows, rung]
+    return alone * np.exp(_RUNG * (rung - rungs - above / (above - below)))
 
 
 def _relax(share: FloatArray, outer: FloatArray, grid: Grid) -> FloatArray:
