@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 import phantom_astro as pa
 from phantom_astro.profiles._engine.kernels import Kernels
-from phantom_astro.profiles._models.shells import Shells
+from phantom_astro.profiles._models.shells import Spheres
 from phantom_astro.profiles._models.waves import COARSE
 from tests.support import assert_agrees
 
@@ -206,9 +206,9 @@ def test_a_soliton_inside_a_table_s_first_radius_warns():
 def test_shells_follow_a_rotation_curve():
     r = np.geomspace(0.02, 30, 200)
     speed = STARS.circular_velocity(r * u.kpc).value
-    shells = Shells._pulling(r, {"stars": speed, "hole": -speed})
-    shells = shells._weighted(np.array([[1.0], [2.0]]), stars=3.0, hole=1.0)
-    plummer = pa.PlummerProfile(3 * MASS, [[1], [2]] * u.kpc)
+    spheres = Spheres.from_speeds(r, {"disk": speed, "gas": -speed})
+    shells = spheres.profile({"distance_ratio": np.array([[1.0], [2.0]]), "ml_disk": 3.0})
+    plummer = pa.PlummerProfile([[3], [12]] * MASS, [[1], [2]] * u.kpc)
     at = [0, 0.01, 0.7, 3, 200] * u.kpc
     # Shells 12% thick misplace up to 0.4% of the mass, and 0.2% is beyond the last.
     assert_close(shells.enclosed_mass(at), plummer.enclosed_mass(at), rtol=6e-3)

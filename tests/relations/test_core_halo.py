@@ -10,6 +10,7 @@ import pytest
 
 from phantom_astro.cosmology import Cosmology
 from phantom_astro.exceptions import CalibrationWarning, InputError, UnitError, UnknownNameError
+from phantom_astro.halo import Halo
 from phantom_astro.linear import PowerSpectrum
 from phantom_astro.relations import Concentration, CoreHaloRelation
 from phantom_astro.relations._core_halo import core_radius_kernel
@@ -103,6 +104,30 @@ def test_liao_core(z, mass, m22, c, core_mass, r_c):
     # Their soliton has M_c r_c = 5.44e7, and the fit of Schive et al. has 5.384e7.
     ours = relation.core_mass(mass * u.Msun, z, concentration=c).to_value(u.Msun)
     assert ours / core_mass == pytest.approx(5.384 / 5.44, rel=1e-3)
+
+
+@pytest.mark.parametrize("mdef", ["vir", "200c"])
+@pytest.mark.parametrize(("z", "mass", "m22", "c", "core_mass", "r_c"), LIAO)
+def test_a_halo_gives_liao_its_own_concentration(z, mass, m22, c, core_mass, r_c, mdef):
+    common = {"cosmo": CDM.clone(m22=m22), "core_halo": "liao25"}
+    halo = Halo(mass * u.Msun, z, mdef="vir", concentration=c, **common).to_mdef(mdef)
+    for ours in (halo.core_radius, halo.profile().r_c, halo.profile("ground_state").r_c):
+        assert ours.to_value(u.kpc) == pytest.approx(r_c, rel=1.5e-3)
+    back = Halo.from_core_radius(
+        r_c * u.kpc, z, mdef=mdef, concentration=halo.concentration, **common
+    )
+    assert u.isclose(back.mass, halo.mass, rtol=4.5e-3)  # The mass goes as r_c^-3.
+
+
+@pytest.mark.parametrize("mdef", ["vir", "500c"])
+@pytest.mark.parametrize("concentration", [None, "dentler22", [[4], [20]]])
+def test_a_halo_inverts_liao_with_any_concentration(concentration, mdef):
+    common = {"cosmo": FUZZY, "core_halo": "liao25", "concentration": concentration, "mdef": mdef}
+    halo = Halo([3e10, 1e12, 1e14] * u.Msun, [0, 1, 0.5], **common)
+    back = Halo.from_core_radius(halo.core_radius, halo.z, **common)
+    assert u.allclose(back.mass, halo.mass, rtol=1e-9)
+    with pytest.raises(InputError, match="No halo has r_c = 30 kpc"):
+        Halo.from_core_radius(30 * u.kpc, **common)
 
 
 @pytest.mark.parametrize("source", [FUZZY, PowerSpectrum(FUZZY, "eh98")], ids=["cosmo", "spectrum"])

@@ -1,6 +1,7 @@
 """A galaxy's baryons, distance and inclination as parameters (Li et al. 2020, ApJS 247, 31)."""
 
 import math
+from functools import cached_property, partial
 
 import astropy.units as u
 import numpy as np
@@ -10,6 +11,8 @@ from ..._constants import G
 from ..._frozen import Frozen
 from ...data import RotationCurve
 from ...data._api import COMPONENTS
+from ...profiles import Profile
+from ...profiles._api import Spheres
 from .._priors.distributions import LogNormal, Normal
 from .._priors.marginals import Parameter, Values
 
@@ -58,6 +61,7 @@ class Galaxy(Frozen):
 
         "distance_ratio" is the distance over the catalogue's, and "sine_ratio" the same for the
         sine of the inclination. "stellar_mass" and "effective_radius" are there if they are known.
+        "baryons" is a function that returns them as a spherical profile, which few haloes need.
         """
         curve, found = self.curve, {**p, "distance_ratio": 1.0, "sine_ratio": 1.0}
         if curve.distance is not None:
@@ -70,7 +74,15 @@ class Galaxy(Frozen):
             found["stellar_mass"] = stars * found["distance_ratio"] ** 2
         if self.effective_radius is not None:
             found["effective_radius"] = self.effective_radius * found["distance_ratio"]
-        return found
+        return found | {"baryons": partial(self._spherical, found)}
+
+    @cached_property
+    def _spheres(self) -> Spheres:
+        speeds = {name: getattr(self.curve, name).value for name in self.components}
+        return Spheres.from_speeds(self.curve.radius.value, speeds)
+
+    def _spherical(self, p: Values) -> Profile:
+        return self._spheres.profile(p)
 
     def squares(self, radii: FloatArray | None = None) -> FloatArray:
         """V|V| of each component, one a row: as tabulated, or interpolated to `radii`."""

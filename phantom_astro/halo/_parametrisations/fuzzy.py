@@ -8,10 +8,12 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._numerics.chunks import in_chunks
+from ..._numerics.roots import bracketed_root
 from ...exceptions import InputError
-from ...profiles import Profile
-from ...profiles._api import core_density, implied_m22
-from ...relations import CoreHaloRelation
+from ...profiles import GroundStateProfile, Profile, SolitonNFWComposite
+from ...profiles._api import SqueezedComposite, core_density, implied_m22
+from ...relations import Concentration, CoreHaloRelation
 from ...relations._api import core_radius_kernel, minimum_mass_kernel
 from .._haloes import Haloes
 from .base import NFW_RELATION, Exclusion, Option, Parametrisation
@@ -72,6 +74,7 @@ class Composite(Parametrisation):
         "r_c": Option(u.kpc, rivals=("core_factor",)),
         "junction": _JUNCTION,
         "core_halo": Option(None),
+        "soliton_in_baryons": Option(None, default=False, only="fit"),
     }
     solved = ("rho_s", "r_s")
     relation = NFW_RELATION
@@ -84,6 +87,27 @@ class Composite(Parametrisation):
             found["m22"] = replace(found["m22"], prior=None, held=relation.cosmo.m22)
         return found | ({"junction": _FREE_JUNCTION} if given.get("junction") == "free" else {})
 
+    def required(self, given: Mapping[str, Any], known: Collection[str]) -> list[str]:
+        """See `Parametrisation.required`."""
+        if not given.get("soliton_in_baryons"):
+            return []
+        if "baryons" not in known:
+            raise InputError(
+                "soliton_in_baryons=True needs a rotation curve with gas, a disk or a bulge, and "
+                "these data have none. Leave it out."
+            )
+        if "r_c" in given:
+            raise InputError(
+                "With soliton_in_baryons=True the baryons decide r_c, so it cannot be given. To "
+                "free the soliton from the core-halo relation, give core_factor a prior."
+            )
+        if self.cls is not SolitonNFWComposite:
+            raise InputError(
+                f"soliton_in_baryons=True would replace your profile {self.key!r}. Leave it out, "
+                "or fit 'soliton_nfw'."
+            )
+        return ["baryons"]
+
     def build(
         self,
         haloes: Haloes,
@@ -93,15 +117,26 @@ class Composite(Parametrisation):
         core_factor: Floats = 1.0,
         r_c: Floats = None,
         junction: Any = None,
+        soliton_in_baryons: bool = False,
+        baryons: Any = None,
         **shape: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
         r_c = core_factor * _chosen_radius(haloes, core_halo, r_c, m22)
-        rho_c = core_density(r_c, core_halo.cosmo.m22 if m22 is None else m22)
-        if junction is None or isinstance(junction, str):
-            return self.cls._from_floats(rho_c=rho_c, r_c=r_c, **haloes.nfw._values, **shape)
+        m22 = core_halo.cosmo.m22 if m22 is None else m22
+        own_envelope = junction is None or isinstance(junction, str)
         checked = haloes.remarks is not None
-        profile = self.cls._matched(rho_c, r_c, junction, haloes.mass, haloes.radius, checked)
+        if soliton_in_baryons:
+            # The relation sets the soliton's mass, which baryons that gather slowly do not change.
+            core = SqueezedComposite._in_baryons(r_c, m22, baryons())
+            if own_envelope:
+                return core._adding(haloes.nfw._values)
+            profile = core._completed_at(junction, haloes.mass, haloes.radius, checked)
+        else:
+            rho_c = core_density(r_c, m22)
+            if own_envelope:
+                return self.cls._from_floats(rho_c=rho_c, r_c=r_c, **haloes.nfw._values, **shape)
+            profile = self.cls._matched(rho_c, r_c, junction, haloes.mass, haloes.radius, checked)
         if checked:
             _note_concentration(haloes, haloes.radius / profile._values["r_s"])
         return profile
@@ -137,11 +172,13 @@ class Composite(Parametrisation):
 
     def derived(self, profile: Any) -> dict[str, Any]:
         """See `Parametrisation.derived`."""
-        return {
-            "r_junction": profile._junction << u.kpc,
-            "crosses": profile._crosses,
-            "m22": implied_m22(profile._values["rho_c"], profile._values["r_c"]),
-        }
+        found = {"r_junction": profile._junction << u.kpc, "crosses": profile._crosses}
+        values = profile._values
+        if not isinstance(profile, SqueezedComposite):
+            return found | {"m22": implied_m22(values["rho_c"], values["r_c"])}
+        # `FitResult.profiles` solves for each sample's soliton from these.
+        found |= {"m22": values["m22"], "soliton_mass": values["soliton_mass"] << u.Msun}
+        return found | profile.soliton.baryons._values
 
     def cautions(self, profile: Profile, haloes: Haloes) -> list[str]:
         """See `Parametrisation.cautions`."""
@@ -167,6 +204,8 @@ class Composite(Parametrisation):
             )
         if haloes is None:
             return found
+        if isinstance(profile, SqueezedComposite):
+            found.append(_squeezing(profile))
         if "r_junction" in profile._values:
             found.append(
                 "With a chosen junction the envelope follows from the core and the mass, and at "
@@ -214,6 +253,30 @@ def core_radius(haloes: Haloes, relation: CoreHaloRelation, m22: Floats = None) 
     )
 
 
+def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: Haloes) -> Floats:
+    """The inverse of `core_radius` for a relation that reads the concentration; NaN if none.
+
+    `like` has no mass, and its concentration may be a `Concentration`.
+    """
+    model = like.concentration if isinstance(like.concentration, Concentration) else None
+
+    def search(r_c: Floats, z: Floats, c: Floats) -> Floats:
+        def haloes(ln_mass: Floats) -> Haloes:
+            mass = np.exp(ln_mass) + np.zeros_like(z)
+            own = c if model is None else model._evaluate(mass, z)
+            return Haloes(mass, own, z, like.definition, like.source)
+
+        # A mass in another definition can lie far below the virial one.
+        lightest = relation._minimum_mass(z)
+        low, high = np.log(1e-3 * lightest), np.log(1e17)
+        root = bracketed_root(lambda x: np.log(core_radius(haloes(x), relation) / r_c), low, high)
+        exists = haloes(np.fmax(root, low)).virial_mass >= lightest * (1 - 1e-9)
+        return np.where(exists, np.exp(root), np.nan)
+
+    with np.errstate(all="ignore"):
+        return in_chunks(search, r_c, like.z, like.concentration if model is None else 1.0)
+
+
 def _chosen_radius(
     haloes: Haloes, relation: CoreHaloRelation, r_c: Floats, m22: Floats = None
 ) -> Floats:
@@ -222,6 +285,20 @@ def _chosen_radius(
     if m22 is None and haloes.remarks is not None:
         haloes.remarks += haloes.cosmo._for_scenario("FDM", "a soliton")[1]
     return r_c + np.zeros_like(haloes.mass)
+
+
+def _squeezing(profile: Any) -> str:
+    """What the baryons do to the best halo's soliton."""
+    p = profile._p
+    alone = GroundStateProfile(r_c=1 * u.kpc, m22=p.m22).total_mass.value / p.soliton_mass
+    sentence = (
+        "The soliton keeps the mass that it would have on its own, and lies in the potential of "
+        "the curve's gas and stars, taken as spherical. At the maximum they shrink its radius by "
+        f"{max(1 - p.r_c / alone, 0):.0%}."
+    )
+    if p.r_c < profile.soliton.baryons._scales[0]:
+        sentence += " It lies inside the first point, where their density is taken as uniform."
+    return sentence
 
 
 def _note_concentration(haloes: Haloes, solved: Floats) -> None:

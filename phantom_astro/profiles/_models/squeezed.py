@@ -1,6 +1,6 @@
 """A soliton that baryons have squeezed, inside an NFW envelope."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,45 +8,80 @@ import numpy as np
 
 from ..._boundary import Floats
 from ..._registry import merge_references
-from .._engine.arrays import joint_shape
-from .composite import SolitonNFWComposite
+from .composite import JUNCTION_REFERENCE, SolitonNFWComposite
 from .ground_state import GroundStateProfile
+from .nfw import nfw_g
+from .shells import Shells, Spheres
 from .waves import COARSE
 
 
-def squeezed_core(r_c: Floats, m22: Floats, baryons: Any) -> GroundStateProfile:
-    """The ground state in `baryons` with the mass of the one whose radius is `r_c` without them."""
-    rho_c = GroundStateProfile._central_density(r_c, m22)
-    mass = GroundStateProfile._constants().total_mass * rho_c * r_c**3
-    return GroundStateProfile._in_baryons(mass, m22, baryons, COARSE)
-
-
 class SqueezedComposite(SolitonNFWComposite):
-    """The composite whose `soliton` is a `GroundStateProfile` in baryons. Fits make these."""
+    """The composite whose `soliton` is a `GroundStateProfile` in a galaxy's baryons.
 
-    _core: GroundStateProfile
+    Fits make these. Beside its parameters it has the values that decide the soliton's shape:
+    "soliton_mass", "m22" and those of the baryons. So a copy with other values is another halo.
+    """
+
+    _spheres: Spheres
 
     @classmethod
-    def _around(cls, core: GroundStateProfile, **envelope: Floats) -> Self:
-        """`envelope` is rho_s and r_s, and r_junction if that is chosen."""
-        new = cls._from_floats(**core._values, **envelope)
-        new._set(_core=core)
+    def _in_baryons(cls, r_c: Floats, m22: Floats, baryons: Shells) -> Self:
+        """The soliton that has the radius `r_c` without baryons, and as yet no envelope."""
+        rho_c = GroundStateProfile._central_density(r_c, m22)
+        mass = GroundStateProfile._constants().total_mass * rho_c * r_c**3
+        new = cls._from_floats(soliton_mass=mass, m22=m22, **baryons._values)
+        new._set(_spheres=baryons._spheres)
+        return new._adding({name: new._core._values[name] for name in ("rho_c", "r_c")})
+
+    @classmethod
+    def _from_record(cls, values: Mapping[str, Floats], spheres: Mapping[str, Any]) -> Self:
+        return cls._from_floats(**values)._replaced(_spheres=Spheres(**spheres))
+
+    def _adding(self, values: Mapping[str, Floats]) -> Self:
+        """A copy with further values, which leave the soliton's shape as it is."""
+        new = self._replaced(_values={**self._values, **values})
+        vars(new)["_core"] = self._core
         return new
+
+    def _completed_at(self, multiple: Floats, mass: Floats, radius: Floats, strict: bool) -> Self:
+        """With the envelope of `from_junction`."""
+        core, r_j = self._core, multiple * self._p.r_c
+        r_s = self._envelope_radius(core, multiple, mass, radius, strict)
+        solved = {"rho_s": core._density(r_j) / nfw_g(r_j / r_s), "r_s": r_s, "r_junction": r_j}
+        return self._adding(solved)._attached(None, None, [JUNCTION_REFERENCE])
+
+    @cached_property
+    def _core(self) -> GroundStateProfile:
+        baryons = self._spheres.profile(self._values)
+        return GroundStateProfile._in_baryons(self._p.soliton_mass, self._p.m22, baryons, COARSE)
 
     @cached_property
     def soliton(self) -> GroundStateProfile:  # type: ignore[override]
         """The core, continued to all radii."""
-        core = self._core._replaced(_values={k: self._values[k] for k in self._core._values})
-        return core._attached(self.cosmo, self._z)
+        values = self._core._values | {"rho_c": self._p.rho_c, "r_c": self._p.r_c}
+        return self._core._replaced(_values=values)._attached(self.cosmo, self._z)
+
+    @property
+    def _key(self) -> str:
+        return "soliton_nfw"
+
+    # Copies that keep the shape take the solution along, as it is dear.
+
+    def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
+        new = super()._attached(cosmo, z, references)
+        if "_core" in vars(self):
+            vars(new)["_core"] = self._core
+        return new
+
+    def _map(self, pick: Callable[[Floats], Floats]) -> Self:
+        new = super()._map(pick)
+        vars(new)["_core"] = self._core._map(pick)
+        return new
 
     @property
     def references(self) -> tuple[str, ...]:
         """The works to cite."""
-        envelope = self.models["soliton_nfw"].references
-        return merge_references(envelope, self._core.references, self._references)
-
-    def _map(self, pick: Callable[[Floats], Floats]) -> Self:
-        return super()._map(pick)._replaced(_core=self._core._map(pick))
+        return merge_references(super().references, self._core.references)
 
     @cached_property
     def _joint(self) -> tuple[Floats, Floats]:
@@ -64,7 +99,7 @@ class SqueezedComposite(SolitonNFWComposite):
 
         # The gap has one maximum, where the slopes are equal. It is sought between the nodes.
         step, x = waves.grid.step, waves.grid.x
-        row = np.broadcast_to(row, joint_shape(self))
+        row = np.broadcast_to(row, self.shape)
         y = np.multiply.outer(np.broadcast_to(ratio, row.shape), np.sinh(x))
         slopes = waves.rises[row, 1:] * (np.tanh(x) / step) + (1 + 3 * y) / (1 + y)
         node = np.maximum(np.argmax(slopes < 0, axis=-1), 1)[..., None]
@@ -84,4 +119,4 @@ class SqueezedComposite(SolitonNFWComposite):
             gap_b = gap(closest + np.sqrt(b))
             fall = np.where(crosses & (gap_a != gap_b), gap_a - gap_b, np.inf)
             a, gap_a, b = b, gap_b, np.abs(b + gap_b * (b - a) / fall)
-        return unit * np.sinh(closest + np.where(crosses, np.sqrt(b), 0.0)), crosses
+        return unit * np.sinh(closest + np.where(crosses, np.sqrt(b), 0.0)), height
