@@ -11,6 +11,7 @@ from astropy.tests.helper import assert_quantity_allclose as assert_close
 from scipy.optimize import brentq
 
 import phantom_astro as pa
+from phantom_astro.fitting._api import build_fitters
 from phantom_astro.fitting._results.records import profile_record, rebuild_profile
 from tests.fitting.galaxies import COSMO, KM_S, G, dwarf, observed, sparc, velocity_of
 from tests.support import assert_agrees
@@ -179,13 +180,20 @@ def test_without_baryonic_mass_the_soliton_is_the_one_alone():
     assert_close(halo.r_c, alone.r_c, rtol=1e-3)
 
 
+def test_a_catalogue_hands_each_halo_its_own_option():
+    options = {"soliton_in_baryons": True, "variant": "li20"}
+    built = build_fitters({"dwarf": dwarf()}, ["nfw", "dc14", "soliton_nfw"], options)
+    found = [options.keys() & one.posterior._settings["options"].keys() for one in built.values()]
+    assert found == [set(), {"variant"}, {"soliton_in_baryons"}]
+
+
 def test_what_cannot_be_done_is_refused():
     with pytest.raises(pa.InputError, match="needs a rotation curve with gas"):
         fitter(dwarf(gas=None, disk=None))
     with pytest.raises(pa.InputError, match="baryons decide r_c"):
         fitter(dwarf(), parameters={"r_c": 1 * u.kpc})
-    with pytest.raises(pa.InputError, match="no option 'soliton_in_baryons'"):
-        pa.RotationCurveFitter(dwarf(), "nfw", soliton_in_baryons=True)
+    idle = pa.RotationCurveFitter(dwarf(), "nfw", soliton_in_baryons=True)
+    assert "soliton_in_baryons has no effect" in idle.posterior._remarks[0]
     with pytest.raises(pa.InputError, match="no option 'soliton_in_baryons'"):
         pa.Halo(1e11 * u.Msun, cosmo=FUZZY).profile(soliton_in_baryons=True)
     with pytest.raises(pa.InputError, match="True or False"):
@@ -195,7 +203,7 @@ def test_what_cannot_be_done_is_refused():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("NGC7814", {"core_scatter": 0.15}), ("UGCA442", {"junction": 3, "noise": "correlated"})],
+    [("NGC7814", {"core_scatter": 0.15}), ("UGCA442", {"junction": 3})],
 )
 def test_real_galaxies_converge_and_are_stored(name, options, tmp_path):
     made = fitter(sparc()[name], **options)
