@@ -83,6 +83,7 @@ def test_the_halo_is_the_ground_state_of_the_relation_s_mass():
     what, source = "Fitted soliton in baryons: velocity", "GroundStateProfile"
     assert_agrees(velocity_of(halo)(r), true_velocity(r), 4e-3, what=what, source=source)
     assert halo.r_junction.value == pytest.approx(true_halo()[2], rel=4e-3)
+    assert_close(halo.to_model("circular_velocity")(r * u.kpc).value, velocity_of(halo)(r), 1e-12)
     again = rebuild_profile(json.loads(json.dumps(profile_record(halo))), FUZZY)
     assert_close(velocity_of(again)(r), velocity_of(halo)(r), rtol=1e-12)
 

@@ -99,7 +99,7 @@ def test_against_shooting(baryons, enclosed):
 
 def test_a_light_soliton_is_a_hydrogen_atom_or_an_oscillator():
     x, faint = np.array([0, 0.1, 1, 3, 6]), 1e-9 * RHO
-    atom = pa.GroundStateProfile(faint, m22=1, baryons=pa.PlummerProfile(MASS, 1e-12 * u.kpc))
+    atom = pa.GroundStateProfile(faint, m22=1, baryons=pa.PointMass(MASS))
     # A unit point mass has a Bohr radius of 1. The grid sees its cusp from 2e-4 outwards.
     assert_agrees(
         atom.density(x * u.kpc), faint * np.exp(-2 * x), 1e-6, what=WHAT, source="closed form"
@@ -147,6 +147,11 @@ def test_every_method_broadcasts_over_solitons_and_baryons():
         assert_close(grid[:, 1, 1], getattr(one, name)(at), rtol=1e-7, err_msg=name)
     for name in ("total_mass", "v_max", "r_vmax", "M_c", "j_c"):
         assert_close(getattr(many, name)[1, 1], getattr(one, name), rtol=1e-7)
+    for name in ("j_factor", "d_factor"):
+        ours, single = (
+            getattr(x, name)(80 * u.kpc, 1 * u.deg, r_max=9 * u.kpc) for x in (many, one)
+        )
+        assert_close(ours[1, 1], single, rtol=1e-7)
     assert_close(many.overdensity_mass("200c")[1, 1], one.total_mass, rtol=1e-6)
     none = pa.GroundStateProfile(np.ones(0) * RHO, m22=1, baryons=STARS)
     assert none.density(1 * u.kpc).shape == (0,)
@@ -166,6 +171,14 @@ def test_mass_and_slope_are_those_of_the_density():
     # In a core with rho = rho_c (1 - a r^2), DeltaSigma goes as R^2.
     excess = state.excess_surface_density([1e-3, 1e-2] * u.kpc).value
     assert excess[1] / excess[0] == pytest.approx(100, rel=1e-3)
+
+
+def test_a_model_of_it_rescales_the_shape():
+    state, model, r = example(), example().to_model("density"), [0.3, 2] * u.kpc
+    assert_close(model(r), state.density(r), rtol=1e-12)
+    model.r_c = 2 * state.r_c
+    assert_close(model(2 * r), state.density(r), rtol=1e-12)
+    assert model.profile.m22 == pytest.approx(1 / 4)
 
 
 def test_pickles_and_describes_itself():

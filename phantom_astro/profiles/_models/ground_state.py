@@ -213,7 +213,9 @@ class GroundStateProfile(Core):
             "r_c": solved.core * solved.unit,
             "row": np.arange(float(math.prod(shape))),
         }
-        new = cls._from_floats(**{k: v.reshape(shape)[()] for k, v in values.items()}, m22=m22)
+        # The shape fixes this product, so a rescaled copy is the soliton of another boson.
+        values["m22_scale"] = flat(m22) * np.sqrt(values["rho_c"]) * values["r_c"] ** 2
+        new = cls._from_floats(**{name: v.reshape(shape)[()] for name, v in values.items()})
         new._set(baryons=baryons, _waves=solved, _references=(_IN_BARYONS,))
         return new
 
@@ -270,13 +272,17 @@ class GroundStateProfile(Core):
         """The boson mass, in units of 1e-22 eV."""
         if self.baryons is None:
             return super().m22
-        return plain(self._p.m22 + np.zeros(self.shape))
+        return plain(self._p.m22_scale / (np.sqrt(self._p.rho_c) * self._p.r_c**2))
 
     def __repr__(self) -> str:
         text = super().__repr__()
         if self.baryons is None:
             return text
-        return f"{text[:-1]}, m22={brief(self._p.m22)}, baryons={self.baryons!r})"
+        return f"{text[:-1]}, m22={brief(self.m22)}, baryons={self.baryons!r})"
+
+    def _replaced(self, **state: Any) -> Self:
+        # New parameters keep the shape.
+        return super()._replaced(**state | {"_values": self._values | state.get("_values", {})})
 
     def _map(self, pick: Callable[[Floats], Floats]) -> Self:
         new = super()._map(pick)

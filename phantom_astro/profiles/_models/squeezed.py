@@ -65,6 +65,11 @@ class SqueezedComposite(SolitonNFWComposite):
     def _key(self) -> str:
         return "soliton_nfw"
 
+    def _replaced(self, **state: Any) -> Self:
+        # New parameters keep the soliton's shape. As in any composite, they move the junction.
+        kept = {name: value for name, value in self._values.items() if name != "r_junction"}
+        return super()._replaced(**state | {"_values": kept | state.get("_values", self._values)})
+
     # Copies that keep the shape take the solution along, as it is dear.
 
     def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
