@@ -77,6 +77,7 @@ _LAZY = {
         "fit_catalogue",
         "fit_population",
         "scan_m22",
+        "soliton_mass_limit",
     ],
 }
 _LAYER_OF = {name: layer for layer, names in _LAZY.items() for name in names}

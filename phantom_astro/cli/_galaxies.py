@@ -19,7 +19,8 @@ def model_options(arguments: Namespace, models: Sequence[Any]) -> dict[str, Any]
         "priors": arguments.priors,
         "parameters": fixed_parameters(arguments),
     }
-    for name in ("concentration", "noise", "junction", "core_halo", "core_scatter"):
+    fuzzy = ("junction", "core_halo", "core_scatter", "soliton_in_baryons")
+    for name in ("concentration", "noise", *fuzzy):
         if getattr(arguments, name) is not None:
             options[name] = getattr(arguments, name)
     if not options.get("junction", "crossing").isalpha():

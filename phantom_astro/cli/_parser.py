@@ -115,6 +115,12 @@ def _galaxy_model(add: Any) -> None:
     )
     add("--core-halo", metavar="KEY", help="such as liao25 (default: schive14)")
     add("--core-scatter", type=float, metavar="DEX", help="about that relation (default: 0)")
+    add(
+        "--soliton-in-baryons",
+        action="store_true",
+        default=None,
+        help="let the gas and stars squeeze the soliton",
+    )
     _cosmology(add, "H0 = 73, as SPARC assumes")
     _parameters(add)
 

@@ -16,6 +16,7 @@ from ._priors.distributions import LogNormal, LogUniform, Normal, Uniform
 from ._results.comparison import compare_fits
 from ._results.result import FitResult
 from ._results.result import _Best as _Best
+from ._soliton_limit import soliton_mass_limit
 
 __all__ = [
     "DispersionFitter",
@@ -36,6 +37,7 @@ __all__ = [
     "fit_catalogue",
     "fit_population",
     "scan_m22",
+    "soliton_mass_limit",
 ]
 
 _keep_pickles_loading(__name__, "_m22_scan _result _window_scan")

@@ -159,6 +159,7 @@ class MassHalo(FreeHalo):
             for name in known
             if name in options and not given.keys() & {name, *options[name].rivals}
         ]
+        supplied += self.parametrisation.required(given, known)
         given |= dict.fromkeys(supplied)
         fitted = self.parametrisation.fitted(given, self.cosmo, self._free_shape)
         shape = [

@@ -27,7 +27,7 @@ from ._ingredients import (
     given_concentration,
     spherical_definition,
 )
-from ._parametrisations.fuzzy import core_radius
+from ._parametrisations.fuzzy import core_radius, mass_with_core
 from ._recipe import ProfileRecipe, option_defaults, profile_class
 
 
@@ -138,6 +138,10 @@ class Halo(Frozen):
         halo = cls.__new__(cls)
         r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
         relation = halo._core_relation
+        if relation._needs_concentration:
+            like = Haloes(None, _required(c), halo._z, halo._definition, halo._source)
+            mass = halo._found(mass_with_core(r_c, relation, like), r_c, "r_c", "kpc")
+            return halo._finish(mass, c, relation._remarks(mass, halo._z))
         mass = virial = relation._halo_mass(r_c, halo._z)
         if halo._definition != VIRIAL:
             # In an NFW profile the mass changes less than the overdensity squared.

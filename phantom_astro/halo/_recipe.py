@@ -174,7 +174,7 @@ def checked_options(
     for name, value in given.items():
         if value is None:
             continue
-        if name not in known or (in_fit and known[name].only):
+        if name not in known or (in_fit and known[name].only and known[name].unit is not None):
             listed = ", ".join(k for k, option in known.items() if option.only != "fit")
             hint = f"Its options are: {listed}." if listed else "It has none."
             if name == "m22":

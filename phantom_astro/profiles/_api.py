@@ -11,8 +11,10 @@ from ._models.dc14 import dc14_scale_radius
 from ._models.dk14 import dk14_shape
 from ._models.einasto import einasto_alpha
 from ._models.nfw import nfw_mu
+from ._models.shells import Spheres
 from ._models.sidm import TAU_MAX, formation_redshift, gravothermal_phase
 from ._models.soliton import Core, core_density, core_mass, implied_m22, soliton_total
+from ._models.squeezed import SqueezedComposite
 
 __all__ = [
     "CORE_PER_HALF_RADIUS",
@@ -20,6 +22,8 @@ __all__ = [
     "TOWARDS_CENTRE",
     "Core",
     "Profile",
+    "Spheres",
+    "SqueezedComposite",
     "StarVariances",
     "core_density",
     "core_mass",

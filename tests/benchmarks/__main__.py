@@ -5,7 +5,17 @@ import warnings
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-PARTS = ("peers", "growth", "files", "fits", "lensing", "dwarfs", "simulations", "imports")
+PARTS = (
+    "peers",
+    "growth",
+    "files",
+    "fits",
+    "baryons",
+    "lensing",
+    "dwarfs",
+    "simulations",
+    "imports",
+)
 
 
 def main():
@@ -17,11 +27,11 @@ def main():
         parser.error(f"unknown part {unknown.pop()!r}; choose from {PARTS}")
 
     # Imported only now, so that the thread limits above hold.
-    from . import dwarfs, files, fits, growth, imports, lensing, peers, simulations, timing
+    from . import baryons, dwarfs, files, fits, growth, imports, lensing, peers, simulations, timing
 
     warnings.simplefilter("ignore")
     print(timing.machine())
-    for part in (peers, growth, files, fits, lensing, dwarfs, simulations, imports):
+    for part in (peers, growth, files, fits, baryons, lensing, dwarfs, simulations, imports):
         if part.__name__.rpartition(".")[2] in (arguments.parts or PARTS):
             print()
             part.report(arguments.quick)

@@ -9,7 +9,7 @@ from typing import Any
 from ..._registry import unknown_name, warn_once
 from ...cosmology._api import as_cosmology
 from ...exceptions import InputError, PhantomError
-from ...halo._api import option_defaults, option_names, profile_class
+from ...halo._api import option_names, parametrisation_of, profile_class
 from .._fitters.base import Fitter
 from .._fitters.dispersion import DispersionFitter
 from .._fitters.rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
@@ -110,7 +110,8 @@ def fitter_of(galaxy: Any, model: Any, options: Mapping[str, Any]) -> Fitter:
     kind: Any = _fitter_class(galaxy)
     own = galaxy._arguments[1] if isinstance(galaxy, Fitter) else {}
     cosmo = options.get("cosmo") or own.get("cosmo")
-    shape = option_defaults(*profile_class(model, cosmo and as_cosmology(cosmo)))
+    halo = parametrisation_of(*profile_class(model, cosmo and as_cosmology(cosmo)))
+    shape = [name for name, one in halo.options.items() if one.only != "fit" or one.unit is None]
     known = {*_keywords(kind), *shape} - (set() if "junction" in shape else FUZZY_KEYWORDS.keys())
     chosen = as_choices(own.get("parameters")) | as_choices(options.get("parameters"))
     kept = {k: v for k, v in (own | dict(options)).items() if k in known and k != "parameters"}

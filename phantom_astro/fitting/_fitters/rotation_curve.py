@@ -23,7 +23,12 @@ from .base import Fitter
 _VELOCITIES = (10.0, 500.0)
 _CONCENTRATIONS = (1.0, 1000.0)
 #: The keywords that apply only to a halo with a soliton inside it, and their defaults.
-FUZZY_KEYWORDS = {"core_halo": "schive14", "core_scatter": 0.0, "junction": "crossing"}
+FUZZY_KEYWORDS = {
+    "core_halo": "schive14",
+    "core_scatter": 0.0,
+    "junction": "crossing",
+    "soliton_in_baryons": False,
+}
 
 
 @cache
@@ -71,6 +76,9 @@ class RotationCurveFitter(Fitter):
         "core_factor", the ratio of the two.
     junction : {"crossing", "closest", "free"} or float
         For "soliton_nfw", where the soliton gives way to the envelope; see `Posterior`.
+    soliton_in_baryons : bool
+        For "soliton_nfw", solve for each sample's soliton in the potential of its gas and stars.
+        The core-halo relation then sets the soliton's whole mass, and the baryons shrink it.
     noise : {"independent", "correlated"}
         "correlated" adds ``A^2 exp(-|R_i - R_j| / l)`` to the covariance of the listed errors, and
         fits "noise_amplitude" A and "noise_length" l (after Posti 2022, RNAAS 6, 233).
@@ -79,7 +87,8 @@ class RotationCurveFitter(Fitter):
     components : dict, optional
         Other mass beside the halo and the curve's baryons, as in `Posterior`.
     **options
-        The profile's options, as in `Posterior`.
+        The profile's options, as in `Posterior`. For "dc14", ``variant="li20"`` gives the recipe
+        of the published catalogue in place of that of Di Cintio et al. 2014.
     """
 
     _data_class = RotationCurve
@@ -97,6 +106,7 @@ class RotationCurveFitter(Fitter):
         core_halo: str = "schive14",
         core_scatter: float = 0.0,
         junction: str | float = "crossing",
+        soliton_in_baryons: bool = False,
         noise: str = "independent",
         covariance: u.Quantity | None = None,
         components: Mapping[str, Profile] | None = None,
@@ -110,6 +120,7 @@ class RotationCurveFitter(Fitter):
         source = sparc_cosmology() if cosmo is None else cosmo
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
+        fuzzy |= {"soliton_in_baryons": soliton_in_baryons}
         given = {"cosmo": cosmo, "noise": noise, "covariance": covariance, "components": components}
         given |= {"parameters": as_choices(parameters)}
         self._set(_arguments=(curve, relations | fuzzy | given | options))

@@ -179,7 +179,7 @@ class BuiltInLikelihood(Likelihood, Frozen):
 
     @property
     def _facts(self) -> tuple[str, ...]:
-        """Which of the galaxy's "stellar_mass" and "effective_radius" `_completed` gives."""
+        """Which of "stellar_mass", "effective_radius" and "baryons" `_completed` gives."""
         return ()
 
     def _completed(self, p: dict[str, Floats]) -> dict[str, Floats]:

@@ -89,7 +89,8 @@ class RotationCurveLikelihood(BuiltInLikelihood):
         ratios = [self._chosen.get(f"ml_{name}", 1) for name in self._galaxy.luminosities]
         stars = any(is_prior(ratio) or np.any(np.asarray(ratio) != 0) for ratio in ratios)
         sized = self._galaxy.effective_radius is not None
-        return ("stellar_mass",) * stars + ("effective_radius",) * sized
+        pulls = bool(self._galaxy.components)
+        return ("stellar_mass",) * stars + ("effective_radius",) * sized + ("baryons",) * pulls
 
     def _completed(self, p: dict[str, Floats]) -> dict[str, Floats]:
         return self._galaxy.completed(p)

@@ -145,6 +145,21 @@ class ConcentrationRelation(ScalingRelation):
         return model._remarks(haloes.mass, haloes.z)
 
 
+class ContractedRelation(ConcentrationRelation):
+    """The relation for haloes that their stars have contracted."""
+
+    _recipe: ProfileRecipe
+
+    def __init__(self, model: Concentration, width: float, recipe: ProfileRecipe) -> None:
+        super().__init__(model, width)
+        self._set(_recipe=recipe)
+
+    def median(self, p: Values, haloes: Haloes) -> Floats:
+        """See `ScalingRelation.median`."""
+        factor = self._recipe.parametrisation.contraction(haloes, {**p, **self._recipe._options})
+        return factor * super().median(p, haloes)
+
+
 @lru_cache(maxsize=128)
 def _at_m22(model: Concentration, m22: float) -> Concentration:
     cosmo = model.cosmo.clone(m22=m22)
@@ -212,7 +227,9 @@ def scaling_relations(
     elif kind.relation is not None and "concentration" in free:
         (key, options), cold = kind.relation, as_cosmology(recipe._source)._cdm
         model = Concentration(cold, key, mdef=recipe._definition.name, **options)
-    if model is not None:
+    if model is not None and "variant" in recipe._options:
+        found.append(ContractedRelation(model, widths["concentration"], recipe))
+    elif model is not None:
         found.append(ConcentrationRelation(model, widths["concentration"]))
     if issubclass(kind.cls, EinastoProfile) and "alpha" in free:
         found.append(ShapeRelation(widths["alpha"]))

@@ -9,6 +9,7 @@ from ..._constants import DENSITY
 from ...cosmology._api import Cosmology
 from ...linear import PowerSpectrum
 from ...profiles import PointMass, Profile, TabulatedProfile
+from ...profiles._api import SqueezedComposite
 
 # Where a user's density is tabulated, in scale radii.
 _RADII = np.logspace(-4, 4, 401)
@@ -60,6 +61,8 @@ def profile_record(profile: Profile) -> dict[str, Any]:
     }
     if isinstance(profile, PointMass):  # it is no halo, so not registered, and has no density
         return record | {"key": _POINT_MASS}
+    if isinstance(profile, SqueezedComposite):
+        record["baryons"] = profile._spheres.record()
     if profile._key is None or not type(profile).__module__.startswith("phantom_astro."):
         r = _RADII * (profile._values.get(profile._scale_name) or profile._scales[0])
         density = profile._density(r)
@@ -82,6 +85,8 @@ def rebuild_profile(record: dict[str, Any], cosmo: Cosmology | None) -> Profile:
 def _registered(record: dict[str, Any]) -> Profile | None:
     """The profile, if its key still stands for the same density."""
     values = {name: np.float64(value) for name, value in record["values"].items()}
+    if "baryons" in record:
+        return SqueezedComposite._from_record(values, record["baryons"])
     if "table" not in record:
         key = record["key"]
         cls: Any = PointMass if key == _POINT_MASS else Profile.models[key].formula

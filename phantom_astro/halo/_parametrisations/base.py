@@ -89,10 +89,18 @@ class Parametrisation:
             and not given.keys() & {name, *option.rivals}
         }
 
+    def required(self, given: Mapping[str, Any], known: Collection[str]) -> list[str]:
+        """What else `build` needs, for the `given` options, of what is `known` from the data."""
+        return []
+
     def build(self, haloes: Haloes, **options: Any) -> Profile:
         """The profiles of these haloes, for checked options that broadcast with them."""
         radius = haloes.radius
         return self.cls._enclosing(haloes.mass, radius, radius / haloes.concentration, **options)
+
+    def contraction(self, haloes: Haloes, options: Mapping[str, Any]) -> Floats:
+        """The factor on the concentration-mass relation, where `build` does not apply its own."""
+        return 1.0
 
     def own_options(self, given: Mapping[str, Any]) -> dict[str, Option]:
         """The parameters of a fit that needs no mass and concentration: those of the profile."""

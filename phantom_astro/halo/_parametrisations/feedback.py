@@ -1,15 +1,17 @@
 """Haloes that their stars have reshaped."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._registry import choose
 from ...profiles import Profile
 from ...profiles._api import CORE_PER_HALF_RADIUS, core_strength, dc14_scale_radius
 from .._haloes import Haloes
-from .base import CONSERVE_MASS, Option
+from .base import CONSERVE_MASS, Option, Parametrisation
 from .cold import NFW
 
 
@@ -47,13 +49,18 @@ class CoreNFW(NFW):
 
 
 class DC14(NFW):
-    """The slopes and the contraction follow the stars' share of the virial mass."""
+    """The slopes and the contraction follow the stars' share of the virial mass.
+
+    The variant "li20" is what the tables of Li et al. 2020 imply. It takes the share of the fitted
+    mass, the concentration is R / r_s, and a weaker contraction moves the centre of its prior.
+    """
 
     declared: ClassVar = {
         "log_stellar_fraction": Option(
             domain="finite", needed=True, prior=(-4.1, -1.3), rivals=("stellar_mass",)
         ),
         "stellar_mass": Option(u.Msun, rivals=("log_stellar_fraction",)),
+        "variant": Option(None, default="dicintio14", only="fit"),
     }
 
     def build(
@@ -62,13 +69,33 @@ class DC14(NFW):
         *,
         stellar_mass: Floats = None,
         log_stellar_fraction: Floats = None,
+        variant: str = "dicintio14",
         **shape: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
         self.require_one(stellar_mass=stellar_mass, log_stellar_fraction=log_stellar_fraction)
+        li20 = _is_li20(variant)
         if log_stellar_fraction is None:
-            log_stellar_fraction = np.log10(stellar_mass / haloes.virial_mass)
+            mass = haloes.mass if li20 else haloes.virial_mass
+            log_stellar_fraction = np.log10(stellar_mass / mass)
+        if li20:
+            return Parametrisation.build(
+                self, haloes, log_stellar_fraction=log_stellar_fraction, **shape
+            )
         r_s = dc14_scale_radius(haloes.radius, haloes.concentration, log_stellar_fraction)
         return self.cls._enclosing(
             haloes.mass, haloes.radius, r_s, log_stellar_fraction=log_stellar_fraction, **shape
         )
+
+    def contraction(self, haloes: Haloes, options: Mapping[str, Any]) -> Floats:
+        """See `Parametrisation.contraction`."""
+        if not _is_li20(options.get("variant", "dicintio14")):
+            return 1.0
+        X = options.get("log_stellar_fraction")
+        if X is None:
+            X = np.log10(options["stellar_mass"] / haloes.mass)
+        return 1 + 1e-5 * np.exp(3.4 * (X + 4.5))
+
+
+def _is_li20(variant: Any) -> bool:
+    return choose("variant", variant, ("dicintio14", "li20")) == "li20"

@@ -19,6 +19,8 @@ from .._sum import shared_context
 from .nfw import NFWProfile, nfw_g, nfw_mu
 from .soliton import SHAPE, SolitonProfile
 
+JUNCTION_REFERENCE = "Robles, Bullock & Boylan-Kolchin 2019, MNRAS 483, 289"
+
 
 def junction(rho_c: Floats, r_c: Floats, rho_s: Floats, r_s: Floats) -> tuple[Floats, Floats]:
     """The radius of the outermost crossing, or else of closest approach; and their overlap.
@@ -136,7 +138,16 @@ class SolitonNFWComposite(Profile):
         strict: bool = True,
     ) -> Self:
         """`from_junction` on floats. Unless `strict`, an impossible halo has NaN parameters."""
-        core, r_j = SolitonProfile._from_floats(rho_c=rho_c, r_c=r_c), multiple * r_c
+        core = SolitonProfile._from_floats(rho_c=rho_c, r_c=r_c)
+        r_s = cls._envelope_radius(core, multiple, mass, radius, strict)
+        return cls._joined_at(rho_c, r_c, multiple, r_s)
+
+    @staticmethod
+    def _envelope_radius(
+        core: Profile, multiple: Floats, mass: Floats, radius: Floats, strict: bool
+    ) -> Floats:
+        """The r_s of the NFW profile that meets `core` at `multiple` and completes the mass."""
+        r_j = multiple * core._p.r_c
         rho_j, inside = core._density(r_j), core._mass(r_j)
 
         def envelope(ln_x: Floats) -> Floats:
@@ -156,7 +167,7 @@ class SolitonNFWComposite(Profile):
                 f"({at:.4g} kpc): {reason if at < r else 'that is outside the halo'}. "
                 f"Choose a {'larger' if at < r and m < least else 'smaller'} junction."
             )
-        return cls._joined_at(rho_c, r_c, multiple, r_j / x)
+        return r_j / x
 
     @classmethod
     def _joined_at(cls, rho_c: Floats, r_c: Floats, multiple: Floats, r_s: Floats) -> Self:
@@ -165,7 +176,7 @@ class SolitonNFWComposite(Profile):
         rho_j = SolitonProfile._from_floats(rho_c=rho_c, r_c=r_c)._density(r_j)
         solved = {"rho_s": rho_j / nfw_g(r_j / r_s), "r_s": r_s, "r_junction": r_j}
         new = cls._from_floats(rho_c=rho_c, r_c=r_c, **{k: owned(v) for k, v in solved.items()})
-        return new._replaced(_references=("Robles, Bullock & Boylan-Kolchin 2019, MNRAS 483, 289",))
+        return new._replaced(_references=(JUNCTION_REFERENCE,))
 
     @cached_property
     def soliton(self) -> SolitonProfile:
