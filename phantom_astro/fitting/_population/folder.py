@@ -1,4 +1,4 @@
-"""The files in which a population run keeps its evidences. docs/population.md defines them."""
+"""The files in which a population run keeps its evidences. See docs/stored-fits.md."""
 
 import json
 from collections import Counter

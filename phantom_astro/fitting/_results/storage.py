@@ -1,4 +1,4 @@
-"""Tables and a record as one FITS file. The formats are permanent; docs/files.md defines them."""
+"""Tables and a record as one FITS file. The formats are permanent; see docs/stored-fits.md."""
 
 import io
 import json

@@ -14,7 +14,7 @@ from .target import Domain, Target
 
 _PARTICLES = 768
 # Starts of the optimiser from each of four temperatures, the prior first.
-_STARTS = (10, 6, 4, 4)
+_STARTS = (6, 4, 4, 4)
 _TRIALS = 3072
 # A peak this far below the highest, in log posterior, would need a billion times its volume.
 _NEGLIGIBLE = 20.0
@@ -72,7 +72,9 @@ def find_modes(target: Target, rng: np.random.Generator) -> Modes:
 
 def peaks_from(target: Target, starts: FloatArray, tolerance: float = 0.01) -> Peaks:
     """The distinct maxima that Newton's method reaches from these rows, the highest first."""
-    found = maximise(target.with_barrier(1.0), starts, target.space, tolerance=tolerance)
+    found = maximise(
+        target.with_barrier(1.0), starts, target.space, tolerance=tolerance, depth=_NEGLIGIBLE
+    )
     return distinct(found, target.space)
 
 

@@ -29,10 +29,12 @@ def maximise(
     iterations: int = 40,
     tolerance: float = 1e-3,
     held: int | None = None,
+    depth: float = np.inf,
 ) -> Peaks:
     """Newton's method with finite differences; one call of `log_density` serves all starts.
 
-    A start ends when a step gains less than `tolerance`. Coordinate number `held` stays put.
+    A start ends when a step gains less than `tolerance`, or so little that a hundred such steps
+    would leave it more than `depth` below the best. Coordinate number `held` stays put.
     """
     n, d = starts.shape
     x, log_p = starts.copy(), log_density(starts)
@@ -63,7 +65,7 @@ def maximise(
         gain = heights[choice] - log_p[active]
         better = gain > 0
         x[active[better]], log_p[active[better]] = trials[choice][better], heights[choice][better]
-        active = active[gain > tolerance]
+        active = active[(gain > tolerance) & (log_p[active] + 100 * gain > log_p.max() - depth)]
     return Peaks(x, log_p, curvature)
 
 

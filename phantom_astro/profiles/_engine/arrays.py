@@ -32,7 +32,7 @@ def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> Floats:
     return result.reshape(shape)[()]
 
 
-def mended(values: Floats, where: Floats, kernel: Callable[..., Floats], *items: Any) -> Floats:
+def recomputed(values: Floats, where: Floats, kernel: Callable[..., Floats], *items: Any) -> Floats:
     """Overwrite fresh `values` with ``kernel(*items)`` where told, computing only those."""
     if not np.count_nonzero(where):
         return values

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._boundary import Floats, common_shape, to_value
 from ...exceptions import DataWarning, DivergenceError, InputError, _warn
-from .arrays import in_pieces, mended
+from .arrays import in_pieces, recomputed
 from .kernels import Kernels
 from .searches import central_limit
 
@@ -62,7 +62,7 @@ def finite_values(
         if not math.isfinite(np.vdot(values, values)):
             centre = (r == 0) & ~np.isfinite(values)
             limit = partial(central_limit, kernel, limit_power)
-            values = mended(values, centre, limit, profile, r, *others)
+            values = recomputed(values, centre, limit, profile, r, *others)
             if (failed := np.isnan(values) | (np.isinf(values) & ~centre)).any():
                 # A divergence shows at any radius, unlike an overflow or a vanished tracer.
                 diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()

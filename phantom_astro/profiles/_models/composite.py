@@ -13,7 +13,7 @@ from ..._numerics.roots import bracketed_root
 from ..._registry import merge_references
 from ...exceptions import InputError
 from .._base import Profile
-from .._engine.arrays import mended
+from .._engine.arrays import recomputed
 from .._parameters import ProfileParameter, shown
 from .._sum import shared_context
 from .nfw import NFWProfile, nfw_g, nfw_mu
@@ -265,17 +265,17 @@ class SolitonNFWComposite(Profile):
 
     def _surface_density(self, R: Floats) -> Floats:
         outside = self.nfw._surface_density(R)
-        return mended(
+        return recomputed(
             outside + np.zeros(self.shape), self._junction > R, Profile._surface_density, self, R
         )
 
     def _mean_surface_density(self, R: Floats) -> Floats:
         outside = self.nfw._mean_surface_density(R) + self._extra_mass / (math.pi * R * R)
-        return mended(outside, self._junction > R, Profile._mean_surface_density, self, R)
+        return recomputed(outside, self._junction > R, Profile._mean_surface_density, self, R)
 
     def _excess_surface_density(self, R: Floats) -> Floats:
         outside = self.nfw._excess_surface_density(R) + self._extra_mass / (math.pi * R * R)
-        return mended(outside, self._junction > R, Profile._excess_surface_density, self, R)
+        return recomputed(outside, self._junction > R, Profile._excess_surface_density, self, R)
 
     def _transform(self, k: Floats, r_max: Floats) -> Floats:
         cut = np.minimum(self._junction, r_max)

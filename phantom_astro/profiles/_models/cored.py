@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
-from .._engine.arrays import mended, power_series
+from .._engine.arrays import power_series, recomputed
 from .scaled import ScaledProfile
 
 # Below this x the closed forms of the mass cancel, and a series, times x^3, takes over.
@@ -14,7 +14,7 @@ _SMALL = 0.02
 
 
 def with_series(closed: Floats, x: Floats, coefficients: list[float]) -> Floats:
-    return mended(closed, x < _SMALL, lambda x: x**3 * power_series(x, coefficients), x)
+    return recomputed(closed, x < _SMALL, lambda x: x**3 * power_series(x, coefficients), x)
 
 
 # F of the NFW projections is the sum of WEIGHTS x^2n [ln(2/x) - HARMONICS].
@@ -47,7 +47,7 @@ class ProjectedCore(ScaledProfile):
         share = of_local + of_mean / (ORDERS + 1)
         series = partial(_log_series, share * a + of_mean * b / (2 * (ORDERS + 1) ** 2), share * b)
         closed = of_local * local + of_mean * mean
-        return self._column_unit * mended(closed, x < _IN_CORE, series, x)
+        return self._column_unit * recomputed(closed, x < _IN_CORE, series, x)
 
     def _surface_density(self, R: Floats) -> Floats:
         return self._projection(R, 1, 0)

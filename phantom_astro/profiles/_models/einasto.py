@@ -6,7 +6,7 @@ from scipy.special import gammainc, gammaincc, gammaln
 from ..._boundary import FloatArray, Floats
 from ..._numerics.quadrature import gauss_legendre
 from .._base import Profile
-from .._engine.arrays import in_pieces, mended
+from .._engine.arrays import in_pieces, recomputed
 from .._parameters import ProfileParameter
 from .scaled import ScaledProfile
 
@@ -68,7 +68,7 @@ class EinastoProfile(ScaledProfile):
 
     def _excess_surface_density(self, R: Floats) -> Floats:
         quick = in_pieces(EinastoProfile._quick_excess, self, R, size=256)
-        return mended(quick, self._p.alpha > 0.4, Profile._excess_surface_density, self, R)
+        return recomputed(quick, self._p.alpha > 0.4, Profile._excess_surface_density, self, R)
 
     def _quick_excess(self, R: FloatArray) -> FloatArray:
         """The general integral in a single panel, which the gentle shapes of haloes allow."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._boundary import Floats
 from .._base import Profile
-from .._engine.arrays import mended, power_series
+from .._engine.arrays import power_series, recomputed
 from .nfw import F_SERIES, mean_term, projection_terms
 from .scaled import ScaledProfile
 
@@ -58,7 +58,7 @@ def _hernquist_columns(x: Floats) -> tuple[Floats, Floats]:
     F, f = projection_terms(x)
     q = (x - 1) * (x + 1)
     local = ((2 + x * x) * F - 3) / (q * q + 1e-200)
-    return mended(local, np.abs(q) < 0.1, near_one, q, f), 2 * f
+    return recomputed(local, np.abs(q) < 0.1, near_one, q, f), 2 * f
 
 
 def nfw_less_hernquist(x: Floats) -> tuple[Floats, Floats]:

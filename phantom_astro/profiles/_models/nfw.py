@@ -5,7 +5,7 @@ from scipy.special import sici
 
 from ..._boundary import Floats
 from .._base import Profile
-from .._engine.arrays import mended, power_series
+from .._engine.arrays import power_series, recomputed
 from .scaled import ScaledProfile
 
 _MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
@@ -22,7 +22,9 @@ def nfw_g(x: Floats) -> Floats:
 
 def nfw_mu(x: Floats) -> Floats:
     """ln(1 + x) - x / (1 + x): the NFW mass in units of 4 pi rho_s r_s^3."""
-    return mended(np.log1p(x) - x / (1 + x), x < 1e-3, lambda x: x * x * power_series(x, _MU), x)
+    return recomputed(
+        np.log1p(x) - x / (1 + x), x < 1e-3, lambda x: x * x * power_series(x, _MU), x
+    )
 
 
 def projection_terms(x: Floats) -> tuple[Floats, Floats]:
@@ -36,8 +38,8 @@ def projection_terms(x: Floats) -> tuple[Floats, Floats]:
     F = np.where(x < _ONE, np.arcsinh(root / x), np.arctan(root)) / root
     f = abs(_ONE - F) / size
     if any_near:
-        f = mended(f, near, lambda q: -power_series(q, F_SERIES[1:6]), q)
-        F = mended(F, near, lambda q, f: 1 - q * f, q, f)
+        f = recomputed(f, near, lambda q: -power_series(q, F_SERIES[1:6]), q)
+        F = recomputed(F, near, lambda q, f: 1 - q * f, q, f)
     return F, f
 
 
@@ -49,7 +51,7 @@ def mean_term(x: Floats, F: Floats) -> Floats:
         d = x * x / (1 + root)
         return (np.log1p(-0.5 * d) / d - np.log(0.5 * x)) / (root * (1 + root))
 
-    return mended((F + np.log(0.5 * x)) / (x * x), x < 0.05, small, x)
+    return recomputed((F + np.log(0.5 * x)) / (x * x), x < 0.05, small, x)
 
 
 @Profile.register("nfw", reference="Navarro, Frenk & White 1997, ApJ 490, 493", scenario="CDM")
@@ -100,4 +102,4 @@ class NFWProfile(ScaledProfile):
         (si_out, ci_out), (si, ci) = sici((1 + c) * x), sici(x)
         m = np.sin(x) * (si_out - si) + np.cos(x) * (ci_out - ci) - np.sin(c * x) / ((1 + c) * x)
         # The terms cancel for a cut far inside r_s.
-        return mended(self._mass_unit * m, c < 0.02, Profile._transform, self, k, r_max)
+        return recomputed(self._mass_unit * m, c < 0.02, Profile._transform, self, k, r_max)

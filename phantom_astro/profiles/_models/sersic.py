@@ -12,7 +12,7 @@ from ..._boundary import FloatArray, Floats
 from ..._constants import G
 from ..._numerics.quadrature import gauss_legendre
 from .._base import Profile
-from .._engine.arrays import in_pieces, mended
+from .._engine.arrays import in_pieces, recomputed
 from .._parameters import ProfileParameter
 
 #: A function of t, cosh t, and the exponent b (R / R_e)^(1/n) at R = r cosh t.
@@ -101,7 +101,7 @@ class SersicProfile(Profile):
             values = end / n * (weights @ (kernel(t, cosh, s) * s * np.exp(first - s)))
             # Deep inside, the range is long beside the cut-off at its end.
             far = (end > 6 * panels * np.minimum(n, 2)) & (panels < 128)
-            return mended(values, far, partial(integral, panels=4 * panels), first, n)
+            return recomputed(values, far, partial(integral, panels=4 * panels), first, n)
 
         return in_pieces(integral, self._exponent(r), self._p.n, size=256)
 

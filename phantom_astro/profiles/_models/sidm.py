@@ -15,7 +15,7 @@ from ..._numerics.quadrature import gauss_legendre
 from ..._registry import warn_once
 from ...exceptions import InputError
 from .._base import Profile
-from .._engine.arrays import mended, power_series
+from .._engine.arrays import power_series, recomputed
 from .._parameters import ProfileParameter
 from .nfw import NFWProfile, nfw_mu
 from .scaled import ScaledProfile
@@ -168,7 +168,7 @@ def _cored_mu(x: Floats, core: Floats) -> Floats:
     core = np.maximum(core, 1e-100)
     deficit = in_chunks(_deficit, np.maximum(x, core), core, size=1024)
     outside = _inside_core(core, core) - nfw_mu(core) + nfw_mu(x) - deficit
-    return mended(outside, x < core, _inside_core, x, core)
+    return recomputed(outside, x < core, _inside_core, x, core)
 
 
 def _inside_core(x: Floats, core: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..._constants import DENSITY, KM_S, G
 from ..._registry import warn_once
 from ...exceptions import InputError
 from .._base import Profile
-from .._engine.arrays import mended, power_series
+from .._engine.arrays import power_series, recomputed
 from .._parameters import ProfileParameter
 
 _ANGULAR_MOMENTUM = u.kpc * KM_S
@@ -35,7 +35,7 @@ def _mass_fraction(t: Floats) -> Floats:
     """The share of the fit's whole mass that lies inside t."""
     s, w = np.sqrt(t), 1 / (1 + t)
     closed = 2 / math.pi * (np.arctan(s) + s * w * power_series(w, _BY_PARTS))
-    return mended(closed, t < 3e-4, lambda t: t**1.5 * power_series(t, _SMALL_MASS), t)
+    return recomputed(closed, t < 3e-4, lambda t: t**1.5 * power_series(t, _SMALL_MASS), t)
 
 
 class CoreConstants(NamedTuple):
@@ -214,7 +214,7 @@ class SolitonProfile(Core):
             return central * t * power_series(t, _SMALL_EXCESS)
 
         t, excess = self._t(R), self._mean_surface_density(R) - self._surface_density(R)
-        return mended(excess, t < 1e-3, small, t, self._surface_density(0.0))
+        return recomputed(excess, t < 1e-3, small, t, self._surface_density(0.0))
 
 
 def core_density(r_c: Floats, m22: Floats) -> Floats:

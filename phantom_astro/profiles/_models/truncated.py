@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._boundary import Floats
 from .._base import Profile
-from .._engine.arrays import mended
+from .._engine.arrays import recomputed
 from .._parameters import ProfileParameter
 from .nfw import nfw_g, projection_terms
 from .scaled import ScaledProfile
@@ -54,7 +54,7 @@ class TruncatedNFWProfile(ScaledProfile):
         """
         total, size = sum(terms), sum(np.abs(term) for term in terms)
         values = unit * (self._tau / (self._tau**2 + 1)) ** 2 * total
-        return mended(values, ~(total > 1e-4 * size), quadrature, self, r)
+        return recomputed(values, ~(total > 1e-4 * size), quadrature, self, r)
 
     def _mass(self, r: Floats) -> Floats:
         x, tau = r / self._p.r_s, self._tau
