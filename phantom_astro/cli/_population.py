@@ -33,7 +33,11 @@ def population(arguments: Namespace) -> None:
     options = model_options(arguments, [key])
     sparc = SPARC(arguments.sparc)
     curves = [sparc[name] for name in arguments.names] or sparc
-    files = _files(arguments, result_stem(key, parameter))
+    files = _files(
+        arguments,
+        result_stem(key, parameter),
+        [c.name for c in curves] if arguments.names else list(sparc),
+    )
     options |= {name: getattr(arguments, name) for name in ("cored", "seed", "overwrite")}
     with workers(arguments) as where:
         options |= where | {"folder": arguments.out, "progress": not arguments.quiet}
@@ -64,15 +68,15 @@ def _grid(given: list[str] | None, option: Any, parameter: str) -> Any:
     return (np.geomspace if min(ends) > 0 else np.linspace)(*ends, count) * unit
 
 
-def _files(arguments: Namespace, stem: str) -> list[Path]:
-    """The result and its figure. An earlier run's are replaced, as its evidences make them anew."""
+def _files(arguments: Namespace, stem: str, names: list[str]) -> list[Path]:
+    """The result and its figure. Those of a run that this one extends are replaced."""
     if arguments.out is None:
         return []
     folder = as_path(arguments.out, "--out")
     files = [folder / f"{stem}.fits", folder / f"{stem}.png"]
     try:
-        PopulationResult.read(files[0])
-        resumed = any((folder / "evidences").glob(f"*_{stem}.json"))
+        resumed = set(PopulationResult.read(files[0]).names) <= set(names)
+        resumed &= any((folder / "evidences").glob(f"*_{stem}.json"))
     except (OSError, FileFormatError):
         resumed = False
     claim(files, arguments.overwrite or resumed)

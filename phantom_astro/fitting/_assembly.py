@@ -81,7 +81,13 @@ def assemble(
 
     tables, data_sets, notes = {"samples": samples, "best": best}, [], []
     for i, (label, data) in enumerate(model.likelihoods.items()):
-        curves, chi2 = data._curves(at_best[i], drawn[i]), data._chi2(*at_best[i][:2])
+        curves, chi2 = None, data._chi2(*at_best[i][:2])
+        try:
+            curves = data._curves(at_best[i], drawn[i])
+        except (
+            Exception
+        ) as error:  # It may run a user's code, and a figure must not cost the chain.
+            notes.append(f"{data.name} cannot be plotted. {type(error).__name__}: {error}")
         own = {"data": data._data()} | ({} if curves is None else _plot_tables(curves))
         tables |= {table_name(kind, i): table for kind, table in own.items() if table.colnames}
         free = {name for name, outer in model.names[i].items() if outer in space.marginals}

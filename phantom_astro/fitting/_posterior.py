@@ -18,8 +18,8 @@ from ..linear._api import as_spectrum
 from ..profiles import Profile
 from ._assembly import assemble, model_references, model_settings
 from ._haloes import MassHalo
-from ._likelihoods.base import require_context
-from ._likelihoods.user import as_likelihoods
+from ._likelihoods.base import measured, require_context
+from ._likelihoods.user import UserLikelihood, as_likelihoods
 from ._model import Model
 from ._priors.joint import TOLERANCE, Prior
 from ._priors.marginals import to_floats
@@ -184,6 +184,9 @@ class Posterior(Runnable):
         )
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         self._begin(Model(halo, data, parameters, components, relations), "Posterior", str(name))
+        tables = [each._data() for each in data.values() if not isinstance(each, UserLikelihood)]
+        if len(set(map(measured, tables))) < len(tables):
+            _warn("Two likelihoods hold the same data, which are counted twice.", DataWarning)
 
     @classmethod
     def _of(cls, model: Model, *, maker: str, remarks: Sequence[str] = ()) -> Self:

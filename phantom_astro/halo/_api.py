@@ -4,6 +4,7 @@ from ._haloes import Haloes
 from ._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
 from ._parametrisations import option_names, parametrisation_of
 from ._parametrisations.base import Exclusion, Option, Parametrisation
+from ._parametrisations.cold import ALPHA_CAP
 from ._recipe import (
     ProfileRecipe,
     checked_options,
@@ -14,6 +15,7 @@ from ._recipe import (
 )
 
 __all__ = [
+    "ALPHA_CAP",
     "Exclusion",
     "Haloes",
     "Option",

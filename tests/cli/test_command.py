@@ -129,6 +129,10 @@ def test_population(command):
         (("--m22", 1), "--grid"),
     ):
         assert words in command(*names, *options).err
+    kept = (*names[3:], "--grid", 0.1, 1, 2, "--quiet", "--out", "out")
+    assert command("population", "D512-2", *kept).status == 0
+    assert "--overwrite" in command("population", "UGCA442", *kept).err
+    assert pa.PopulationResult.read("out/soliton_nfw_m22.fits").names == ("D512-2",)
 
 
 def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):

@@ -54,6 +54,11 @@ def test_a_users_covariance_gives_the_fit_of_the_same_noise_held(tmp_path):
         np.testing.assert_allclose(lower.lines[-1].get_ydata(), whitened, atol=1e-6)
         assert "whitened" in lower.get_ylabel()
         plt.close(main.figure)
+    # A covariance is a model of the noise, so it leaves the data the same.
+    fits = [fitter._run(1, walkers=32, max_steps=20) for fitter in (given, held)]
+    evidences = np.array([fit.log_evidence for fit in fits])
+    assert abs(np.ptp(evidences)) < 4 * np.hypot(*(fit.log_evidence_error for fit in fits))
+    assert len(pa.compare_fits(fits)) == 2
 
 
 def test_a_fit_that_misses_names_the_option_and_the_option_mends_it():

@@ -27,6 +27,7 @@ from tests.support import data_path, oracle
 pytestmark = pytest.mark.filterwarnings("ignore::phantom_astro.ConvergenceWarning")
 CURVES = mock_sample(np.random.default_rng(1), 3, "soliton_nfw", 0.5)
 GRID = np.geomspace(0.1, 10, 41)
+QUIET = {"jobs": 1, "progress": False}
 
 
 def made_up(rows, nfw=0.0, cored=0.0, prior=None, grid=GRID, unreliable=()):
@@ -67,6 +68,35 @@ def test_a_prior_of_ones_own_is_used_and_stated():
     expected = stats.norm(np.log10(2) / 2, 0.15 / np.sqrt(2)).interval(0.95)
     np.testing.assert_allclose(np.log10(result.interval()), expected, atol=1e-3)
     assert "LogNormal(2, 0.15)" in str(result)
+
+
+@pytest.mark.parametrize("low", [1.0, 1.02])
+def test_a_prior_narrower_than_the_grid_bounds_the_answer(low):
+    result = made_up(gaussians([-0.3], 0.15), prior=pa.LogUniform(low, 10))
+    kept = stats.truncnorm((np.log10(low) + 0.3) / 0.15, np.inf, -0.3, 0.15)
+    assert result.interval()[0] == -np.inf
+    assert np.log10(result.interval()[1]) == pytest.approx(kept.ppf(0.95), abs=2e-3)
+    assert result.best == GRID[low * 0.999 < GRID][0]
+
+
+def test_the_haloes_of_comparison_do_not_borrow_a_concentration_that_is_not_theirs():
+    def compared(curve, **options):
+        found = pa.fit_population([curve], "soliton_nfw", "m22", [1], **QUIET, **options)
+        each = found.galaxies()[0]
+        return found.combined[0] - np.array([each["vs_nfw"], each["vs_cored"]])
+
+    plain = compared(CURVES[0])
+    fuzzy = pa.RotationCurveFitter(CURVES[0], "soliton_nfw", concentration="laroche22")
+    np.testing.assert_allclose(compared(fuzzy), plain)
+    boxed = compared(CURVES[0], parameters={"concentration": pa.Uniform(5, 12)})
+    assert (np.abs(boxed - plain) < 1e-9).tolist() == [False, True]
+
+
+@pytest.mark.slow
+def test_the_evidence_of_a_stand_in_model_is_warned_of():
+    grid = [1e4, 1e5] * u.cm**2 / u.g
+    with pytest.warns(pa.ConvergenceWarning, match="at cross_section = 1e.05.*another model"):
+        pa.fit_population([sparc()["UGCA442"]], "sidm", "cross_section", grid, **QUIET)
 
 
 def test_a_plateau_gives_a_limit_and_no_detection():

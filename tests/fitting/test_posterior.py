@@ -256,6 +256,48 @@ def test_a_method_of_all_the_samples_needs_little_more_memory_than_its_result():
     assert peak < 1.5 * result.nbytes
 
 
+class Counts(pa.Likelihood):
+    """Its `predict` is a helper of its own, which no figure can use."""
+
+    data = QTable({"r": [3, 9] * u.kpc, "count": [3, 10]})
+
+    def predict(self, profile):
+        return profile.enclosed_mass(self.data["r"]).to_value(1e9 * u.Msun)
+
+    def log_likelihood(self, profile):
+        return stats.poisson.logpmf(self.data["count"].value, self.predict(profile)).sum(axis=1)
+
+
+@pytest.mark.filterwarnings("ignore::phantom_astro.ConvergenceWarning")
+def test_a_figure_that_fails_does_not_cost_the_fit():
+    fit = pa.Posterior("nfw", [Counts()], cosmo=COSMO, parameters=BOX).run(**QUIET, **SHORT)
+    assert any("cannot be plotted" in note for note in fit.notes)
+
+
+def test_the_same_data_twice_are_warned_of():
+    twice = [pa.RotationCurveFitter(dwarf(), model).likelihood for model in ("nfw", "burkert")]
+    with pytest.warns(pa.DataWarning, match="counted twice"):
+        pa.Posterior("nfw", twice, cosmo=COSMO)
+
+
+@pytest.mark.filterwarnings("ignore::phantom_astro.CalibrationWarning")
+def test_the_scaling_relations_follow_the_redshift():
+    def peak(model, name, values, **held):
+        options = {"cosmo": COSMO, "z": 1, "priors": "lcdm", "parameters": held}
+        posterior = pa.Posterior(model, [mass_inside_50_kpc], **options)
+        assert posterior.names == (name,)
+        return values[np.argmax(posterior.log_prior(values[:, None]) + np.log(values))]
+
+    # Moster et al. 2013, Table 1: at z = 1 a halo of 10^12.1875 Msun has 2.275% of that in stars.
+    stars, masses = 0.02275 * 10**12.1875 * u.Msun, np.geomspace(1e12, 2e12, 301)
+    found = peak("dc14", "M", masses, stellar_mass=stars, concentration=5)
+    assert found == pytest.approx(10**12.1875, rel=2e-3)
+    found = peak("einasto", "alpha", np.geomspace(0.15, 0.3, 301), M=1e14 * u.Msun, concentration=4)
+    # Gao et al. 2008, with the exact peak height in place of a fit for another cosmology.
+    nu = pa.Halo(COSMO, 1e14 * u.Msun, z=1).peak_height
+    assert found == pytest.approx(0.155 + 0.0095 * nu**2, rel=0.04)
+
+
 def test_a_likelihood_that_is_nan_somewhere_says_so():
     def partial(profile):
         return np.where(profile.r_s[:, 0] > 30 * u.kpc, np.nan, mass_inside_50_kpc(profile))

@@ -14,6 +14,7 @@ from .._fitters.base import Fitter
 from .._fitters.dispersion import DispersionFitter
 from .._fitters.rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
 from .._priors.marginals import UnknownParameterError, as_choices
+from .._priors.relations import is_fuzzy_relation
 
 Key = tuple[str, str]  # galaxy and model
 
@@ -105,8 +106,14 @@ def require_used(options: Mapping[str, Any], fitters: list[Fitter]) -> None:
         )
 
 
-def fitter_of(galaxy: Any, model: Any, options: Mapping[str, Any]) -> Fitter:
-    """The fitter, with those of the options and parameters that this galaxy and model have."""
+def fitter_of(
+    galaxy: Any, model: Any, options: Mapping[str, Any], *, borrowed: bool = False
+) -> Fitter:
+    """The fitter, with those of the options and parameters that this galaxy and model have.
+
+    If the options are `borrowed` from another halo, a choice of concentration is kept only where it
+    means the same: in a halo that has a relation of its own, and never from a fuzzy model.
+    """
     kind: Any = _fitter_class(galaxy)
     own = galaxy._arguments[1] if isinstance(galaxy, Fitter) else {}
     cosmo = options.get("cosmo") or own.get("cosmo")
@@ -115,6 +122,10 @@ def fitter_of(galaxy: Any, model: Any, options: Mapping[str, Any]) -> Fitter:
     known = {*_keywords(kind), *shape} - (set() if "junction" in shape else FUZZY_KEYWORDS.keys())
     chosen = as_choices(own.get("parameters")) | as_choices(options.get("parameters"))
     kept = {k: v for k, v in (own | dict(options)).items() if k in known and k != "parameters"}
+    if borrowed and halo.relation is None:
+        chosen.pop("concentration", None)
+    if borrowed and (halo.relation is None or is_fuzzy_relation(kept.get("concentration"))):
+        kept.pop("concentration", None)
     build = partial(kind, _data_of(galaxy), model, **kept)
     while True:
         try:

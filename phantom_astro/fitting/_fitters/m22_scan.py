@@ -129,7 +129,9 @@ def scan_m22(
             bar.update()
     references += Profile.models["soliton_nfw"].references
     if "r_c" not in chosen:
-        references += CoreHaloRelation.models[options.get("core_halo", "schive14")].references
+        relation = options.get("core_halo", "schive14")
+        known = CoreHaloRelation.models[relation] if isinstance(relation, str) else relation
+        references += known.references
 
     scan = M22Scan.__new__(M22Scan)
     scan._set(m22=owned(masses), names=tuple(named), delta_chi2=owned(np.array(rows)))

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import QTable
 
 from ..._boundary import FloatArray, Floats, common_shape, plain
-from ..._frozen import Frozen
+from ..._frozen import Frozen, hashable
 from ..._registry import unknown_name
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
@@ -75,6 +75,12 @@ class Likelihood:
         x, y, error = measurements(self)
         residuals = (y.value - predicted(self, profile, x, nuisance)) / error.value
         return plain(gaussian_constant(error.value) - 0.5 * np.square(residuals).sum(axis=-1))
+
+
+def measured(data: QTable) -> object:
+    """What tells one data set from another. A covariance is a choice of noise, as in `noise=`."""
+    columns = {name: column for name, column in data.columns.items() if name != "covariance"}
+    return hashable({name: np.asarray(column, dtype=float) for name, column in columns.items()})
 
 
 def measurements(likelihood: Likelihood) -> tuple[u.Quantity, u.Quantity, u.Quantity]:

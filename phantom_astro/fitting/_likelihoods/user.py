@@ -128,7 +128,7 @@ class UserLikelihood(BuiltInLikelihood):
         grid, model = (np.geomspace if log_x else np.linspace)(low, high, 64), self._model(best, x)
         try:
             line, band = self._model(best, grid * x.unit), self._model(draws, grid * x.unit)
-        except ValueError:  # It predicts at the data alone.
+        except Exception:  # It predicts at the data alone.
             order = np.argsort(x.value)
             grid, line, band = x.value[order], model[:, order], self._model(draws, x)[:, order]
         return Curves(

@@ -56,9 +56,15 @@ class EvidenceCurve:
 
     def __init__(self, grid: FloatArray, log_evidence: FloatArray, prior: QTable) -> None:
         self.grid, self.values, self._prior = grid, prior["value"].value, prior["weight"].value
-        self._top = float(log_evidence.max())
+        self._ends = np.flatnonzero(self._prior)[[0, -1]]
+        # The grid values that the prior allows, to a fine step; or else those on either side.
+        first, last = self._ends / _FINE
+        nodes = np.arange(math.ceil(first - 1 / _FINE), math.floor(last + 1 / _FINE) + 1)
+        if not np.isfinite(log_evidence[nodes := nodes[nodes < len(grid)]]).any():
+            nodes = np.arange(len(grid)) if nodes.size else np.array([int(first), int(first) + 1])
+        self.peak = int(nodes[log_evidence[nodes].argmax()])
+        self._top = float(log_evidence[self.peak])
         self.heights = np.maximum(log_evidence - self._top, -_DEEPEST)
-        self.peak = int(self.heights.argmax())
 
     @cached_property
     def _interpolated(self) -> FloatArray:
@@ -102,13 +108,14 @@ class EvidenceCurve:
 
     @property
     def open_ends(self) -> tuple[bool, bool]:
-        """Whether the lowest and the highest value are still allowed."""
-        return bool(self.heights[0] > -RULED_OUT), bool(self.heights[-1] > -RULED_OUT)
+        """Whether the lowest and the highest value with any prior weight are still allowed."""
+        low, high = self._interpolated[self._ends] > -RULED_OUT
+        return bool(low), bool(high)
 
     @property
     def too_coarse(self) -> bool:
         """Whether a peak is narrower than half a step, so that the grid does not resolve it."""
-        if any(self.open_ends):
+        if any(self.open_ends) or self.peak in (0, len(self.grid) - 1):
             return False
         return bool(self.heights[self.peak - 1] + self.heights[self.peak + 1] < -4)
 
@@ -123,7 +130,8 @@ class EvidenceCurve:
         if not self.too_coarse:
             return ends
         # The curve between the neighbours is a guess, so all of that range is kept.
-        return min(ends[0], self.grid[self.peak - 1]), max(ends[1], self.grid[self.peak + 1])
+        below, above = np.clip(self.grid[[self.peak - 1, self.peak + 1]], *self.values[self._ends])
+        return min(ends[0], below), max(ends[1], above)
 
     @property
     def rivals(self) -> list[int]:

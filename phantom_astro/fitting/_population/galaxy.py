@@ -29,7 +29,7 @@ _ANCHORS, _STARTS = 13, 8
 
 @dataclass(frozen=True)
 class Series:
-    """One halo's fits: at each value of `parameter`, or once if it has none."""
+    """One halo's fits: at each value of `parameter`, or once if it is only for comparison."""
 
     model: Any
     options: Mapping[str, Any]
@@ -44,7 +44,8 @@ class Series:
         """The fitter with this prior or value for the parameter, or with its default."""
         held = {} if choice is None else {self.parameter: choice}
         chosen = as_choices(self.options.get("parameters")) | held
-        return fitter_of(galaxy, self.model, {**self.options, "parameters": chosen})
+        options = {**self.options, "parameters": chosen}
+        return fitter_of(galaxy, self.model, options, borrowed=not self.parameter)
 
 
 def galaxy_evidences(

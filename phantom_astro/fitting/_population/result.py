@@ -152,7 +152,7 @@ class PopulationResult(Frozen):
 
     @property
     def best(self) -> Any:
-        """The grid value with the highest combined evidence."""
+        """The grid value with the highest combined evidence, among those that the prior allows."""
         return self._shown(self._grid[self._curve.peak])
 
     @property
@@ -164,7 +164,7 @@ class PopulationResult(Frozen):
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The equal-tailed credible interval, or a one-sided limit.
 
-        An end of the grid whose ln Z is within 4.5 of the highest is not ruled out. That side is
+        An end of the prior whose ln Z is within 4.5 of the highest is not ruled out. That side is
         then -inf or inf, and the other is a limit at this `level`, which depends on the prior's
         range. If the grid does not resolve a peak, the interval reaches the peak's neighbours.
         """

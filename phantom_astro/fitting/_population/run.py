@@ -17,7 +17,6 @@ from .._catalogue.table import failure_row, shared_settings
 from .._catalogue.workers import runner
 from .._fitters.base import Fitter
 from .._priors.marginals import Parameter, as_choices, to_floats
-from .._priors.relations import is_fuzzy_relation
 from .._sampling.progress import progress_bar
 from .curve import shared_prior
 from .folder import Entry, EvidenceFile
@@ -60,7 +59,8 @@ def fit_population(
     grid : array_like or Quantity
         The values to try. The result has them in rising order.
     prior : optional
-        Of the shared parameter, as in a fitter's `parameters`; it is cut at the ends of the grid.
+        Of the shared parameter, as in a fitter's `parameters`; it is cut at the ends of the grid,
+        and the peak and the limits are sought where it has weight.
         The default is flat in the logarithm, or flat if the grid is not all positive.
     cored : str or type
         The cored halo to compare with, besides NFW.
@@ -83,7 +83,8 @@ def fit_population(
     DataWarning
         If a galaxy failed, and so is left out of the combination.
     ConvergenceWarning
-        If an evidence cannot be trusted, or the grid is too short or too coarse for the peak.
+        If an evidence cannot be trusted or is that of a stand-in model, or if the grid is too short
+        or too coarse for the peak.
     """
     running, seed = runner(jobs, executor), to_count(seed, "seed", 0)
     check_option_names(options, "fit_population")
@@ -94,7 +95,7 @@ def fit_population(
     h = cosmo and cosmo._background.h
     keys = _grid_keys(grid, declared, h)
     main, values = Series(model, options, parameter, declared.unit), np.array(keys, dtype=float)
-    series = [main, *_comparisons(cored, options)]
+    series = [main, Series("nfw", options), Series(cored, options)]
     fine, prior_words = shared_prior(prior, declared, values, h)
     # A wrong value or a wrong cored halo is not the fault of a galaxy.
     sample = galaxies[next(iter(fitters))]
@@ -200,13 +201,6 @@ def _grid_keys(grid: Any, parameter: Parameter, h: float | None) -> list[str]:
     grid = u.Quantity(grid) if isinstance(grid, list | tuple) else grid
     values = np.sort(to_floats(grid, parameter, "grid", h))
     return list(dict.fromkeys(f"{value:.10g}" for value in values))
-
-
-def _comparisons(cored: Any, options: Mapping[str, Any]) -> list[Series]:
-    """A cusp and a core. A concentration model is for NFW haloes, and a fuzzy one needs a mass."""
-    plain = {name: value for name, value in options.items() if name != "concentration"}
-    cusp = plain if is_fuzzy_relation(options.get("concentration")) else options
-    return [Series("nfw", cusp), Series(cored, plain)]
 
 
 def _open_files(

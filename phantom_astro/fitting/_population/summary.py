@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def as_text(result: Any) -> str:
                 f"{agreement['p_value']:.2g}"
             )
             share = np.sum([result._shares[result.names.index(n)] for n in result.influential])
-            lines += ["", f"Without {_listed(result.influential)}, who carry {share:.0%} of this:"]
+            lines += ["", f"Without {_listed(result.influential)} ({share:.0%} of the result):"]
             lines += _findings(rest)
         lines += ["", f"Verdict: {_verdict(result)}"]
     lines += [f"Note: {note}" for note in result.notes]
@@ -72,6 +73,8 @@ def _verdict(result: Any) -> str:
         faults.append(f"the galaxies want different values of {name}")
     if any(result._curve.open_ends):
         faults.append(f"{name} is not bounded on both sides")
+    if _stand_ins(result)[:, result._curve.peak].any():
+        faults.append("the highest evidence is partly that of another model")
     if factors[cusp] < _STRONG:
         caveat = (
             "" if result.agreement["agree"] else " As the galaxies disagree, distrust any limit."
@@ -106,6 +109,11 @@ def problems(result: Any) -> list[str]:
             f"Some evidences of {_listed(doubtful)} cannot be trusted. They are in the sum: "
             "compare with without(), or with another seed."
         )
+    if (fallback := _stand_ins(result)).any():
+        found.append(
+            f"{_where(result, fallback)}, the evidence is that of another model, and cannot be "
+            f"compared with the rest of the curve. {' '.join(result._record['remarks'])}"
+        )
     if flags["peak_at_edge"] and _still_rising(result):
         found.append(
             f"The evidence still rises at the grid's edge, {result.parameter} = "
@@ -122,11 +130,7 @@ def problems(result: Any) -> list[str]:
 
 def notes(result: Any) -> list[str]:
     """The failures and the problems, and what the priors did."""
-    found, grid, name = (
-        [failure_note(result)] if result.failed else [],
-        result._grid,
-        result.parameter,
-    )
+    found = [failure_note(result)] if result.failed else []
     found += problems(result)
     if result.diagnostics["peak_at_edge"] and not _still_rising(result):
         found.append(
@@ -134,16 +138,9 @@ def notes(result: Any) -> list[str]:
             "far the prior reaches."
         )
     columns = {key: column[result._used, :-2] for key, column in result._columns.items()}
-
-    def where(flags: Any) -> str:
-        values = grid[flags.any(axis=0)]
-        span = f"{values[0]:.3g} to " * (len(values) > 1) + _value(result, values[-1])
-        return f"For {flags.any(axis=1).sum()} galaxies, at {name} = {span}"
-
+    where = partial(_where, result)
     if (empty := columns["log_evidence"] == -np.inf).any():
         found.append(f"{where(empty)}, the priors allow no halo, so the evidence is zero.")
-    if (fallback := columns["fallback"] > 0).any():
-        found.append(f"{where(fallback)}: {' '.join(result._record['remarks'])}")
     if (rare := ~empty & (columns["allowed"] < 0.1)).any():
         found.append(
             f"{where(rare)}, under 10% of the prior gives a halo that the model allows. The "
@@ -165,6 +162,17 @@ def notes(result: Any) -> list[str]:
             "with noise='correlated'."
         )
     return found
+
+
+def _stand_ins(result: Any) -> Any:
+    """Where a galaxy's prior had to admit the haloes that it otherwise leaves out."""
+    return result._columns["fallback"][result._used, :-2] > 0
+
+
+def _where(result: Any, flags: Any) -> str:
+    values = result._grid[flags.any(axis=0)]
+    span = f"{values[0]:.3g} to " * (len(values) > 1) + _value(result, values[-1])
+    return f"For {flags.any(axis=1).sum()} galaxies, at {result.parameter} = {span}"
 
 
 def _still_rising(result: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..._frozen import Frozen
 from ..._registry import choose, unknown_name
 from ...cosmology._api import as_cosmology, parse_mdef
 from ...exceptions import InputError
-from ...halo._api import Haloes, ProfileRecipe, bound_relation
+from ...halo._api import ALPHA_CAP, Haloes, ProfileRecipe, bound_relation
 from ...profiles import EinastoProfile
 from ...profiles._api import einasto_alpha
 from ...relations import Concentration
@@ -25,10 +25,12 @@ _CRITICAL_200 = parse_mdef("200c")
 SCATTER = {"stellar_mass": 0.15, "concentration": 0.11, "alpha": 0.16}
 
 
-def moster13(mass: Floats) -> Floats:
-    """The stellar mass of a halo of M200 = `mass` today, in Msun (Moster et al. 2013, Eq. 2)."""
-    y = mass / 10**11.59
-    return 2 * 0.0351 * mass / (y**-1.376 + y**0.608)
+def moster13(mass: Floats, z: float = 0.0) -> Floats:
+    """The stellar mass of a halo of M200 = `mass`, in Msun (Moster et al. 2013, Eqs. 2, 11-14)."""
+    past = z / (1 + z)
+    y = mass / 10 ** (11.59 + 1.195 * past)
+    low, high = 1.376 - 0.826 * past, 0.608 + 0.329 * past
+    return 2 * (0.0351 - 0.0247 * past) * mass / (y**-low + y**high)
 
 
 class ScalingRelation(Frozen):
@@ -70,19 +72,19 @@ class StellarMassRelation(ScalingRelation):
 
     def median(self, p: Values, haloes: Haloes) -> Floats:
         """See `ScalingRelation.median`."""
-        return moster13(haloes.mass_in(_CRITICAL_200))
+        return moster13(haloes.mass_in(_CRITICAL_200), float(haloes.z))
 
     def window(self, p: Values, haloes: Haloes) -> tuple[Floats, Floats]:
         """See `ScalingRelation.window`."""
-        stars, inverse = np.log10(p[self.quantity]), _moster13_table()
+        stars, inverse = np.log10(p[self.quantity]), _moster13_table(float(haloes.z))
         low, centre, high = (np.interp(stars + n * self.width, *inverse) for n in (-1, 0, 1))
         return centre, np.maximum((high - low) / 2, 0.01)
 
 
-@cache
-def _moster13_table() -> tuple[FloatArray, FloatArray]:
+@lru_cache(maxsize=8)
+def _moster13_table(z: float) -> tuple[FloatArray, FloatArray]:
     log_mass = np.linspace(3, 19, 161)
-    return np.log10(moster13(10**log_mass)), log_mass
+    return np.log10(moster13(10**log_mass, z)), log_mass
 
 
 class ShapeRelation(ScalingRelation):
@@ -97,7 +99,10 @@ class ShapeRelation(ScalingRelation):
     def median(self, p: Values, haloes: Haloes) -> Floats:
         """See `ScalingRelation.median`."""
         mass = haloes.mass_in(_CRITICAL_200) * haloes.background.h
-        return einasto_alpha(dutton14_peak_height(mass))
+        if not haloes.z:
+            return einasto_alpha(dutton14_peak_height(mass))
+        nu = dutton14_peak_height(mass) / haloes.background.growth(haloes.z)
+        return np.minimum(einasto_alpha(nu), ALPHA_CAP)
 
 
 class ConcentrationRelation(ScalingRelation):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from ..._frozen import hashable
 from ...exceptions import ConvergenceWarning, InputError, _warn
+from .._likelihoods.base import measured
 from .records import table_name
 from .result import FitResult
 
@@ -35,6 +35,9 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
     -----
     The criteria are taken at each posterior's maximum, and count every free parameter in full.
     They ignore the priors. The evidence weighs them in full, so it depends on their ranges.
+
+    Fits to different data are refused. A likelihood that is a plain function has no data to check,
+    so there only the names are compared.
     """
     listed = fits.values() if isinstance(fits, Mapping) else fits
     given = list(listed) if isinstance(listed, Iterable) else [listed]
@@ -88,7 +91,5 @@ def _measurements(fit: FitResult) -> object:
     found = []
     for i, each in enumerate(fit._record["data_sets"]):
         data = fit._tables.get(table_name("data", i))
-        columns = {} if data is None else data.columns
-        floats = {name: np.asarray(column, dtype=float) for name, column in columns.items()}
-        found.append(hashable(floats) if floats else each["name"])
+        found.append(each["name"] if data is None else measured(data))
     return Counter(found)
