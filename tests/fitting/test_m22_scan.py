@@ -115,7 +115,7 @@ def test_a_fit_finds_the_narrow_peak_that_the_scan_does(seed):
 
 
 def test_a_relation_may_be_given_as_an_object():
-    fuzzy = pa.Cosmology.from_name("Planck18").clone(scenario="FDM", m22=1)
+    fuzzy = pa.Cosmology.from_name("Planck18").clone(m22=1)
     by_key, given = (
         pa.scan_m22(sparc()["UGCA442"], [1], core_halo=relation, cosmo=fuzzy, progress=False)
         for relation in ("schive14", pa.CoreHaloRelation(fuzzy, "schive14"))

@@ -294,7 +294,7 @@ def test_the_scaling_relations_follow_the_redshift():
     assert found == pytest.approx(10**12.1875, rel=2e-3)
     found = peak("einasto", "alpha", np.geomspace(0.15, 0.3, 301), M=1e14 * u.Msun, concentration=4)
     # Gao et al. 2008, with the exact peak height in place of a fit for another cosmology.
-    nu = pa.Halo(COSMO, 1e14 * u.Msun, z=1).peak_height
+    nu = pa.Halo(1e14 * u.Msun, z=1, cosmo=COSMO).peak_height
     assert found == pytest.approx(0.155 + 0.0095 * nu**2, rel=0.04)
 
 
