@@ -33,11 +33,8 @@ def population(arguments: Namespace) -> None:
     options = model_options(arguments, [key])
     sparc = SPARC(arguments.sparc)
     curves = [sparc[name] for name in arguments.names] or sparc
-    files = _files(
-        arguments,
-        result_stem(key, parameter),
-        [c.name for c in curves] if arguments.names else list(sparc),
-    )
+    names = [sparc[name].name for name in arguments.names] or list(sparc)
+    files = _files(arguments, result_stem(key, parameter), names)
     options |= {name: getattr(arguments, name) for name in ("cored", "seed", "overwrite")}
     with workers(arguments) as where:
         options |= where | {"folder": arguments.out, "progress": not arguments.quiet}

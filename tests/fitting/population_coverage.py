@@ -9,8 +9,8 @@ import numpy as np
 
 from tests.fitting.mock_samples import fit_mocks, mock_sample
 
-#: It spans some five widths of a sample's posterior on each side of the truth.
-GRID = np.geomspace(0.3, 0.75, 7)
+#: Wide enough that it cuts no sample's posterior.
+GRID = np.geomspace(0.26, 0.9, 8)
 TRUTH = 0.48
 
 
@@ -23,9 +23,8 @@ def ranks(samples, galaxies=30, pool=None):
         sample = everyone.without(others)
         posterior = sample.posterior
         below = posterior["probability"][posterior["m22"] < TRUTH].sum()
-        found.append(
-            (below, sample.agreement["agree"], np.ptp(np.log10(sample.interval(0.68))) / 2)
-        )
+        variance = np.cov(np.log10(posterior["m22"]), aweights=posterior["probability"], ddof=0)
+        found.append((below, sample.agreement["agree"], np.sqrt(variance)))
     return np.array(found).T
 
 

@@ -106,9 +106,9 @@ def test_evidences_of_fuzzy_haloes(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "model"), [("UGCA442", "nfw"), ("NGC1705", "sidm")])
+@pytest.mark.parametrize(("name", "model"), [("UGCA442", "nfw"), ("UGC06667", "sidm")])
 def test_dynesty_finds_the_same_evidence_and_posterior(name, model):
-    # The second has two modes, three decades apart in the cross-section.
+    # The second has two modes, two decades apart in the cross-section.
     curve = sparc()[name]
     held = {"ml_disk": 0.5, "distance": curve.distance, "inclination": curve.inclination}
     posterior = pa.RotationCurveFitter(curve, model, parameters=held).posterior

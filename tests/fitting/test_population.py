@@ -329,7 +329,8 @@ def test_a_killed_command_resumes(tmp_path):
 
 @pytest.mark.slow
 def test_the_posterior_covers_the_truth_in_samples_of_30():
-    below, agree, _ = ranks(8)
+    below, agree, widths = ranks(8)
+    print(below.round(3), widths.round(3))
     # As Gaussian scores, their squares sum to a chi-square; this is its central 99%.
     assert 0.005 < stats.chi2(8).cdf(np.sum(stats.norm.ppf(below) ** 2)) < 0.995
     assert agree.all()

@@ -70,9 +70,11 @@ def test_error_of_the_nfw_mass_is_the_published_one(name, error):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "least"), [("nfw", 175), ("soliton_nfw", 170)])
-def test_all_of_sparc_converges(model, least):
-    fits = (pa.RotationCurveFitter(curve, model)._run(1) for curve in sparc().values())
-    converged = [fit.converged for fit in fits]
-    print(f"{model}: {sum(converged)} of {len(converged)} converged")
-    assert sum(converged) >= least
+@pytest.mark.parametrize("model", ["nfw", "soliton_nfw"])
+def test_all_of_sparc_converges(model):
+    unconverged = []
+    for name, curve in sparc().items():
+        fit = pa.RotationCurveFitter(curve, model)._run(1)
+        unconverged += [] if fit.converged else [name]
+        assert model == "nfw" or fit.samples["crosses"].all(), name
+    assert not unconverged

@@ -1,0 +1,40 @@
+"""Files of fit format 2 and population format 1, which every later release must open whole.
+
+Never write them anew. What they should hold is read from them with astropy alone.
+"""
+
+import json
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from astropy.io import fits
+
+import phantom_astro as pa
+
+FOLDER = Path(__file__).with_name("release2")
+
+
+def test_a_joint_fit_with_a_component():
+    path = FOLDER / "joint.fits"
+    fit, samples = pa.FitResult.read(path), fits.getdata(path, "SAMPLES")
+    record = json.loads(fits.getdata(path, "RECORD").tobytes())["record"]
+    assert fits.getval(path, "VERSION") == 2
+    for column in samples.names:
+        np.testing.assert_array_equal(np.asarray(fit.samples[column]), samples[column])
+    assert (fit.log_evidence, fit.chi2) == (record["log_evidence"], record["chi2"])
+    assert fit.profile.r_s.value == fits.getdata(path, "BEST")["r_s"][0]
+    np.testing.assert_array_equal(fit.profiles.r_s.value, samples["r_s"])
+    assert list(fit.components) == ["nucleus"]
+    assert "evidence" in str(fit)
+    fit.plot()
+    plt.close("all")
+
+
+def test_a_population():
+    path = FOLDER / "population.fits"
+    result, stored = pa.PopulationResult.read(path), fits.getdata(path, "EVIDENCES")
+    assert (fits.getval(path, "VERSION"), result.names) == (1, ("a", "b"))
+    np.testing.assert_array_equal(result.log_evidence, stored["log_evidence"][:, :-2])
+    np.testing.assert_array_equal(result.grid, fits.getdata(path, "GRID")["value"])
+    assert "Verdict" in str(result)
