@@ -1,6 +1,7 @@
 """Change each coefficient of each registered model by 1%, and list those that no test notices.
 
-Run it as ``python -m tests.manual.coefficients [PART_OF_A_FILE_OR_FUNCTION_NAME ...]``.
+Run it as ``python -m tests.manual.coefficients [PART_OF_A_FILE_OR_FUNCTION_NAME ...]``. Arguments
+that begin with ``tests/`` name the tests to run, which saves time when few models are changed.
 
 All happens in one process. A first run of the tests finds those that reach each function; then
 each changed function is swapped in, and only those tests run, until one fails.
@@ -20,6 +21,7 @@ from _pytest.runner import runtestprotocol
 from _pytest.warnings import catch_warnings_for_item
 
 import phantom_astro as pa
+from phantom_astro.halo import _parametrisations
 
 from ..support import ROOT
 
@@ -40,13 +42,14 @@ NUMERICAL = {
     *("range", "arange", "linspace", "geomspace", "logspace", "leggauss", "lru_cache", "round"),
     *("bracketed_root", "UniformSpline", "clip", "maximum", "minimum", "solve_ivp", "_note"),
 }
-#: What these hold is no coefficient: ranges, series, grids, starting values, overall factors.
+#: These hold no coefficient, only ranges, priors, series, grids, first guesses, overall factors.
 EXEMPT = re.compile(
     r"_variant|RANGES|MOST_|_HEAVIEST|_limit|_needs_concentration|_halo_mass|_invert_g|tophat"
     r"|_early_growth_rate|heath77|_quick_excess|_matched|junction|_solve|_EDGE|_COULOMB|_TABLE_STEP"
     r"|_hernquist_columns|_NEAR|_transform|_surface_density|PIVOT|_SMALL_|_mass_fraction|_SEPPI$"
+    r"|_over_discs|own_option|_TOLERANCE|_FREE_JUNCTION|mass_with_core"
 )
-AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py", "halo/test_profiles.py")
+AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py", "halo")
 
 reached = set()
 
@@ -85,8 +88,13 @@ class Piece:
         node, space = copy.copy(self.node), {}
         if self.is_function:
             node.decorator_list, node.body = [], [*prologue, *node.body]
-        tree = ast.fix_missing_locations(ast.Module([node], []))
-        exec(compile(tree, self.module.__file__, "exec"), vars(self.module), space)
+        tree = ast.Module([node], [])
+        if is_method := self.owner is not self.module:  # super() needs the cell of a class
+            tree = ast.parse("class Holder: pass")
+            tree.body[0].body = [node]
+        code = compile(ast.fix_missing_locations(tree), self.module.__file__, "exec")
+        exec(code, vars(self.module), space)
+        space = vars(space["Holder"]) if is_method else space
         if not self.is_function:
             for name, value in space.items():
                 old = getattr(self.owner, name)
@@ -111,8 +119,7 @@ def pieces_of(module, owner=None, body=None):
         if isinstance(node, ast.ClassDef):
             yield from pieces_of(module, getattr(module, node.name), node.body)
         elif isinstance(node, ast.FunctionDef):
-            if "super" not in ast.unparse(node):  # which needs the cell of its class
-                yield Piece(module, owner or module, node)
+            yield Piece(module, owner or module, node)
         elif isinstance(node, ast.Assign | ast.AnnAssign) and owner is None and node.value:
             yield Piece(module, module, node)
 
@@ -121,6 +128,8 @@ def all_pieces():
     files = {inspect.getsourcefile(inspect.unwrap(function)) for function in formulas()}
     modules = [m for m in package_modules() if getattr(m, "__file__", None) in files]
     modules += [sys.modules[f"phantom_astro.{name}"] for name in SHARED]
+    # No registry lists how a halo sets each profile's parameters.
+    modules += [m for m in package_modules() if m.__package__ == _parametrisations.__name__]
     modules = {m.__name__: m for m in modules if not m.__name__.endswith(WRAPPERS)}
     return [piece for name in sorted(modules) for piece in pieces_of(modules[name])]
 
@@ -251,7 +260,9 @@ class Mutator:
 
 
 if __name__ == "__main__":
-    tests = [str(ROOT / "tests" / area) for area in AREAS]
+    named = [word for word in sys.argv[1:] if word.startswith("tests/")]
+    tests = [str(ROOT / path) for path in named or (f"tests/{area}" for area in AREAS)]
+    words = [word for word in sys.argv[1:] if word not in named]
     skipped = "not (boltzmann or test_tables or saved or user_profiles or relations and contract)"
     options = ["-qs", "--tb=no", "-p", "no:cacheprovider", "-k", skipped]
-    sys.exit(pytest.main([*options, *tests], [Mutator(sys.argv[1:])]))
+    sys.exit(pytest.main([*options, *tests], [Mutator(words)]))
