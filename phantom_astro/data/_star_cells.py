@@ -1,10 +1,13 @@
 """The habits of star catalogues, undone so that each cell holds one plain number."""
 
+import contextlib
 import re
 from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
+import numpy as np
+from numpy.typing import NDArray
 
 from ..exceptions import FileFormatError
 from ..io._api import (
@@ -49,8 +52,8 @@ def with_coordinates(table: FileTable) -> FileTable:
     for i, column in enumerate(table.columns):
         if hasattr(column, "icrs"):
             sky = column.icrs
-            table = with_cells(table, i, _written(sky.ra.deg), Heading("ra", u.deg))
-            table = with_cells(table, table.width, _written(sky.dec.deg), Heading("dec", u.deg))
+            table = with_cells(table, i, sky.ra.deg, Heading("ra", u.deg))
+            table = with_cells(table, table.width, sky.dec.deg, Heading("dec", u.deg))
     return _with_joined_coordinates(table)
 
 
@@ -59,8 +62,35 @@ def texts(table: FileTable, column: int) -> list[str]:
     return ["" if _ABSENT.fullmatch(cell) else cell for cell in table.cells(column)]
 
 
+def labels(table: FileTable, column: int) -> NDArray[Any]:
+    """`texts` as an array, for a column of names. It holds integers if none is missing."""
+    found = table.labels(column)
+    if found.dtype.kind == "U":
+        # What stands for no value has no digit, unlike most names.
+        wordy = np.strings.strip(found, "0123456789") == found
+        found[np.isin(found, list(filter(_ABSENT.fullmatch, distinct(found[wordy]))))] = ""
+    return found
+
+
+def distinct(names: NDArray[Any]) -> list[Any]:
+    """Each name once, in the order of first appearance."""
+    return list(dict.fromkeys([*names[:1].tolist(), *names[1:][names[1:] != names[:-1]].tolist()]))
+
+
+def is_named(names: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which of some `labels` are not missing."""
+    return names != "" if names.dtype.kind == "U" else np.ones(len(names), dtype=bool)
+
+
+def filled_down(names: NDArray[Any]) -> NDArray[Any]:
+    """Each missing label takes the one above it."""
+    if (named := is_named(names)).all():
+        return names
+    return names[np.maximum.accumulate(np.arange(len(names)) * named)]
+
+
 def with_cells(
-    table: FileTable, column: int, cells: list[str], heading: Heading | None = None
+    table: FileTable, column: int, cells: list[str] | NDArray[Any], heading: Heading | None = None
 ) -> FileTable:
     """The table with this column replaced, or added at its end."""
     columns, headings = list(table.columns), list(table.headings)
@@ -73,6 +103,8 @@ def with_cells(
 
 def split_errors(table: FileTable, column: int) -> FileTable:
     """If cells read "69.8 +or- 1.6", the table with their errors in a new last column."""
+    if table.is_numeric(column):
+        return table
     parts = [[*_PLUS_MINUS.split(cell, maxsplit=1), ""] for cell in texts(table, column)]
     if not any(part[1] for part in parts):
         return table
@@ -84,6 +116,8 @@ def split_errors(table: FileTable, column: int) -> FileTable:
 
 def in_degrees(table: FileTable, column: int, is_ra: bool) -> FileTable:
     """The table with a sexagesimal column in degrees. A right ascension is then in hours."""
+    if table.is_numeric(column):
+        return table
     cells = texts(table, column)
     found = [_SEXAGESIMAL.fullmatch(cell) for cell in cells]
     if not any(found):
@@ -101,15 +135,25 @@ def in_degrees(table: FileTable, column: int, is_ra: bool) -> FileTable:
 
 def as_probabilities(table: FileTable, column: int) -> FileTable:
     """The table with flags such as Y and N as 1 and 0."""
+    if table.is_numeric(column):
+        return table
+    flags = table.labels(column)
+    meanings = {flag: _FLAGS.get(flag.lower()) for flag in distinct(flags)}
+    if all(meanings.values()):
+        members = [flag for flag, meaning in meanings.items() if meaning == "1"]
+        return with_cells(table, column, np.isin(flags, members).astype(float))
     return with_cells(table, column, [_FLAGS.get(c.lower(), c) for c in texts(table, column)])
 
 
-def value_of(cell: str, table: FileTable) -> float | None:
-    """A cell's number, if it holds one."""
-    try:
-        return to_float(cell, table.decimal_mark)
-    except ValueError:
-        return None
+def values_of(table: FileTable, column: int) -> NDArray[np.float64]:
+    """A column's numbers, with NaN for each cell that holds none."""
+    if table.is_numeric(column):
+        return table.numbers(column)
+    values = np.full(len(table), np.nan)
+    for row, cell in enumerate(table.cells(column)):
+        with contextlib.suppress(ValueError):
+            values[row] = to_float(cell, table.decimal_mark)
+    return values
 
 
 def _with_joined_coordinates(table: FileTable) -> FileTable:
@@ -126,10 +170,6 @@ def _with_joined_coordinates(table: FileTable) -> FileTable:
         if not table.matching(name):
             table = with_cells(table, table.width, cells, Heading(name))
     return table
-
-
-def _written(values: Any) -> list[str]:
-    return list(map(repr, values.tolist()))
 
 
 def _number(value: float, table: FileTable) -> str:

@@ -13,11 +13,15 @@ from ..exceptions import InputError
 from ..io._api import Choice, FileTable, Role, Selection, error_names, simplified
 from ._star_cells import (
     as_probabilities,
+    distinct,
+    filled_down,
     in_degrees,
+    is_named,
+    labels,
     load,
     split_errors,
     texts,
-    value_of,
+    values_of,
     with_cells,
     with_coordinates,
 )
@@ -201,59 +205,71 @@ class _Reader:
                 raise self.selection().missing("galaxy", ", or leave galaxy= out")
             return galaxy
         self.used["galaxy"] = column
-        labels = _filled_down(texts(table, column))
-        names = list(dict.fromkeys(labels))
+        hosts = filled_down(labels(table, column))
+        known = {str(host): host for host in distinct(hosts)}
+        names = list(known)
         if galaxy is None and len(names) > 1:
             text = f"the file holds {len(names)} galaxies: {', '.join(names[:10])}. {_CHOOSE}"
             raise table.error(text, column=column)
         fitting = [n for n in names if galaxy is None or simplified(n) == simplified(str(galaxy))]
         if not fitting:
             raise unknown_name(f"galaxy in {table.source}", galaxy, names)
-        self.table = table.take(np.flatnonzero(np.isin(labels, fitting)))
+        if len(fitting) < len(names):
+            self.table = table.take(np.flatnonzero(np.isin(hosts, [known[n] for n in fitting])))
         return fitting[0]
 
     def _names_galaxies(self, column: int) -> bool:
         """Whether rows that share a label lie all over the place, as one star's would not."""
         if column in self.selection().chosen.values():
             return False
-        labels, places = (
-            texts(self.table, column),
-            texts(self.table, next(iter(self.used.values()))),
-        )
-        values = np.array([value_of(cell, self.table) for cell in places], dtype=float)
-        known = np.isfinite(values) & np.array(labels, dtype=bool)
-        groups = np.unique(np.array(labels)[known], return_inverse=True)[1]
+        names = labels(self.table, column)
+        values = values_of(self.table, next(iter(self.used.values())))
+        known = np.isfinite(values) & is_named(names)
+        groups = np.unique(names[known], return_inverse=True)[1]
         if 2 * (groups.max(initial=0) + 1) > known.sum():
             return False
         # To a tenth of an arcminute, or of whatever else the unit is.
         rounded = np.round(values[known], 2)
-        return len(set(zip(groups, rounded, strict=True))) > 2 * (groups.max() + 1)
+        return len(np.unique(groups + 1j * rounded)) > 2 * (groups.max() + 1)
 
     def complete_rows(self, position: tuple[str, ...]) -> Any:
         """Give repeats their star's values, drop the rows that still lack one, and return ids."""
         table, column = self.table, self._id_column()
-        cells = {key: texts(table, i) for key, i in self.used.items() if key != "galaxy"}
-        ids = [""] * len(table) if column is None else texts(table, column)
+        used = {key: i for key, i in self.used.items() if key != "galaxy"}
+        # Only a column with something other than numbers needs a look at each cell.
+        cells = {key: texts(table, i) for key, i in used.items() if not table.is_numeric(i)}
+        ids = None if column is None else labels(table, column)
         # Without a column of ids, a row with no position is only a row that lacks one.
-        new = [column is None or any(row) for row in zip(*map(cells.get, position), strict=True)]
-        ids = _filled_down([label or f"row {i + 1}" * new[i] for i, label in enumerate(ids)])
-        for key in cells.keys() - {"velocity", "velocity_error"}:
-            known = {i: c for i, c in zip(ids[::-1], cells[key][::-1], strict=True) if c}
-            cells[key] = [c or known.get(i, "") for i, c in zip(ids, cells[key], strict=True)]
-            table = with_cells(table, self.used[key], cells[key])
+        if ids is not None:
+            if not (named := is_named(ids)).all():
+                placed = [
+                    np.array(cells[k], dtype=bool) if k in cells else ~named for k in position
+                ]
+                new = np.flatnonzero(~named & np.any(placed, axis=0))
+                ids = ids.astype(np.result_type(ids, f"U{len(f'row {len(ids)}')}"))
+                ids[new] = [f"row {row + 1}" for row in new]
+                ids = filled_down(ids)
+            for key in cells.keys() - {"velocity", "velocity_error"}:
+                pairs = list(zip(ids.tolist(), cells[key], strict=True))
+                known = {star: cell for star, cell in reversed(pairs) if cell}
+                cells[key] = [cell or known.get(star, "") for star, cell in pairs]
+                table = with_cells(table, used[key], cells[key])
 
-        rows = list(zip(*cells.values(), strict=True))
-        whole = np.array([all(row) and any(value_of(c, table) != 0 for c in row) for row in rows])
+        whole = np.any([values_of(table, i) != 0 for i in used.values()], axis=0)
+        for own in cells.values():
+            whole &= np.array(own, dtype=bool)
         lacking = " or ".join(key for key, own in cells.items() if not all(own))
         reason = f"the {lacking} is missing" if lacking else "every value is 0"
         self.table = table.without(~whole, reason)
-        return None if column is None else np.array(ids)[whole]
+        return None if ids is None else ids[whole]
 
     def _id_column(self) -> int | None:
         found = self.selection().candidates("id")
         found = [column for column in found if column != self.used.get("galaxy")]
         # Of several, such as a running number and a name, the one that finds the repeats.
-        return min(found, key=lambda i: len(set(texts(self.table, i))), default=None)
+        if len(found) > 1:
+            return min(found, key=lambda i: len(np.unique(labels(self.table, i))))
+        return found[0] if found else None
 
     def refuse_placeholders(self, found: dict[str, Any]) -> None:
         """Refuse speeds that no star has, and an error of 0 among others."""
@@ -297,11 +313,3 @@ class _Reader:
                 column,
             )
         return values
-
-
-def _filled_down(cells: list[str]) -> list[str]:
-    """Each empty cell takes the one above it."""
-    filled: list[str] = []
-    for cell in cells:
-        filled.append(cell or (filled[-1] if filled else ""))
-    return filled

@@ -66,8 +66,9 @@ def merged(
                 f"ids needs a label for each of the {len(rows['R'])} measurements, but has shape "
                 f"{labels.shape}{', with some masked' * np.ma.is_masked(ids)}."
             )
-        first, star = _grouped(labels.astype(str))
-        _refuse_apart(rows, first[star], labels, per_arcsec)
+        first, star = _grouped(labels if labels.dtype.kind in "iuU" else labels.astype(str))
+        if len(first) < len(star):
+            _refuse_apart(rows, first[star], labels, per_arcsec)
     elif match_radius is not None:
         arcsec = to_scalar(to_value(match_radius, u.arcsec, "match_radius"), "match_radius")
         if "position_angle" not in rows or per_arcsec is None:
@@ -83,7 +84,7 @@ def merged(
 def warn_of_repeats(rows: dict[str, FloatArray], distance: u.Quantity) -> None:
     """Warn if several rows have one position on the sky."""
     within = _SUSPECT * u.arcsec.to(u.rad) * distance.to_value(u.kpc)
-    if repeats := len(rows["R"]) - len(set(_neighbours(rows, within))):
+    if repeats := len(rows["R"]) - np.count_nonzero(np.bincount(_neighbours(rows, within))):
         _warn(
             f"{repeats} of the {len(rows['R'])} measurements repeat the position of another, and "
             "count as further stars. To average them, pass match_radius=1 * u.arcsec (command "
@@ -95,7 +96,9 @@ def warn_of_repeats(rows: dict[str, FloatArray], distance: u.Quantity) -> None:
 def _grouped(labels: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The first row of each star, and the star of each row."""
     _, first, star = np.unique(labels, return_index=True, return_inverse=True)
-    return np.sort(first), np.argsort(np.argsort(first))[star]
+    is_first = np.zeros(len(labels), dtype=bool)
+    is_first[first] = True
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[first][star]
 
 
 def _plane(rows: dict[str, FloatArray]) -> Any:
@@ -108,12 +111,32 @@ def _neighbours(rows: dict[str, FloatArray], within: float) -> NDArray[np.intp]:
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    places, place = np.unique(_plane(rows), return_inverse=True)
+    plane = _plane(rows)
+    labels = np.arange(len(plane))
+    if not (crowded := _may_have_neighbour(plane, within)).any():
+        return labels
+    places, place = np.unique(plane[crowded], return_inverse=True)
     pairs = KDTree(np.column_stack([places.real, places.imag])).query_pairs(
         within, output_type="ndarray"
     )
     links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(places), len(places)))
-    return connected_components(links, directed=False)[1][place]
+    labels[crowded] = len(plane) + connected_components(links, directed=False)[1][place]
+    return labels
+
+
+def _may_have_neighbour(plane: Any, within: float) -> NDArray[np.bool_]:
+    """A sieve that is far quicker than a tree, and loses no pair.
+
+    Two close points share a strip of three times their distance, in one of two staggered sets.
+    """
+    found = np.zeros(len(plane), dtype=bool)
+    length = np.ptp(plane.real) + 2 * within
+    for shift in (0.0, 0.5):
+        along = np.floor(plane.imag / (3 * within) + shift) * length + plane.real
+        order = np.argsort(along)
+        close = np.diff(along[order]) <= within + 4 * np.spacing(np.abs(along).max())
+        found[order[1:][close]] = found[order[:-1][close]] = True
+    return found
 
 
 def _refuse_apart(

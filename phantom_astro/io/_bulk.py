@@ -23,6 +23,8 @@ class Stretch:
         self.cells = cells
         #: How the file writes nan and inf.
         self.spellings = spellings or {}
+        #: Text as numbers, once a reader has asked for them.
+        self.parsed: NDArray[np.float64] | None = None
 
     @classmethod
     def of_text(cls, cells: Sequence[str]) -> "Stretch":
@@ -70,6 +72,16 @@ class LongColumn(Sequence[str]):
         index = bisect.bisect_right(self._starts, row) - 1
         row -= self._starts[index]
         return self._text(self.stretches[index], slice(row, row + 1))[0]
+
+    def as_array(self) -> NDArray[np.str_]:
+        """The cells as an array of text."""
+        parts = [
+            np.array(self._text(x)) if x.is_numeric else x.cells
+            for x in self.stretches
+            if len(x.cells)
+        ]
+        width = max(int(np.strings.str_len(part).max()) for part in parts)
+        return np.concatenate([part.astype(f"U{max(width, 1)}") for part in parts])
 
     def _take(self, rows: NDArray[np.intp]) -> "LongColumn":
         """The cells in some rows, which must rise."""

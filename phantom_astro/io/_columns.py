@@ -96,13 +96,30 @@ class Columns:
         """A column's values, with NaN from the first cell on that is not a number."""
         cells = self.columns[column]
         if isinstance(cells, LongColumn):
-            parts = [x.cells if x.is_numeric else self._parsed(x.text()) for x in cells.stretches]
-            return np.concatenate(parts)
+            for stretch in cells.stretches:
+                if stretch.parsed is None:
+                    stretch.parsed = (
+                        stretch.cells if stretch.is_numeric else self._parsed(stretch.cells)
+                    )
+            return np.concatenate([x.parsed for x in cells.stretches if x.parsed is not None])
         if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "fiu":
             return np.where(getattr(cells, "mask", False), np.nan, np.asarray(cells, dtype=float))
         return self._parsed(self.cells(column))
 
-    def _parsed(self, cells: Sequence[str]) -> FloatArray:
+    def is_numeric(self, column: int) -> bool:
+        """Whether every cell of a column is a finite number."""
+        return bool(np.isfinite(self._floats(column)).all())
+
+    def labels(self, column: int) -> NDArray[Any]:
+        """A column of names, as text; or as integers, if a large file has only those."""
+        if not isinstance(cells := self.cells(column), LongColumn):
+            return np.array(cells, dtype=str)
+        values = self._floats(column)
+        if (np.abs(values) < 2**53).all() and (values == np.rint(values)).all():
+            return values.astype(np.int64)
+        return cells.as_array()
+
+    def _parsed(self, cells: Sequence[str] | NDArray[Any]) -> FloatArray:
         values = np.full(len(cells), np.nan)
         with contextlib.suppress(ValueError):
             for row, cell in enumerate(cells):

@@ -146,7 +146,14 @@ def test_galaxies_in_blocks(read):
 
 
 @pytest.mark.parametrize(
-    "comment", ["# D = 80 kpc", "# Distance: 0,08 Mpc", "# Tarn II, dist = 80 +/- 4 kpc (RR Lyrae)"]
+    "comment",
+    [
+        "# D = 80 kpc",
+        "# Distance: 0,08 Mpc",
+        "# Tarn II, dist = 80 +/- 4 kpc (RR Lyrae)",
+        "# Distance (kpc): 80",
+        "# adopted distance of 80 kpc",
+    ],
 )
 def test_a_stated_distance(read, comment):
     stars = read(comment, HEADER.replace("pc", "arcsec"), *ROWS)
