@@ -69,7 +69,7 @@ def read_density_profile(
         For `ProfileFitter.from_table`: "r", "rho" and whichever of the others the file has;
         "count" only beside edges, and "r" is their geometric mean if the file has none. The rows
         are sorted by radius and keep the file's units, h included. Empty bins are kept. A redshift
-        that the file states is ``meta["z"]``.
+        that the file states as its own is ``meta["z"]``.
 
     Raises
     ------
@@ -97,7 +97,7 @@ def read_density_profile(
     if "r_inner" in found and (count := _counts(selection)) is not None:
         found["count"] = count
     meta = {key.lower(): value for key, value in table.meta.items() if key.lower() in _OF_GRIDS}
-    meta |= {} if (z := stated_redshift(table)) is None else {"z": z}
+    meta |= {} if (z := stated_redshift(table, how="z= to the fit")) is None else {"z": z}
     order = table.sorting(selection.candidates("r_outer" if "r_outer" in found else "r")[0])
     return QTable(found, meta=meta)[order]
 

@@ -15,9 +15,9 @@ from ._files import (
     write_bytes,
 )
 from ._formats import FITS_BLOCK, FITS_SIGNATURE
-from ._headings import Heading, parse_unit, simplified
+from ._headings import Heading, as_unit, parse_unit, simplified
 from ._roles import Role, Selection
-from ._statements import Fact, Statement, settle, statements
+from ._statements import Fact, Statement, redshift_fact, settle, statements
 from ._table import Choice, FileTable, parse_table, read_table
 from ._text import split_lines
 from ._uncertainties import error_names
@@ -36,6 +36,7 @@ __all__ = [
     "Selection",
     "Statement",
     "as_path",
+    "as_unit",
     "check_unit",
     "decode",
     "describe_header",
@@ -46,6 +47,7 @@ __all__ = [
     "printable",
     "read_bytes",
     "read_table",
+    "redshift_fact",
     "refuse_existing",
     "settle",
     "simplified",

@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import astropy.units as u
 from astropy.cosmology.units import littleh
+
+from ..exceptions import UnitError
 
 # A closed vocabulary, because astropy reads "R", "V" and "P" as rayleigh, volt and poise, "h" as
 # the hour and "mpc" as a milliparsec.
@@ -186,3 +189,17 @@ def simplified(name: str) -> str:
     name = name.lower().replace("\u03c1", "rho").replace("\u03c3", "sigma").replace("\u2212", "-")
     name = name.strip().replace("±", "+/-").replace("\u03b4", "delta")
     return re.sub(r"[^\w+/-]|_|(?<=[\w\s])-(?=\w)", "", name)
+
+
+def as_unit(value: Any, name: str) -> u.UnitBase:
+    """A unit from one, from a Quantity, or from text in which h is the Hubble parameter."""
+    unit = parse_unit(value) if isinstance(value, str) else None
+    try:
+        unit = u.Unit(value) if unit is None else unit
+    except (TypeError, ValueError):
+        unit = None
+    if not isinstance(unit, u.UnitBase):
+        raise UnitError(
+            f"{name} = {value!r} is not understood. Write it as in 'km/s', 'kpc/h' or '1e10 Msun'."
+        )
+    return unit

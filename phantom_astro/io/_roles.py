@@ -10,9 +10,9 @@ import numpy as np
 
 from .._boundary import Domain, has_dimension
 from .._registry import choose
-from ..exceptions import InputError, UnitError
+from ..exceptions import InputError
 from ._columns import LN_OF_BASE
-from ._headings import parse_heading, parse_unit, simplified
+from ._headings import as_unit, parse_heading, simplified
 from ._table import FileTable
 from ._uncertainties import ErrorColumns
 from ._unread import check_order, check_unit, describe_header
@@ -46,7 +46,10 @@ class Selection:
     ) -> None:
         self.table = table
         self.roles = {role.key: role for role in roles}
-        self.units = {key: _as_unit(unit, key) for key, unit in self._keyed(units, "units").items()}
+        self.units = {
+            key: as_unit(unit, f"units[{key!r}]")
+            for key, unit in self._keyed(units, "units").items()
+        }
         self.chosen: dict[str, int | None] = {}
         #: For an error that the caller gave as two columns, both.
         self._pairs: dict[str, list[int]] = {}
@@ -148,9 +151,22 @@ class Selection:
         column = self.column(key)
         return None if column is None else self._read(column, key, like)
 
-    def required(self, key: str) -> u.Quantity:
+    def components(self, keys: Sequence[str]) -> dict[str, u.Quantity]:
+        """The parts of a vector. Those without a unit take that of the others, if these agree."""
+        units = {}
+        for key in keys:
+            if (column := self.column(key)) is None:
+                raise self.missing(key)
+            if (unit := self.units.get(key, self.table.unit(column))) is not None:
+                units[key] = unit
+        found = {key: self.required(key) for key in units}
+        first = next(iter(units), None)
+        like = first if first and all(unit == units[first] for unit in units.values()) else None
+        return {key: found[key] if key in found else self.required(key, like) for key in keys}
+
+    def required(self, key: str, like: str | None = None) -> u.Quantity:
         """A role's values."""
-        values = self.optional(key)
+        values = self.optional(key, like)
         if values is None:
             raise self.missing(key)
         return values
@@ -293,16 +309,3 @@ def _follows(column: int, others: set[int], errors: list[int]) -> bool:
 
 def _how(option: str, key: str, value: object) -> str:
     return f"{option}s={{{key!r}: {value}}} (command line: --{option} {key}={value})"
-
-
-def _as_unit(value: Any, key: str) -> u.UnitBase:
-    unit = parse_unit(value) if isinstance(value, str) else None
-    try:
-        unit = u.Unit(value) if unit is None else unit
-    except (TypeError, ValueError):
-        unit = None
-    if not isinstance(unit, u.UnitBase):
-        raise UnitError(
-            f"The unit {value!r}, given for {key}, is not understood. Try 'km/s' or 'kpc'."
-        )
-    return unit

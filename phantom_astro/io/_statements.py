@@ -12,6 +12,7 @@ from astropy.cosmology.units import littleh
 
 from ._cells import to_float
 from ._columns import Columns
+from ._context import heading_after, is_own
 from ._headings import parse_unit
 
 _NUMBER = r"(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:e[+-]?\d+)?"
@@ -39,6 +40,16 @@ class Fact:
     #: Patterns for its names in words, and for its symbols, which count only before "=" or ":".
     words: str
     symbols: str = "(?!)"
+    #: A pattern for what the table holds. With one, only statements about that are understood.
+    subject: str = ""
+    #: What the reader assumes anyway, so that a doubtful statement of it needs no report.
+    default: float | None = None
+
+
+def redshift_fact(subject: str, default: float | None = None) -> Fact:
+    """The redshift of a table that holds `subject`."""
+    words = r"(?:at\s)?redshift(?:\sof\s(?:th(?:e|is)\s)?[a-z]{3,})?(?:[ _]z)?|at\sz"
+    return Fact("z", u.one, words, "z_?out|z_?pk|z", subject, default)
 
 
 class Statement(NamedTuple):
@@ -78,15 +89,17 @@ def statements(table: Columns, fact: Fact) -> Iterator[Statement]:
                 yield Statement(f"{key} = {value}", value)
         elif isinstance(value, str | int | float):
             lines.append(f"{key} = {value}")
+    heading = ""
     for line in [*lines, *table.unread]:
         text = re.sub(r"\\(?:mathrm|rm|[,;])|[${}\\]", "", line[:300].replace("\\pm", "±"))
         for found in name.finditer(text):
-            if statement := _statement(table, fact, line[:120], text, found):
+            if statement := _statement(table, fact, line[:120], text, found, heading):
                 yield statement
+        heading = heading_after(text, heading)
 
 
 def _statement(
-    table: Columns, fact: Fact, line: str, text: str, name: re.Match[str]
+    table: Columns, fact: Fact, line: str, text: str, name: re.Match[str], heading: str
 ) -> Statement | None:
     rest, is_symbol = text[name.end() :], not name["word"]
     found = _VALUE.match(rest)
@@ -113,9 +126,14 @@ def _statement(
         and before
         and not (_HARMLESS.fullmatch(before[1].lower()) or parse_unit(before[1]))
     )
+    around = text[: name.start()], name[0], rest[found.end("value") :], heading
     try:
         if unit is not None and not is_other:
-            return _understood(table, fact, line, found, unit)._replace(is_symbol=is_symbol)
+            statement = _understood(table, fact, line, found, unit)._replace(is_symbol=is_symbol)
+            if not fact.subject or is_own(*around, fact.subject):
+                return statement
+            if fact.default is not None and statement.value == fact.default:
+                return None
     except ValueError:
         pass
     return None if is_symbol and unit is None else Statement(line, is_symbol=is_symbol)

@@ -7,17 +7,12 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from ..io._api import Choice, Fact, FileTable, Statement, statements
+from ..io._api import Choice, Fact, FileTable, Statement, redshift_fact, statements
 
-_REDSHIFT = Fact("z", u.one, r"(?:at\s)?redshift(?:[ _]z)?|at\sz", "z_?out|z_?pk|z")
-_SCALE_FACTOR = Fact("a", u.one, r"scale[ _]factor(?:[ _]a)?", "a_?exp|^a")
+_SPECTRUM = r"spectr\w*|power|p[(_]?k|linear|matter|transfer|functions?|camb|class|cosmology|model"
+_REDSHIFT = redshift_fact(_SPECTRUM, default=0.0)
+_SCALE_FACTOR = Fact("a", u.one, r"scale[ _]factor(?:[ _]a)?", "a_?exp|^a", _SPECTRUM, default=1.0)
 _HUBBLE = Fact("h", u.one, "(?!)", "h")
-# The redshift in such a line is that of something else.
-_ELSEWHERE = re.compile(
-    r"sigma|σ|normali[sz]|start|initial|reion|drag|equality|scaled|evolved", re.I
-)
-_SPECTRUM = re.compile(r"spectr|power|P\(k|Pk|linear|matter|transfer|output|CAMB|CLASS|eval", re.I)
-_ASSIGNMENT = re.compile(r"redshift|scale.factor|[\w^]+\s*[=:]\s*[\d.e+-]+(\s*km/s/Mpc)?", re.I)
 _IN_NAME = re.compile(r"(?<![a-z])z\s*=\s*(\d+\.?\d*)")
 
 
@@ -28,26 +23,13 @@ def _same(one: float, other: float) -> bool:
 def _stated(file: FileTable) -> list[Statement]:
     """The redshifts in the comments and metadata. Those that may not be the table's have none."""
     found = list(statements(file, _REDSHIFT))
-    for one in () if found else statements(file, _SCALE_FACTOR):
-        if one.value is not None and 1e-3 < one.value <= 1:
+    for one in () if _values(found) else statements(file, _SCALE_FACTOR):
+        if one.value is None:
+            found.append(one)
+        elif 1e-3 < one.value <= 1:
             rounding = one.rounding / one.value.value**2
             found.append(one._replace(value=1 / one.value - 1, rounding=rounding))
-    return [
-        Statement(x.line)
-        if x.value is None or x.value < 0 or _is_about_something_else(x.line)
-        else x
-        for x in found
-        if x.value is None or x.value != 0 or not _is_about_something_else(x.line)
-    ]
-
-
-def _is_about_something_else(line: str) -> bool:
-    """Whether a line's redshift comes with words, and these do not make it the spectrum's."""
-    for clause in re.split(r"[;,]\s|\s{2}", line):
-        prose = _ASSIGNMENT.sub("", clause)
-        if re.search(r"\bz\b|redshift|scale", clause, re.I) and re.search(r"[^\W\d]{3}", prose):
-            return bool(_ELSEWHERE.search(prose)) or not _SPECTRUM.search(prose)
-    return False
+    return [Statement(x.line) if x.value is not None and x.value < 0 else x for x in found]
 
 
 def _choose(file: FileTable, redshifts: list[float], z: float | None) -> int:

@@ -241,6 +241,25 @@ def test_tables(table):
     assert pa.Particles.read(columns, mass=2 * u.Msun, **sphere) == found
 
 
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        ("x[pc] y z vx[m/s] vy vz", None),
+        ("x y z[pc] vx vy[m/s] vz[m/s]", None),
+        ("x y z vx vy vz", {"x": "pc", "vx": "m/s"}),
+    ],
+)
+def test_one_unit_serves_a_whole_vector(table, header, units):
+    found = table(f"{header}\n1 2 3 4 5 6", units=units, mass=1 * u.Msun)
+    assert_allclose(found.positions.to_value(u.pc), [[1, 2, 3]])
+    assert_allclose(found.velocities.to_value(u.m / u.s), [[4, 5, 6]])
+
+
+def test_a_given_mass_settles_a_doubtful_comment(table):
+    text = "# gas particle mass = 5 Msun\nx[kpc] y z\n1 2 3"
+    assert table(text, mass=2 * u.Msun).masses.value == [2]
+
+
 def test_what_a_tables_comments_state(table):
     comments = "# snapshot at z = 1\n# box size = 20 kpc/h\n# particle mass: 1e6 Msun/h\n"
     text = comments + "# x [kpc/h] y [kpc/h] z [kpc/h]\n1 2 3\n4 5 6"
@@ -257,6 +276,9 @@ def test_what_a_tables_comments_state(table):
     ("text", "words"),
     [
         ("x y z m\n1 2 3 4", "no unit.*--unit x="),
+        ("x[kpc] y[pc] z m[Msun]\n1 2 3 4", "no unit.*--unit z="),
+        ("x[kpc] y[cells] z m[Msun]\n1 2 3 4", "'cells' is not understood"),
+        ("x[kpc] y z m[Msun] vx vy vz\n1 2 3 4 5 6 7", "no unit.*--unit vx="),
         ("x[kpc] y[kpc] z[kpc]\n1 2 3", "--particle-mass"),
         ("x[kpc] y[kpc] z[kpc] m[Msun]\n1 2 3 4\n1 nan 3 4", "line 3"),
         ("x[kpc] y[kpc] z[kpc] m[Msun]\n1 2 3 4\n1 2 3 -999", "line 3"),

@@ -18,7 +18,6 @@ from ..._boundary import (
 from ..._constants import DENSITY, KM_S
 from ...cosmology._api import Cosmology, as_cosmology
 from ...exceptions import InputError, UnitError
-from ...io._api import parse_unit
 
 _SPELLED = {
     u.kpc: {"pynbody": "kpc", "unyt": "kpc"},
@@ -116,20 +115,6 @@ def shell_edges(edges: Any, h: float | None) -> FloatArray:
             "Sort them, and remove repeats."
         )
     return found
-
-
-def as_unit(value: Any, name: str) -> u.UnitBase:
-    """A unit from one, from a Quantity, or from text in which h is the Hubble parameter."""
-    unit = parse_unit(value) if isinstance(value, str) else None
-    try:
-        unit = u.Unit(value) if unit is None else unit
-    except (TypeError, ValueError):
-        unit = None
-    if not isinstance(unit, u.UnitBase):
-        raise UnitError(
-            f"{name} = {value!r} is not understood. Write it as in 'kpc/h' or '1e10 Msun'."
-        )
-    return unit
 
 
 def epoch(cosmo: Any, z: Any) -> tuple[Cosmology | None, float | None]:

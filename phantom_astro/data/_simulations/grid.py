@@ -12,9 +12,8 @@ from ..._constants import DENSITY
 from ..._frozen import Frozen
 from ...cosmology._api import Cosmology
 from ...exceptions import DataWarning, InputError, UnitError, _warn
-from ...io._api import PathLike
+from ...io._api import PathLike, as_unit
 from .arguments import (
-    as_unit,
     bare_and_scale,
     epoch,
     factor,

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...exceptions import FileFormatError, InputError
-from ...io._api import PathLike, as_path, parse_unit
-from .arguments import as_unit
+from ...io._api import PathLike, as_path, as_unit, parse_unit
 from .cells import Stored
 from .hdf5 import attribute, datasets, is_hdf5, opened
 from .snapshot import first_piece

@@ -53,7 +53,7 @@ def read_particles(path: PathLike, request: Request) -> Contents:
 
 def _from_table(table: FileTable, request: Request) -> Contents:
     request.refuse(f"{table.source} is a table", "types")
-    if (z := stated_redshift(table)) is not None:
+    if (z := stated_redshift(table, request.z)) is not None:
         if request.z is not None:
             refuse_other_redshift(request.z, z, f"{table.source} is")
         request = dataclasses.replace(request, z=z)
@@ -66,8 +66,8 @@ def _from_table(table: FileTable, request: Request) -> Contents:
     h = hubble(request.cosmo)
 
     def vectors(kind: str, unit: u.UnitBase) -> Any:
-        found = [(key, selection.required(key)) for key in _KINDS[kind]]
-        columns = [floats(column, unit, key, h, "finite") for key, column in found]
+        found = selection.components(_KINDS[kind])
+        columns = [floats(column, unit, key, h, "finite") for key, column in found.items()]
         return np.stack(columns, axis=1)
 
     positions = vectors("length", u.kpc) * request.expansion
@@ -98,7 +98,8 @@ def _from_table(table: FileTable, request: Request) -> Contents:
 
 def _one_of(table: FileTable, request: Request, name: str, unit: u.UnitBase) -> Any:
     """The user's value or the one in the table's comments, which must not contradict it."""
-    given, stated = getattr(request, name), stated_quantity(table, name)
+    given = getattr(request, name)
+    stated = stated_quantity(table, name, given is not None)
     if stated is None:
         return given
     if given is not None:

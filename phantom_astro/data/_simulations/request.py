@@ -10,7 +10,8 @@ from ..._boundary import FloatArray
 from ..._registry import choose
 from ...cosmology._api import Cosmology
 from ...exceptions import InputError
-from .arguments import as_unit, hubble, length, point, spelled
+from ...io._api import as_unit
+from .arguments import hubble, length, point, spelled
 from .cloud import Cloud
 from .conventions import UNITS
 
