@@ -1,5 +1,6 @@
 """What the columns and rows of a file of stellar velocities mean."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,6 +57,7 @@ _ROLES = (
 _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
 #: Columns that name galaxies in some files and stars in others.
 _LABELS = ("name", "object", "source", "target", "id")
+_SUMMARY = re.compile(r"(weighted\W?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
 _CHOOSE = "Choose one with galaxy= (command line: --galaxy)."
 #: No star's velocity or error reaches this many km/s, short of a placeholder.
 _FASTEST = 1e4
@@ -258,6 +260,12 @@ class _Reader:
         whole = np.any([values_of(table, i) != 0 for i in used.values()], axis=0)
         for own in cells.values():
             whole &= np.array(own, dtype=bool)
+        if ids is not None and whole.size and whole[-1] and _SUMMARY.fullmatch(str(ids[-1])):
+            raise table.error(
+                f"the last row is labelled {str(ids[-1])!r}, so it is no star. Remove it.",
+                len(ids) - 1,
+                column,
+            )
         lacking = " or ".join(key for key, own in cells.items() if not all(own))
         reason = f"the {lacking} is missing" if lacking else "every value is 0"
         self.table = table.without(~whole, reason)

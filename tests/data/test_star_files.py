@@ -37,6 +37,12 @@ def with_column(name, cells):
     return [f"{name},{HEADER}", *(f"{c},{row}" for c, row in zip(cells, ROWS, strict=True))]
 
 
+@pytest.mark.parametrize("label", ["Total", "mean:", "weighted_mean"])
+def test_a_closing_summary_is_not_a_star(read, label):
+    with pytest.raises(pa.FileFormatError, match="no star"):
+        read(*with_column("id", ["a", "b", label]))
+
+
 def test_plain_files(read):
     check(read(HEADER, *ROWS))
     check(read("Radius (pc);Vlos (km/s);err (km/s)", "120;-41,5;1,5", "35;-52,25;2", "260;-38;3"))

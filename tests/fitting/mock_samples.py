@@ -4,6 +4,8 @@ import warnings
 
 import astropy.units as u
 import numpy as np
+from scipy import special, stats
+from scipy.interpolate import CubicSpline
 
 import phantom_astro as pa
 from tests.fitting.galaxies import COSMO, KM_S
@@ -37,3 +39,21 @@ def fit_mocks(curves, grid, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pa.ConvergenceWarning)
         return pa.fit_population(curves, "soliton_nfw", "m22", grid, **options)
+
+
+def tabulated_velocities(m22):
+    """V(ln r) of the crossing haloes at the midpoints of a lattice over BOX."""
+    steps = (np.arange(70) + 0.5) / 70
+    mass, c = (x.reshape(-1, 1) for x in np.meshgrid(2e10 * 10**steps, 5 * 3**steps))
+    halo = pa.Halo(mass * u.Msun, cosmo=COSMO.clone(m22=m22), concentration=c)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pa.CalibrationWarning)
+        profile, r = halo.profile("soliton_nfw"), np.geomspace(0.55, 12.5, 60)
+    velocity = profile.circular_velocity(r * u.kpc).value[np.ravel(profile._crosses)]
+    return CubicSpline(np.log(r), velocity, axis=1)
+
+
+def summed_evidences(tables, r, velocity, error):
+    """Ln Z for each table, as a plain mean over its haloes."""
+    each = (stats.norm.logpdf(table(np.log(r)), velocity, error).sum(axis=1) for table in tables)
+    return [special.logsumexp(values) - np.log(len(values)) for values in each]

@@ -18,8 +18,13 @@ from phantom_astro.fitting._population.curve import shared_prior
 from phantom_astro.fitting._population.folder import Entry
 from phantom_astro.fitting._priors.marginals import Parameter
 from tests.fitting.galaxies import KM_S, nfw_velocity, sparc
-from tests.fitting.mock_samples import BOX, fit_mocks, mock_sample
-from tests.fitting.population_coverage import ranks
+from tests.fitting.mock_samples import (
+    BOX,
+    fit_mocks,
+    mock_sample,
+    summed_evidences,
+    tabulated_velocities,
+)
 from tests.fitting.test_catalogue import python
 from tests.fitting.test_evidence import FUZZY, MASSES
 from tests.support import data_path, oracle
@@ -329,11 +334,29 @@ def test_a_killed_command_resumes(tmp_path):
 
 @pytest.mark.slow
 def test_the_posterior_covers_the_truth_in_samples_of_30():
-    below, agree, widths = ranks(8)
-    print(below.round(3), widths.round(3))
-    # As Gaussian scores, their squares sum to a chi-square; this is its central 99%.
-    assert 0.005 < stats.chi2(8).cdf(np.sum(stats.norm.ppf(below) ** 2)) < 0.995
-    assert agree.all()
+    """First the evidences are shown to equal plain sums, which are quick enough for 200 samples."""
+    rng, truth, grid = np.random.default_rng(4), 0.48, np.geomspace(0.22, 1.05, 10)
+    *tables, true = map(tabulated_velocities, [*grid, truth])
+    curves = mock_sample(rng, 30, "soliton_nfw", truth, 10.0)
+    summed = [summed_evidences(tables, c.radius.value, c.velocity.value, 10) for c in curves]
+    miss = fit_mocks(curves, grid).log_evidence - summed
+    # Each evidence aims for 0.03, and the lattice resolves the edge of the crossing to 0.02.
+    assert miss.std() < 0.05
+    assert abs(miss.mean()) < 0.015
+
+    def galaxy():
+        r = np.linspace(0.1, 1, 10) * rng.uniform(6, 12)
+        return summed_evidences(tables, r, rng.normal(rng.choice(true(np.log(r))), 10), 10)
+
+    samples = [made_up([galaxy() for _ in range(30)], grid=grid) for _ in range(200)]
+    for level in (0.68, 0.95):
+        hits = sum(low < truth < high for low, high in (s.interval(level) for s in samples))
+        print(f"{level:.0%} intervals cover {hits} of 200")
+        assert stats.binomtest(int(hits), 200, level).pvalue > 0.01
+    agree = sum(sample.agreement["agree"] for sample in samples)
+    print(f"{agree} agree; the evidences miss by {miss.mean():.3f} +/- {miss.std():.3f}")
+    # A Bayes factor is below e^-5 in at most 0.7% of the cases in which it should not be.
+    assert stats.binomtest(200 - agree, 200, 0.008, "greater").pvalue > 0.01
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ def test_a_joint_fit_with_a_component():
         np.testing.assert_array_equal(np.asarray(fit.samples[column]), samples[column])
     assert (fit.log_evidence, fit.chi2) == (record["log_evidence"], record["chi2"])
     assert fit.profile.r_s.value == fits.getdata(path, "BEST")["r_s"][0]
-    np.testing.assert_array_equal(fit.profiles.r_s.value, samples["r_s"])
+    np.testing.assert_array_equal(fit.profiles.r_s.value[:, 0], samples["r_s"])
     assert list(fit.components) == ["nucleus"]
     assert "evidence" in str(fit)
     fit.plot()

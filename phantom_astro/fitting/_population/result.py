@@ -191,14 +191,15 @@ class PopulationResult(Frozen):
         "log_bayes_factor" compares one shared value with a value for each galaxy. A wide prior
         favours the first, so "p_value" gives the chance of such scatter by the suspiciousness
         (Handley & Lemos 2019, Phys. Rev. D 100, 043504), which does not depend on the prior's
-        width. "agree" is false if the first is below -3 or the second below 0.001.
+        width. "agree" is false if the first is below -5 or the second below 0.001, which happens
+        to under 1% of the samples that do share a value drawn from the prior.
         """
         joint, own = self._curve, self._own_curves
         factor = joint.log_marginal - sum(curve.log_marginal for curve in own)
         suspiciousness, freedom = np.array(joint.moments) - np.sum([c.moments for c in own], axis=0)
         freedom = max(-freedom, 1.0)
         chance = float(chdtrc(freedom, max(freedom - 2 * suspiciousness, 0.0)))
-        agree = bool(factor > -3 and chance > 1e-3)
+        agree = bool(factor > -summary.STRONG and chance > 1e-3)
         return {"log_bayes_factor": factor, "p_value": chance, "agree": agree}
 
     @cached_property

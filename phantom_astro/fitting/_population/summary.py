@@ -12,7 +12,7 @@ from ...io._api import printable
 from .._priors.marginals import FAR_PULL
 
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
-_STRONG = 5.0
+STRONG = 5.0
 #: What each shared parameter would be a measurement of.
 _MEANINGS = {"m22": "a boson mass", "cross_section": "self-interactions"}
 
@@ -66,8 +66,8 @@ def _verdict(result: Any) -> str:
     cusp, cored = result._record["compared"]
     meaning = _MEANINGS.get(name, f"one {name}")
     faults = []
-    if factors[cored] < _STRONG:
-        better = "better" if factors[cored] < -_STRONG else "about as well"
+    if factors[cored] < STRONG:
+        better = "better" if factors[cored] < -STRONG else "about as well"
         faults.append(f"the cored halo {cored} does {better}")
     if not result.agreement["agree"]:
         faults.append(f"the galaxies want different values of {name}")
@@ -75,7 +75,7 @@ def _verdict(result: Any) -> str:
         faults.append(f"{name} is not bounded on both sides")
     if _stand_ins(result)[:, result._curve.peak].any():
         faults.append("the highest evidence is partly that of another model")
-    if factors[cusp] < _STRONG:
+    if factors[cusp] < STRONG:
         caveat = (
             "" if result.agreement["agree"] else " As the galaxies disagree, distrust any limit."
         )
