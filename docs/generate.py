@@ -2,20 +2,27 @@
 
 python docs/generate.py models        the model tables, from the registries
 python docs/generate.py validation    the table of differences, from a run of all the tests
+python docs/generate.py tutorials     the tutorials' outputs and figures; add names to run only some
 """
 
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
 from operator import attrgetter
 from pathlib import Path
 
+from PIL import Image
+
 import phantom_astro
 
 DOCS = Path(__file__).resolve().parent
+TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
+# A block of code, and the block of text right after it that shows what it prints.
+CELL = re.compile(r"^(```python\n(.*?)^```\n)(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 
 
 def table(header, rows):
@@ -91,8 +98,49 @@ def write_differences(log):
         sys.exit(f"validation.md needs a block for each of: {', '.join(worst)}")
 
 
+def run_tutorial(page, folder, sparc):
+    """Run a page in `folder`. Return what each block prints, and a small copy of its figure."""
+    blocks = [code for _, code, _ in CELL.findall(page.read_text("utf-8"))]
+    script = 'print(end="\\f")\n'.join(blocks)
+    # Our copy of SPARC stands in for the download.
+    script = script.replace("SPARC.download()", f"SPARC({str(sparc)!r})")
+    Path(folder, "page.py").write_text(script, "utf-8")
+    done = subprocess.run(
+        [sys.executable, "-W", "error::UserWarning", "-W", "error::RuntimeWarning", "page.py"],
+        cwd=folder,
+        env=os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1", "COLUMNS": "80", "LINES": "50"},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    if done.returncode:
+        raise RuntimeError(f"{page.name} failed:\n{done.stderr[-4000:]}")
+    outputs = [re.sub(r" +$", "", text, flags=re.M) for text in done.stdout.split("\f")]
+    with Image.open(Path(folder, f"{page.stem}.png")) as figure:
+        return outputs, figure.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+
+
+def with_outputs(text, outputs):
+    """`text` with these outputs after its blocks of code."""
+    shown = (f"\n```text\n{output}```\n" if output else "" for output in outputs)
+    return CELL.sub(lambda cell: cell[1] + next(shown), text)
+
+
+def write_tutorials(*names):
+    sparc = runpy.run_path(str(DOCS.parent / "tests" / "support.py"))["DATA"].resolve() / "sparc"
+    for page in [DOCS / "tutorials" / f"{name}.md" for name in names] or TUTORIALS:
+        with tempfile.TemporaryDirectory() as folder:
+            outputs, figure = run_tutorial(page, folder, sparc)
+        page.write_text(with_outputs(page.read_text("utf-8"), outputs), "utf-8")
+        figure.save(page.with_suffix(".png"), optimize=True)
+
+
 if __name__ == "__main__":
-    commands = {"models": write_models, "validation": write_validation}
-    if len(sys.argv) != 2 or sys.argv[1] not in commands:
-        sys.exit(__doc__)
-    commands[sys.argv[1]]()
+    match sys.argv[1:]:
+        case ["models"]:
+            write_models()
+        case ["validation"]:
+            write_validation()
+        case ["tutorials", *names]:
+            write_tutorials(*names)
+        case _:
+            sys.exit(__doc__)
