@@ -2,6 +2,7 @@
 
 import warnings
 
+import astropy.cosmology.units as cu
 import astropy.units as u
 import numpy as np
 from common import ratio_figure, save, use_colossus
@@ -42,7 +43,7 @@ for universe, model, label, style in [
     main[1].loglog(mass, c, style, label=f"{model}, {label}")
     ratio[1].semilogx(mass, c / cold, style)
 for universe, colour, label in [(warm, "C0", "half-mode masses"), (fuzzy, "C1", None)]:
-    half_mode = pa.PowerSpectrum(universe).half_mode_mass.to_value(u.Msun) * cosmo.h
+    half_mode = pa.PowerSpectrum(universe).half_mode_mass.to_value(Msun_h, cu.with_H0(cosmo.H0))
     main[1].axvline(half_mode, color=colour, linestyle=":", linewidth=1, label=label)
 
 for axes, lower, name in zip(main, ratio, ["colossus", "CDM"], strict=True):

@@ -3,30 +3,32 @@
 import sys
 import warnings
 
+import astropy.cosmology.units as cu
 import astropy.units as u
 import numpy as np
 from common import ratio_figure, save, use_colossus
 
 import phantom_astro as pa
-from phantom_astro.units import Msun_h
+from phantom_astro.units import Mpc_h, Msun_h
 
 # The curves run beyond the masses that some of the fits were calibrated for.
 warnings.simplefilter("ignore", pa.CalibrationWarning)
 
 cosmo = pa.Cosmology.from_name("Planck18")
 use_colossus(cosmo)
+with_h = cu.with_H0(cosmo.H0)
 figure, main, ratio = ratio_figure(3)
 mass = np.logspace(8, 15.5, 151)
 
 
 def abundance(cosmo, model, **options):
     dndlnm = pa.MassFunction(cosmo, model, **options).dndlnm(mass * Msun_h)
-    return dndlnm.to_value(u.Mpc**-3) / cosmo.h**3
+    return dndlnm.to_value(Mpc_h**-3, with_h)
 
 
 def draw(column, label, values, reference, style):
     # M dn/dlnM over the mean density takes out the steep trend that hides the differences.
-    density = (cosmo.Om0 * cosmo.critical_density0).to_value(u.Msun / u.Mpc**3) / cosmo.h**2
+    density = (cosmo.Om0 * cosmo.critical_density0).to_value(Msun_h / Mpc_h**3, with_h)
     main[column].loglog(mass, mass * values / density, style, label=label)
     ratio[column].semilogx(mass, values / reference, style)
 

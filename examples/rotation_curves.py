@@ -1,6 +1,6 @@
 """Haloes of chosen mass beside the rotation curves of NGC 2403 and UGCA 442, as in the paper.
 
-These are not fits, and leave out the baryons: see fit_sparc_galaxy.py for a measurement.
+These are not fits, and leave out the baryons: see the galaxy tutorial for a measurement.
 """
 
 import astropy.units as u
