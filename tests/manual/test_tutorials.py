@@ -1,5 +1,6 @@
 """The tutorials are short, run, and show what they print."""
 
+import math
 import re
 import runpy
 from decimal import Decimal
@@ -15,8 +16,8 @@ each_tutorial = pytest.mark.parametrize("page", TOOLS["TUTORIALS"], ids=lambda p
 NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
-def noise(line):
-    """How far another chain may move the numbers in a line of a fit's output.
+def noise(line, value):
+    """How far another chain may move a value in a line of a fit's output.
 
     10,000 effective samples give a quantile to 0.015 sigma, and ln Z to 0.02. The limits leave room
     for skewed posteriors, and for sums over a few galaxies.
@@ -24,7 +25,9 @@ def noise(line):
     if line.startswith("Converged"):
         return float("inf")  # the chain's own length
     if interval := re.search(rf"({NUMBER}) to ({NUMBER})", line):
-        return 0.1 * (float(interval[2]) - float(interval[1]))
+        low, high = map(float, interval.groups())
+        # A posterior that spans decades is noisy in proportion to the value.
+        return 0.1 * max(high - low, abs(value) * math.log(high / low) if low > 0 else 0)
     if error := re.search(rf"± ({NUMBER})", line):
         return 0.2 * float(error[1])
     return 0.15
@@ -36,14 +39,14 @@ def drift(shown, printed, sampled):
     def words(line):
         return re.sub(r"-{2,}", "--", re.sub(NUMBER, "#", line)).split()
 
-    def agree(old, new, allowed):
+    def agree(old, new, line):
         digit = max(10.0 ** Decimal(number).as_tuple().exponent for number in (old, new))
+        allowed = noise(line, float(old)) if sampled else 0
         return abs(float(old) - float(new)) <= 1.001 * digit + allowed
 
     for old, new in zip([*shown.splitlines(), ""], [*printed.splitlines(), ""], strict=False):
-        allowed = noise(old) if sampled else 0
         pairs = zip(re.findall(NUMBER, old), re.findall(NUMBER, new), strict=True)
-        if words(old) != words(new) or not all(agree(*pair, allowed) for pair in pairs):
+        if words(old) != words(new) or not all(agree(*pair, old) for pair in pairs):
             return old, new
     return None if shown.count("\n") == printed.count("\n") else (shown, printed)
 
@@ -81,6 +84,7 @@ def test_page_is_short_and_complete(page):
     [
         ("M200  2.00e+10  1.50e+10 to 2.50e+10", "M200 2.05e+10 1.47e+10 to 2.55e+10", True, False),
         ("M200  2.00e+10  1.50e+10 to 2.50e+10", "M200 2.20e+10 1.50e+10 to 2.50e+10", True, True),
+        ("M200  5.30e+08 to 8.94e+09", "M200  5.36e+08 to 9.80e+09", True, False),
         ("log10 J = 18.33 ± 0.09", "log10 J = 18.34 ± 0.10", True, False),
         ("log10 J = 18.33 ± 0.09", "log10 J = 18.38 ± 0.09", True, True),
         ("nfw  -5.63", "nfw  -5.68", True, False),
