@@ -27,19 +27,55 @@ _PACKAGE_FOLDER = __file__.removesuffix("exceptions.py")
 
 
 class PhantomError(Exception):
-    """Base of every error that the package raises on purpose."""
+    """Base of every error that the package raises on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     Cosmology(H0=70, Om0=-0.3)
+    ... except PhantomError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(PhantomError, ValueError):
-    """An argument has an impossible value."""
+    """An argument has an impossible value.
+
+    Examples
+    --------
+    >>> try:
+    ...     PointMass(-1 * u.Msun)
+    ... except InputError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class UnitError(InputError, UnitConversionError):
-    """An argument has no unit where one is needed, or the wrong one."""
+    """An argument has no unit where one is needed, or the wrong one.
+
+    Examples
+    --------
+    >>> try:
+    ...     PointMass(1e6)
+    ... except UnitError as error:
+    ...     print(type(error).__name__)
+    UnitError
+    """
 
 
 class UnknownNameError(InputError, KeyError):
-    """No model, preset or galaxy has this name."""
+    """No model, preset or galaxy has this name.
+
+    Examples
+    --------
+    >>> try:
+    ...     Cosmology.from_name("Planck99")
+    ... except UnknownNameError as error:
+    ...     print(type(error).__name__)
+    UnknownNameError
+    """
 
     def __str__(self) -> str:
         # KeyError would wrap the message in quotes.
@@ -47,35 +83,98 @@ class UnknownNameError(InputError, KeyError):
 
 
 class MassDefinitionError(InputError):
-    """A mass definition is malformed, or the model cannot be used with it."""
+    """A mass definition is malformed, or the model cannot be used with it.
+
+    Examples
+    --------
+    >>> try:
+    ...     MassFunction(Cosmology.from_name("Planck18"), mdef="200x")
+    ... except MassDefinitionError as error:
+    ...     print(type(error).__name__)
+    MassDefinitionError
+    """
 
 
 class DivergenceError(InputError):
-    """The requested quantity is infinite for this profile."""
+    """The requested quantity is infinite for this profile.
+
+    Examples
+    --------
+    >>> try:
+    ...     NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc).total_mass
+    ... except DivergenceError as error:
+    ...     print(type(error).__name__)
+    DivergenceError
+    """
 
 
 class FileFormatError(InputError):
-    """A file cannot be read without guessing."""
+    """A file cannot be read without guessing.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("empty.csv").write_text("")
+    >>> try:
+    ...     RotationCurve.read("empty.csv")
+    ... except FileFormatError as error:
+    ...     print(type(error).__name__)
+    FileFormatError
+    """
 
 
 class MissingDependencyError(PhantomError, ImportError):
-    """A feature needs an optional package that is not installed."""
+    """A feature needs an optional package that is not installed.
+
+    Examples
+    --------
+    >>> try:
+    ...     spectrum = PowerSpectrum(Cosmology.from_name("Planck18"), "camb")
+    ... except MissingDependencyError:
+    ...     spectrum = PowerSpectrum(Cosmology.from_name("Planck18"))
+    """
 
 
 class PhantomWarning(UserWarning):
-    """Base of every warning that the package issues."""
+    """Base of every warning that the package issues.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", PhantomWarning)  # stop at any of our warnings
+    """
 
 
 class CalibrationWarning(PhantomWarning):
-    """A model was used outside the range or scenario that it was calibrated for."""
+    """A model was used outside the range or scenario that it was calibrated for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> hmf = MassFunction(Cosmology.from_name("Planck18"), "tinker08", mdef="200m")
+    >>> with warnings.catch_warnings(action="ignore", category=CalibrationWarning):
+    ...     extrapolated = hmf.dndlnm(1e6 * u.Msun)
+    """
 
 
 class ConvergenceWarning(PhantomWarning):
-    """A fit stopped short of convergence, or a parameter sits against a bound."""
+    """A fit stopped short of convergence, or a parameter sits against a bound.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", ConvergenceWarning)  # stop at a doubtful fit
+    """
 
 
 class DataWarning(PhantomWarning):
-    """Input data look suspect, or part of them was left out."""
+    """Input data look suspect, or part of them was left out.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", DataWarning)  # stop at suspect data
+    """
 
 
 def _warn(message: str, category: type[Warning] = CalibrationWarning) -> None:

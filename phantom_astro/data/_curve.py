@@ -51,6 +51,13 @@ class RotationCurve(Frozen):
         scaled to the stars' mass.
     references : list of str
         What to cite for the data.
+
+    Examples
+    --------
+    >>> kms = u.km / u.s
+    >>> curve = RotationCurve([1, 2, 4, 8] * u.kpc, [52, 68, 86, 99] * kms, [2] * 4 * kms)
+    >>> print(curve.clone(distance=10 * u.Mpc).distance)
+    10.0 Mpc
     """
 
     radius: u.Quantity

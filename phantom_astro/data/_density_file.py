@@ -75,6 +75,14 @@ def read_density_profile(
     ------
     FileFormatError
         If the file cannot be read without guessing. The message names the row and column.
+
+    Examples
+    --------
+    >>> from astropy.table import QTable
+    >>> rho = [8e7, 3e7, 1e7] * u.Msun / u.kpc**3
+    >>> QTable({"r": [1, 2, 4] * u.kpc, "rho": rho}).write("halo.ecsv")
+    >>> print(read_density_profile("halo.ecsv")["r"])
+    [1. 2. 4.] kpc
     """
     from astropy.table import QTable
 

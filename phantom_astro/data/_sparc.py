@@ -43,6 +43,12 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
     path : pathlib.Path
     references : tuple of str
         What SPARC's users must cite.
+
+    Examples
+    --------
+    >>> sparc = SPARC.download()
+    >>> print(len(sparc), sparc["ngc 2403"].distance)
+    175 3.16 Mpc
     """
 
     references = ("Lelli, McGaugh & Schombert 2016, AJ 152, 157",)

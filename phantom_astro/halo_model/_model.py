@@ -77,6 +77,12 @@ class HaloModel(Frozen):
     lightest; otherwise it stands for matter in no halo, and u_0 = 1.
 
     The result typically lies 20 to 30% below simulations near k = 1 h/Mpc.
+
+    Examples
+    --------
+    >>> model = HaloModel(Cosmology.from_name("Planck18"))
+    >>> print(f"{model(1 / u.Mpc, z=0):.1e}")
+    7.7e+02 Mpc3
     """
 
     cosmo: Cosmology

@@ -78,6 +78,14 @@ class Lens(LensPlane):
         It is the position angle east of north plus 90 degrees.
     position : (Quantity, Quantity), optional
         The lens's x and y in maps, as lengths or angles. `R` counts from there.
+
+    Examples
+    --------
+    >>> cosmo = Cosmology.from_name("Planck18")
+    >>> halo = Halo(1e15 * u.Msun, z=0.3, cosmo=cosmo, concentration=4)
+    >>> lens = Lens(halo.profile("nfw"), z_lens=0.3, z_source=1, cosmo=cosmo)
+    >>> print(f"{lens.reduced_shear(5 * u.arcmin):.3f}")
+    0.039
     """
 
     profile: Profile | TriaxialHalo

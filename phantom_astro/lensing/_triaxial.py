@@ -34,6 +34,13 @@ class TriaxialHalo(Frozen):
     conserve_mass : bool, optional
         Squeezing lowers the mass by the factor ``minor * intermediate``. If true, enlarge the
         halo so that each ellipsoid has the volume and mass of the sphere that it replaces.
+
+    Examples
+    --------
+    >>> nfw = NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> halo = TriaxialHalo(nfw, minor=0.6, intermediate=0.8)  # seen along its major axis
+    >>> print(f"{halo.axis_ratio:.2f}")
+    0.75
     """
 
     profile: Profile

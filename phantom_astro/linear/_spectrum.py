@@ -54,6 +54,7 @@ class PowerSpectrum(SpectrumStatistics):
 
     Examples
     --------
+    >>> from phantom_astro.units import Mpc_h
     >>> ps = PowerSpectrum(Cosmology.from_name("Planck18"))
     >>> round(ps.sigma(8 * Mpc_h), 4)
     0.8102

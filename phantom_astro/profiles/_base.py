@@ -41,6 +41,14 @@ class Profile(Kernels):
         It allows input in units with h, and gives overdensity masses.
     z : float or array, optional
         The redshift that goes with `cosmo`; 0 by default.
+
+    Examples
+    --------
+    >>> class Cloud(Profile):
+    ...     def density(self, r):
+    ...         return np.exp(-r / u.kpc) * u.Msun / u.kpc**3
+    >>> print(f"{Cloud().total_mass:.2f}")  # 8 pi
+    25.13 solMass
     """
 
     #: The registered profiles; each model's ``formula`` is its class.

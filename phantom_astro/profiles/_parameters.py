@@ -48,6 +48,17 @@ class ProfileParameter:
         them. Without limits a parameter must be positive, or non-negative if its default is 0.
     held : bool
         Whether fitters keep it at its default unless told otherwise.
+
+    Examples
+    --------
+    >>> class Cloud(Profile):
+    ...     rho_0 = ProfileParameter(u.Msun / u.kpc**3)
+    ...     a = ProfileParameter(u.kpc)
+    ...
+    ...     def density(self, r):
+    ...         return self.rho_0 * np.exp(-r / self.a)
+    >>> print(Cloud(1 * u.Msun / u.pc**3, 500 * u.pc).a)
+    0.5 kpc
     """
 
     def __init__(

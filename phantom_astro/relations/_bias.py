@@ -43,6 +43,12 @@ class HaloBias(Relation):
     mdef : str
     models : Registry
         Every bias model, by key.
+
+    Examples
+    --------
+    >>> bias = HaloBias(Cosmology.from_name("Planck18"), "tinker10", mdef="200m")
+    >>> print(f"{bias(1e14 * u.Msun, z=0):.2f}")
+    1.81
     """
 
     __module__ = "phantom_astro.relations"

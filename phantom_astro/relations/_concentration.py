@@ -48,6 +48,12 @@ class Concentration(Relation):
     mdef : str
     models : Registry
         Every concentration model, by key.
+
+    Examples
+    --------
+    >>> cosmo = Cosmology.from_name("Planck18")
+    >>> print(f"{Concentration(cosmo, 'diemer19', mdef='200c')(1e12 * u.Msun, z=0):.1f}")
+    8.4
     """
 
     __module__ = "phantom_astro.relations"

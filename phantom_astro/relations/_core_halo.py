@@ -84,6 +84,12 @@ class CoreHaloRelation(Frozen):
 
     "liao25" also depends on the virial `concentration`, which the methods take as a number or an
     array. By default it comes from the cosmology's default `Concentration`; a `Halo` uses its own.
+
+    Examples
+    --------
+    >>> fuzzy = Cosmology.from_name("Planck18").clone(m22=1)
+    >>> print(f"{CoreHaloRelation(fuzzy).core_radius(1e10 * u.Msun):.2f}")
+    0.74 kpc
     """
 
     __module__ = "phantom_astro.relations"

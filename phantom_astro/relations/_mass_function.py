@@ -63,6 +63,12 @@ class MassFunction(Relation):
     mdef : str
     models : Registry
         Every mass function, by key.
+
+    Examples
+    --------
+    >>> hmf = MassFunction(Cosmology.from_name("Planck18"), "tinker08", mdef="200m")
+    >>> print(f"{hmf.n_above(1e14 * u.Msun, z=0):.2e}")
+    1.73e-05 1 / Mpc3
     """
 
     __module__ = "phantom_astro.relations"

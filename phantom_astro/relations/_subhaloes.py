@@ -87,6 +87,12 @@ class SubhaloMassFunction(Frozen):
         (masses at infall).
     **options
         The model's options.
+
+    Examples
+    --------
+    >>> subhaloes = SubhaloMassFunction(Cosmology.from_name("Planck18"))
+    >>> print(f"{subhaloes.n_above(1e9 * u.Msun, 1e12 * u.Msun):.0f}")
+    8
     """
 
     __module__ = "phantom_astro.relations"

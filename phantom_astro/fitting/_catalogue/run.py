@@ -74,6 +74,13 @@ def fit_catalogue(
     -----
     ConvergenceWarning, DataWarning
         Once, if any fit did not converge, or failed.
+
+    Examples
+    --------
+    >>> sparc = SPARC.download()
+    >>> table = fit_catalogue([sparc["UGCA442"], sparc["DDO154"]], "burkert", jobs=1)
+    >>> table["name"].tolist()
+    ['UGCA442', 'DDO154']
     """
     running = runner(jobs, executor)
     seed, run = to_count(seed, "seed", 0), _take_run_options(options)

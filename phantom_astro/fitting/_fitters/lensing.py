@@ -75,6 +75,14 @@ class LensingFitter(Fitter):
     **options
         The profile's options, as in `Posterior`. Those that you neither give nor name in
         `parameters` follow from the halo, as in `Halo.profile`.
+
+    Examples
+    --------
+    >>> cosmo = Cosmology.from_name("Planck18")
+    >>> R, signal = [0.3, 1, 3] * u.Mpc, [150, 60, 15] * u.Msun / u.pc**2
+    >>> fitter = LensingFitter(R, signal, "nfw", error=0.1 * signal, z=0.3, cosmo=cosmo)
+    >>> fitter.posterior.names  # what fitter.run() samples
+    ('M', 'concentration')
     """
 
     def __init__(

@@ -46,6 +46,12 @@ class M22Scan(Frozen):
         both with their priors' penalties. Positive values count against that mass.
     references : tuple of str
         The works to cite.
+
+    Examples
+    --------
+    >>> scan = scan_m22(SPARC.download()["UGCA442"], [0.2, 2])
+    >>> scan.to_table().colnames
+    ['m22', 'combined', 'UGCA442']
     """
 
     m22: FloatArray
@@ -106,6 +112,12 @@ def scan_m22(
     Returns
     -------
     M22Scan
+
+    Examples
+    --------
+    >>> scan = scan_m22(SPARC.download()["UGCA442"], [0.2, 2])
+    >>> print(scan.delta_chi2 > 0)  # whether the curve disfavours each mass
+    [[False  True]]
     """
     named = _named(curves)
     masses = np.geomspace(0.01, 100, 33) if m22 is None else np.unique(to_m22(m22))

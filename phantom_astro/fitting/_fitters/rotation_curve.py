@@ -89,6 +89,14 @@ class RotationCurveFitter(Fitter):
     **options
         The profile's options, as in `Posterior`. For "dc14", ``variant="li20"`` gives the recipe
         of the published catalogue in place of that of Di Cintio et al. 2014.
+
+    Examples
+    --------
+    >>> kms = u.km / u.s
+    >>> curve = RotationCurve([1, 2, 4, 8] * u.kpc, [52, 68, 86, 99] * kms, [2] * 4 * kms)
+    >>> fitter = RotationCurveFitter(curve, "nfw", priors="flat")
+    >>> fitter.posterior.names  # what fitter.run() samples
+    ('M200', 'concentration')
     """
 
     _data_class = RotationCurve

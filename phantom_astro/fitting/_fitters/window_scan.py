@@ -45,6 +45,15 @@ class WindowScan(Frozen):
         How often a scan bound was raised to make the two cross.
     notes : tuple of str
         Every warning of the scan.
+
+    Examples
+    --------
+    >>> nfw = NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> halo = SolitonNFWComposite(SolitonProfile(r_c=0.2 * u.kpc, m22=1), nfw)
+    >>> r = np.geomspace(0.02, 50, 80) * u.kpc
+    >>> scan = ProfileFitter(r, halo.density(r), "soliton_nfw").scan()
+    >>> print(f"{scan.best['m22']:.2f}")
+    1.00
     """
 
     profile: SolitonNFWComposite

@@ -43,6 +43,7 @@ class Likelihood:
 
     Examples
     --------
+    >>> from astropy.table import QTable
     >>> class Masses(Likelihood):
     ...     data = QTable({"r": [50] * u.kpc, "M": [4e11] * u.Msun, "error": [5e10] * u.Msun})
     ...

@@ -38,6 +38,13 @@ class PopulationResult(Frozen):
     log_evidence, log_evidence_error : ndarray
         Shape (galaxies, grid). They are NaN where a fit failed. The evidence is -inf where the
         model has no halo at all.
+
+    Examples
+    --------
+    >>> curves, grid = [SPARC.download()["UGCA442"]], np.geomspace(0.05, 0.8, 9)
+    >>> sample = fit_population(curves, "soliton_nfw", "m22", grid, noise="correlated", jobs=1)
+    >>> print(f"{sample.best:.1f}")
+    0.2
     """
 
     names: tuple[str, ...]

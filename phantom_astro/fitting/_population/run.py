@@ -85,6 +85,13 @@ def fit_population(
     ConvergenceWarning
         If an evidence cannot be trusted or is that of a stand-in model, or if the grid is too short
         or too coarse for the peak.
+
+    Examples
+    --------
+    >>> curves, grid = [SPARC.download()["UGCA442"]], np.geomspace(0.05, 0.8, 9)
+    >>> sample = fit_population(curves, "soliton_nfw", "m22", grid, noise="correlated", jobs=1)
+    >>> sample.log_evidence.shape
+    (1, 9)
     """
     running, seed = runner(jobs, executor), to_count(seed, "seed", 0)
     check_option_names(options, "fit_population")

@@ -63,6 +63,11 @@ class Uniform(Distribution):
     ----------
     low, high : Quantity or float
         Its bounds, with a unit if the parameter has one.
+
+    Examples
+    --------
+    >>> {"inclination": Uniform(30 * u.deg, 80 * u.deg)}  # a fitter's parameters=
+    {'inclination': Uniform(30 deg, 80 deg)}
     """
 
     def __init__(self, low: Any, high: Any) -> None:
@@ -76,6 +81,11 @@ class LogUniform(Distribution):
     ----------
     low, high : Quantity or float
         Bounds on the parameter itself, not on its logarithm.
+
+    Examples
+    --------
+    >>> {"M200": LogUniform(1e9 * u.Msun, 1e13 * u.Msun)}  # a fitter's parameters=
+    {'M200': LogUniform(1e+09 solMass, 1e+13 solMass)}
     """
 
     _log = True
@@ -93,6 +103,11 @@ class Normal(Distribution):
         Centre and standard deviation, with a unit if the parameter has one.
     low, high : Quantity or float, optional
         Where to cut it off. It is always cut at the parameter's physical limits.
+
+    Examples
+    --------
+    >>> {"distance": Normal(4 * u.Mpc, 0.2 * u.Mpc)}  # a fitter's parameters=
+    {'distance': Normal(4 Mpc, 0.2 Mpc)}
     """
 
     def __init__(self, mean: Any, sigma: Any, *, low: Any = None, high: Any = None) -> None:
@@ -112,6 +127,11 @@ class LogNormal(Distribution):
         Standard deviation of the base-10 logarithm.
     low, high : Quantity or float, optional
         Where to cut it off.
+
+    Examples
+    --------
+    >>> {"ml_disk": LogNormal(0.5, dex=0.1)}  # a fitter's parameters=
+    {'ml_disk': LogNormal(0.5, 0.1)}
     """
 
     _log = True

@@ -38,6 +38,13 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
 
     Fits to different data are refused. A likelihood that is a plain function has no data to check,
     so there only the names are compared.
+
+    Examples
+    --------
+    >>> curve = SPARC.download()["UGCA442"]
+    >>> fits = [RotationCurveFitter(curve, halo).run(seed=1) for halo in ("nfw", "burkert")]
+    >>> compare_fits(fits)["model"].tolist()
+    ['burkert', 'nfw']
     """
     listed = fits.values() if isinstance(fits, Mapping) else fits
     given = list(listed) if isinstance(listed, Iterable) else [listed]

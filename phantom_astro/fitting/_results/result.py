@@ -35,6 +35,12 @@ class FitResult(Frozen):
     """Posterior samples, their maximum and their diagnostics; any fitter's `run` returns one.
 
     It is plain data, and holds no reference to the fitter. ``print(fit)`` gives a report.
+
+    Examples
+    --------
+    >>> fit = RotationCurveFitter(SPARC.download()["UGCA442"], "burkert").run(seed=1)
+    >>> print(fit.converged, f"{fit.best['V200']:.0f}")
+    True 43 km / s
     """
 
     _tables: dict[str, QTable]

@@ -25,6 +25,12 @@ class BurkertProfile(ProjectedCore):
         The core radius.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = BurkertProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> print(f"{halo.density(10 * u.kpc) / halo.rho_s:.2f}")
+    0.25
     """
 
     _series = (

@@ -81,6 +81,13 @@ class SolitonNFWComposite(Profile):
         The envelope.
     cosmo, z : optional
         See `Profile`. By default, those of the parts.
+
+    Examples
+    --------
+    >>> nfw = NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> halo = SolitonNFWComposite(SolitonProfile(r_c=0.2 * u.kpc, m22=1), nfw)
+    >>> print(f"{halo.r_junction:.2f}")
+    0.56 kpc
     """
 
     rho_c = ProfileParameter(DENSITY)

@@ -41,6 +41,12 @@ class CoreNFWProfile(ScaledProfile):
         The core's strength, from 0 (NFW) to 1 (flat).
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = CoreNFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, r_c=2 * u.kpc)
+    >>> print(halo.density_slope([0.2, 10] * u.kpc).round(2))
+    [-0.05 -2.01]
     """
 
     r_c = ProfileParameter(u.kpc)

@@ -47,6 +47,12 @@ class DC14Profile(DoublePowerLaw):
         end, with a warning.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = DC14Profile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, log_stellar_fraction=-2.5)
+    >>> print(halo.density_slope([0.01, 10] * u.kpc).round(2))
+    [-0.25 -1.38]
     """
 
     log_stellar_fraction = ProfileParameter(default=-2.5, limits=(-8.0, 0.0))

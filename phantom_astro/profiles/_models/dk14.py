@@ -61,6 +61,12 @@ class DK14Profile(Profile):
         The outer term's amplitude and slope.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = DK14Profile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, r_t=100 * u.kpc)
+    >>> print(halo.density_slope([10, 100] * u.kpc).round(2))
+    [-2.   -7.03]
     """
 
     rho_s = ProfileParameter(DENSITY)

@@ -39,6 +39,12 @@ class EinastoProfile(ScaledProfile):
         The shape, between 0.02 and 3. A `Halo` takes it from the peak height.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = EinastoProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, alpha=0.18)
+    >>> print(halo.density_slope([1, 10] * u.kpc).round(2))
+    [-1.32 -2.  ]
     """
 
     alpha = ProfileParameter(default=0.18, limits=(0.02, 3.0))

@@ -22,6 +22,12 @@ class GeneralizedNFWProfile(DoublePowerLaw):
         Minus the inner slope, between 0 and 2.9.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = GeneralizedNFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, gamma=0.5)
+    >>> print(halo.density_slope([0.01, 10] * u.kpc).round(2))
+    [-0.5  -1.75]
     """
 
     gamma = ProfileParameter(default=1.0, limits=(0.0, 2.9))

@@ -21,6 +21,12 @@ class HernquistProfile(ScaledProfile):
         The scale radius. The slope is -2 at half of it.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = HernquistProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> print(f"{halo.enclosed_mass(10 * u.kpc) / halo.total_mass:.2f}")
+    0.25
     """
 
     def _g(self, x: Floats) -> Floats:

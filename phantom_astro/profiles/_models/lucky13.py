@@ -25,6 +25,12 @@ class Lucky13Profile(ProjectedCore):
         The scale radius. The slope is -2 at twice this.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = Lucky13Profile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> print(halo.density_slope([0.1, 10] * u.kpc).round(2))
+    [-0.03 -1.5 ]
     """
 
     _series = (

@@ -68,6 +68,12 @@ class NFWProfile(ScaledProfile):
         The radius at which the slope is -2.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> print(f"{halo.v_max:.1f} at {halo.r_vmax:.1f}")
+    108.1 km / s at 21.6 kpc
     """
 
     def _g(self, x: Floats) -> Floats:

@@ -25,6 +25,12 @@ class PlummerProfile(Profile):
         The scale radius, which holds half the mass in projection.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> stars = PlummerProfile(1e6 * u.Msun, 300 * u.pc)
+    >>> print(f"{stars.enclosed_mass(300 * u.pc) / stars.M:.3f}")
+    0.354
     """
 
     M = ProfileParameter(u.Msun)

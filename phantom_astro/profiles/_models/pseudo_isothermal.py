@@ -31,6 +31,12 @@ class PseudoIsothermalProfile(ScaledProfile):
         The core radius.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = PseudoIsothermalProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc)
+    >>> print(f"{halo.circular_velocity(100 * u.kpc):.0f}")
+    215 km / s
     """
 
     def _g(self, x: Floats) -> Floats:

@@ -80,6 +80,12 @@ class SIDMProfile(ScaledProfile):
         at 1, and up to 1.1 is allowed with a warning.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = SIDMProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, tau=0.145)
+    >>> print(f"{halo.density(1 * u.pc) / halo.rho_s:.1f}")
+    3.0
     """
 
     tau = ProfileParameter(limits=(0.0, TAU_MAX))

@@ -168,6 +168,12 @@ class SolitonProfile(Core):
         The boson mass in units of 1e-22 eV. If only one quantity is given, it is that of `cosmo`.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> core = SolitonProfile(r_c=1 * u.kpc, m22=1)
+    >>> print(f"{core.rho_c:.1e}")
+    1.9e+07 solMass / kpc3
     """
 
     @staticmethod

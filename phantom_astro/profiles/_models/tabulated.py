@@ -38,6 +38,13 @@ class TabulatedProfile(Profile):
         dln rho/dln r beyond the last radius; ``-np.inf`` ends the halo there.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> r = np.geomspace(0.1, 100, 30) * u.kpc
+    >>> halo = TabulatedProfile(r, NFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc).density(r))
+    >>> print(f"{halo.r_vmax:.1f}")
+    21.6 kpc
     """
 
     _r: FloatArray

@@ -31,6 +31,12 @@ class TruncatedNFWProfile(ScaledProfile):
         The truncation radius.
     cosmo, z : optional
         See `Profile`.
+
+    Examples
+    --------
+    >>> halo = TruncatedNFWProfile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, r_t=50 * u.kpc)
+    >>> print(f"{halo.total_mass:.2e}")
+    1.32e+11 solMass
     """
 
     r_t = ProfileParameter(u.kpc)
