@@ -1,8 +1,26 @@
 """What the layers above may use of this one, besides its public names."""
 
-from ._corner import plot_corner
+from ._corner import corner_parameters, plot_corner
 from ._fit import fit_axes, plot_fit
+from ._labels import Label, known_symbol, symbol, tagged, unit_math, upright
 from ._population import plot_population
 from ._scan import plot_scan
+from ._style import Caption
+from ._trace import plot_trace
 
-__all__ = ["fit_axes", "plot_corner", "plot_fit", "plot_population", "plot_scan"]
+__all__ = [
+    "Caption",
+    "Label",
+    "corner_parameters",
+    "fit_axes",
+    "known_symbol",
+    "plot_corner",
+    "plot_fit",
+    "plot_population",
+    "plot_scan",
+    "plot_trace",
+    "symbol",
+    "tagged",
+    "unit_math",
+    "upright",
+]

@@ -1,78 +1,200 @@
-"""The corner plot of posterior samples."""
+"""The corner plot of the posterior samples of one fit, or of several."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from astropy.table import QTable
 
 from ..exceptions import InputError
-from ._style import BEST_COLOUR, MODEL_COLOUR, axis_label, checked_axes, literal
+from ._labels import Label
+from ._style import (
+    BEST_COLOUR,
+    Caption,
+    checked_axes,
+    drawn_on,
+    legend_entries,
+    literal,
+    next_colour,
+    remember,
+    shared_title,
+)
+
+_BINS = 30
+
+
+@dataclass
+class _Drawn:
+    """One fit on a corner plot. The first decides the `scales`, one for each column."""
+
+    caption: Caption
+    colour: Any
+    scales: dict[str, Any]
+    #: What each parameter stands for, whatever a user calls it.
+    meanings: Mapping[str, str]
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    marks: list[Any] = field(default_factory=list)
+    #: The title that it gave the figure.
+    title: str = ""
+
+
+def corner_parameters(axes: Any) -> list[str]:
+    """The parameters of the corner plot that these axes hold already, if any."""
+    first = np.ravel(np.array(axes, dtype=object))[:1]
+    earlier = drawn_on(first[0]) if first.size and hasattr(first[0], "lines") else []
+    return list(getattr(earlier[0], "scales", ())) if earlier else []
 
 
 def plot_corner(
-    samples: QTable, best: Mapping[str, Any], axes: Any = None, *, log: Collection[str], title: str
+    samples: QTable,
+    best: Mapping[str, Any],
+    axes: Any = None,
+    *,
+    labels: Mapping[str, Label],
+    meanings: Mapping[str, str],
+    title: str,
+    caption: Caption,
+    colour: Any = None,
 ) -> Any:
-    """Draw every pair of columns with `best` marked, and return the square array of axes.
+    """Draw every pair of the columns in `labels` with `best` marked; return the square of axes.
 
-    The columns named in `log` are shown as logarithms.
+    If the axes hold a corner plot already, the samples go on its panels for those columns.
     """
-    import corner
-    import matplotlib.pyplot as plt
+    from ._axes import Scale
 
-    n = len(samples.colnames)
-    columns, marks, labels, ranges = [], [], [], []
-    for name in samples.colnames:
-        values = np.asarray(samples[name], dtype=float)
-        mark = float(getattr(best[name], "value", best[name]))
-        if as_log := name in log and bool(values.min() > 0):
-            values, mark = np.log10(values), np.log10(mark)
+    n = len(corner_parameters(axes) or labels)
+    grid = _grid(axes, n)
+    earlier = drawn_on(grid[0, 0])
+    scales = (
+        earlier[0].scales if earlier else {k: Scale.of(v, samples[k]) for k, v in labels.items()}
+    )
+    for name, label in labels.items():
+        for other in (each for each in earlier if name in each.meanings):
+            unit = scales[name].label.unit
+            if other.meanings[name] != meanings[name] or not label.unit.is_equivalent(unit):
+                raise InputError(
+                    f"{name} is {meanings[name]} in {str(label.unit)!r} for this fit, but "
+                    f"{other.meanings[name]} in {str(unit)!r} on these axes. Fit both with one "
+                    "definition, or leave it out of parameters."
+                )
+    columns = {name: scales[name](samples[name]) for name in labels}
+    for name, values in columns.items():
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"{name} has samples that are not finite, or not positive on a logarithmic axis. "
+                "Leave it out of parameters."
+            )
+    colour = next_colour([each.colour for each in earlier], colour)
+    drawn = _Drawn(caption, colour, scales, meanings)
+    _draw(grid, drawn, columns, {name: float(scales[name](best[name])) for name in labels})
+    remember(grid[0, 0].plot([], [], color=colour)[0], drawn)
+    fits = [*earlier, drawn]
+    _frame(grid, fits)
+    if earlier or caption.label is not None:
+        _legend(grid, fits)
+    figure = grid[0, 0].figure
+    if axes is None:
+        figure.suptitle(literal(title), usetex=False)
+    elif earlier and figure.get_suptitle() == earlier[-1].title != "":
+        figure.suptitle(shared_title([each.caption for each in fits]), usetex=False)
+    else:
+        return grid  # The title is the user's.
+    drawn.title = figure.get_suptitle()
+    return grid
+
+
+def _grid(axes: Any, n: int) -> Any:
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        size = max(4.5, 1.8 + 1.6 * n)
+        figure, grid = plt.subplots(n, n, figsize=(size, size), squeeze=False)
+        edges = {"left": 1.2, "bottom": 1.2, "right": size - 0.3, "top": size - 0.5}
+        figure.subplots_adjust(wspace=0.06, hspace=0.06, **{k: v / size for k, v in edges.items()})
+        return grid
+    grid = checked_axes(axes, (n, n), f"{n} by {n} axes, as from plt.subplots({n}, {n})")
+    if grid[0, 0].figure.axes != list(grid.flat):
+        raise InputError("axes must be all the axes of one figure or subfigure, in order.")
+    return grid
+
+
+def _draw(grid: Any, drawn: _Drawn, columns: Mapping[str, Any], best: Mapping[str, float]) -> None:
+    import corner
+    from matplotlib.colors import to_rgba
+
+    for name, values in columns.items():
         # A few far-flung samples must not squeeze the rest into one bin.
         low, high = np.quantile(values, [0.001, 0.999])
-        low, high = min(low, mark), max(high, mark)
+        low, high = min(low, best[name]), max(high, best[name])
         margin = 0.02 * (high - low) or 0.01 * abs(high) or 1.0
-        columns.append(values)
-        marks.append(mark)
-        labels.append(
-            axis_label(name, samples[name], log=as_log, gap="\n" if len(name) > 8 else " ")
-        )
-        ranges.append((low - margin, high + margin))
-
-    if axes is None:
-        size = max(4.5, 1.2 + 1.9 * n)
-        figure, grid = plt.subplots(n, n, figsize=(size, size), squeeze=False)
-        figure.suptitle(literal(title), usetex=False)
-    else:
-        grid = checked_axes(axes, (n, n), f"{n} by {n} axes, as from plt.subplots({n}, {n})")
-        figure = grid[0, 0].figure
-        if figure.axes != list(grid.flat):
-            raise InputError("axes must be all the axes of one figure or subfigure, in order.")
-    if n == 1:
-        # corner cannot draw one parameter on a figure that it did not make.
-        grid[0, 0].hist(columns[0], 30, range=ranges[0], histtype="step", color=MODEL_COLOUR)
-        grid[0, 0].set(xlabel=labels[0], yticks=[])
-    else:
-        corner.corner(
-            np.stack(columns, axis=1),
-            fig=figure,
-            labels=labels,
-            range=ranges,
-            bins=30,
+        drawn.ranges[name] = (low - margin, high + margin)
+    names, mark = list(drawn.scales), {"color": BEST_COLOUR, "linewidth": 1}
+    for row, column in zip(*np.tril_indices(len(names)), strict=True):
+        ax, x, y = grid[row, column], names[column], names[row]
+        if x not in columns or y not in columns:
+            continue
+        if row == column:
+            counts, edges = np.histogram(columns[x], _BINS, drawn.ranges[x])
+            ax.stairs(counts / counts.max(), edges, color=drawn.colour, linewidth=1.2)
+            for value in np.quantile(columns[x], [0.16, 0.84]):
+                ax.axvline(value, color=drawn.colour, linestyle="--", linewidth=0.8)
+            drawn.marks.append(ax.axvline(best[x], **mark))
+            continue
+        corner.hist2d(
+            columns[x],
+            columns[y],
+            ax=ax,
+            range=[drawn.ranges[x], drawn.ranges[y]],
+            bins=_BINS,
             smooth=0.8,
-            color=MODEL_COLOUR,
+            color=drawn.colour,
             levels=(0.68, 0.95),
             plot_datapoints=False,
             plot_density=False,
             fill_contours=True,
-            quantiles=(0.16, 0.84),
-            max_n_ticks=4,
-            labelpad=0.08,
+            no_fill_contours=True,
+            contourf_kwargs={"colors": [to_rgba(drawn.colour, alpha) for alpha in (0, 0.2, 0.5)]},
+            contour_kwargs={"linewidths": 1},
             quiet=True,
         )
-    for row, column in zip(*np.tril_indices(n), strict=True):
-        grid[row, column].axvline(marks[column], color=BEST_COLOUR, linewidth=1)
-        if row > column:
-            grid[row, column].axhline(marks[row], color=BEST_COLOUR, linewidth=1)
-    if axes is None:
-        figure.subplots_adjust(left=1.25 / size, bottom=1.25 / size, top=1 - 0.5 / size)
-    return grid
+        drawn.marks += ax.plot(
+            best[x], best[y], "o", markersize=5, markeredgecolor="white", zorder=5, **mark
+        )
+
+
+def _frame(grid: Any, fits: Sequence[_Drawn]) -> None:
+    """Ranges that hold every fit, with ticks and labels on the outer panels."""
+    from ._axes import few_ticks
+
+    scales, n = list(fits[0].scales.values()), len(grid)
+    spans = [[each.ranges[k] for each in fits if k in each.ranges] for k in fits[0].scales]
+    limits = [(np.min(span), np.max(span)) for span in spans]
+    for (row, column), ax in np.ndenumerate(grid):
+        if column > row:
+            ax.set_axis_off()
+            continue
+        ax.set(xlim=limits[column], ylim=limits[row] if row > column else (0, 1.1))
+        few_ticks(ax.xaxis)
+        ax.tick_params("x", labelbottom=row == n - 1, labelrotation=45)
+        ax.tick_params("y", labelleft=column == 0)
+        if row == n - 1:
+            ax.set_xlabel(scales[column].text)
+        if row == column:
+            ax.set_yticks([])
+            continue
+        few_ticks(ax.yaxis)
+        if column == 0:
+            ax.set_ylabel(scales[row].text)
+    grid[0, 0].figure.align_labels([*grid[-1], *grid[1:-1, 0]])
+
+
+def _legend(grid: Any, fits: Sequence[_Drawn]) -> None:
+    from matplotlib.patches import Patch
+
+    handles = []
+    for each, entry in zip(fits, legend_entries([each.caption for each in fits]), strict=True):
+        handles.append(Patch(color=each.colour, alpha=0.7, label=entry))
+        for mark in each.marks:
+            mark.set_color(each.colour)
+    grid[0, -1].legend(handles=handles, loc="upper right", frameon=len(grid) == 1)

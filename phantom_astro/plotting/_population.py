@@ -8,7 +8,8 @@ import astropy.units as u
 import numpy as np
 
 from .._boundary import FloatArray
-from ._style import COMPONENT_STYLES, MODEL_COLOUR, axis_label, checked_axes, literal
+from ._labels import Label, symbol
+from ._style import COMPONENT_STYLES, MODEL_COLOUR, checked_axes, literal, space_log_ticks
 
 #: The lower panel shows how far ln Z lies below each galaxy's best, down to this.
 _DEPTH = 10
@@ -68,7 +69,10 @@ def plot_population(
     bar = bottom.inset_axes((1.03, 0, 0.03, 1))
     bottom.figure.colorbar(mesh, cax=bar, label=r"$\ln Z$ less the galaxy's highest")
     bottom.yaxis.get_major_locator().set_params(integer=True)
-    bottom.set(xlabel=axis_label(parameter, grid), ylabel="galaxies, by preferred value")
+    shared = Label(symbol(parameter, grid.unit), grid.unit)
+    bottom.set(xlabel=f"${shared.math()}$", ylabel="galaxies, by preferred value")
     for ax in (top, bottom):
         ax.set_xscale("log" if is_log else "linear")
+    if is_log:
+        space_log_ticks(bottom)
     return top, bottom

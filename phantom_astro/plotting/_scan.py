@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._boundary import FloatArray
-from ._style import MODEL_COLOUR, checked_axes
+from ._style import MODEL_COLOUR, checked_axes, space_log_ticks
 
 
 def plot_scan(m22: FloatArray, each: FloatArray, combined: FloatArray, ax: Any = None) -> Any:
@@ -21,8 +21,12 @@ def plot_scan(m22: FloatArray, each: FloatArray, combined: FloatArray, ax: Any =
         thin[0].set_label("single galaxies")
     ax.plot(m22, combined, color=MODEL_COLOUR, marker=".", linewidth=2, label="combined")
     ax.set_xscale("log")
+    space_log_ticks(ax)
     ax.set_yscale("symlog", linthresh=10)
-    ax.set(xlabel=r"boson mass [$10^{-22}$ eV]", ylabel=r"$\Delta\chi^2$, soliton+NFW minus NFW")
+    ax.set(
+        xlabel=r"$m_{22}$, boson mass [$10^{-22}$ eV]",
+        ylabel=r"$\Delta\chi^2$, soliton+NFW minus NFW",
+    )
     if len(each) > 1:
         ax.legend(fontsize="small")
     return ax

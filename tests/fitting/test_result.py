@@ -133,7 +133,7 @@ def test_plots_draw_on_the_axes_given(fit):
     _, grid = plt.subplots(2, 2)
     assert (fit.corner(grid, parameters=["M200", "r_s"]) == grid).all()
     assert grid[1, 0].collections
-    assert "M200" in grid[1, 0].get_xlabel()
+    assert r"M_{\mathrm{200c}}" in grid[1, 0].get_xlabel()
     assert len(plt.get_fignums()) == 2
     with pytest.raises(pa.InputError, match="pair of axes"):
         fit.plot(pair[0])

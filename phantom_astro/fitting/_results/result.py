@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from ...cosmology._api import Cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import as_path, printable, write_bytes
 from ...profiles import Profile
+from .figures import Figures
 from .records import rebuild_cosmology, rebuild_profile, table_name
 from .report import as_html, as_text
 from .storage import STORED_FIT
@@ -31,7 +32,7 @@ class _Best(dict[str, Any]):
         raise unknown_name("parameter", name, self)
 
 
-class FitResult(Frozen):
+class FitResult(Figures, Frozen):
     """Posterior samples, their maximum and their diagnostics; any fitter's `run` returns one.
 
     It is plain data, and holds no reference to the fitter. ``print(fit)`` gives a report.
@@ -295,70 +296,6 @@ class FitResult(Frozen):
         # A terminal would drop the numbers to make room for this wide column.
         table.pprint_exclude_names = ["prior"]
         return table
-
-    def plot(self, axes: Any = None) -> tuple[Any, Any]:
-        """Draw the data, the best model, its components, its credible band and the residuals.
-
-        Parameters
-        ----------
-        axes : pair of matplotlib.axes.Axes, optional
-            For the fit and for the residuals; for a joint fit, two rows with a column for each
-            data set that has a figure. By default a new figure is made.
-
-        Returns
-        -------
-        main, residual : matplotlib.axes.Axes
-            Or a row of each, if several data sets are drawn.
-        """
-        from ...plotting._api import fit_axes, plot_fit
-
-        sets = self._record["data_sets"]
-        drawn = [i for i, each in enumerate(sets) if each["plot"]]
-        if not drawn:
-            raise InputError(
-                "No data set of this fit has a figure. Draw one from fit.profiles, or give your "
-                "Likelihood data and a method predict."
-            )
-        grid = fit_axes(axes, len(drawn))
-        for i, pair in zip(drawn, grid.T, strict=True):
-            points, lines = (self._tables[table_name(kind, i)] for kind in ("points", "lines"))
-            about = f": {sets[i]['name'] or 'data set ' + sets[i]['label']}" * (len(sets) > 1)
-            plot_fit(points, lines, pair, title=self._plot_title + about, **sets[i]["plot"])
-        return (grid[0], grid[1]) if len(drawn) > 1 else (grid[0, 0], grid[1, 0])
-
-    def corner(self, axes: Any = None, *, parameters: Sequence[str] | None = None) -> Any:
-        """Draw the 68% and 95% contours of each pair of parameters, with `best` marked.
-
-        Parameters
-        ----------
-        axes : square array of matplotlib.axes.Axes, optional
-            All the axes of one figure. By default a new figure is made.
-        parameters : list of str, optional
-            Columns of `samples` to show; by default the free parameters.
-
-        Returns
-        -------
-        square array of matplotlib.axes.Axes
-        """
-        from ...plotting._api import plot_corner
-
-        samples = self._tables["samples"]
-        names = self._record["free"] if parameters is None else parameters
-        names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-        if not names:
-            raise InputError("parameters is empty. Name at least one column of the samples.")
-        log = set(self._record["log_axes"])
-        for name in names:
-            if name not in samples.colnames:
-                raise unknown_name("column of the samples", name, samples.colnames)
-            low, high = np.quantile(np.asarray(samples[name], dtype=float), [0.025, 0.975])
-            if name not in self._record["free"] and low > 0 and (high > 10 * low or low > 1e5):
-                log.add(name)
-        return plot_corner(samples[names], self.best, axes, log=log, title=self._plot_title)
-
-    @property
-    def _plot_title(self) -> str:
-        return self._title + ("" if self.converged else " (not converged)")
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the whole result in one FITS file, without pickle.

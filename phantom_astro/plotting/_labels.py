@@ -1,0 +1,125 @@
+"""A LaTeX symbol and a display unit for any parameter. It needs no matplotlib."""
+
+import re
+from typing import Any, NamedTuple
+
+import astropy.units as u
+
+from .._constants import DENSITY, KM_S
+
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|"
+    "psi|omega|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
+)
+#: The symbols that `spelled` would not find, by the kind of unit that they presume.
+_SYMBOLS: dict[u.UnitBase, dict[str, str]] = {
+    u.Msun: {
+        "M200": r"M_{\mathrm{200c}}",
+        "M_half": r"M_{1/2}",
+        "stellar_mass": r"M_{\star}",
+        "tracer_mass": r"M_{\mathrm{tracer}}",
+        "soliton_mass": r"M_{\mathrm{sol}}",
+    },
+    u.kpc: {
+        "R200": r"R_{\mathrm{200c}}",
+        "radius": "R",
+        "distance": "D",
+        "effective_radius": r"R_{\mathrm{e}}",
+        "half_light_radius": r"R_{\mathrm{half}}",
+        "offset": r"R_{\mathrm{off}}",
+        "noise_length": r"\ell_{\mathrm{noise}}",
+    },
+    KM_S: {"V200": r"V_{\mathrm{200c}}", "noise_amplitude": r"A_{\mathrm{noise}}"},
+    u.deg: {"inclination": "i"},
+    u.Gyr: {"age": r"t_{\mathrm{age}}"},
+    u.cm**2 / u.g: {"cross_section": r"\sigma/m"},
+    u.mas / u.yr: {"pm_ra_cosdec": r"\mu_{\alpha}\cos\delta", "pm_dec": r"\mu_{\delta}"},
+    u.one: {
+        "concentration": "c",
+        "m22": "m_{22}",
+        "core_factor": r"f_{\mathrm{core}}",
+        "junction": r"r_{\mathrm{junction}}/r_{\mathrm{c}}",
+        "log_stellar_fraction": r"\log_{10}(M_{\star}/M_{\mathrm{halo}})",
+        "accretion_rate": r"\Gamma",
+        "ml_disk": r"\Upsilon_{\mathrm{disk}}",
+        "ml_bulge": r"\Upsilon_{\mathrm{bulge}}",
+        "distance_ratio": r"D/D_{\mathrm{listed}}",
+        "miscentred_fraction": r"f_{\mathrm{mis}}",
+        "bias": "b",
+        "beta_tilde": r"\tilde{\beta}",
+        "scatter": r"\sigma_{\mathrm{scatter}}",
+        "noise_amplitude": r"A_{\mathrm{noise}}",
+        "noise_length": r"\ell_{\mathrm{noise}}",
+        "log_posterior": r"\ln p",
+        "log_evidence": r"\ln Z",
+        "log_bayes_factor": r"\Delta\ln Z",
+        "chi2": r"\chi^2",
+        "reduced_chi2": r"\chi^2_{\nu}",
+        "n_free": "k",
+        "n_points": "N",
+        "aic": r"\mathrm{AIC}",
+        "bic": r"\mathrm{BIC}",
+        "delta_aic": r"\Delta\mathrm{AIC}",
+        "delta_bic": r"\Delta\mathrm{BIC}",
+    },
+}
+_UNITS = {
+    u.deg: r"\mathrm{deg}",
+    u.Msun: r"\mathrm{M_{\odot}}",
+    DENSITY: r"\mathrm{M_{\odot}\,kpc^{-3}}",
+}
+
+
+class Label(NamedTuple):
+    """How a quantity is shown."""
+
+    #: LaTeX, without dollar signs.
+    symbol: str
+    unit: u.UnitBase = u.one
+    #: Whether an axis shows its logarithm.
+    log: bool = False
+
+    def math(self, power: int = 0) -> str:
+        """The symbol and the unit, times 10^power, as LaTeX without dollar signs."""
+        unit = r"\,".join(filter(None, [f"10^{{{power}}}" * bool(power), unit_math(self.unit)]))
+        return (r"\log_{10}\," * self.log) + self.symbol + (rf"\ [{unit}]" if unit else "")
+
+
+def unit_math(unit: u.UnitBase) -> str:
+    """A unit as LaTeX without dollar signs; empty if there is none."""
+    if unit == u.one:
+        return ""
+    return _UNITS.get(unit) or unit.to_string("latex_inline").strip("$")
+
+
+def known_symbol(name: str, unit: Any) -> str | None:
+    """The symbol of one of our names. With another kind of unit it is a user's, and has none."""
+    found = (names.get(name) for kind, names in _SYMBOLS.items() if kind.is_equivalent(unit))
+    return next(filter(None, found), None)
+
+
+def symbol(name: str, unit: Any) -> str:
+    """The symbol of any name."""
+    return known_symbol(name, unit) or spelled(name)
+
+
+def spelled(name: str) -> str:
+    """A name as mathematics: "rho_s" is a Greek letter with a subscript, "my_factor" is words."""
+    head, _, tail = name.partition("_")
+    if match := re.fullmatch(r"([A-Za-z]+)(\d+)", name):
+        head, tail = match.groups()
+    if _GREEK.fullmatch(head):
+        head = "\\" + head
+    elif not (len(head) == 1 and head.isalpha()):
+        return upright(name)
+    return f"{head}_{{{upright(tail)}}}" if tail else head
+
+
+def upright(text: str) -> str:
+    """Words within mathematics, less whatever LaTeX would take for a command."""
+    return r"\mathrm{" + (r"\ ".join(re.findall(r"(?:[^\W_]|[-+.,/()])+", text)) or "?") + "}"
+
+
+def tagged(math: str, tag: str) -> str:
+    """A symbol with the name of the data set or of the component that it belongs to."""
+    return rf"{math}\,({upright(tag)})"

@@ -1,0 +1,47 @@
+"""The walkers of a chain, step by step."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+from .._boundary import FloatArray
+from ._labels import Label
+from ._style import BEST_COLOUR, MODEL_COLOUR, checked_axes, literal
+
+
+def plot_trace(
+    samples: QTable, steps: FloatArray, axes: Any = None, *, labels: Mapping[str, Label], title: str
+) -> Any:
+    """Draw a panel for each of `labels`. The rows of `samples` run through the walkers first."""
+    from ._axes import Scale, few_ticks
+
+    n = len(labels)
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        _, axes = plt.subplots(n, sharex=True, figsize=(7, 1.2 + 1.15 * n), layout="constrained")
+    panels = checked_axes(axes, (n,), f"{n} axes, one for each parameter")
+    for ax, (name, label) in zip(panels, labels.items(), strict=True):
+        scale = Scale.of(label, samples[name])
+        walkers = scale(samples[name]).reshape(len(steps), -1)
+        ax.plot(steps, walkers, color=MODEL_COLOUR, linewidth=0.5, alpha=0.15, rasterized=True)
+        levels = np.quantile(walkers, [0.16, 0.5, 0.84], axis=1, method="nearest")
+        lines = ax.plot(steps, levels.T, color=BEST_COLOUR, linewidth=1)
+        ax.set_ylabel(scale.text)
+        ax.margins(x=0)
+        few_ticks(ax.yaxis)
+    panels[0].set_title(literal(title), usetex=False, loc="left")
+    panels[0].legend(
+        lines[:1],
+        ["16%, 50%, 84%"],
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+    )
+    panels[-1].set_xlabel("step")
+    panels[0].figure.align_ylabels(panels)
+    return panels
