@@ -61,6 +61,7 @@ _LAZY = {
     "fitting": [
         "DispersionFitter",
         "FitResult",
+        "FitTable",
         "LensingFitter",
         "Likelihood",
         "LogNormal",

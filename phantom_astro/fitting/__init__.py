@@ -16,11 +16,13 @@ from ._priors.distributions import LogNormal, LogUniform, Normal, Uniform
 from ._results.comparison import compare_fits
 from ._results.result import FitResult
 from ._results.result import _Best as _Best
+from ._results.tables import FitTable
 from ._soliton_limit import soliton_mass_limit
 
 __all__ = [
     "DispersionFitter",
     "FitResult",
+    "FitTable",
     "LensingFitter",
     "Likelihood",
     "LogNormal",

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import astropy.units as u
 import numpy as np
@@ -91,6 +91,10 @@ class ProfileParameter:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
+    @overload
+    def __get__(self, profile: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, profile: "Parametrised", owner: type | None = None) -> Any: ...
     def __get__(self, profile: Any, owner: type | None = None) -> Any:
         return self if profile is None else shown(profile._values[self.name], self.unit)
 
@@ -128,6 +132,26 @@ class Parametrised(Frozen):
     parameters: ClassVar[Mapping[str, ProfileParameter]] = MappingProxyType({})
     #: The cosmology that gives h and overdensities, or None.
     cosmo: Any = None
+
+    if TYPE_CHECKING:
+        # A profile that is chosen by name has no static class, so editors are told of these here.
+        rho_s: Any
+        r_s: Any
+        rho_c: Any
+        r_c: Any
+        r_t: Any
+        M: Any
+        R_e: Any
+        alpha: Any
+        beta: Any
+        gamma: Any
+        n: Any
+        tau: Any
+        log_stellar_fraction: Any
+        rho_m: Any
+        r_pivot: Any
+        b_e: Any
+        s_e: Any
 
     _defaults: ClassVar[dict[str, float]] = {}
     #: The names of the lengths; the first is the scale radius.

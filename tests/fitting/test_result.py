@@ -138,7 +138,7 @@ def test_plots_draw_on_the_axes_given(fit):
     with pytest.raises(pa.InputError, match="pair of axes"):
         fit.plot(pair[0])
     with pytest.raises(pa.InputError, match="5 by 5"):
-        fit.corner(grid)
+        fit.corner(plt.subplots(2, 2)[1])
     with pytest.raises(pa.InputError, match="Did you mean 'M200'"):
         fit.corner(parameters=["M20"])
 

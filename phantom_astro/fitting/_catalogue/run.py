@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from astropy.table import QTable
-
 from ..._boundary import to_count
 from ..._registry import merge_references
 from ..._version import __version__
@@ -16,6 +14,7 @@ from ...data import RotationCurve
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ...io._api import as_path, printable, write_bytes
 from .._fitters.base import Fitter
+from .._results.tables import FitTable
 from .._sampling.progress import progress_bar
 from .folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from .plan import Key, build_fitters, by_name, check_option_names, model_list
@@ -34,7 +33,7 @@ def fit_catalogue(
     overwrite: bool = False,
     progress: bool = True,
     **options: Any,
-) -> QTable:
+) -> FitTable:
     """Fit every rotation curve with every halo, in parallel, into one table.
 
     Parameters
@@ -65,7 +64,7 @@ def fit_catalogue(
 
     Returns
     -------
-    QTable
+    FitTable
         A row for each galaxy and model: "status" ("converged", "not converged" or "failed"),
         "chi2", "log_evidence" and other statistics, each quantity at the posterior's maximum with
         its "_q16", "_median" and "_q84", and "notes". What a fit does not have is masked.
@@ -129,7 +128,7 @@ def fit_catalogue(
     if home is not None:
         write_table(table, home)
     _warn_of_trouble({key: rows[key] for key in planned})
-    return QTable(table)
+    return FitTable(table)
 
 
 def _fit(

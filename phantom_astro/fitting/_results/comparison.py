@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from astropy.table import MaskedColumn, QTable
+from astropy.table import MaskedColumn
 
 from ...exceptions import ConvergenceWarning, InputError, _warn
 from .._likelihoods.base import measured
 from .records import table_name
 from .result import FitResult
+from .tables import FitTable
 
 
-def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
+def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> FitTable:
     """Rank fits to the same data by their evidence and their information criteria.
 
     Parameters
@@ -24,7 +25,7 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
 
     Returns
     -------
-    QTable
+    FitTable
         One row for each fit, the lowest BIC first: "model", "n_free", "chi2", "reduced_chi2"
         (NaN unless the points outnumber the parameters), "aic", "bic", their excesses over the
         lowest, "delta_aic" and "delta_bic", "log_evidence", "log_evidence_error", its difference
@@ -66,7 +67,7 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
         _warn(
             f"The evidence of the {' and the '.join(doubtful)} is not reliable.", ConvergenceWarning
         )
-    table = QTable(
+    table = FitTable(
         {
             "model": [*map(str, fits)] if isinstance(fits, Mapping) else [f.model for f in given],
             "n_free": [len(fit._record["free"]) for fit in given],
@@ -82,6 +83,12 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> QTable:
             "converged": [fit.converged for fit in given],
         }
     )
+    if any(fit.log_evidence is not None for fit in given):
+        highest = given[int(np.nanargmax(np.asarray(evidence)))]
+        table.meta["highest_evidence_error"] = highest.log_evidence_error
+    if doubtful:
+        sure = [fit.diagnostics.get("evidence_reliable", True) for fit in given]
+        table.meta["unreliable"] = table["model"][~np.array(sure)].tolist()
     for name in table.colnames[2:-1]:
         table[name].format = ".2f"
     return table[np.argsort(-np.asarray(evidence) if np.isnan(bic).any() else bic, kind="stable")]

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _HEADINGS = ("parameter", "best", "median", "68% interval", "unit", "prior")
+_WIDTH = 80
 
 
 def as_text(fit: Any, truth: Mapping[str, float] | None = None) -> str:
@@ -15,11 +16,28 @@ def as_text(fit: Any, truth: Mapping[str, float] | None = None) -> str:
     if truth:
         true = {"parameter": "true"} | {name: f"{value:.4g}" for name, value in truth.items()}
         rows = [(row[0], true.get(row[0], ""), *row[1:]) for row in rows]
+    table = _aligned(rows)
+    if max(map(len, table)) > _WIDTH:
+        # The numbers stay side by side, and the priors follow them.
+        priors = [
+            f"  {row[0]}: {row[-1]}" for row in rows[1:] if row[-1] not in ("derived", "fixed")
+        ]
+        short = [(*row[:-3], "fixed" if row[-1] == "fixed" else row[-3], row[-2]) for row in rows]
+        table = [*_aligned(short), "", "Priors; the other quantities are derived or fixed:"]
+        table += map(_wrapped, priors)
+    status = [line if len(line) <= _WIDTH else line.replace("; ", "\n") for line in _status(fit)]
+    notes = [_wrapped(f"Note: {note}") for note in fit.notes]
+    return "\n".join([fit._title, *status, "", *table, *([""] if notes else []), *notes])
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, tuple("-" * width for width in widths))
-    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    notes = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in fit.notes]
-    return "\n".join([fit._title, *_status(fit), "", *table, *([""] if notes else []), *notes])
+    rows = [rows[0], tuple("-" * width for width in widths), *rows[1:]]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent="    " if text[0] == " " else "  ")
 
 
 def as_html(fit: Any) -> str:

@@ -16,10 +16,12 @@ from ...cosmology._api import Cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import as_path, printable, write_bytes
 from ...profiles import Profile
+from .exports import Exports
 from .figures import Figures
 from .records import rebuild_cosmology, rebuild_profile, table_name
 from .report import as_html, as_text
 from .storage import STORED_FIT
+from .tables import Summary
 from .version1 import lensing_profiles, upgraded
 
 _QUANTILES = {"q025": 0.025, "q16": 0.16, "median": 0.5, "q84": 0.84, "q975": 0.975}
@@ -32,7 +34,7 @@ class _Best(dict[str, Any]):
         raise unknown_name("parameter", name, self)
 
 
-class FitResult(Figures, Frozen):
+class FitResult(Figures, Exports, Frozen):
     """Posterior samples, their maximum and their diagnostics; any fitter's `run` returns one.
 
     It is plain data, and holds no reference to the fitter. ``print(fit)`` gives a report.
@@ -289,7 +291,7 @@ class FitResult(Figures, Frozen):
             for name in samples.colnames
             if name != "log_posterior" and samples[name].dtype.kind == "f"
         ]
-        table = QTable(rows=rows, names=["parameter", "unit", "best", *_QUANTILES, "prior"])
+        table = Summary(rows=rows, names=["parameter", "unit", "best", *_QUANTILES, "prior"])
         for name in ("best", *_QUANTILES):
             table[name].format = ".4g"
         table.add_index("parameter")
