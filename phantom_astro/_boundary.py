@@ -35,7 +35,9 @@ def to_value(
     if type(value) is not u.Quantity:
         value = as_quantity(value, name, unit)
     given = value.unit
-    array = _real(value.view(np.ndarray), name)
+    array = value.view(np.ndarray)
+    if array.dtype is not _FLOAT64 or not array.ndim:
+        array = _real(array, name)
     if given is not unit:
         scale, h_power = _conversion(given, unit, name)
         if h_power:
@@ -53,6 +55,8 @@ def to_value(
 def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
     """A user's dimensionless number or array as checked floats; see `to_value`."""
     if type(value) is float or type(value) is int:
+        if 0 < value < math.inf:
+            return np.float64(value)
         return _checked(np.float64(value), name, domain, "")
     if _has_unit(value):
         return to_value(value, u.one, name, domain=domain)
@@ -86,7 +90,7 @@ def to_m22(m22: Any) -> Floats:
 
 def to_scalar(value: Floats, name: str) -> float:
     """Insist that already checked floats are one number."""
-    if np.ndim(value):
+    if not isinstance(value, float) and np.ndim(value):
         raise InputError(f"{name} must be a single value, but has shape {np.shape(value)}.")
     return float(value)
 
@@ -146,6 +150,13 @@ def has_dimension(value: u.Quantity, unit: u.UnitBase) -> bool:
 
 def with_unit(values: Floats, unit: u.UnitBase) -> u.Quantity:
     """Attach a unit to a kernel's result, without copying it."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64:
+        # What astropy's constructor would do with these, in a quarter of its time.
+        quantity = values.view(u.Quantity)
+        quantity._unit = unit
+        return quantity
+    if isinstance(values, float):
+        return with_unit(np.array(values), unit)
     return u.Quantity(values, unit, copy=None)
 
 
@@ -161,6 +172,14 @@ def owned(values: Floats) -> Floats:
     copy = np.array(values, dtype=np.float64)
     copy.setflags(write=False)
     return copy
+
+
+def kept(values: Floats) -> Floats:
+    """`owned` without the copy, for a fresh result that nothing else holds."""
+    if not np.ndim(values):
+        return np.float64(values)
+    values.setflags(write=False)
+    return values
 
 
 def common_shape(**arrays: Floats) -> tuple[int, ...]:
@@ -181,10 +200,11 @@ def common_shape(**arrays: Floats) -> tuple[int, ...]:
 def extremes(values: Floats) -> tuple[float, float]:
     """Smallest and largest value; (inf, -inf) for an empty array, so range tests pass."""
     if not isinstance(values, np.ndarray):
-        return float(values), float(values)
-    if not values.size:
+        value = float(values)
+        return value, value
+    if not (size := values.size):
         return math.inf, -math.inf
-    if values.size <= 4096:
+    if size <= 4096:
         # Three times quicker than a reduction at this size, and it finds a NaN too.
         return float(values.item(values.argmin())), float(values.item(values.argmax()))
     return float(_minimum(values, axis=None)), float(_maximum(values, axis=None))

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 from ._boundary import Floats, extremes
@@ -96,6 +97,8 @@ class Model:
             if name in values:
                 factor = h if name == "M" else 1.0
                 low, high = extremes(values[name])
+                if lowest <= low * factor and high * factor <= highest:
+                    continue
                 # M is quoted as the user gave it, so that the text does not change with h.
                 lowest, highest, span = lowest / factor, highest / factor, (lowest, highest)
                 # The slack keeps a value on the limit inside after a unit conversion.
@@ -225,22 +228,29 @@ class _Remarks(str):
     Python shows a warning once for each line and text, so a loop gives one warning, not hundreds.
     """
 
+    @cached_property
     def _wording(self) -> str:
         return _NUMBER.sub("", self)
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, _Remarks):
-            return self._wording() == other._wording()
+            return str.__eq__(self, other) or self._wording == other._wording
         return str.__eq__(self, other)
 
     def __hash__(self) -> int:
-        return hash(self._wording())
+        # No number holds a space, and counting is far quicker than finding the wording.
+        return self.count(" ")
 
 
 def warn_once(sentences: Iterable[str]) -> None:
     """Issue all of one call's calibration remarks as a single `CalibrationWarning`."""
     if message := " ".join(dict.fromkeys(sentences)):
         _warn(_Remarks(message))
+
+
+def distinct(sentences: Iterable[str]) -> list[str]:
+    """The first of each set of remarks that differ only in their numbers."""
+    return [str(sentence) for sentence in dict.fromkeys(map(_Remarks, sentences))]
 
 
 def merge_references(*groups: Iterable[str]) -> tuple[str, ...]:
@@ -256,6 +266,7 @@ def _unit_of(name: str) -> str:
     return " Msun/h" if name == "M" else ""
 
 
+@lru_cache(maxsize=256)
 def _span(name: str, lowest: float, highest: float) -> str:
     if lowest == highest:
         text = f"{name} = {lowest:.3g}"

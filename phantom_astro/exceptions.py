@@ -1,7 +1,7 @@
 """The errors and warnings that the package raises."""
 
+import functools
 import importlib
-import os
 import sys
 import warnings
 from types import FrameType, ModuleType
@@ -23,7 +23,8 @@ __all__ = [
     "UnknownNameError",
 ]
 
-_PACKAGE_FOLDER = __file__.removesuffix("exceptions.py")
+# functools appears between our frames for cached properties, and "<string>" for dataclasses.
+_INTERNAL = (__file__.removesuffix("exceptions.py"), "<string>", functools.__file__)
 
 
 class PhantomError(Exception):
@@ -181,11 +182,7 @@ def _warn(message: str, category: type[Warning] = CalibrationWarning) -> None:
     """Issue a warning that points at the caller's own line, however deep we are."""
     frame: FrameType | None = sys._getframe(1)
     level = 2
-    # functools appears between our frames for cached properties, and "<string>" for dataclasses.
-    while frame is not None and (
-        frame.f_code.co_filename.startswith((_PACKAGE_FOLDER, "<string>"))
-        or frame.f_code.co_filename.endswith(os.sep + "functools.py")
-    ):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level if frame is not None else level - 1)

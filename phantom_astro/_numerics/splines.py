@@ -1,6 +1,5 @@
 """Cubic interpolation on evenly spaced nodes, where finding the interval is one multiply."""
 
-import copy
 from typing import Self
 
 import numpy as np
@@ -31,7 +30,7 @@ class UniformSpline:
 
     def mapped(self, x_scale: float, x_shift: float, y_scale: float, y_shift: float) -> Self:
         """The same curve, with x_scale * x + x_shift and y_scale * y + y_shift as its axes."""
-        new = copy.copy(self)
+        new = object.__new__(type(self))
         new.start, new.stop = x_scale * self.start + x_shift, x_scale * self.stop + x_shift
         new._per_step = self._per_step / x_scale
         factors = [x_scale, *(y_scale / x_scale**power for power in range(4))]
@@ -42,7 +41,8 @@ class UniformSpline:
 
     def _locate(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Distance from the interval's start, and that interval's four coefficients."""
-        position = (x - self.start) * self._per_step
+        position = x - self.start
+        position *= self._per_step
         if isinstance(position, np.ndarray):
             found = self._table.take(position.astype(np.intp), axis=1, mode="clip")
             return x - found[0], found[1], found[2], found[3], found[4]
@@ -53,7 +53,14 @@ class UniformSpline:
     def __call__(self, x: Floats) -> Floats:
         """The value at x."""
         t, c0, c1, c2, c3 = self._locate(x)
-        return ((c3 * t + c2) * t + c1) * t + c0
+        # In place: new arrays cost more than the arithmetic does.
+        value = c3 * t
+        value += c2
+        value *= t
+        value += c1
+        value *= t
+        value += c0
+        return value
 
     def with_slope(self, x: Floats) -> tuple[Floats, Floats]:
         """The value and dy/dx at x."""

@@ -14,6 +14,7 @@ from astropy.cosmology import FLRW, Parameter
 
 from .._boundary import Floats, common_shape, plain, to_redshift, with_unit
 from .._constants import DENSITY, SURFACE_DENSITY, T_CMB
+from .._numerics.chunks import piecewise
 from .._registry import Registry, merge_references, unknown_name
 from ..exceptions import InputError
 from . import _parameters as check
@@ -256,26 +257,26 @@ class Cosmology(FastFLRW, FLRW):
         By default it is the growing solution of ``D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D``,
         with primes for d/dln a (Peebles 1980). Radiation, neutrinos and dark energy do not cluster.
         """
-        return plain(self._background.growth(to_redshift(z)))
+        return plain(piecewise(self._background.growth, to_redshift(z)))
 
     def growth_rate(self, z: Any) -> Floats:
         """The linear growth rate f = dln D/dln a."""
-        return plain(self._background.growth_rate(to_redshift(z)))
+        return plain(piecewise(self._background.growth_rate, to_redshift(z)))
 
     def collapse_threshold(self, z: Any) -> Floats:
         """The linear overdensity at spherical collapse, 1.68647 Om(z)^p.
 
         p is 0.0055, or 0.0185 without dark energy (Navarro, Frenk & White 1997).
         """
-        return plain(self._background.delta_c(to_redshift(z)))
+        return plain(piecewise(self._background.delta_c, to_redshift(z)))
 
     def virial_overdensity(self, z: Any) -> Floats:
         """The virial density over the critical density (Bryan & Norman 1998, flat case)."""
-        return plain(self._background.delta_vir(to_redshift(z)))
+        return plain(piecewise(self._background.delta_vir, to_redshift(z)))
 
     def matter_density(self, z: Any) -> u.Quantity:
         """The mean physical density of matter, Om0 rho_crit(0) (1+z)^3, in Msun/kpc^3."""
-        return with_unit(self._background.rho_m(to_redshift(z)), DENSITY)
+        return with_unit(piecewise(self._background.rho_m, to_redshift(z)), DENSITY)
 
     def critical_surface_density(
         self, z_lens: Any, z_source: Any, *, comoving: bool = False
@@ -291,10 +292,13 @@ class Cosmology(FastFLRW, FLRW):
         """
         z_lens, z_source = to_redshift(z_lens, "z_lens"), to_redshift(z_source, "z_source")
         common_shape(z_lens=z_lens, z_source=z_source)
-        inverse = self._background.inverse_sigma_crit(z_lens, z_source)
+
+        def kernel(z_lens: Floats, z_source: Floats) -> Floats:
+            inverse = self._background.inverse_sigma_crit(z_lens, z_source)
+            return 1 / (inverse * (1 + z_lens) ** 2 if comoving else inverse)
+
         with np.errstate(divide="ignore"):
-            sigma = 1 / (inverse * (1 + z_lens) ** 2 if comoving else inverse)
-        return with_unit(sigma, SURFACE_DENSITY)
+            return with_unit(piecewise(kernel, z_lens, z_source), SURFACE_DENSITY)
 
     @cached_property
     def _background(self) -> Background:

@@ -7,12 +7,12 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, common_shape, owned, plain, to_redshift, to_value, with_unit
+from .._boundary import Floats, common_shape, kept, owned, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, GYR_PER_KPC_KMS, KM_S, G
 from .._frozen import Frozen
-from .._numerics.chunks import in_chunks
+from .._numerics.chunks import in_chunks, piecewise
 from .._numerics.roots import bracketed_root
-from .._registry import merge_references, warn_once
+from .._registry import distinct, merge_references, warn_once
 from ..cosmology._api import Cosmology, MassDefinition, as_cosmology
 from ..exceptions import InputError
 from ..linear._api import as_spectrum
@@ -118,9 +118,14 @@ class Halo(Frozen):
         """
         halo = cls.__new__(cls)
         v_max, c = halo._begin(v_max, KM_S, "v_max", z, cosmo, mdef, concentration, core_halo)
-        # A halo is heaviest if its velocity peaks just at its radius.
-        heaviest = (v_max / halo._velocity(1.0)) ** 3
-        mass = halo._solve(lambda haloes: haloes.v_max**3, v_max**3, heaviest, 1e-3, 1.001, c)
+
+        def solve(v_max: Floats, z: Floats, c: Floats) -> Floats:
+            part = halo._like(1.0, None, z)
+            # A halo is heaviest if its velocity peaks just at its radius.
+            heaviest = (v_max / part._velocity(1.0)) ** 3
+            return part._solve(lambda haloes: haloes.v_max**3, v_max**3, heaviest, 1e-3, 1.001, c)
+
+        mass = piecewise(solve, v_max, halo._z, c)
         return halo._finish(halo._found(mass, v_max, "v_max", "km/s"), c)
 
     @classmethod
@@ -190,9 +195,12 @@ class Halo(Frozen):
     @property
     def dynamical_time(self) -> u.Quantity:
         """The crossing time 2 R / V, in Gyr, which depends only on `mdef` and redshift."""
-        density = self._definition.density(self.cosmo._background, self._z)
-        time = GYR_PER_KPC_KMS * np.sqrt(3 / (math.pi * G * density))
-        return with_unit(np.full(self.shape, time), u.Gyr)
+
+        def crossing(z: Floats) -> Floats:
+            density = self._definition.density(self.cosmo._background, z)
+            return GYR_PER_KPC_KMS * np.sqrt(3 / (math.pi * G * density))
+
+        return with_unit(np.full(self.shape, piecewise(crossing, self._z)), u.Gyr)
 
     @property
     def v_max(self) -> u.Quantity:
@@ -240,10 +248,8 @@ class Halo(Frozen):
         if definition == self._definition:
             return self
         mass, concentration = self._haloes().converted(definition)
-        halo = type(self).__new__(type(self))
-        halo._set(**self.__getstate__())
+        halo = self._like(kept(mass), kept(concentration), self._z)
         halo._set(mdef=definition.name, _definition=definition)
-        halo._set(_mass=owned(mass), _c=owned(concentration))
         return halo
 
     def profile(self, model: Any = None, **options: Any) -> Profile:
@@ -341,6 +347,12 @@ class Halo(Frozen):
         warn_once(remarks)
         return self
 
+    def _like(self, mass: Floats, concentration: Floats, z: Floats) -> Self:
+        """Other haloes with the same cosmology and models, neither checked nor copied."""
+        halo = type(self).__new__(type(self))
+        halo._set(**self.__getstate__() | {"_mass": mass, "_c": concentration, "_z": z})
+        return halo
+
     @property
     def _concentration(self) -> Floats:
         return _required(self._c)
@@ -360,13 +372,18 @@ class Halo(Frozen):
         return in_chunks(kernel, self._mass, self._concentration if needs_c else 1.0, self._z)
 
     def _velocity(self, mass: Floats) -> Floats:
-        return np.sqrt(G * mass / self._definition.radius(mass, self.cosmo._background, self._z))
+        radius, background = self._definition.radius, self.cosmo._background
+        return piecewise(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
 
     def _core_radius(self) -> Floats:
         remarks: list[str] = []
-        haloes = self._haloes(remarks, needs_c=self._definition != VIRIAL or self._c is not None)
-        r_c = core_radius(haloes, self._core_relation)
-        warn_once(remarks)
+        relation, needs_c = self._core_relation, self._definition != VIRIAL or self._c is not None
+
+        def kernel(mass: Floats, c: Floats, z: Floats) -> Floats:
+            return core_radius(self._like(mass, c, z)._haloes(remarks, needs_c), relation)
+
+        r_c = piecewise(kernel, self._mass, self._c, self._z)
+        warn_once(distinct(remarks))
         return r_c
 
     def _solve(

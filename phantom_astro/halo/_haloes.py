@@ -7,6 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS, G
+from .._numerics.chunks import piecewise
 from ..cosmology._api import Background, MassDefinition, as_cosmology, parse_mdef
 from ..linear._api import as_spectrum
 from ..profiles import NFWProfile, Profile
@@ -83,7 +84,8 @@ class Haloes:
         """1.68647 / sigma(mass, z)."""
         if self.remarks is not None and np.size(mass):
             self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
-        return DELTA_C_EDS / (spectrum._sigma(mass) * self.background.growth(self.z))
+        growth = self.background.growth
+        return piecewise(lambda m, z: DELTA_C_EDS / (spectrum._sigma(m) * growth(z)), mass, self.z)
 
     def note(self, sentence: str) -> None:
         """Add a sentence to this call's warning."""

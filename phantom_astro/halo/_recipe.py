@@ -1,5 +1,6 @@
 """A profile and its options, checked once and then built for any haloes."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +10,8 @@ import numpy as np
 
 from .._boundary import Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
-from .._registry import choose, merge_references
+from .._numerics.chunks import CHUNK, flattened
+from .._registry import choose, distinct, merge_references
 from ..cosmology._api import MassDefinition, as_cosmology
 from ..exceptions import InputError
 from ..profiles import Profile
@@ -93,11 +95,40 @@ class ProfileRecipe(Frozen):
         self, mass: Floats, concentration: Floats, z: Floats, references: tuple[str, ...] = ()
     ) -> tuple[Profile, list[str]]:
         """The profile and what to warn of, or an error where no such halo exists."""
-        common_shape(**self._options | {"the halo's M": mass, "concentration": concentration}, z=z)
+        given = self._options | {"the halo's M": mass, "concentration": concentration, "z": z}
+        shape = common_shape(**given)
+        # On a grid the parameters keep their own shapes, which are smaller than the whole.
+        if math.prod(shape) <= CHUNK or any(np.shape(v) not in ((), shape) for v in given.values()):
+            return self._checked_piece(mass, concentration, z, self._options, references)
+        remarks: list[str] = []
+        values: dict[str, Floats] = {}
+        for start in range(0, math.prod(shape), CHUNK):
+            part = slice(start, start + CHUNK)
+            piece = [flattened(v, shape)[part] if np.ndim(v) else v for v in given.values()]
+            options = dict(zip(self._options, piece, strict=False))
+            profile, noted = self._checked_piece(
+                piece[-3], piece[-2], piece[-1], options, references
+            )
+            remarks += noted
+            for name, value in profile._values.items():
+                if not start:
+                    values[name] = np.empty(shape) if np.ndim(value) else value
+                if np.ndim(value):
+                    values[name].reshape(-1)[part] = value
+        return profile._replaced(_values=values, _z=z), distinct(remarks)
+
+    def _checked_piece(
+        self,
+        mass: Floats,
+        concentration: Floats,
+        z: Floats,
+        options: Mapping[str, Any],
+        references: tuple[str, ...],
+    ) -> tuple[Profile, list[str]]:
         remarks: list[str] = []
         haloes = self.haloes(mass, concentration, z, remarks)
         haloes.references += references
-        profile = self.build(haloes, self._options)
+        profile = self.build(haloes, options)
         if np.any(missing := is_missing(profile)):
             raise InputError(
                 f"No {self.key!r} profile with these options holds a halo of "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import astropy.units as u
@@ -19,6 +19,7 @@ from .._boundary import (
     with_unit,
 )
 from .._constants import SURFACE_DENSITY
+from .._numerics.chunks import piecewise
 from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
 from ..cosmology._api import Cosmology, as_cosmology
@@ -207,7 +208,7 @@ class Lens(LensPlane):
     def deflection(self, R: u.Quantity) -> u.Quantity:
         """The reduced deflection in arcsec, towards the centre: the angle times the mean kappa."""
         shift = self._evaluate("deflection", lambda lens, r: r * lens._mean_convergence(r), R)
-        return with_unit(ARCSEC_PER_RAD * shift / self._distance, u.arcsec)
+        return with_unit(shift * (ARCSEC_PER_RAD / self._distance), u.arcsec)
 
     @property
     def einstein_radius(self) -> u.Quantity:
@@ -281,13 +282,13 @@ class Lens(LensPlane):
         if not is_angle(given, name):
             warn_if_wide(name, length / self._distance)
 
-    def _sky_position(self, x: Any, y: Any) -> Any:
-        """A user's x and y as complex kpc."""
+    def _sky_position(self, x: Any, y: Any) -> tuple[Floats, Floats]:
+        """A user's x and y in kpc."""
         found = {"x": self._length(x, "x", "finite"), "y": self._length(y, "y", "finite")}
         common_shape(**found, **self._arrays)
         self._warn_if_wide(x, "x", found["x"])
         self._warn_if_wide(y, "y", found["y"])
-        return found["x"] + 1j * found["y"]
+        return found["x"], found["y"]
 
     @property
     def _lenses(self) -> tuple["Lens"]:
@@ -358,7 +359,9 @@ class Lens(LensPlane):
             self._warn_if_wide(R, "R", radius)
         # A critical curve really is infinite, and a cusp's centre may give inf / inf.
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = kernel(self, radius)
+            # A stack's tables are built once for all radii, and arrays of lenses cannot be cut.
+            whole = common_shape(**self._arrays) or self._offset is not None
+            values = kernel(self, radius) if whole else piecewise(partial(kernel, self), radius)
             if (centre := np.isnan(values) & (radius == 0)).any():
                 scale = reduce(np.minimum, profile._scales)
                 probes = np.array([kernel(self, scale * factor) for factor in TOWARDS_CENTRE])

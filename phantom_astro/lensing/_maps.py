@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
@@ -10,6 +11,7 @@ import numpy as np
 from .._boundary import Floats, common_shape, plain, to_scalar, with_unit
 from .._constants import SURFACE_DENSITY
 from .._frozen import Frozen, hashable
+from .._numerics.chunks import in_chunks
 from .._registry import choose, merge_references
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles._api import warn_if_changed
@@ -26,6 +28,8 @@ _QUANTITIES = (
     *("convergence", "surface_density", "shear_1", "shear_2"),
     *("deflection_x", "deflection_y", "magnification"),
 )
+#: Positions evaluated at once. Each piece builds its own tables, so pieces are long.
+_CHUNK = 2**17
 #: From the name of a deflector's field to its values, summed over the lenses.
 _Fields = Callable[[str], Any]
 
@@ -51,14 +55,14 @@ class LensPlane(Frozen):
 
         For a grid, pass ``x[None, :]`` and ``y[:, None]``. For means over pixels, see `image`.
         """
-        return plain(self._lensed(self._at(x, y, warn_at_cusp=True)("density")))
+        return plain(self._at(x, y, lambda f: self._lensed(f("density")), float, warn_at_cusp=True))
 
     def shear_map(self, x: u.Quantity, y: u.Quantity) -> tuple[Floats, Floats]:
         """The shear (gamma_1, gamma_2) at positions as in `convergence_map`.
 
         A positive gamma_1 stretches along x, and a positive gamma_2 along the diagonal x = y.
         """
-        shear = self._lensed(self._at(x, y, warn_at_cusp=True)("shear"))
+        shear = self._at(x, y, lambda f: self._lensed(f("shear")), complex, warn_at_cusp=True)
         return plain(shear.real), plain(shear.imag)
 
     def deflection_map(self, x: u.Quantity, y: u.Quantity) -> tuple[u.Quantity, u.Quantity]:
@@ -66,12 +70,12 @@ class LensPlane(Frozen):
 
         An image at the angles (x, y) has its source at (x - alpha_x, y - alpha_y).
         """
-        angle = self._deflection(self._at(x, y))
+        angle = self._at(x, y, self._deflection, complex)
         return with_unit(angle.real, u.arcsec), with_unit(angle.imag, u.arcsec)
 
     def magnification_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
         """1 / ((1 - kappa)^2 - gamma_1^2 - gamma_2^2), negative for a mirrored image."""
-        return plain(self._magnification(self._at(x, y)))
+        return plain(self._at(x, y, self._magnification, float))
 
     def image(
         self, wcs: Any, shape: tuple[int, int], centre: Any, quantity: str = "convergence"
@@ -104,7 +108,7 @@ class LensPlane(Frozen):
         mask = off[:-1, :-1] | off[:-1, 1:] | off[1:, 1:] | off[1:, :-1]
         if mask.all():
             raise InputError(f"No pixel of an image of shape {shape} is on the sky. Check wcs.")
-        warn_if_wide("The image", corners[~off])
+        warn_if_wide("The image", np.abs(corners[~off]))
         corners = np.where(off, corners[~off][0], corners) * lens._distance
         for part in self._lenses:
             part._check_reach(np.abs(part._deflector.stretched(corners)).max(), "The image's reach")
@@ -171,26 +175,47 @@ class LensPlane(Frozen):
                     "Build one Lens for each halo and source redshift; lenses add with +."
                 )
 
-    def _at(self, x: Any, y: Any, warn_at_cusp: bool = False) -> _Fields:
-        """The fields at a user's positions."""
-        first = self._lenses[0]
-        z = first._sky_position(x, y)
-        cusp = False
-        for lens in self._lenses:
-            common_shape(positions=z, **lens._arrays)
-            zeta = np.abs(lens._deflector.stretched(z))
+    def _at(
+        self,
+        x: Any,
+        y: Any,
+        quantity: Callable[[_Fields], Any],
+        dtype: type,
+        warn_at_cusp: bool = False,
+    ) -> Any:
+        """A quantity that follows from the fields, at a user's positions."""
+        x, y = self._lenses[0]._sky_position(x, y)
+        positions = np.broadcast_to(0.0, common_shape(x=x, y=y))
+        # Arrays of lenses cannot be cut, and a table's warning is about all positions at once.
+        whole = positions.size <= _CHUNK or any(
+            common_shape(**lens._arrays) or lens._variant is not None for lens in self._lenses
+        )
+
+        def over_positions(function: Callable[[Any], Any], dtype: type) -> Any:
+            if whole:
+                return function(x + 1j * y)
+            return in_chunks(lambda x, y: function(x + 1j * y), x, y, size=_CHUNK, dtype=dtype)
+
+        def on_cusp(lens: Any) -> bool:
+            common_shape(positions=positions, **lens._arrays)
+            zeta = over_positions(lambda z: np.abs(lens._deflector.stretched(z)), float)
             lens._check_reach(zeta, "The distance from the centre")
-            if warn_at_cusp and not np.all(zeta):
-                central = self._lensed(lens._deflector.mean_inside(0.0))
-                cusp |= bool(np.any((zeta == 0) & np.isinf(central)))
-        if cusp:
+            if not warn_at_cusp or np.all(zeta):
+                return False
+            central = self._lensed(lens._deflector.mean_inside(0.0))
+            return bool(np.any((zeta == 0) & np.isinf(central)))
+
+        def at(z: Any) -> Any:
+            return quantity(lambda field: self._summed(field, methodcaller(field, z)))
+
+        if sum(map(on_cusp, self._lenses)):
             _warn(
                 "A position lies exactly on a cusp or a point mass. There the convergence is "
                 "infinite, and the shear, having no direction, is given as 0. Use image() for "
                 "means over pixels, or move the grid off the centre.",
                 DataWarning,
             )
-        return lambda field: self._summed(field, lambda deflector: getattr(deflector, field)(z))
+        return over_positions(at, dtype)
 
     def _summed(self, field: str, function: Callable[[Deflector], Any]) -> Any:
         # A cusp's centre is infinite, and what follows from it is replaced.

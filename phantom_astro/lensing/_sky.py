@@ -6,7 +6,16 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Domain, Floats, as_quantity, common_shape, has_dimension, to_count, to_value
+from .._boundary import (
+    Domain,
+    Floats,
+    as_quantity,
+    common_shape,
+    extremes,
+    has_dimension,
+    to_count,
+    to_value,
+)
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError, UnitError, _warn
 
@@ -45,7 +54,8 @@ def is_angle(value: Any, name: str) -> bool:
 
 def warn_if_wide(name: str, angle: Floats) -> None:
     """Warn if an angle in radians is too large for a flat lens plane."""
-    if (widest := np.max(np.abs(angle), initial=0.0)) > _WIDEST * (1 + 1e-9):
+    low, high = extremes(angle)
+    if (widest := max(-low, high)) > _WIDEST * (1 + 1e-9):
         _warn(
             f"{name} reaches {math.degrees(widest):.3g} deg on the sky, but the lensing formulas "
             "are for small angles and err by 1% at 10 deg. Check the unit, or stay closer."

@@ -11,6 +11,7 @@ from .._boundary import FloatArray, Floats
 from .._numerics.fftlog import mcfit_transform
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.splines import UniformSpline
+from ._filters import tophat
 
 #: The separations, in Mpc, between which xi is offered.
 R_RANGE = (1e-5, 2e3)
@@ -47,6 +48,15 @@ def fftlog_table(sampled: FloatArray) -> UniformSpline:
     """The spline of xi as a function of ln r."""
     r, xi = fftlog_nodes(sampled)
     return UniformSpline(math.log(r[0]), float(_STEP), xi)
+
+
+def tophat_variance(sampled: FloatArray, radius: float) -> float:
+    """sigma^2 in a sphere of about 10 Mpc, for a smooth spectrum sampled on `K`."""
+    # What lies outside these values of kR is a negligible part of the sum.
+    rows = slice(*K.searchsorted((1e-3 / radius, 1e3 / radius)))
+    k = K[rows]
+    window = tophat(k * radius) * k
+    return float((sampled[rows] * k) @ (window * window)) * float(_STEP) / (2 * math.pi**2)
 
 
 def direct(power: Callable[[Floats], Floats], r: Floats) -> Floats:

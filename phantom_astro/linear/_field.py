@@ -151,7 +151,12 @@ class LinearField:
     @cached_property
     def correlation(self) -> UniformSpline:
         """The spline of xi as a function of ln r."""
-        return _correlation.fftlog_table(self.amplitude * self.sample(_correlation.K))
+        sampled = self.sample(_correlation.K)
+        if not self._is_smooth:
+            return _correlation.fftlog_table(self.amplitude * sampled)
+        # These samples give sigma8 too, which saves building the table of sigma.
+        variance = _correlation.tophat_variance(sampled, 8 / self.cosmo._background.h)
+        return _correlation.fftlog_table(self.cosmo._need("sigma8") ** 2 / variance * sampled)
 
 
 #: Equal spectra share one LinearField, and so its tables.

@@ -1,14 +1,13 @@
 """What a spectrum offers to the other layers: z = 0, plain floats, Msun and comoving Mpc."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from .._boundary import Floats, extremes
 from .._frozen import Frozen
-from .._numerics.chunks import in_chunks
+from .._numerics.chunks import piecewise
 from .._numerics.splines import UniformSpline
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError
@@ -18,8 +17,6 @@ from ._field import K_RANGE, TOPHAT, LinearField, shared_field
 from ._filters import Filter, get_filter
 from ._tables import Table
 from ._transfer import Formula
-
-_CHUNK = 16384
 
 
 class SpectrumKernels(Frozen):
@@ -170,11 +167,3 @@ def within(
             f"{limits[0]:.4g} to {limits[1]:.4g}{unit}. Stay within it."
         )
     return low, high
-
-
-def piecewise(kernel: Callable[..., Floats], values: Floats, *more: Floats) -> Floats:
-    """kernel(values, *more), in chunks if they are long enough for the temporaries to matter."""
-    for array in (values, *more):
-        if getattr(array, "size", 1) > _CHUNK:
-            return in_chunks(kernel, values, *more, size=_CHUNK)
-    return kernel(values, *more)

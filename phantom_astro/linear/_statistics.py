@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -19,12 +20,13 @@ from .._boundary import (
     with_unit,
 )
 from .._constants import DELTA_C_EDS, HBAR_OVER_M22, MPC3, PER_MPC, G
+from .._numerics.chunks import piecewise
 from .._registry import choose, warn_once
 from ..exceptions import InputError, UnitError
 from . import _correlation, _variance
 from ._field import K_RANGE, TOPHAT
 from ._filters import Filter, get_filter
-from ._kernels import SpectrumKernels, piecewise, within
+from ._kernels import SpectrumKernels, within
 from ._tables import Table
 
 
@@ -115,7 +117,8 @@ class SpectrumStatistics(SpectrumKernels):
         """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`."""
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
         within(radius, _variance.R_RANGE, "R", " Mpc", "filters are defined")
-        return with_unit(self._mass_in_radius(radius, get_filter(filter, **options)), u.Msun)
+        smoothing = get_filter(filter, **options)
+        return with_unit(piecewise(partial(self._mass_in_radius, filter=smoothing), radius), u.Msun)
 
     def peak_height(
         self, M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
@@ -201,7 +204,10 @@ class SpectrumStatistics(SpectrumKernels):
 
     def _grown(self, today: Callable[[Floats], Floats], x: Floats, z: Floats, n: int) -> Floats:
         """today(x) D(z)^n, evaluating each factor on its own shape."""
-        return piecewise(today, x) * piecewise(self.cosmo._background.growth, z) ** n
+        growth = self.cosmo._background.growth
+        if z.ndim and x.ndim and x.shape != z.shape:
+            return piecewise(today, x) * piecewise(growth, z) ** n
+        return piecewise(lambda x, z: today(x) * growth(z) ** n, x, z)
 
     def _wavenumber(self, k: Any) -> Floats:
         """Check a user's k, and warn."""

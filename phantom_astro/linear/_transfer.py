@@ -66,7 +66,9 @@ def eh98_full(k: Floats, cosmo: Cosmology) -> Floats:
     k_eq = 0.0746 * w_m / theta2
     q = k * (1 / (13.41 * k_eq))
     q2 = q * q
-    bend = 386 / (1 + 69.9 * q**1.08) * q2
+    # A logarithm and an exponential are quicker than a power or a cube root.
+    ln_q = np.log(q)
+    bend = 386 / (1 + 69.9 * np.exp(1.08 * ln_q)) * q2
     plain = bend + 14.2 * q2
     log = np.log(math.e + 1.8 * q)
     pressureless = log / (log + plain)
@@ -99,9 +101,9 @@ def eh98_full(k: Floats, cosmo: Cosmology) -> Floats:
     beta_b = 0.5 + f_b + (3 - 2 * f_b) * math.hypot(17.2 * w_m, 1)
     k_silk = 1.6 * w_b**0.52 * w_m**0.73 * (1 + (10.4 * w_m) ** -0.95)
     per_ks3 = 1 / (ks2 * ks)
-    phase = ks / np.cbrt(1 + (8.41 * w_m**0.435) ** 3 * per_ks3)
+    phase = ks * np.exp(np.log(1 + (8.41 * w_m**0.435) ** 3 * per_ks3) * (-1 / 3))
     # Both caps act only where the term is below rounding; sin and exp are slow out there.
-    silk = np.exp(-(np.minimum(k * (1 / k_silk), 50.0) ** 1.4))
+    silk = np.exp(-np.exp(np.minimum(1.4 * (ln_q + math.log(13.41 * k_eq / k_silk)), 5.5)))
     envelope = pressureless / (1 + ks2 * 5.2**-2) + alpha_b * silk / (1 + beta_b**3 * per_ks3)
     return (1 - f_b) * cold + f_b * envelope * np.sin(np.minimum(phase, 1e6)) / phase
 

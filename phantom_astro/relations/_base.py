@@ -10,7 +10,7 @@ import numpy as np
 
 from .._boundary import Floats, common_shape, extremes, to_redshift, to_value
 from .._frozen import Frozen
-from .._numerics.chunks import flattened
+from .._numerics.chunks import CHUNK, flattened
 from .._registry import Model, Registry, merge_references, unknown_name, warn_once
 from ..cosmology._api import Cosmology, MassDefinition, as_cosmology, parse_mdef
 from ..exceptions import InputError, MassDefinitionError
@@ -18,9 +18,6 @@ from ..linear._api import TOPHAT, Formula, PowerSpectrum, as_spectrum
 from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 from ._variables import HaloVariables, Record
-
-#: Haloes evaluated at once: small enough for the temporaries to stay in the processor's cache.
-CHUNK = 16384
 
 _RANGED = ("M", "z", "k", "sigma", "nu", "delta_m", "omega_m")
 

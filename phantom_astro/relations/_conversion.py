@@ -6,12 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from .._boundary import Floats, extremes
-from .._numerics.chunks import flattened
+from .._numerics.chunks import CHUNK, flattened
 from .._numerics.splines import UniformSpline
 from ..cosmology._api import Background, MassDefinition
 from ..profiles._api import nfw_mu
 
-_CHUNK = 16384
 # The table spans c = 1e-9 to 1e9, and inverts to 1e-11.
 _START, _STOP, _STEP = -60.0, 20.0, 0.0125
 
@@ -33,12 +32,12 @@ def convert_nfw(
 
     shape = np.broadcast_shapes(np.shape(mass), np.shape(c), np.shape(z))
     new_mass, new_c = np.empty(shape), np.empty(shape)
-    if new_c.size <= _CHUNK:
+    if new_c.size <= CHUNK:
         new_mass[...], new_c[...] = convert(mass, c, z)
         return new_mass[()], new_c[()]
     flat = [flattened(array, shape) for array in (mass, c, z)]
-    for start in range(0, new_c.size, _CHUNK):
-        part = slice(start, start + _CHUNK)
+    for start in range(0, new_c.size, CHUNK):
+        part = slice(start, start + CHUNK)
         converted = convert(*(array[part] for array in flat))
         new_mass.reshape(-1)[part], new_c.reshape(-1)[part] = converted
     return new_mass, new_c

@@ -1,4 +1,5 @@
 import argparse
+import importlib
 import os
 import warnings
 
@@ -15,6 +16,8 @@ PARTS = (
     "dwarfs",
     "simulations",
     "imports",
+    "compiled",
+    "evidence",
 )
 
 
@@ -27,14 +30,14 @@ def main():
         parser.error(f"unknown part {unknown.pop()!r}; choose from {PARTS}")
 
     # Imported only now, so that the thread limits above hold.
-    from . import baryons, dwarfs, files, fits, growth, imports, lensing, peers, simulations, timing
+    from . import timing
 
     warnings.simplefilter("ignore")
     print(timing.machine())
-    for part in (peers, growth, files, fits, baryons, lensing, dwarfs, simulations, imports):
-        if part.__name__.rpartition(".")[2] in (arguments.parts or PARTS):
+    for name in PARTS:
+        if name in (arguments.parts or PARTS):
             print()
-            part.report(arguments.quick)
+            importlib.import_module(f".{name}", __package__).report(arguments.quick)
 
 
 if __name__ == "__main__":

@@ -12,11 +12,13 @@ from tests.support import data_path
 
 from .timing import duration, header, row, times
 
+GALAXIES = ("UGCA442", "NGC2403", "DDO154")
 
-def timed(function, *args, **kwargs):
-    start = time.perf_counter()
+
+def timed(function, *args, clock=time.process_time, **kwargs):
+    start = clock()
     result = function(*args, **kwargs)
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def fit(curve, model, seed):
@@ -28,7 +30,7 @@ def report(quick):
     fit(sparc["UGCA442"], "nfw", 0)
     names = ("NFW fit", "effective samples/s", "plain emcee", "ratio", "log M200 differs by")
     header("galaxy", *names, "soliton + NFW fit")
-    for name in ["UGCA442"] if quick else ["NGC2403", "UGCA442", "DDO154"]:
+    for name in GALAXIES[: 1 if quick else None]:
         curve, seeds = sparc[name], range(1, 2 if quick else 4)
         runs = [timed(fit, curve, "nfw", seed) for seed in seeds]
         plain_runs = [timed(plain_fit, curve, seed) for seed in seeds]
@@ -51,7 +53,12 @@ def report(quick):
     wall = []
     for jobs in (1, 2):
         with tempfile.TemporaryDirectory() as folder:
-            options = {"folder": folder, "jobs": jobs, "progress": False}
+            options = {
+                "folder": folder,
+                "jobs": jobs,
+                "progress": False,
+                "clock": time.perf_counter,
+            }
             seconds, table = timed(pa.fit_catalogue, curves, "nfw", **options)
         wall.append(seconds)
     converged = np.sum(table["status"] == "converged")

@@ -1,35 +1,15 @@
-"""Time and memory against the number of haloes, each with its own redshift."""
+"""Time and memory against the length of the arrays."""
 
 import gc
 import time
 import tracemalloc
 
 import astropy.units as u
-import numpy as np
 
 import phantom_astro as pa
+from tests.array_methods import COSMO, METHODS, arguments, input_bytes
 
-from .timing import duration, header, nudge, row
-
-COSMO = pa.Cosmology.from_name("Planck18")
-
-
-def haloes(mass, z):
-    return pa.Halo(mass, z, cosmo=COSMO, concentration=5)
-
-
-def projected(key):
-    return lambda mass, z: haloes(mass, z).profile(key).excess_surface_density(300 * u.kpc)
-
-
-#: Each kind of work, and the most haloes to put through it.
-WORK = {
-    "mass function": (pa.MassFunction(COSMO).dndlnm, 10**7),
-    "concentration": (pa.Concentration(COSMO), 10**7),
-    "mass conversion": (lambda mass, z: haloes(mass, z).to_mdef("200m").mass, 10**7),
-    "NFW ΔΣ": (projected("nfw"), 10**7),
-    "Einasto ΔΣ, projected numerically": (projected("einasto"), 10**6),
-}
+from .timing import header, nudge, row, times
 
 
 def traced(function):
@@ -42,14 +22,17 @@ def traced(function):
     return kept / 1e6, peak / 1e6
 
 
-def measured(function, count):
-    rng = np.random.default_rng(0)
-    mass, z = 10 ** rng.uniform(11, 15, count) * u.Msun, rng.uniform(0, 2, count)
-    function(mass[:10], z[:10])
-    start = time.perf_counter()
-    function(mass, z)
-    seconds = time.perf_counter() - start
-    return f"{duration(seconds)}, {traced(lambda: function(mass, z))[1]:.0f} MB"
+def measured(function, counts):
+    """The least time per element at each count, and the last one's peak memory over its input."""
+    seconds = []
+    for count in counts:
+        arrays, found = arguments(function, count), []
+        for _ in range(1 if count == counts[-1] else 5):
+            start = time.process_time()
+            function(*arrays)
+            found.append((time.process_time() - start) / count)
+        seconds.append(min(found))
+    return *seconds, 1e6 * traced(lambda: function(*arrays))[1] / input_bytes(arrays)
 
 
 def many_cosmologies(count):
@@ -58,11 +41,11 @@ def many_cosmologies(count):
 
 
 def report(quick):
-    counts = (10**3, 10**4) if quick else (10**5, 10**6, 10**7)
-    header("time and peak memory", *(f"{count:,} haloes" for count in counts))
-    row("the input", *(f"{16e-6 * count:g} MB" for count in counts))
-    for name, (function, most) in WORK.items():
-        row(name, *(measured(function, count) if count <= most else "" for count in counts))
+    counts = (10**3, 10**4) if quick else (10**5, 10**7)
+    header("method", *(f"each of {count:,}" for count in counts), "ratio", "memory over input")
+    for name, function in METHODS.items():
+        few, many, memory = measured(function, counts)
+        row(name, f"{1e9 * few:.0f} ns", f"{1e9 * many:.0f} ns", times(many / few), times(memory))
 
     loops = (100, 200) if quick else (1000, 10_000)
     kept = [traced(lambda count=count: many_cosmologies(count))[0] for count in loops]

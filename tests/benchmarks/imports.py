@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 from .timing import best_times, duration, header, row
 
@@ -17,7 +18,8 @@ def starter(arguments):
 
 
 def report(quick):
-    best = best_times({name: starter(a) for name, a in COMMANDS.items()}, 0 if quick else 40)
+    sides = {name: starter(arguments) for name, arguments in COMMANDS.items()}
+    best = best_times(sides, 0 if quick else 40, time.perf_counter)
     header("start-up", "time", "over astropy's")
     for name, seconds in best.items():
         row(

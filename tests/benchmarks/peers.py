@@ -21,7 +21,7 @@ from scipy.integrate import quad
 import phantom_astro as pa
 from tests.relations.cases import converged_colossus
 
-from . import references
+from . import bare, references
 from .timing import best_times, duration, header, row, times, worst
 
 H, Z = 0.7, 0.5
@@ -38,8 +38,9 @@ SOME = slice(None, None, 33)
 @dataclass
 class Work:
     name: str
-    targets: tuple
     ours: Callable
+    #: Our kernels alone, on plain floats.
+    bare: Callable | None
     peers: dict
     expected: np.ndarray | None
 
@@ -74,7 +75,7 @@ def colossus_tinker(z):
     return H**3 * mass_function.massFunction(MASSES_H, z, "M", "dndlnM", "200m", "tinker08")
 
 
-def new_mass_function(name, targets, **extras):
+def new_mass_function(name, **extras):
     ccl_model = pyccl.halos.MassFuncTinker08(mass_def="200m")
     grid = {"Mmin": 10, "Mmax": 14.995, "dlog10m": 0.01}
     peers = {
@@ -84,23 +85,23 @@ def new_mass_function(name, targets, **extras):
     }
     return Work(
         name,
-        targets,
         lambda t: pa.MassFunction(ours(t, **extras), "tinker08", mdef="200m").dndlnm(MASSES, Z),
+        bare.new_mass_function(ours(**extras), MASSES.value, Z),
         peers,
         references.tinker08(ours(**extras), MASSES.value[SOME], Z),
     )
 
 
 def new_cosmologies():
-    yield new_mass_function("new flat ΛCDM cosmology to Tinker08, 500 masses", (30, 100))
-    yield new_mass_function("the same with w0, wa and radiation", (15, 50), **EXTRAS)
+    yield new_mass_function("new flat ΛCDM cosmology to Tinker08, 500 masses")
+    yield new_mass_function("the same with w0, wa and radiation", **EXTRAS)
 
     r = np.geomspace(0.1, 200, 200) * u.Mpc
     expected = references.correlation(ours(), r.value[SOME], Z)
     yield Work(
         "new cosmology to ξ, 200 radii",
-        (200, 1000),
         lambda t: pa.PowerSpectrum(ours(t)).correlation(r, Z),
+        bare.new_correlation(ours(), r.value, Z),
         {"colossus": lambda t: colossus(t).correlationFunction(r.value * H, Z)},
         expected,
     )
@@ -110,8 +111,8 @@ def new_cosmologies():
     parts |= {"hm_logk_min": -2, "hm_logk_max": 2, "hm_dlog10k": 0.04}
     yield Work(
         "new cosmology to the halo model's P(k), 100 points",
-        (10, None),
         lambda t: pa.HaloModel(ours(t), concentration="duffy08", mdef="200m")(k, Z),
+        None,
         {"halomod": lambda t: halomod.DMHaloModel(**hmf_settings(t), **parts).power_auto_matter},
         None,
     )
@@ -131,10 +132,12 @@ def warm_calls():
     peer = colossus()
 
     sides = {"colossus": lambda t: peer.matterPowerSpectrum(k_h, Z + t) / H**3}
-    yield Work("P(k), 1000 points", (1.5, 3), lambda t: spectrum(k, Z + t), sides, power)
+    kernel = bare.power(spectrum, k.value, Z)
+    yield Work("P(k), 1000 points", lambda t: spectrum(k, Z + t), kernel, sides, power)
 
     sides = {"colossus": lambda t: peer.sigma(radii_h, Z + t)}
-    yield Work("σ, 500 points", (1.5, 3), lambda t: spectrum.sigma(radii, Z + t), sides, sigma)
+    kernel = bare.sigma(spectrum, radii.value, Z)
+    yield Work("σ, 500 points", lambda t: spectrum.sigma(radii, Z + t), kernel, sides, sigma)
 
     model = pa.MassFunction(cosmo, "tinker08", mdef="200m")
     ccl_cosmo, ccl_model, masses = (
@@ -146,15 +149,15 @@ def warm_calls():
         "colossus": lambda t: colossus_tinker(Z + t),
         "pyccl": lambda t: ccl_model(ccl_cosmo, masses, 1 / (1 + Z + t)) / np.log(10),
     }
-    yield Work(
-        "Tinker08, 500 points", (1.5, 4), lambda t: model.dndlnm(MASSES, Z + t), sides, counts
-    )
+    kernel = bare.relation(model, masses, Z)
+    yield Work("Tinker08, 500 points", lambda t: model.dndlnm(MASSES, Z + t), kernel, sides, counts)
 
     relation = pa.Concentration(cosmo, "ishiyama21", mdef="200c")
     sides = {
         "colossus": lambda t: concentration.concentration(MASSES_H, "200c", Z + t, "ishiyama21")
     }
-    yield Work("Ishiyama21, 500 points", (3, 6), lambda t: relation(MASSES, Z + t), sides, c)
+    kernel = bare.relation(relation, masses, Z)
+    yield Work("Ishiyama21, 500 points", lambda t: relation(MASSES, Z + t), kernel, sides, c)
 
 
 def projections():
@@ -165,8 +168,8 @@ def projections():
     nfw, their_nfw = pa.NFWProfile(**shape), profile_nfw.NFWProfile(rhos=1e6, rs=100.0)
     yield Work(
         "NFW Σ, 200 points",
-        (1, 2),
         lambda t: nfw.surface_density(R),
+        lambda t: nfw._surface_density(plain),
         {"colossus": lambda t: their_nfw.surfaceDensity(plain)},
         1e8 * references.nfw_surface_density(x[SOME]),
     )
@@ -178,8 +181,8 @@ def projections():
 
     yield Work(
         "new Einasto profile to ΔΣ, 200 points",
-        (200, 1000),
         lambda t: pa.EinastoProfile(**shape, alpha=0.18 + t / 50).excess_surface_density(R),
+        bare.new_einasto(plain),
         {"colossus": theirs},
         1e8 * references.einasto_excess(x[SOME], 0.18),
     )
@@ -195,28 +198,33 @@ def distances():
     integrals = [quad(peer.inv_efunc, 0, end, epsabs=0, epsrel=1e-13)[0] for end in z[SOME]]
     yield Work(
         "new cosmology with radiation to 10⁴ distances",
-        (50, 200),
         lambda t: ours(t, Tcmb0=2.7255).comoving_distance(z),
+        bare.new_distances(ours(Tcmb0=2.7255), z),
         {"astropy": lambda t: theirs(t).comoving_distance(z)},
         peer.hubble_distance.value * np.array(integrals),
     )
 
 
+def compare(works, quick):
+    header("work", "ours", "bare arithmetic", "fastest peer", "ratio", "our error", "peer's error")
+    for work in works:
+        sides = {"ours": work.ours} | ({"bare": work.bare} if work.bare else {}) | work.peers
+        best = best_times(sides, 0.3 if quick else 4)
+        peer = min(work.peers, key=best.get)
+        errors = [
+            "" if work.expected is None else worst(np.asarray(side(0.0))[SOME], work.expected)
+            for side in (work.ours, work.peers[peer])
+        ]
+        row(
+            work.name,
+            duration(best["ours"]),
+            duration(best["bare"]) if work.bare else "",
+            f"{peer}, {duration(best[peer])}",
+            f"**{times(best[peer] / best['ours'])}**",
+            *errors,
+        )
+
+
 def report(quick):
-    header("work", "ours", "fastest peer", "ratio", "must, aim", "our error", "peer's error")
-    for group in (new_cosmologies, warm_calls, projections, distances):
-        for work in group():
-            best = best_times({"ours": work.ours, **work.peers}, 0.3 if quick else 6)
-            peer = min(work.peers, key=best.get)
-            errors = [
-                "" if work.expected is None else worst(np.asarray(side(0.0))[SOME], work.expected)
-                for side in (work.ours, work.peers[peer])
-            ]
-            row(
-                work.name,
-                duration(best["ours"]),
-                f"{peer}, {duration(best[peer])}",
-                f"**{times(best[peer] / best['ours'])}**",
-                ", ".join(f"{target}x" for target in work.targets if target),
-                *errors,
-            )
+    groups = (new_cosmologies, warm_calls, projections, distances)
+    compare((work for group in groups for work in group()), quick)

@@ -18,22 +18,22 @@ def nudge():
     return next(_calls) * 0.6180339887498949 % 1
 
 
-def best_times(sides, seconds):
+def best_times(sides, seconds, clock=time.process_time):
     """The time per call of each function of a nudge: its quickest of several rounds, in turn."""
 
     def batch(function, count):
         nudges = [nudge() for _ in range(count)]
-        start = time.perf_counter()
+        start = clock()
         for value in nudges:
             function(value)
-        return (time.perf_counter() - start) / count
+        return (clock() - start) / count
 
     for function in sides.values():
         batch(function, 1)
     best = {name: batch(function, 1) for name, function in sides.items()}
-    counts = {name: max(1, int(0.02 / once)) for name, once in best.items()}
-    end = time.perf_counter() + seconds
-    while time.perf_counter() < end:
+    counts = {name: max(1, int(0.005 / max(once, 1e-6))) for name, once in best.items()}
+    end = clock() + seconds
+    while clock() < end:
         for name, function in sides.items():
             best[name] = min(best[name], batch(function, counts[name]))
     return best

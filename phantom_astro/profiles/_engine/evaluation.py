@@ -9,13 +9,11 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats, common_shape, to_value
+from ..._numerics.chunks import CHUNK
 from ...exceptions import DataWarning, DivergenceError, InputError, _warn
 from .arrays import in_pieces, recomputed
 from .kernels import Kernels
 from .searches import central_limit
-
-#: Larger inputs go through in pieces, which bounds the memory and suits the processor's cache.
-CHUNK = 16384
 
 
 def evaluate(

@@ -1,0 +1,47 @@
+"""The evidence of an NFW fit, against dynesty on the same posterior. dynesty is optional."""
+
+from importlib.util import find_spec
+
+import numpy as np
+
+import phantom_astro as pa
+from tests.support import data_path
+
+from .fits import GALAXIES, fit, timed
+from .timing import duration, header, row, times
+
+
+def ours(curve, seed):
+    result = fit(curve, "nfw", seed)
+    return result.log_evidence, result.log_evidence_error
+
+
+def nested(curve, live):
+    import dynesty
+
+    post = pa.RotationCurveFitter(curve, "nfw", priors="lcdm").posterior
+    rng = np.random.default_rng(1)
+    run = dynesty.NestedSampler(post.log_weight, post.prior_transform, post.ndim, live, rstate=rng)
+    run.run_nested(dlogz=0.1, print_progress=False)
+    return run.results.logz[-1], run.results.logzerr[-1]
+
+
+def report(quick):
+    if find_spec("dynesty") is None:
+        print("dynesty is not installed, so it is left out.")
+        return
+    curve = pa.SPARC(data_path("sparc"))[GALAXIES[0]]
+    seconds, (value, error) = min(timed(ours, curve, seed) for seed in (1, 2, 3))
+    slow, (theirs, spread) = timed(nested, curve, 30 if quick else 500)
+    # Its time grows as the number of live points, and its error falls as the root of that.
+    needed = slow * (spread / 0.1) ** 2
+    header("galaxy", "ours", "ln Z", "dynesty", "its ln Z", "scaled to an error of 0.1", "ratio")
+    row(
+        GALAXIES[0],
+        duration(seconds),
+        f"{value:.2f} ± {error:.3f}",
+        duration(slow),
+        f"{theirs:.2f} ± {spread:.2f}",
+        duration(needed),
+        f"**{times(needed / seconds)}**",
+    )
