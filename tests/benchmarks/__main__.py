@@ -11,6 +11,7 @@ PARTS = (
     "growth",
     "files",
     "fits",
+    "catalogues",
     "baryons",
     "lensing",
     "dwarfs",
