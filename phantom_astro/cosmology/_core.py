@@ -98,6 +98,21 @@ class Cosmology(FastFLRW, FLRW):
     name : str, optional
     meta : mapping, optional
 
+    Notes
+    -----
+    Without baryons, sigma at 1e10 Msun/h is 9% higher than with them. Transfer functions take a CMB
+    temperature of 2.7255 K when radiation is off.
+
+    It pickles, and all of astropy's formats hold it, ``astropy.model`` included. Import
+    `phantom_astro` before reading such a file, so that astropy knows the class. A flat cosmology is
+    stored with ``Ode0=None``. astropy writes HTML without units, so a warm cosmology cannot be read
+    back from that.
+
+    Distances and ages come from tables built on first use, not from one integral per redshift. They
+    differ from astropy's only where its own integration fails: its age is off by 5e-7 at z = 1100,
+    and its elliptic-integral distance is 6% wrong for ``LambdaCDM(Om0=1.1, Ode0=-0.1)`` (astropy
+    8.0.3, against direct quadrature).
+
     Examples
     --------
     >>> cosmo = Cosmology(H0=70, Om0=0.3, Ob0=0.05, sigma8=0.8, ns=0.96)
@@ -164,6 +179,14 @@ class Cosmology(FastFLRW, FLRW):
     @classmethod
     def from_name(cls, name: str, /, **changes: Any) -> Self:
         """One of the `presets`: flat, without radiation, and with neutrinos counted in Om0.
+
+        They are the 25 of the PHANTOM paper: the Planck 2013, 2015 and 2018 and the WMAP 1 to 9
+        results (with "-only" and "-ml" variants), "UCHUU", "illustris", "bolshoi",
+        "Planck-multidark", "millennium" and "EdS". "Planck-multidark" has the paper's rounded
+        numbers, also under colossus's name "multidark-planck".
+
+        Adding `m_nu` to a preset counts the neutrinos twice, and so warns unless you give `Om0`
+        too.
 
         Parameters
         ----------
@@ -256,6 +279,9 @@ class Cosmology(FastFLRW, FLRW):
 
         By default it is the growing solution of ``D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D``,
         with primes for d/dln a (Peebles 1980). Radiation, neutrinos and dark energy do not cluster.
+
+        Where dark energy dominates the early universe (w0 + wa >= 0, or wz > 0) there is no growing
+        mode to start from. The growth factor is then an error, though distances still work.
         """
         return plain(piecewise(self._background.growth, to_redshift(z)))
 
@@ -267,11 +293,18 @@ class Cosmology(FastFLRW, FLRW):
         """The linear overdensity at spherical collapse, 1.68647 Om(z)^p.
 
         p is 0.0055, or 0.0185 without dark energy (Navarro, Frenk & White 1997).
+
+        With both curvature and dark energy it keeps the flat case's p, where colossus makes no
+        correction for Om.
         """
         return plain(piecewise(self._background.delta_c, to_redshift(z)))
 
     def virial_overdensity(self, z: Any) -> Floats:
-        """The virial density over the critical density (Bryan & Norman 1998, flat case)."""
+        """The virial density over the critical density (Bryan & Norman 1998, flat case).
+
+        As in colossus, that fit serves every cosmology, and defines the mass "vir". For Om0 = 0.3
+        without dark energy it gives 101, where their fit for an open universe gives 120.
+        """
         return plain(piecewise(self._background.delta_vir, to_redshift(z)))
 
     def matter_density(self, z: Any) -> u.Quantity:
