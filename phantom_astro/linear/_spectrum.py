@@ -52,6 +52,55 @@ class PowerSpectrum(SpectrumStatistics):
     cosmo : Cosmology
         The cosmology, with any particle mass that had to be assumed.
 
+    Notes
+    -----
+    **Suppressions.** The default is "viel05" with ``m_wdm``, "schive25" with ``m22``, and
+    "cold_warm" with ``m_wdm`` and ``f_wdm``. A warm or fuzzy one on a cold cosmology warns, and
+    assumes 3 keV or m22 = 1. The thermal fits use the density of the dark matter, Om0 - Ob0.
+    "vogel23" is within 0.01 of CLASS in T at 3 keV, and 0.02 at 1 keV.
+
+    Normalising after suppression, always with a top-hat, changes the large-scale power by 2e-5 for
+    3 keV and by 0.4% for m22 = 0.01. Beyond about 5% it warns.
+
+    "cold_warm" is not a published fit. For a warm fraction f of the dark matter::
+
+        T_s = f W(f^0.08 x) + (1 - f) [1 + (0.82 x)^2]^(p - 1)
+        p = [sqrt(25 - 24 f Omega_dm / Omega_m) - 1] / 4
+
+    W and x = alpha k are those of "vogel23" for a mass m f^(-1/4). The constants 0.08 and 0.82 were
+    fitted to CLASS at 1 keV. The fit holds to 0.02 in T for 0.5 to 3 keV and x < 5, and a result
+    that depends on anything beyond warns.
+
+    **Boltzmann codes.** "camb" and "class" take 1 to 15 s, depending on ``k_max`` and the
+    neutrinos. Curvature, w0, wa and massive neutrinos are passed on; wz and Ob0 = 0 are refused.
+    The codes see cold dark matter only, and any suppression comes on top. Their options are:
+
+    ``A_s``
+        The primordial amplitude at 0.05/Mpc. Without it, all matter has the cosmology's sigma8.
+    ``k_max``
+        The end of the table. The default, 100/Mpc, is enough for sigma down to about 1e8 Msun.
+    ``field``
+        "total" by default. "cb" leaves the neutrinos out, as halo statistics should; above 0.1 eV
+        the halo classes warn without it.
+    ``z``
+        The redshift of the run, 0 by default. Others follow from D(z), which is the same at every
+        k. With massive neutrinos that holds only on small scales.
+
+    The two codes agree to 0.1% with massless neutrinos, 0.2% with 0.06 eV and 0.4% with 0.3 eV,
+    mostly because CLASS treats neutrinos as a fluid inside the horizon. With curvature they differ
+    by up to 0.6% below k = 5e-4/Mpc, where there are few modes to interpolate between. CAMB's own
+    published run, from another version with other accuracy settings, differs by 0.12%.
+
+    **Tables.** These are interpolated by a cubic spline in the logarithms, monotonic at sharp dips.
+    P(k) outside a table is an error. For sigma and the correlation function the table is continued
+    in the shape of "eh98_full", or more steeply if it ends so. A `CalibrationWarning` says when
+    that supplies over 0.1% of sigma^2 or of the correlation, or over 1% of the slope of sigma. For
+    a table that ends at 5 h/Mpc, it starts below about 3e12 Msun and 3 Mpc.
+
+    A table with its own cut-off is compared with "eh98_full", matched to it on large scales, to
+    find its half mode, which is then good to a few per cent in k. Halo models that need the cold
+    spectrum use the same stand-in, and warn.
+
     Examples
     --------
     >>> from phantom_astro.units import Mpc_h
@@ -173,6 +222,29 @@ class PowerSpectrum(SpectrumStatistics):
         field : {"total", "cb"}, optional
             All matter, or CDM plus baryons, which halo statistics need if neutrinos are massive.
             It chooses the column if the file has both, and otherwise says what the file holds.
+
+        Notes
+        -----
+        These files are read, here and by ``PowerSpectrum(cosmo, "axioncamb", path=...)``:
+
+        - Two columns without a header, or under CAMB's ``k/h P``, are k in h/Mpc and P in
+          (Mpc/h)^3, as all three codes write them.
+        - CLASS's ``pk.dat`` gives its units and redshift in the header.
+        - Any table may have the columns ``k`` and ``P`` or ``Delta^2``, or their logarithms. The
+          units come from the header, or from `k_unit` and `power_unit`. CDM plus baryons is the
+          column ``P_cb``.
+        - A transfer file of CAMB or axionCAMB is used with the cosmology's ns. It holds both
+          fields, and without `A_s` it is all matter that has the cosmology's sigma8.
+
+        A file may state its redshift as ``# z = 2``, ``# a = 0.5`` or ``P(z=2)``, and several
+        redshifts may be blocks, rows or columns.
+
+        If the file's sigma8 is not within a factor 1.27 of the cosmology's, the warning gives the
+        likely cause: other units, Delta^2 in place of P, or another redshift. For files that state
+        their units and redshift, and for `from_arrays`, the factor is 2.1.
+
+        CAMB's file does not say whether it is linear. A table looks non-linear if it gains over 60%
+        on the linear shape between 0.2 and 3 h/Mpc.
         """
         cosmo = as_cosmology(cosmo)
         return cls._of(cosmo, read_spectrum(path, cosmo, z, A_s, k_unit, power_unit, field))

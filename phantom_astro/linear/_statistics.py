@@ -64,7 +64,10 @@ class SpectrumStatistics(SpectrumKernels):
 
     @property
     def k_range(self) -> u.Quantity:
-        """The lowest and highest wavenumber at which P(k) is given, in 1/Mpc."""
+        """The lowest and highest wavenumber at which P(k) is given, in 1/Mpc.
+
+        A formula runs from 1e-8 to 1e13/Mpc, and is interpolated to 1e-8.
+        """
         ends = self._source.k[[0, -1]] if isinstance(self._source, Table) else np.array(K_RANGE)
         return with_unit(ends, PER_MPC)
 
@@ -81,6 +84,30 @@ class SpectrumStatistics(SpectrumKernels):
             Key of the window W, from `PowerSpectrum.filters`.
         **options
             The window's options, and ``radius_factor`` to change its mass calibration.
+
+        Notes
+        -----
+        With x = kR, a mass is M = 4/3 pi rho_m (radius_factor R)^3 and the windows are:
+
+        ======== ============================ =============
+        filter   W(x)                         radius_factor
+        ======== ============================ =============
+        tophat   3 (sin x - x cos x) / x^3    1
+        gaussian exp(-x^2 / 2)                1.555
+        sharp-k  1 up to x = 1                2.5
+        smooth-k 1 / (1 + x^beta), beta = 4.8 3.3
+        vsmk     the same, with beta varying  3.6
+        ======== ============================ =============
+
+        Change ``radius_factor`` together with ``beta``. In "vsmk", beta is ``beta2 + (beta1 -
+        beta2) / [1 + (mu x)^delta]``, with ``beta1=4.8``, ``beta2=3.6``, ``mu=2.1`` and
+        ``delta=12``. These numbers are those of the PHANTOM code, and have not been compared with
+        Rocamora Martorell's paper.
+
+        R may be 1e-10 to 3000 Mpc. The top-hat comes by FFTLog. Other filters come by a direct sum,
+        as does the top-hat wherever a cut-off makes sigma flat. From 1e-6 to 1e17 Msun, sigma is
+        good to 1e-6 and its slope to 1e-4, or 1e-3 below a cut-off. The sharp-k slope is P(1/R)
+        itself, so for fuzzy dark matter it oscillates ever faster as R falls.
         """
         smoothing = get_filter(filter, **options)
         z = to_redshift(z)
@@ -143,7 +170,10 @@ class SpectrumStatistics(SpectrumKernels):
         return with_unit(mass, u.Msun)
 
     def nonlinear_mass(self, z: Any = 0.0) -> u.Quantity:
-        """M*, the mass in Msun whose top-hat peak height is 1."""
+        """M*, the mass in Msun whose top-hat peak height is 1.
+
+        With a cut-off there is none at high redshift, and asking for it is an error.
+        """
         return self.mass_of_peak_height(1.0, z)
 
     def correlation(self, r: Any, z: Any = 0.0, *, method: str = "fftlog") -> Floats:
@@ -157,6 +187,11 @@ class SpectrumStatistics(SpectrumKernels):
             Redshift.
         method : {"fftlog", "direct"}, optional
             FFTLog (Hamilton 2000, MNRAS 312, 257), or a much slower quadrature to check it with.
+
+        Notes
+        -----
+        The two methods agree to 1e-4 of the envelope of xi up to 200 Mpc/h. For a file, noise in
+        the rows can raise that to 5e-4.
         """
         method = choose("method", method, ("fftlog", "direct"))
         r, z = to_value(r, u.Mpc, "r", h=self.cosmo._background.h), to_redshift(z)
