@@ -64,9 +64,21 @@ class Relation(Frozen):
         """A decorator that adds a formula ``f(x, *, options)`` to `models`.
 
         The formula returns the multiplicity, the bias or the concentration. Its argument describes
-        the haloes in plain arrays: ``x.mass`` (Msun), ``x.mass_h`` (Msun/h), ``x.z``, ``x.sigma``,
-        ``x.slope``, ``x.nu``, ``x.delta_c``, ``x.growth``, ``x.growth_rate``, ``x.omega_m``,
-        ``x.delta_m``, ``x.half_mode_mass``, ``x.baseline``, ``x.k``, ``x.mdef`` and ``x.cosmo``.
+        the haloes in plain arrays that broadcast. Each is computed only if you read it; never
+        write to them.
+
+        - ``x.mass`` and ``x.mass_h`` are the mass in Msun and in Msun/h.
+        - ``x.z``, ``x.growth``, ``x.growth_rate`` and ``x.omega_m`` are the redshift, D(z), dln
+          D/dln a and Om(z). ``x.cosmo`` is the cosmology.
+        - ``x.sigma`` and ``x.slope`` are sigma(M, z) and dln sigma/dln M.
+        - ``x.delta_c`` and ``x.nu`` are the collapse threshold and the peak height.
+        - ``x.mdef`` is the mass definition, and ``x.delta_m`` its overdensity relative to the mean.
+        - ``x.half_mode_mass`` is in Msun, and 0 for cold dark matter.
+        - ``x.baseline`` is the cold model's value, if the formula has the option ``baseline=None``.
+        - ``x.k`` is the wavenumber in 1/Mpc that a bias was called with, or None.
+
+        To use a model with a definition that it was not fitted for, register a formula of your own
+        that returns, for instance, ``MassFunction.models["st"].formula(x)``.
 
         Parameters
         ----------

@@ -64,6 +64,69 @@ class MassFunction(Relation):
     models : Registry
         Every mass function, by key.
 
+    Notes
+    -----
+    Where an extrapolated formula turns negative or infinite, it is an error. Without `mdef`, a
+    model for "any overdensity" has "200m". Such a model depends only on the threshold density, so
+    "200c" and the same density written as a multiple of the mean give one answer.
+
+    The models' own `delta_c` is 1.68647, except in "courtin11" (1.673) and "despali16" (evolving).
+    A fit in sigma alone, such as "tinker08", warns that `delta_c` has no effect.
+
+    **Cold dark matter.** These models warn on any suppressed spectrum. Overdensities here are
+    relative to the mean.
+
+    "st"
+        ``A``, ``a`` and ``p`` are Sheth and Tormen's parameters. ``A`` is not renormalised when you
+        change ``p``.
+    "tinker08"
+        It holds for overdensities of 200 to 3200. It extrapolates down to 170 with a warning, so
+        that "vir" works above z = 1. Anything else is an error.
+    "watson13"
+        It holds for overdensities of 100 to 1600, and warns beyond. That fit steps at z = 0 and z =
+        6, as published. Between them it holds only for Om0 = 0.27, and warns otherwise: for
+        "Planck18" it jumps by 38% at 1e12 Msun/h and 74% at 1e14 as soon as z > 0.
+    "despali16"
+        It holds from "200m" or "vir" up to "2000c", and warns beyond. ``ellipsoidal=True`` is for
+        the ellipsoidal halo finder.
+    "bocquet16"
+        It takes "200m", "200c" and "500c" by name only, and the last two warn outside 0.15 <= Om0
+        <= 0.5. ``hydro=True``, the default, is for the simulations with baryons.
+    "seppi20"
+        ``xoff`` and ``spin`` give counts per decade at this offset of the centre of mass (in virial
+        radii), this Peebles spin, or both. One that is left out is summed over 10^-3.5 to 10^-0.3.
+    "yung25"
+        ``variant="default"`` is colossus's parameter set. "paper" is a second set in PHANTOM's
+        code, with no other source to confirm it.
+    "fernandezgarcia26"
+        It has one formula, tuned for "200m". With "vir" it gives the same counts, and says so. It
+        keeps its authors' one-sided difference of 1% in mass.
+    "fiorilli26"
+        It holds for overdensities of 150 to 1600, and anything else is an error. The authors' table
+        is used within 0.1% of its rows and their smooth fits between, so the result steps there.
+        ``include_unbound=True`` is for masses that count unbound particles.
+
+    **Warm and fuzzy dark matter.** Each model changes the multiplicity f of a cold ``baseline``,
+    and gets the sigma that it was calibrated with. A ratio to CDM takes the unsuppressed sigma, or
+    the cut-off would count twice. M_hm is the spectrum's half-mode mass.
+
+    "schneider12"
+        f (1 + M_hm/M)^-0.6 on the WDM sigma; with ``variance="cdm"``, f (1 + M_hm/M)^-1.16 on the
+        CDM sigma. For cold plus warm dark matter it uses the mixture's own sigma and half-mode
+        mass, and warns.
+    "lovell14"
+        f (1 + 2.7 M_hm/M)^-0.99 on the CDM sigma.
+    "schive16"
+        f [1 + (M/M_0)^-1.1]^-2.2 on the CDM sigma, with M_0 = 1.6e10 m22^(-4/3) Msun.
+    "du17"
+        f at the peak height G(M) delta_c / sigma, on the FDM sigma. G is Marsh's 2016 fit to the
+        collapse barrier, and steps by 10% at its Jeans mass. It enters the usual formula, as in
+        Marsh and Silk; Du et al.'s excursion set is not solved.
+
+    The baseline decides the mass definition. If you name the model and no `mdef`, it is "st", as
+    published, and the masses are "fof". With an overdensity `mdef`, or with no model named, it is
+    "tinker08", like the cold default. ``baseline="despali16"`` gives that model's "vir".
+
     Examples
     --------
     >>> hmf = MassFunction(Cosmology.from_name("Planck18"), "tinker08", mdef="200m")
@@ -130,6 +193,8 @@ class MassFunction(Relation):
         """Haloes more massive than M, per comoving Mpc^3.
 
         Each mass is integrated to convergence, whatever other masses are passed with it.
+
+        The integrals hold to 1e-6, and each distinct redshift costs several hundred evaluations.
         """
         mass, z = self._mass_and_redshift(M, z)
         remarks = self._remarks(mass, z)
