@@ -44,6 +44,37 @@ class HaloBias(Relation):
     models : Registry
         Every bias model, by key.
 
+    Notes
+    -----
+    "st"
+        ``a`` and ``p`` are Sheth and Tormen's parameters; match them to the mass function's.
+    "jing98"
+        The spectral slope is that of the cosmology's "eh98" spectrum, which has no baryon wiggles,
+        whatever spectrum gives sigma.
+    "seljak04"
+        ``cosmo_term=True`` adds the authors' correction for Om0, ns, sigma8 and h. It warns above
+        100 non-linear masses.
+    "pillepich10"
+        ``f_nl``, the local primordial non-Gaussianity, adds a term in the wavenumber::
+
+            beta f_nl (b - 1) 3 delta_c Om0 (H0 / c)^2 g / [k^2 T(k) D(z)]
+            beta = 1.029 (1 - 4.25e-4 f_nl) (1 - 14.8 k),    k in h/Mpc
+
+        g is the cosmology's D/a in the matter era, so ``f_nl`` follows the CMB convention. The term
+        is calibrated for 0.01 <= k <= 0.05 h/Mpc and -80 <= f_nl <= 750, and changes sign at 0.068
+        h/Mpc. The coefficients of beta come from PHANTOM's code, with no second source.
+    "wdm"
+        It is the baseline on the suppressed sigma. Below the half-mode mass simulated haloes are
+        spurious, so the result is NaN with a warning, unless ``extrapolate=True``. A cold plus warm
+        mixture is never masked, and always warns.
+    "fdm"
+        It also raises delta_c by the barrier G(M) of the mass function "du17". It warns below ten
+        Jeans masses, 5e9 Msun for m22 = 1.
+
+    The ``baseline`` of these two is "smt01" if you name the model and no `mdef`. With an
+    overdensity `mdef`, or with no model named, it is "tinker10", so that the result compares with
+    the cold default.
+
     Examples
     --------
     >>> bias = HaloBias(Cosmology.from_name("Planck18"), "tinker10", mdef="200m")
@@ -85,6 +116,8 @@ class HaloBias(Relation):
         """The bias at peak height `nu` = delta_c / sigma(M, z), in place of the mass.
 
         For "fdm", delta_c here is the CDM threshold: the model raises it.
+
+        No range of mass is checked.
         """
         return self._bias({"nu": to_number(nu, "nu")}, z, k)
 
