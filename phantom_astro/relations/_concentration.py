@@ -49,6 +49,66 @@ class Concentration(Relation):
     models : Registry
         Every concentration model, by key.
 
+    Notes
+    -----
+    Any concentration below 1 gets a `CalibrationWarning`.
+
+    **Conversion** assumes NFW even for the Einasto variants, and costs about eight direct calls.
+    "fof" and splashback masses have no threshold, and are refused. The thresholds "200m" and "vir"
+    cross near z = 1. "duffy08" and "bhattacharya13" have both, so a definition beside them, such as
+    "180m", changes fit there with a small step unless you pass `convert_from`.
+
+    **Cold dark matter.** The default of each option comes first.
+
+    "ishiyama21"
+        ``sample`` is "all" or "relaxed". ``method`` is "fit", to the profile, or "vmax", which was
+        fitted for "200c" and "vir" only.
+    "diemer15", "diemer19"
+        ``statistic`` is "median" or "mean". ``original=True`` gives "diemer15" its parameters of
+        2015. Its spectral slope is that of the cosmology's "eh98" spectrum, which has no baryon
+        wiggles, whatever spectrum gives sigma.
+    "duffy08"
+        ``sample`` is "all" or "relaxed", and ``profile`` is "nfw" or "einasto". ``evolving=False``
+        takes the fit to z = 0 alone. That and the Einasto rows come from PHANTOM's code alone.
+    "dutton14"
+        ``profile`` is "nfw" or, for "200c" at z = 0 only, "einasto".
+    "child18"
+        ``sample`` is "all", "relaxed", "stacked_nfw" or "stacked_einasto".
+    "klypin11"
+        ``sample`` is "distinct" or, at z = 0 only and from PHANTOM's code alone, "subhalo". Above z
+        = 0 it is c_0 (M h / 1e12 Msun)^-0.075 [1 + (M/M_0)^0.26], with c_0 and M_0 from the paper's
+        Table 3, which matches the simulation's tabulated medians at 1e12 Msun/h to 7%. The upturn
+        fades in linearly from z = 0 to 0.5.
+    "klypin16"
+        ``variable`` is "mass" or "nu". ``simulation`` is "planck13" or, by mass only, "bolshoi".
+        Like "klypin11", it interpolates its table in z, and keeps the last row beyond it.
+    "bullock01"
+        ``K`` is 3.85 and ``F`` is 0.01.
+    "ludlow16"
+        ``f`` is 0.02 and ``C`` is 650. "ludlow16_fit" has no value above z = 7.8, and refuses it.
+
+    "diemer15", "diemer19" and "ishiyama21" rise without limit with peak height. Above 5 or so
+    simulations hold too few haloes to test that, and no warning marks it.
+
+    **Warm and fuzzy dark matter.** These factors multiply a cold ``baseline``, "ishiyama21" by
+    default, on the unsuppressed spectrum. M_hm is the spectrum's half-mode mass.
+
+    "schneider12"
+        (1 + 15 M_hm/M)^-0.3, which is 0.22, 0.44 and 0.76 at 0.1, 1 and 10 half-mode masses. For
+        cold plus warm dark matter it uses the mixture's own half-mode mass, and warns.
+    "laroche22"
+        [1 + 5.496 (M/M_1/2)^-1.648]^-0.417, with M_1/2 = 3.8e10 m22^(-4/3) Msun. At those masses it
+        is 0.10, 0.46 and 0.95.
+    "dentler22"
+        (1 + 100 M_0/M)^-gamma (1 + 15 M_0/M)^-0.3, with M_0 = 1.6e10 m22^(-4/3) Msun. At those
+        masses it is 0.20, 0.44 and 0.78. The second factor is Schneider's for warm dark matter, not
+        a separate calibration.
+
+        gamma stands for the slope of the cold relation at 4 M_0. By default it has PHANTOM's
+        values: 0.06 for m22 above 0.55, and 0.12 below. That step changes concentrations by tens of
+        per cent, so m22 from 0.33 to 0.92 gets a warning. ``slope="baseline"`` measures gamma from
+        the baseline, and is continuous.
+
     Examples
     --------
     >>> cosmo = Cosmology.from_name("Planck18")
