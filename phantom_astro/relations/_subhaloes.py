@@ -88,6 +88,20 @@ class SubhaloMassFunction(Frozen):
     **options
         The model's options.
 
+    Notes
+    -----
+    The arguments of the methods broadcast.
+
+    The amplitude of the default, "jiang16", falls with the host's dynamical age, which comes from
+    the CDM spectrum. A host over 11.5 dynamical times old has no subhaloes left, and is refused, as
+    is one so young that they would outweigh it. The models at infall depend only on m/M, and need
+    no spectrum.
+
+    The warm suppressions scale with the half-mode mass of the spectrum. With a warm fraction f, a
+    suppression S becomes (1 - f + f sqrt(S))^2 (Keeley et al. 2023). S is then that of a relic of
+    mass m f^(-1/4), which streams as far as the warm part does. This is a prescription, not a fit
+    to simulations.
+
     Examples
     --------
     >>> subhaloes = SubhaloMassFunction(Cosmology.from_name("Planck18"))
@@ -186,6 +200,8 @@ class SubhaloMassFunction(Frozen):
         """The summed mass of the subhaloes heavier than `m`, over the host's.
 
         A model that counts subhaloes of all orders counts nested mass more than once.
+
+        With masses at infall, the result can then exceed 1.
         """
         return plain(self._moment(1, *self._checked(m, M, z)))
 
@@ -193,6 +209,8 @@ class SubhaloMassFunction(Frozen):
         self, m: u.Quantity, M: u.Quantity, z: Any = 0.0, *, seed: int | None = None
     ) -> "QTable":
         """A Poisson draw of the subhaloes heavier than `m` in each host.
+
+        A call is limited to 2e7 subhaloes.
 
         Parameters
         ----------
