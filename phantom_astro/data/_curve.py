@@ -163,6 +163,26 @@ class RotationCurve(Frozen):
         ------
         FileFormatError
             If the file cannot be read without guessing. The message names the row and column.
+
+        Notes
+        -----
+        Names are recognised in any case, and with any spaces or underscores:
+
+        - "radius": R, Rad, radius, R_gal
+        - "velocity": V, vel, velocity, Vobs, Vrot, Vc, Vcirc, Vphi
+        - "velocity_error": err, error, unc, or forms such as errV, e_Vobs and dV; never a plain
+          sigma_v, which is as often a dispersion
+        - "gas": Vgas, gas; "disk": Vdisk, Vdisc, Vstar, stars; "bulge": Vbul, Vbulge, bulge
+
+        A comment such as ``# D = 7.3 +/- 0.4 Mpc, i = 62 deg`` sets the distance, the inclination
+        and their errors; passing other values is an error, as is a unit that contradicts the
+        header. A row at radius 0 is dropped, and one side's negative velocities change sign, each
+        with a warning.
+
+        A SPARC ``rotmod`` file has no inclination or luminosity; `SPARC` adds them. A GIPSY ROTMAS
+        model sets `includes_mass_to_light`. A THINGS ``.curve.02`` needs `units` and `distance`,
+        and its error is column 7, as its authors advise. A 3D-Barolo ring log gives its radii in
+        kpc, or those in arcsec if you give `distance`.
         """
         from ..io._api import read_table
         from ._curve_file import curve_arguments

@@ -76,6 +76,12 @@ def read_density_profile(
     FileFormatError
         If the file cannot be read without guessing. The message names the row and column.
 
+    Notes
+    -----
+    It recognises r, radius, rho, dens and density, edges such as r_in and r_out or rmin and rmax,
+    and a comment such as ``z = 2``. Without a header, two columns are radius and density. GeV/cm^3
+    becomes a mass density.
+
     Examples
     --------
     >>> from astropy.table import QTable

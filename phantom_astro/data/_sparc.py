@@ -44,6 +44,12 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
     references : tuple of str
         What SPARC's users must cite.
 
+    Notes
+    -----
+    A curve's `gas` includes helium, and its `disk` and `bulge` are for 1 Msun/Lsun at 3.6 micron.
+    Its `velocity_error` leaves out the inclination's error, which the fitter treats as a parameter.
+    The zip may hold 32 MB, packed or not, in 10,000 files.
+
     Examples
     --------
     >>> sparc = SPARC.download()

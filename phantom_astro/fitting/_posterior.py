@@ -67,6 +67,26 @@ class Runnable(Frozen):
         ConvergenceWarning
             If the chain stopped short, a parameter sits against a bound of its prior, or the
             evidence cannot be trusted.
+
+        Notes
+        -----
+        1. Particles are tempered from the prior to the posterior, which finds broad modes.
+        2. Newton's method starts from well separated points, some far out in the Gaussian priors,
+           which finds narrow ones. A logarithmic barrier lets it follow the edge of the allowed
+           region.
+        3. A mixture of Student t distributions, bent to follow curved ridges, is fitted to both.
+        4. emcee runs the ensemble. Four steps in five propose from the mixture, which lets walkers
+           jump between modes; the rest are local and differential-evolution steps.
+        5. If the chain mixes slowly, the mixture is fitted anew and the steps so far become
+           burn-in. The samples that are kept come from one fixed, reversible kernel.
+        6. The highest samples and peaks are polished to give the maximum.
+
+        The autocorrelation time is the larger of the usual windowed sum and an estimate from the
+        scatter between the walkers' means. The second grows without limit if walkers keep to
+        separate modes, so such a chain never passes.
+
+        The result's notes report a misfit at a reduced chi-square above 2 with p < 0.001, and a
+        parameter that lies over 4 widths from its prior's centre.
         """
         fit = self._run(
             seed,
@@ -122,6 +142,18 @@ class Posterior(Runnable):
         "crossing" (the default), which gives no prior weight to haloes whose parts do not cross;
         "closest", which joins those with a step in density; a radius in core radii (Robles et al.
         2019); or "free", which fits that radius.
+
+    Notes
+    -----
+    The prior is a normalised density per unit of the parameters. Its integral over the allowed
+    region is taken on randomly shifted lattices, to about 0.003 in the logarithm, or by adaptive
+    importance sampling if under 3% is allowed. A scipy distribution that is symmetric in the
+    logarithm, such as ``loguniform``, counts as a logarithmic prior.
+
+    The likelihood is a normalised density of the data: per km/s for velocities; per Msun/kpc^3 for
+    densities, or per dex if their errors are logarithmic or fitted; and per physical Msun/kpc^2 or
+    unit of reduced shear for lensing. A rotation curve counts as lying anywhere up to z = 0.05.
+    Code of your own is never stored with a fit.
 
     Examples
     --------

@@ -282,6 +282,22 @@ class Halo(Frozen):
             - "soliton_nfw": that core inside the halo's NFW profile, which changes the mass
               slightly. With `junction`, in core radii, the NFW part is instead solved to meet the
               core there and to keep `mass`.
+
+        Notes
+        -----
+        The default `alpha` of "einasto" and "dk14" is 0.155 + 0.0095 nu^2 at the virial mass (Gao
+        et al. 2008). It stops at 0.3, where colossus has no cap. Both take nu from the unsuppressed
+        spectrum, and warn in warm or fuzzy dark matter.
+
+        For "dk14" selected by mass, (beta, gamma) = (4, 8) and r_t / R200m = 1.9 - 0.18 nu200m.
+        With an accretion rate Gamma they are (6, 4) and 0.43 (1 + 0.92 Om(z)) (1 + 2.18 exp(-Gamma
+        / 1.91)), as in colossus. The outer term has b_e = 1 and s_e = 1.5. R200m is the profile's
+        own; for another `mdef` it is solved for, which takes about five times as long.
+
+        The core of "corenfw" is 1.75 effective radii. The stellar fraction of "dc14" is of the
+        virial mass, and the concentration that of the halo without baryons, which the model
+        contracts. The default age of "sidm" is from the formation redshift of Correa et al. 2015, a
+        fit for haloes at z = 0, so give `age` for earlier ones.
         """
         known = option_defaults(*profile_class(model, self.cosmo))
         if options.get("core_halo") is None and "core_halo" in known:

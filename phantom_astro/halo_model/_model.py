@@ -78,6 +78,10 @@ class HaloModel(Frozen):
 
     The result typically lies 20 to 30% below simulations near k = 1 h/Mpc.
 
+    The halo-matter correlation is rho_halo(r) / rho plus b(M) times the transform of I P_lin.
+    Correlation functions come by FFTLog, except for that first term, which drops to zero at the
+    halo's radius.
+
     Examples
     --------
     >>> model = HaloModel(Cosmology.from_name("Planck18"))

@@ -43,6 +43,19 @@ class Profile(Kernels):
     z : float or array, optional
         The redshift that goes with `cosmo`; 0 by default.
 
+    Notes
+    -----
+    In your own `density`, use ``np.where`` and not ``if``. It must be proportional to the parameter
+    that is a density or a mass. Integrals are split at every length parameter, and at up to four
+    edges or kinks that a search of the density finds. The search misses jumps under 1%, features
+    narrower than 10% of their radius, and whatever lies 3000 times inside the smallest length; give
+    such a feature a length parameter.
+
+    The quadrature is Gauss-Legendre in ln r, on panels that are narrow near the starting radius and
+    each scale. What lies beyond the last panel is summed as a power law, which also shows when an
+    integral diverges. Fourier transforms use Filon's method, whose error does not grow with k.
+    Where the terms of a closed form cancel, a series or quadrature takes over.
+
     Examples
     --------
     >>> class Cloud(Profile):

@@ -85,6 +85,11 @@ class CoreHaloRelation(Frozen):
     "liao25" also depends on the virial `concentration`, which the methods take as a number or an
     array. By default it comes from the cosmology's default `Concentration`; a `Halo` uses its own.
 
+    For "schive14" and "liao25" the core radius is primary; the mass is then 8% above and 1% below
+    the papers' separate formulas for it. For "liao25", concentrations below 0.01 count as 0.01.
+    "mocz17" needs the halo's energy, which is taken as `energy_factor` G M^2 / R, by default with
+    the 0.3 of a uniform sphere.
+
     Examples
     --------
     >>> fuzzy = Cosmology.from_name("Planck18").clone(m22=1)

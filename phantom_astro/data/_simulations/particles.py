@@ -130,6 +130,17 @@ class Particles(Region):
         ------
         FileFormatError
             If the file is incomplete, or cannot be read without guessing.
+
+        Notes
+        -----
+        GADGET and AREPO store lengths times h / a, masses times h and velocities over sqrt(a);
+        SWIFT stores lengths over a, and has no h. GADGET-2 and 3 files often state no units, and
+        usually need ``units={"length": "kpc/h", "mass": "1e10 Msun/h", "velocity": "km/s"}``.
+        GADGET's binary formats are not read, nor by default SWIFT's neutrinos.
+
+        In a table, a unit on one of x, y and z serves all three, and likewise for the velocities. A
+        comment such as ``snapshot at z = 2`` gives the redshift. One such as ``run started at z =
+        99`` is not used, and is reported unless the file's own redshift or `z` settles the matter.
         """
         from .particle_file import Request, read_particles
 

@@ -74,6 +74,17 @@ def fit_catalogue(
     ConvergenceWarning, DataWarning
         Once, if any fit did not converge, or failed.
 
+    Notes
+    -----
+    Each fit is stored whole or not at all, in about 2 MB. It is reused only if its data, priors,
+    cosmology, options, seed and package version match, and if the model still gives the stored
+    posterior density, which an edit to a profile of your own would change. A ``catalogue.ecsv``
+    with rows that the new run would drop or change also stops the run.
+
+    The column "at_bound" lists parameters against a bound, "file" is the stored fit, and
+    "fingerprint" a digest of its data and settings. ``meta`` has the seed, the references, and each
+    halo's cosmology and priors. A galaxy that fails, even by killing its process, stops no other.
+
     Examples
     --------
     >>> sparc = SPARC.download()

@@ -68,6 +68,17 @@ class DispersionFitter(Fitter):
     **options
         The profile's options, as in `Posterior`.
 
+    Notes
+    -----
+    By default "m22" is log-uniform from 0.01 to 1e4, "v_sys" uniform over at least 20 km/s about
+    the mean, "beta_tilde" uniform from -0.95 to 1, and "r_a" log-uniform from 0.04 to 40 half-light
+    radii. Two stellar populations of one galaxy go into one `Posterior`, each as its fitter's
+    `likelihood`.
+
+    A halo's density may have steps, but a tracer with a sharp edge costs up to 1% in the
+    dispersion. The fit checks its best model against `Profile.los_dispersion`, and warns beyond
+    0.3%.
+
     Examples
     --------
     >>> kms = u.km / u.s

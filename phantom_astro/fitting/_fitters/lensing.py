@@ -76,6 +76,10 @@ class LensingFitter(Fitter):
         The profile's options, as in `Posterior`. Those that you neither give nor name in
         `parameters` follow from the halo, as in `Halo.profile`.
 
+    Notes
+    -----
+    Miscentring moves the halo and its components together. The boost factor's own error is ignored.
+
     Examples
     --------
     >>> cosmo = Cosmology.from_name("Planck18")
@@ -171,6 +175,11 @@ class LensingFitter(Fitter):
             By default the table's z_lens, which for a stack is the weighted mean.
         **options
             Any other argument of `LensingFitter`; it takes the place of what the table says.
+
+        Notes
+        -----
+        The average uses the mean and the spread of a bin's radii. For Abell 1703 it matches the
+        exact mean to 2e-4, or to 1% in bins a factor of 4 wide.
 
         Examples
         --------

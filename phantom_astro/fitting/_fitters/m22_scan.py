@@ -113,6 +113,11 @@ def scan_m22(
     -------
     M22Scan
 
+    Notes
+    -----
+    A high `delta_chi2` counts against that mass, given the core-halo relation. A negative one says
+    only that a core fits better than a cusp, as feedback would also have it.
+
     Examples
     --------
     >>> scan = scan_m22(SPARC.download()["UGCA442"], [0.2, 2])

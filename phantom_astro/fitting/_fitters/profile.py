@@ -252,6 +252,12 @@ class ProfileFitter(Fitter):
         retries : int
             How often to raise `retry_bound` by 0.2 and scan again while the two do not cross.
         retry_bound : {"soliton_low", "soliton_high", "nfw_low", "nfw_high"}
+
+        Notes
+        -----
+        A window needs five bins. "chi2" is S / (N - 2), for the sum S of squared residuals in log
+        density, so its good value is 0. PHANTOM's linear residuals see only the innermost bins. If
+        the parts never cross, the scan warns, and joins them as `SolitonNFWComposite` does.
         """
         model, data = self.posterior._model, cast(ProfileLikelihood, self.likelihood)
         if not issubclass(model.halo.parametrisation.cls, SolitonNFWComposite):

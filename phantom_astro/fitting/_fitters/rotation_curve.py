@@ -90,6 +90,26 @@ class RotationCurveFitter(Fitter):
         The profile's options, as in `Posterior`. For "dc14", ``variant="li20"`` gives the recipe
         of the published catalogue in place of that of Di Cintio et al. 2014.
 
+    Notes
+    -----
+    The default cosmology also has Ob0 = 0.05, sigma8 = 0.8 and ns = 0.96. A figure shows the data
+    as listed, with the model scaled to them; the fit's profile is the halo at its true size.
+
+    Einasto's "alpha" is log-uniform from 0.02 to 2. "dc14" takes its stellar fraction from the
+    stellar mass, and "corenfw" its core from 1.75 half-light radii and 14 Gyr of star formation,
+    where the curve has them. Naming a parameter overrides what would be derived. Other profiles'
+    parameters are uniform between finite limits, or held at their defaults, or, if they are
+    lengths, log-uniform from 0.1 to 1000 kpc.
+
+    With correlated noise, A and l are log-normal about 5% of the highest velocity and 20% of the
+    last radius, with 0.5 dex. A Kalman filter gives the likelihood in one pass. Then chi^2 is r^T
+    C^-1 r, and the figure shows whitened residuals and the model with its likeliest noise.
+
+    Without a luminosity, or if the stellar velocities include a mass-to-light ratio, the
+    stellar-mass relation is left out; in the second case "ml_disk" and "ml_bulge" are factors about
+    1. The bulge's share of the luminosity comes from its V^2 R / G. A distance or inclination
+    without an error is held. The result's notes state each of these.
+
     Examples
     --------
     >>> kms = u.km / u.s

@@ -86,6 +86,11 @@ def fit_population(
         If an evidence cannot be trusted or is that of a stand-in model, or if the grid is too short
         or too coarse for the peak.
 
+    Notes
+    -----
+    Each evidence is an importance sum about that galaxy's peaks, to about 0.04 in ln Z. NFW and the
+    cored halo get the same options, except a choice of concentration that has no meaning for them.
+
     Examples
     --------
     >>> curves, grid = [SPARC.download()["UGCA442"]], np.geomspace(0.05, 0.8, 9)

@@ -40,6 +40,9 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> FitTabl
     Fits to different data are refused. A likelihood that is a plain function has no data to check,
     so there only the names are compared.
 
+    AIC is chi^2 + 2k and BIC is chi^2 + k ln N, for k free parameters and N points; fitted errors
+    add their normalisation.
+
     Examples
     --------
     >>> curve = SPARC.download()["UGCA442"]

@@ -137,6 +137,12 @@ class FitResult(Figures, Exports, Frozen):
 
         The difference between two fits to the same data is the log of their Bayes factor. It is
         None for a fit that was stored in format version 1.
+
+        Notes
+        -----
+        If its error is above 0.02, or the importance weights have a heavy tail, the proposal is
+        fitted anew. It counts as not reliable if the error stays above 0.1, or if the tail's Pareto
+        k is above 0.7 (Vehtari et al. 2024) while one weight holds 0.5% of the sum.
         """
         return self._record["log_evidence"]
 

@@ -62,6 +62,12 @@ class DK14Profile(Profile):
     cosmo, z : optional
         See `Profile`.
 
+    Notes
+    -----
+    The 0.001 keeps the infalling matter from adding a cusp. With the outer term the total mass and
+    the halo's own dispersions diverge too, but a tracer such as a Plummer sphere still has a
+    dispersion.
+
     Examples
     --------
     >>> halo = DK14Profile(1e7 * u.Msun / u.kpc**3, 10 * u.kpc, r_t=100 * u.kpc)

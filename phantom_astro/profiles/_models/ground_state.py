@@ -149,6 +149,16 @@ class GroundStateProfile(Core):
         may be an array of profiles. It shapes the soliton but is no part of it: for the mass,
         speed or dispersion of both, use ``soliton + baryons``.
 
+    Notes
+    -----
+    Without baryons, M_c r_c m22^2 = 5.412e7 Msun kpc, the total mass is 4.231 M_c, and the circular
+    velocity peaks at 1.984 r_c. The solution satisfies the Schrodinger equation and the virial
+    theorem to 1e-5; the table that comes with GAMER differs from it by up to 1.6% inside 3 r_c.
+
+    Baryons make the soliton smaller and lighter at one central density, and set a largest `r_c`,
+    above which you get an error. Densities then agree with a shooting solver to 1e-6 out to four
+    core radii. `to_model` holds the shape, and rescales it with `rho_c` and `r_c`.
+
     Examples
     --------
     >>> import astropy.units as u

@@ -113,6 +113,11 @@ class SIDMProfile(ScaledProfile):
         w : Quantity, optional
             The speed above which scattering weakens: dsigma/dcos(theta) is
             ``sigma / 2 [1 + (v / w)^2 sin^2(theta / 2)]^-2``. By default it never does.
+
+        Notes
+        -----
+        The collapse time is 200 / [(sigma / m) rho_s r_s sqrt(4 pi G rho_s)] (Yang et al. 2024).
+        With `w`, sigma / m is the effective value of Yang & Yu 2022 for a dispersion of 0.64 Vmax.
         """
         if not isinstance(nfw, NFWProfile):
             raise InputError(f"nfw must be an NFWProfile, but got {nfw!r}.")

@@ -169,6 +169,11 @@ class SolitonProfile(Core):
     cosmo, z : optional
         See `Profile`.
 
+    Notes
+    -----
+    M_c r_c m22^2 = 5.384e7 Msun kpc, the total mass is 4.153 M_c, and the circular velocity peaks
+    at 1.959 r_c.
+
     Examples
     --------
     >>> core = SolitonProfile(r_c=1 * u.kpc, m22=1)

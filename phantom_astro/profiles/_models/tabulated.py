@@ -39,6 +39,11 @@ class TabulatedProfile(Profile):
     cosmo, z : optional
         See `Profile`.
 
+    Notes
+    -----
+    A result leans on a fitted slope if it would change by over 1% with another: 0.5 shallower
+    inside, or 1 steeper outside.
+
     Examples
     --------
     >>> r = np.geomspace(0.1, 100, 30) * u.kpc
