@@ -57,7 +57,7 @@ _ROLES = (
 _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
 #: Columns that name galaxies in some files and stars in others.
 _LABELS = ("name", "object", "source", "target", "id")
-_SUMMARY = re.compile(r"(weighted\W?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
+_SUMMARY = re.compile(r"(weighted[\W_]?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
 _CHOOSE = "Choose one with galaxy= (command line: --galaxy)."
 #: No star's velocity or error reaches this many km/s, short of a placeholder.
 _FASTEST = 1e4

@@ -17,7 +17,7 @@ from ._likelihoods.base import Curves
 from ._model import Model
 from ._priors.joint import Prior
 from ._priors.relations import ConcentrationRelation, StellarMassRelation
-from ._results.records import cosmology_record, profile_record, spectrum_record, table_name
+from ._records import cosmology_record, profile_record, spectrum_record, table_name
 from ._results.result import FitResult
 from ._sampling.sampler import Chain
 from ._trial import Trial

@@ -21,7 +21,9 @@ from ._style import (
     shared_title,
 )
 
-_BINS = 30
+_BINS = 40
+#: In bins. It widens the contours of a Gaussian by under 1%.
+_SMOOTHING = 0.8
 
 
 @dataclass
@@ -120,9 +122,6 @@ def _grid(axes: Any, n: int) -> Any:
 
 
 def _draw(grid: Any, drawn: _Drawn, columns: Mapping[str, Any], best: Mapping[str, float]) -> None:
-    import corner
-    from matplotlib.colors import to_rgba
-
     for name, values in columns.items():
         # A few far-flung samples must not squeeze the rest into one bin.
         low, high = np.quantile(values, [0.001, 0.999])
@@ -141,26 +140,30 @@ def _draw(grid: Any, drawn: _Drawn, columns: Mapping[str, Any], best: Mapping[st
                 ax.axvline(value, color=drawn.colour, linestyle="--", linewidth=0.8)
             drawn.marks.append(ax.axvline(best[x], **mark))
             continue
-        corner.hist2d(
-            columns[x],
-            columns[y],
-            ax=ax,
-            range=[drawn.ranges[x], drawn.ranges[y]],
-            bins=_BINS,
-            smooth=0.8,
-            color=drawn.colour,
-            levels=(0.68, 0.95),
-            plot_datapoints=False,
-            plot_density=False,
-            fill_contours=True,
-            no_fill_contours=True,
-            contourf_kwargs={"colors": [to_rgba(drawn.colour, alpha) for alpha in (0, 0.2, 0.5)]},
-            contour_kwargs={"linewidths": 1},
-            quiet=True,
-        )
+        _contours(ax, columns[x], columns[y], [drawn.ranges[x], drawn.ranges[y]], drawn.colour)
         drawn.marks += ax.plot(
             best[x], best[y], "o", markersize=5, markeredgecolor="white", zorder=5, **mark
         )
+
+
+def _contours(ax: Any, x: Any, y: Any, ranges: Sequence[tuple[float, float]], colour: Any) -> None:
+    """The smallest regions that hold 95% and 68% of a lightly smoothed histogram."""
+    from matplotlib.colors import to_rgba
+    from scipy.ndimage import gaussian_filter
+
+    counts, *edges = np.histogram2d(x, y, _BINS, ranges)
+    density = gaussian_filter(counts, _SMOOTHING)
+    falling = np.sort(density, axis=None)[::-1]
+    shares = np.cumsum(falling) / counts.sum()
+    outer, inner = falling[np.searchsorted(shares, [0.95, 0.68])]
+    # Both regions of a very narrow peak can end in one bin, and levels must differ.
+    levels = [min(outer, 0.999 * inner), 0.9995 * inner]
+    # The outer bins reach the ends of the range, so that a region against a bound touches it.
+    grid = [np.r_[each[0], (each[1:] + each[:-1]) / 2, each[-1]] for each in edges]
+    density = np.pad(density, 1, "edge").T
+    fills = [to_rgba(colour, alpha) for alpha in (0.2, 0.5)]
+    ax.contourf(*grid, density, [*levels, falling[0]], colors=fills)
+    ax.contour(*grid, density, levels, colors=[colour], linewidths=1)
 
 
 def _frame(grid: Any, fits: Sequence[_Drawn]) -> None:

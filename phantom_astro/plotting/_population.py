@@ -44,7 +44,7 @@ def plot_population(
     top.plot(x, each.sum(axis=0), color=MODEL_COLOUR, marker=".", linewidth=2.2, label="all")
     if len(each) > len(marked):
         rest = np.delete(each, list(marked.values()), axis=0).sum(axis=0)
-        label = f"without the top {len(marked)}"
+        label = f"without {literal(*marked) if len(marked) == 1 else f'the top {len(marked)}'}"
         top.plot(x, rest, color=MODEL_COLOUR, linestyle="--", linewidth=1.4, label=label)
     top.axhline(cored[1], color="black", linestyle=":", label=f"all, with {literal(cored[0])}")
     top.set_yscale("symlog", linthresh=10)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import phantom_astro as pa
-from phantom_astro.fitting._results.records import cosmology_record, rebuild_cosmology
+from phantom_astro.fitting._records import cosmology_record, rebuild_cosmology
 from tests.fitting.galaxies import COSMO, KM_S, dwarf
 
 QUICK = {"walkers": 64, "progress": False}

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 import phantom_astro as pa
 from phantom_astro.fitting._api import build_fitters
-from phantom_astro.fitting._results.records import profile_record, rebuild_profile
+from phantom_astro.fitting._records import profile_record, rebuild_profile
 from tests.fitting.galaxies import COSMO, KM_S, G, dwarf, observed, sparc, velocity_of
 from tests.support import assert_agrees
 

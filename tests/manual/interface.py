@@ -4,6 +4,8 @@ import argparse
 import inspect
 from pathlib import Path
 
+from astropy.table import QTable
+
 import phantom_astro as pa
 from phantom_astro._registry import Model, Registry
 from phantom_astro.cli._parser import build_parser
@@ -39,7 +41,8 @@ def class_lines(name, cls):
     if issubclass(cls, BaseException):
         yield f"{name} is {', '.join(base.__name__ for base in cls.__bases__)}"
         return
-    yield name + signature(cls)
+    # A constructor that is wholly astropy's changes with its version.
+    yield f"{name} is a QTable" if issubclass(cls, QTable) else name + signature(cls)
     yield from member_lines(name, cls)
 
 

@@ -39,7 +39,7 @@ def test_heavy_packages_load_on_first_use():
     code = """if True:
         import sys, phantom_astro as pa
         [getattr(pa, name) for name in pa.__all__]
-        heavy = {"matplotlib", "emcee", "corner", "camb", "classy", "mcfit", "dask"}
+        heavy = {"matplotlib", "emcee", "camb", "classy", "mcfit", "dask"}
         sys.exit(", ".join(heavy & set(sys.modules)) or None)
     """
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

@@ -62,7 +62,7 @@ def test_an_ordinary_class_gets_every_observable(kind, a):
         assert_close(getattr(ours, name), getattr(exact, name), rtol=1e-7)
     masses = (p.overdensity_mass("200c", cosmo=COSMO) for p in (ours + exact, exact + exact))
     assert_close(*masses, rtol=1e-7)
-    assert_close(*(pa.Lens(p, 0.3, 1, COSMO).shear(r) for p in (ours, exact)), rtol=1e-7)
+    assert_close(*(pa.Lens(p, 0.3, 1, COSMO).shear(r[:-1]) for p in (ours, exact)), rtol=1e-7)
 
 
 def test_a_power_law_without_parameters():

@@ -30,7 +30,7 @@ from ...profiles import Profile
 from ...relations import HaloBias
 from .._priors.distributions import Uniform
 from .._priors.marginals import Parameter, Values
-from .._results.records import spectrum_record
+from .._records import spectrum_record
 from .annuli import bin_rule
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .shear_data import ShearData, is_dimensionless

@@ -19,8 +19,7 @@ _MEANINGS = {"m22": "a boson mass", "cross_section": "self-interactions"}
 
 def title(result: Any) -> str:
     """The model and the sample."""
-    count = int(result._used.sum())
-    return printable(f"{result.model} for {count} galax{'y' if count == 1 else 'ies'}")
+    return printable(f"{result.model} for {_galaxies(result._used)}")
 
 
 def as_text(result: Any) -> str:
@@ -42,7 +41,7 @@ def as_text(result: Any) -> str:
             lines += _findings(rest)
         lines += ["", f"Verdict: {_verdict(result)}"]
     lines += [f"Note: {note}" for note in result.notes]
-    return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+    return "\n".join(textwrap.fill(line, 80, subsequent_indent="  ") for line in lines)
 
 
 def _findings(result: Any) -> list[str]:
@@ -137,6 +136,11 @@ def notes(result: Any) -> list[str]:
             "The highest evidence is at the grid's edge, on a plateau. So a limit depends on how "
             "far the prior reaches."
         )
+    if outside := _peaking_outside(result):
+        found.append(
+            f"The evidence of {_listed(outside)} is highest at the grid's edge. So the combined "
+            "peak is a compromise, and a wider grid would show more disagreement."
+        )
     columns = {key: column[result._used, :-2] for key, column in result._columns.items()}
     where = partial(_where, result)
     if (empty := columns["log_evidence"] == -np.inf).any():
@@ -148,8 +152,9 @@ def notes(result: Any) -> list[str]:
         )
     if result._has_result and (far := columns["pull"][:, result._curve.peak] > FAR_PULL).any():
         found.append(
-            f"At the best value, {far.sum()} galaxies fit only with a distance, a mass-to-light "
-            f"ratio or the like over {FAR_PULL} widths from its prior. See 'pull' in galaxies()."
+            f"At the best value, {_galaxies(far)} can be fitted only with a distance, a "
+            f"mass-to-light ratio or the like over {FAR_PULL} widths from its prior. See 'pull' "
+            "in galaxies()."
         )
     if result._record.get("loose_core"):
         found.append(
@@ -164,6 +169,18 @@ def notes(result: Any) -> list[str]:
     return found
 
 
+def _peaking_outside(result: Any) -> list[str]:
+    """The influential galaxies that much prefer an end of the grid to the combined peak."""
+    if not result._has_result or result.diagnostics["peak_at_edge"]:
+        return []
+    rows = {name: result.log_evidence[result.names.index(name)] for name in result.influential}
+    return [
+        name
+        for name, row in rows.items()
+        if row.argmax() in (0, len(row) - 1) and row.max() - row[result._curve.peak] > STRONG
+    ]
+
+
 def _stand_ins(result: Any) -> Any:
     """Where a galaxy's prior had to admit the haloes that it otherwise leaves out."""
     return result._columns["fallback"][result._used, :-2] > 0
@@ -172,7 +189,11 @@ def _stand_ins(result: Any) -> Any:
 def _where(result: Any, flags: Any) -> str:
     values = result._grid[flags.any(axis=0)]
     span = f"{values[0]:.3g} to " * (len(values) > 1) + _value(result, values[-1])
-    return f"For {flags.any(axis=1).sum()} galaxies, at {result.parameter} = {span}"
+    return f"For {_galaxies(flags.any(axis=1))}, at {result.parameter} = {span}"
+
+
+def _galaxies(flags: Any) -> str:
+    return "1 galaxy" if flags.sum() == 1 else f"{flags.sum()} galaxies"
 
 
 def _still_rising(result: Any) -> bool:

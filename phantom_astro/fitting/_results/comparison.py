@@ -10,7 +10,7 @@ from astropy.table import MaskedColumn
 
 from ...exceptions import ConvergenceWarning, InputError, _warn
 from .._likelihoods.base import measured
-from .records import table_name
+from .._records import table_name
 from .result import FitResult
 from .tables import FitTable
 

@@ -18,9 +18,9 @@ from ...exceptions import DataWarning, InputError, _warn
 from ...profiles._api import StarVariances
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._likelihoods.rotation_curve import RotationCurveLikelihood, signed_root
+from .._records import rebuild_profile, table_name
 from .._trial import total_of
 from .figures import drawn_sets
-from .records import rebuild_profile, table_name
 
 _BAND = {"q025": 0.025, "q16": 0.16, "q84": 0.84, "q975": 0.975}
 #: The most samples that are evaluated. They fix a 68% band to 3% of its half-width.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...exceptions import InputError
 from ...plotting._api import Caption, corner_parameters, fit_axes, plot_corner, plot_fit, plot_trace
+from .._records import table_name
 from .labels import chosen_names, fit_labels
-from .records import table_name
 
 
 class Figures:

@@ -16,9 +16,9 @@ from ...cosmology._api import Cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import as_path, printable, write_bytes
 from ...profiles import Profile
+from .._records import rebuild_cosmology, rebuild_profile, table_name
 from .exports import Exports
 from .figures import Figures
-from .records import rebuild_cosmology, rebuild_profile, table_name
 from .report import as_html, as_text
 from .storage import STORED_FIT
 from .tables import Summary

@@ -200,6 +200,10 @@ class SolitonNFWComposite(Profile):
         """The radius at which the soliton gives way to the NFW profile, in kpc."""
         return shown(self._junction, u.kpc)
 
+    def _with_mass(self, mass: Floats, radius: Floats) -> Self:
+        # Both densities scale together, which keeps the junction.
+        return self._scaled(mass / self._mass(radius))
+
     def _part(self, kind: Any) -> Any:
         part = kind._from_floats(**{name: self._values[name] for name in kind.parameters})
         return part if self.cosmo is None else part._attached(self.cosmo, self._z)

@@ -5,11 +5,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._constants import DENSITY
-from ...cosmology._api import Cosmology
-from ...linear import PowerSpectrum
-from ...profiles import PointMass, Profile, TabulatedProfile
-from ...profiles._api import SqueezedComposite
+from .._constants import DENSITY
+from ..cosmology._api import Cosmology
+from ..linear import PowerSpectrum
+from ..profiles import PointMass, Profile, TabulatedProfile
+from ..profiles._api import SqueezedComposite
 
 # Where a user's density is tabulated, in scale radii.
 _RADII = np.logspace(-4, 4, 401)
