@@ -1,5 +1,6 @@
 """From a model and its chain to a `FitResult`."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -161,9 +162,13 @@ def _derived(model: Model, trial: Trial) -> tuple[dict[str, Any], dict[str, str]
     halo, profile = model.halo, trial.halo
     found, later = halo.sizes(trial.haloes, profile), halo.derived(profile)
     pairs = zip(model.likelihoods.items(), model.predictions(trial), strict=True)
-    for (label, data), at in pairs:
-        suffix = f"_{label}" * (len(model.likelihoods) > 1)
-        later |= {name + suffix: values for name, values in data._derived(at).items()}
+    own = {label: data._derived(at) for (label, data), at in pairs}
+    counts = Counter(name for each in (*own.values(), later, found) for name in each)
+    for label, each in own.items():
+        # As for parameters, only a name that is shared gets its data set's label.
+        for name, values in each.items():
+            shared = len(own) > 1 and (counts[name] > 1 or name in model.space.declared)
+            later[f"{name}_{label}" if shared else name] = values
     columns = {}
     for name, values in profile._values.items():
         if name not in profile.parameters or not np.ndim(values):

@@ -103,9 +103,9 @@ def space_log_ticks(ax: Any) -> None:
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     low, high = sorted(ax.get_xlim())
-    if high > 30 * low:
+    if high > 300 * low:
         ax.xaxis.set_minor_formatter(NullFormatter())
         return
-    digits = "125" if high > 4 * low else "123456789"
+    digits = "13" if high > 30 * low else "125" if high > 4 * low else "123456789"
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(FuncFormatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in digits)))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from astropy.table import QTable
 
 from .._boundary import FloatArray
 from ._labels import Label
@@ -12,9 +11,14 @@ from ._style import BEST_COLOUR, MODEL_COLOUR, checked_axes, literal
 
 
 def plot_trace(
-    samples: QTable, steps: FloatArray, axes: Any = None, *, labels: Mapping[str, Label], title: str
+    samples: Mapping[str, Any],
+    steps: FloatArray,
+    axes: Any = None,
+    *,
+    labels: Mapping[str, Label],
+    title: str,
 ) -> Any:
-    """Draw a panel for each of `labels`. The rows of `samples` run through the walkers first."""
+    """Draw a panel for each of `labels`. `samples` have shape (walkers, steps)."""
     from ._axes import Scale, few_ticks
 
     n = len(labels)
@@ -25,10 +29,10 @@ def plot_trace(
     panels = checked_axes(axes, (n,), f"{n} axes, one for each parameter")
     for ax, (name, label) in zip(panels, labels.items(), strict=True):
         scale = Scale.of(label, samples[name])
-        walkers = scale(samples[name]).reshape(len(steps), -1)
+        walkers = scale(samples[name]).T
         ax.plot(steps, walkers, color=MODEL_COLOUR, linewidth=0.5, alpha=0.15, rasterized=True)
         levels = np.quantile(walkers, [0.16, 0.5, 0.84], axis=1, method="nearest")
-        lines = ax.plot(steps, levels.T, color=BEST_COLOUR, linewidth=1)
+        lines = ax.plot(steps, levels.T, color=BEST_COLOUR, linewidth=1.5, zorder=3)
         ax.set_ylabel(scale.text)
         ax.margins(x=0)
         few_ticks(ax.yaxis)

@@ -378,3 +378,8 @@ def test_cored_cold_mocks_disagree():
     assert result.log_bayes_factors["nfw"] > 5
     assert not result.agreement["agree"]
     assert "No detection" in str(result)
+
+
+def test_a_compromise_between_galaxies_that_peak_beyond_the_grid_is_named():
+    result = made_up(gaussians([-1.5, 1.2, 0.0], 0.2))
+    assert any("g0 is highest at the grid's edge" in note for note in result.notes)

@@ -1,6 +1,8 @@
 """A fit for a paper, and for other packages."""
 
+import contextlib
 import importlib
+import io
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +17,7 @@ from ...plotting._api import unit_math
 from . import latex
 from .citations import citations
 from .curves import curve_table
+from .figures import by_walker, unit_of
 from .labels import chosen_names, fit_labels
 
 
@@ -116,7 +119,7 @@ class Exports:
         xarray = importlib.import_module("xarray")  # ArviZ depends on it.
         if taken := sorted({"chain", "draw"} & {*samples.colnames}):
             raise InputError(f"ArviZ reserves the name {taken[0]!r}. Rename that parameter.")
-        chains = {name: _by_walker(self, name) for name in samples.colnames}
+        chains = {name: by_walker(self, name) for name in samples.colnames}
         groups = {"sample_stats": {"lp": chains.pop("log_posterior")}, "posterior": chains}
         sets = {}
         for group, variables in groups.items():
@@ -127,7 +130,7 @@ class Exports:
                 {"inference_library": "phantom_astro", "inference_library_version": __version__},
             )
         for name in chains:
-            sets["posterior"][name].attrs["units"] = str(getattr(samples[name], "unit", None) or "")
+            sets["posterior"][name].attrs["units"] = str(unit_of(self, name))
         if arviz.__version__.startswith("0."):
             return arviz.InferenceData(**sets)
         return xarray.DataTree.from_dict(sets)
@@ -158,28 +161,23 @@ class Exports:
         for name in map(str, self.summary()["parameter"]):
             if not np.isfinite(samples[name]).all():
                 continue
-            factor = u.Quantity(samples[name]).unit.to(shown[name].unit)
+            factor = unit_of(self, name).to(shown[name].unit)
             key, free = re.sub(r"[\s*?]", "_", name), name in self._record["free"]
             names.append(key + "*" * (not free))
             texts.append(shown[name]._replace(log=False).math())
-            columns.append(factor * _by_walker(self, name).ravel())
+            columns.append(factor * np.asarray(samples[name]))
             if free and (ends := _flat_prior_ends(declared[name])):
                 ranges[key] = [factor * end for end in ends]
-        return getdist.MCSamples(
-            samples=np.transpose(columns),
-            loglikes=-_by_walker(self, "log_posterior").ravel(),
-            names=names,
-            labels=texts,
-            ranges=ranges,
-            label=latex.escaped(self.model),
-            ignore_rows=0,
-        )
-
-
-def _by_walker(fit: Any, name: str) -> Any:
-    """A column of the samples with shape (walkers, steps)."""
-    walkers = fit._record["diagnostics"]["walkers"]
-    return np.asarray(fit._tables["samples"][name]).reshape(-1, walkers).T.copy()
+        # GetDist prints that it has removed no burn-in.
+        with contextlib.redirect_stdout(io.StringIO()):
+            return getdist.MCSamples(
+                samples=np.transpose(columns),
+                loglikes=-np.asarray(samples["log_posterior"]),
+                names=names,
+                labels=texts,
+                ranges=ranges,
+                label=latex.escaped(self.model),
+            )
 
 
 def _flat_prior_ends(entry: Mapping[str, Any]) -> list[float]:

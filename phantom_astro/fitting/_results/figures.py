@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
+from ..._boundary import FloatArray
 from ...exceptions import InputError
 from ...plotting._api import Caption, corner_parameters, fit_axes, plot_corner, plot_fit, plot_trace
 from .._records import table_name
@@ -130,17 +132,25 @@ class Figures:
         array of matplotlib.axes.Axes
         """
         names = sample_names(self, parameters, [*self._record["free"], "log_posterior"])
-        samples, chain, shown = (
-            self._tables["samples"],
-            self.diagnostics,
-            fit_labels(self, labels, units),
-        )
+        chain, shown = self.diagnostics, fit_labels(self, labels, units)
+        walks = {name: by_walker(self, name) * unit_of(self, name) for name in names}
         # The chain is thinned backwards from its last step.
-        back = chain["thin"] * np.arange(len(samples) // chain["walkers"], dtype=float)[::-1]
+        back = chain["thin"] * np.arange(walks[names[0]].shape[1], dtype=float)[::-1]
         steps = chain["burn_in"] + chain["steps"] - back
         return plot_trace(
-            samples, steps, axes, labels={k: shown[k] for k in names}, title=_title(self)
+            walks, steps, axes, labels={k: shown[k] for k in names}, title=_title(self)
         )
+
+
+def by_walker(fit: Any, name: str) -> FloatArray:
+    """A column of the samples with shape (walkers, steps), less any step that is not whole."""
+    walkers, column = fit._record["diagnostics"]["walkers"], fit._tables["samples"][name]
+    return np.asarray(column)[len(column) % walkers :].reshape(-1, walkers).T.copy()
+
+
+def unit_of(fit: Any, name: str) -> u.UnitBase:
+    """The unit of a column of the samples."""
+    return getattr(fit._tables["samples"][name], "unit", None) or u.one
 
 
 def sample_names(fit: Any, given: Any, default: Sequence[str] = ()) -> list[str]:

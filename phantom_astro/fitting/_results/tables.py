@@ -1,13 +1,14 @@
 """Tables of results that suit a terminal and a paper."""
 
 import math
+import shutil
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable, conf
-from astropy.table.pprint import TableFormatter
+from astropy import conf
+from astropy.table import QTable
 
 from ...plotting._api import Label, unit_math
 from . import latex
@@ -30,10 +31,9 @@ class Summary(QTable):
         whole = QTable(self, copy=False)
         whole.pprint_exclude_names = self.pprint_exclude_names()
         whole.pprint_include_names = self.pprint_include_names()
-        width = conf.max_width if max_width is None else max_width
-        width = TableFormatter._get_pprint_size(-1, width)[1]
+        width = max_width or conf.max_width or shutil.get_terminal_size().columns
         names = [name for name in self.colnames if name not in (self.pprint_exclude_names() or ())]
-        if not len(self) or not names or self.pprint_include_names() or width > 10_000:
+        if not len(self) or not names or self.pprint_include_names() or width < 0:
             return whole, []
         needs = {k: 1 + max(map(len, whole[[k]].pformat(-1, -1, show_dtype=True))) for k in names}
         if sum(needs.values()) <= width + 1:
