@@ -15,6 +15,8 @@ FloatArray: TypeAlias = NDArray[np.float64]
 #: What kernels take and return: a Python float, a NumPy scalar or an array.
 Floats: TypeAlias = Any
 Domain: TypeAlias = Literal["positive", "non-negative", "finite"]
+#: The smallest and the largest of some values. It stands for them wherever only a range is checked.
+Span: TypeAlias = tuple[float, float]
 
 _TABLE_LIBRARIES = ("pandas", "polars", "xarray")
 _FLOAT64 = np.dtype(np.float64)
@@ -32,6 +34,13 @@ def to_value(
     caller's memory: never write to it, and pass it through `owned` before storing it.
     `h` permits units with littleh.
     """
+    return to_value_and_span(value, unit, name, h, domain)[0]
+
+
+def to_value_and_span(
+    value: Any, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
+) -> tuple[Floats, Span]:
+    """`to_value`, with the extremes that it has looked for anyway."""
     if type(value) is not u.Quantity:
         value = as_quantity(value, name, unit)
     given = value.unit
@@ -49,7 +58,10 @@ def to_value(
             scale *= h**h_power
         if scale != 1.0:
             array = array * scale
-    return _checked(array, name, domain, unit)
+    low, high = span = extremes(array)
+    if not 0 < low <= high < math.inf:
+        _checked(array, name, domain, unit)
+    return array, span
 
 
 def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
@@ -197,16 +209,21 @@ def common_shape(**arrays: Floats) -> tuple[int, ...]:
         ) from None
 
 
-def extremes(values: Floats) -> tuple[float, float]:
-    """Smallest and largest value; (inf, -inf) for an empty array, so range tests pass."""
+def extremes(values: Floats) -> Span:
+    """Smallest and largest value; (inf, -inf) for an empty array, so range tests pass.
+
+    A `Span` comes back as it is.
+    """
+    if type(values) is tuple:
+        return values
     if not isinstance(values, np.ndarray):
         value = float(values)
         return value, value
-    if not (size := values.size):
-        return math.inf, -math.inf
-    if size <= 4096:
+    if 0 < values.size <= 4096:
         # Three times quicker than a reduction at this size, and it finds a NaN too.
-        return float(values.item(values.argmin())), float(values.item(values.argmax()))
+        return values.item(values.argmin()), values.item(values.argmax())
+    if not values.size:
+        return math.inf, -math.inf
     return float(_minimum(values, axis=None)), float(_maximum(values, axis=None))
 
 

@@ -90,25 +90,33 @@ class Model:
                 )
         return dict(given)
 
-    def _outside(self, h: float = 1.0, **values: Floats) -> list[str]:
+    @cached_property
+    def _limits(self) -> list[tuple[str, float, float, str]]:
+        """Each variable's range, with the start of the sentence for a value beyond it."""
+        # The slack keeps a value on the limit inside after a unit conversion.
+        return [
+            (
+                name,
+                low - 1e-9 * abs(low),
+                high + 1e-9 * abs(high),
+                f"The {self.family} {self.key!r} is calibrated for {_span(name, low, high)}, and "
+                f"is extrapolated to {name} = ",
+            )
+            for name, (low, high) in self.ranges.items()
+        ]
+
+    def _outside(self, h: float, values: Mapping[str, Floats]) -> list[str]:
         """One sentence for each variable beyond its calibrated range; M is given in Msun."""
         found = []
-        for name, (lowest, highest) in self.ranges.items():
+        for name, lowest, highest, start in self._limits:
             if name in values:
-                factor = h if name == "M" else 1.0
                 low, high = extremes(values[name])
-                if lowest <= low * factor and high * factor <= highest:
-                    continue
                 # M is quoted as the user gave it, so that the text does not change with h.
-                lowest, highest, span = lowest / factor, highest / factor, (lowest, highest)
-                # The slack keeps a value on the limit inside after a unit conversion.
-                below = low < lowest - 1e-9 * abs(lowest)
-                if below or high > highest + 1e-9 * abs(highest):
-                    found.append(
-                        f"The {self.family} {self.key!r} is calibrated for "
-                        f"{_span(name, *span)}, and is extrapolated to "
-                        f"{name} = {low if below else high:.4g}{' Msun' * (name == 'M')}."
-                    )
+                factor, end = (h, " Msun.") if name == "M" else (1.0, ".")
+                if low * factor < lowest:
+                    found.append(_sentence(start, low, end))
+                elif high * factor > highest:
+                    found.append(_sentence(start, high, end))
         return found
 
 
@@ -244,8 +252,19 @@ class _Remarks(str):
 
 def warn_once(sentences: Iterable[str]) -> None:
     """Issue all of one call's calibration remarks as a single `CalibrationWarning`."""
-    if message := " ".join(dict.fromkeys(sentences)):
-        _warn(_Remarks(message))
+    if sentences := tuple(sentences):
+        _warn(_message(sentences))
+
+
+# A loop repeats its warning, and wording it anew would take a tenth of a short call.
+@lru_cache(maxsize=64)
+def _message(sentences: tuple[str, ...]) -> str:
+    return _Remarks(" ".join(dict.fromkeys(sentences)))
+
+
+@lru_cache(maxsize=64)
+def _sentence(start: str, value: float, end: str) -> str:
+    return f"{start}{value:.4g}{end}"
 
 
 def distinct(sentences: Iterable[str]) -> list[str]:
@@ -266,7 +285,6 @@ def _unit_of(name: str) -> str:
     return " Msun/h" if name == "M" else ""
 
 
-@lru_cache(maxsize=256)
 def _span(name: str, lowest: float, highest: float) -> str:
     if lowest == highest:
         text = f"{name} = {lowest:.3g}"

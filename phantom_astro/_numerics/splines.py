@@ -20,6 +20,8 @@ class UniformSpline:
         self.start = start
         self.stop = start + step * (len(values) - 1)
         self._per_step = per_step = 1.0 / step
+        # NumPy takes these faster than Python floats, which counts on short arrays.
+        self._grid = np.array(start), np.array(per_step)
         slopes = node_slopes(values) * per_step if slopes is None else slopes
         chord = (values[1:] - values[:-1]) * per_step
         bend = slopes[:-1] + slopes[1:] - 2 * chord
@@ -33,6 +35,7 @@ class UniformSpline:
         new = object.__new__(type(self))
         new.start, new.stop = x_scale * self.start + x_shift, x_scale * self.stop + x_shift
         new._per_step = self._per_step / x_scale
+        new._grid = np.array(new.start), np.array(new._per_step)
         factors = [x_scale, *(y_scale / x_scale**power for power in range(4))]
         new._table = self._table * np.array(factors)[:, None]
         new._table[0] += x_shift
@@ -41,12 +44,12 @@ class UniformSpline:
 
     def _locate(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Distance from the interval's start, and that interval's four coefficients."""
-        position = x - self.start
-        position *= self._per_step
-        if isinstance(position, np.ndarray):
-            found = self._table.take(position.astype(np.intp), axis=1, mode="clip")
-            return x - found[0], found[1], found[2], found[3], found[4]
-        index = min(max(int(position), 0), self._table.shape[1] - 1)
+        if isinstance(x, np.ndarray) and x.ndim:
+            position = x - self._grid[0]
+            position *= self._grid[1]
+            found = self._table.take(position.astype(np.intp), 1, None, "clip")
+            return np.subtract(x, found[0], position), found[1], found[2], found[3], found[4]
+        index = min(max(int((x - self.start) * self._per_step), 0), self._table.shape[1] - 1)
         node, c0, c1, c2, c3 = self._table[:, index].tolist()
         return float(x) - node, c0, c1, c2, c3
 
@@ -62,13 +65,28 @@ class UniformSpline:
         value += c0
         return value
 
+    def slope(self, x: Floats) -> Floats:
+        """The derivative dy/dx at x."""
+        t, _, c1, c2, c3 = self._locate(x)
+        c3 *= t
+        c2 += c3
+        c3 += c2
+        c3 += c2
+        c3 *= t
+        return c3 + c1
+
     def with_slope(self, x: Floats) -> tuple[Floats, Floats]:
         """The value and dy/dx at x."""
         t, c0, c1, c2, c3 = self._locate(x)
         c3 *= t
         c2 += c3
-        c1 += c2 * t
-        return c1 * t + c0, (c2 + c3) * t + c1
+        c3 += c2
+        c2 *= t
+        c1 += c2
+        c3 *= t
+        t *= c1
+        t += c0
+        return t, c3 + c1
 
 
 def node_slopes(y: FloatArray) -> FloatArray:

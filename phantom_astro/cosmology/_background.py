@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import hyp2f1
+from scipy.special import cython_special, hyp2f1
 
 from .._boundary import FloatArray, Floats, extremes
 from .._constants import C_LIGHT, DELTA_C_EDS, GYR_PER_KPC_KMS, G
@@ -38,7 +38,10 @@ class Background(Expansion):
 
     def _growth_over_a(self, a: Floats) -> Floats:
         """D/a in flat LCDM, 1 at early times (Eisenstein 1997)."""
-        return hyp2f1(1 / 3, 1.0, 11 / 6, -self.Ode0 / self.Om0 * a * a * a)
+        x = -self.Ode0 / self.Om0 * a * a * a
+        # The same function, without the cost of a ufunc.
+        function = cython_special.hyp2f1["double"] if isinstance(x, float) else hyp2f1
+        return function(1 / 3, 1.0, 11 / 6, x)
 
     @cached_property
     def _growth_today(self) -> float:
@@ -81,10 +84,11 @@ class Background(Expansion):
             return a * self._growth_over_a(a) / self._growth_today
         return np.exp(self._ln_growth(self._tabulated_ln_a(z)))
 
-    def growth_rate(self, z: Floats) -> Floats:
-        """The logarithmic slope dln D/dln a."""
+    def growth_rate(self, z: Floats, growth: Floats = None) -> Floats:
+        """The logarithmic slope dln D/dln a. It is quicker if `growth` at z is known."""
         if self._has_closed_growth:
-            return self.omega_m(z) * (2.5 / self._growth_over_a(1.0 / (1.0 + z)) - 1.5)
+            growth = self.growth(z) if growth is None else growth
+            return self.omega_m(z) * (2.5 / (growth * (1.0 + z) * self._growth_today) - 1.5)
         return self._growth_rate(self._tabulated_ln_a(z))
 
     def redshift_of_growth(self, growth: Floats) -> Floats:

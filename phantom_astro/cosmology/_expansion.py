@@ -1,6 +1,7 @@
 """The Friedmann equation on plain floats."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Expansion:
     def has_constant_de(self) -> bool:
         return self.Ode0 == 0 or (self.w0 == -1 and self.wa == 0 and self.wz == 0)
 
-    @property
+    @cached_property
     def rho_m0(self) -> float:
         """Comoving matter density in Msun/Mpc^3."""
         return 1e9 * RHO_CRIT_H2 * self.h**2 * self.Om0

@@ -11,7 +11,6 @@ from .._boundary import FloatArray, Floats
 from .._numerics.fftlog import mcfit_transform
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.splines import UniformSpline
-from ._filters import tophat
 
 #: The separations, in Mpc, between which xi is offered.
 R_RANGE = (1e-5, 2e3)
@@ -53,10 +52,14 @@ def fftlog_table(sampled: FloatArray) -> UniformSpline:
 def tophat_variance(sampled: FloatArray, radius: float) -> float:
     """sigma^2 in a sphere of about 10 Mpc, for a smooth spectrum sampled on `K`."""
     # What lies outside these values of kR is a negligible part of the sum.
-    rows = slice(*K.searchsorted((1e-3 / radius, 1e3 / radius)))
-    k = K[rows]
-    window = tophat(k * radius) * k
-    return float((sampled[rows] * k) @ (window * window)) * float(_STEP) / (2 * math.pi**2)
+    first, middle, last = K.searchsorted((1e-3 / radius, 0.02 / radius, 1e3 / radius))
+    near, far = K[first:middle] * radius, K[middle:last] * radius
+    # This is x W(x). Below x = 0.02 the terms cancel, and two of its series are enough.
+    window = np.concatenate(
+        [near * (1 - 0.1 * near * near), 3 * (np.sin(far) / far - np.cos(far)) / far]
+    )
+    total = float((sampled[first:last] * K[first:last]) @ (window * window))
+    return total * float(_STEP) / (2 * (math.pi * radius) ** 2)
 
 
 def direct(power: Callable[[Floats], Floats], r: Floats) -> Floats:

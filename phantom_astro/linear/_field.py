@@ -12,6 +12,7 @@ from ..cosmology._api import Cosmology
 from ..exceptions import InputError
 from . import _correlation, _tables, _variance
 from ._filters import Filter, get_filter
+from ._sampling import cell_averaged, with_coarse_tails
 from ._suppression import default_suppression
 from ._tables import Function, Table
 from ._transfer import Formula
@@ -36,6 +37,9 @@ class LinearField:
         self.cosmo, self.source, self.cut = cosmo, source, cut
         formulas = [part for part in (source, cut) if isinstance(part, Formula)]
         self._is_smooth = all(formula.model.traits["smooth"] for formula in formulas)
+        self._is_own_fit = isinstance(source, Formula) and (
+            source.model.formula.__module__ == Formula.__module__
+        )
         self._variances: dict[Filter, VarianceTable] = {}
         # Bound methods here would form cycles, and old fields would wait for the garbage collector.
         self._baseline: Function
@@ -113,7 +117,13 @@ class LinearField:
     def sample(self, k: FloatArray) -> FloatArray:
         """`shape` on a logarithmic grid, for integration."""
         with np.errstate(all="ignore"):
-            values = self.shape(k) if self._is_smooth else _cell_averaged(self.shape, k)
+            if not self._is_smooth:
+                values = cell_averaged(self.shape, k)
+            elif self._is_own_fit:
+                values = with_coarse_tails(self._baseline, k)
+                values = values if self.cut is None else values * self.cut(k, self.cosmo) ** 2
+            else:
+                values = self.shape(k)
         if not np.isfinite(values).all() or not values.any():
             raise InputError(
                 f"The spectrum is {values[(i := np.argmin(np.isfinite(values)))]} at k = "
@@ -178,21 +188,3 @@ def _first_half(suppression: Function) -> float:
         return math.inf
     ends = np.log(k[first - 1 : first + 1])
     return math.exp(bracketed_root(lambda x: suppression(np.exp(x)) - 0.5, *ends))
-
-
-def _cell_averaged(power: Function, k: FloatArray, parts: int = 16) -> FloatArray:
-    """Samples whose sums are right even if `power` has spikes or steps between the nodes.
-
-    The variance in each small part of a cell goes to the six nearest nodes, with Lagrange's
-    weights. For a smooth spectrum that gives back its values at the nodes.
-    """
-    step = math.log(k[-1] / k[0]) / (len(k) - 1)
-    t = (np.arange(parts) + 0.5) / parts
-    fine = k[0] * np.exp(step * (np.arange(-3, len(k) + 2)[:, None] + t))
-    variance = power(fine.ravel()).reshape(fine.shape) * fine**3 / parts
-    total = np.zeros(len(k))
-    nodes = range(-2, 4)
-    for node in nodes:
-        weight = np.prod([(t - other) / (node - other) for other in nodes if other != node], 0)
-        total += (variance @ weight)[3 - node :][: len(k)]
-    return total / k**3

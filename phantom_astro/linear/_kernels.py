@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._boundary import Floats, extremes
+from .._boundary import Floats, Span, extremes
 from .._frozen import Frozen
 from .._numerics.chunks import piecewise
 from .._numerics.splines import UniformSpline
@@ -86,15 +86,24 @@ class SpectrumKernels(Frozen):
         return self._sigma_at(self._ln_radius(mass, smoothing), smoothing)
 
     def _sigma_and_slope(
-        self, mass: Floats, filter: str | Filter = TOPHAT
+        self, mass: Floats, filter: str | Filter = TOPHAT, factor: float = 1.0
     ) -> tuple[Floats, Floats]:
-        """Both sigma and dln sigma/dln M."""
+        """Sigma, and dln sigma/dln M at `factor` times the mass."""
+        if factor == 1:
+            ln_sigma, slope = self._ln_sigma_and_slope(mass, filter)
+        elif filter is TOPHAT and self._slope_is_the_tables:
+            table, ln_mass = self._ln_sigma_of_ln_mass, np.log(mass)
+            ln_sigma, slope = table(ln_mass), table.slope(ln_mass + math.log(factor))
+        else:
+            return self._sigma(mass, filter), self._ln_sigma_and_slope(mass * factor, filter)[1]
+        return np.exp(ln_sigma), slope
+
+    def _ln_sigma_and_slope(self, mass: Floats, filter: str | Filter) -> tuple[Floats, Floats]:
         if filter is TOPHAT and self._slope_is_the_tables:
-            ln_sigma, slope = self._ln_sigma_of_ln_mass.with_slope(np.log(mass))
-            return np.exp(ln_sigma), slope
+            return self._ln_sigma_of_ln_mass.with_slope(np.log(mass))
         smoothing, field = get_filter(filter), self._field
         ln_variance, slope = field.variance(smoothing).with_slope(self._ln_radius(mass, smoothing))
-        return field.rms * np.exp(0.5 * ln_variance), slope * (1 / 6)
+        return math.log(field.rms) + 0.5 * ln_variance, slope * (1 / 6)
 
     def _sigma_range(self, filter: str | Filter = "tophat") -> tuple[float, float]:
         """The smallest and the largest sigma that any mass has."""
@@ -123,7 +132,18 @@ class SpectrumKernels(Frozen):
     def _k_remarks(self, k: Floats) -> list[str]:
         return [*self._standing, *self._k_coverage(k)]
 
+    @cached_property
+    def _plain_masses(self) -> Span:
+        """The masses whose top-hat sigma needs no remark; an empty range if all may."""
+        if self._standing or self._coverage is not None or isinstance(self._source, Table):
+            return math.inf, 0.0
+        unit = self._mass_in_radius(1.0, TOPHAT)
+        return unit * _variance.R_RANGE[0] ** 3, unit * _variance.R_RANGE[1] ** 3
+
     def _mass_remarks(self, mass: Floats, filter: str | Filter = "tophat") -> list[str]:
+        (low, high), (least, most) = extremes(mass), self._plain_masses
+        if filter is TOPHAT and least <= low <= high <= most:
+            return []
         remarks = [*self._standing, *self._scale_coverage(mass, True, get_filter(filter))]
         if isinstance(self._source, Table) and self._source.halo_remark:
             remarks.append(self._source.halo_remark)

@@ -177,7 +177,7 @@ class PowerSpectrum(SpectrumStatistics):
                 )
             masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
             known = {name: mass for name, mass in masses.items() if mass is not None}
-            remarks += cut.model._outside(1.0, **known)
+            remarks += cut.model._outside(1.0, known)
         self._set(cosmo=cosmo, _source=source, _cut=cut, _standing=tuple(remarks))
         return self
 

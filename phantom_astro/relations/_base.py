@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, common_shape, extremes, to_redshift, to_value
+from .._boundary import Floats, Span, common_shape, extremes, to_redshift, to_value_and_span
 from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, flattened
 from .._registry import Model, Registry, merge_references, unknown_name, warn_once
@@ -43,6 +43,9 @@ class Relation(Frozen):
     _always_needs_slope: ClassVar[bool] = False
     #: The smallest result that makes sense.
     _floor: ClassVar[float] = 0.0
+    #: The smallest that needs no remark, and the end of the remark on a smaller one.
+    _plain_floor: ClassVar[float] = 0.0
+    _below_plain_floor: ClassVar[str]
 
     cosmo: Cosmology
     model: str
@@ -248,8 +251,7 @@ class Relation(Frozen):
         if not size:
             return np.empty(shape)
         if size <= CHUNK:
-            result = self._run_chunk(kernel, known, z, record)
-            return result if getattr(result, "shape", None) == shape else np.full(shape, result)[()]
+            return _filled(self._run_chunk(kernel, known, z, record), shape)
         result = np.empty(size)
         flat = {name: flattened(values, shape) for name, values in known.items()}
         flat_z = flattened(z, shape)
@@ -259,16 +261,16 @@ class Relation(Frozen):
             result[part] = self._run_chunk(kernel, piece, flat_z[part] if z.ndim else z, record)
         return result.reshape(shape)
 
+    @np.errstate(all="ignore")
     def _run_chunk(
         self, kernel: Kernel, known: dict[str, Floats], z: Floats, record: Record | None
     ) -> Floats:
         x = HaloVariables(self, self._definition, z, record, **known)
-        with np.errstate(all="ignore"):
-            result = kernel(x)
+        result = kernel(x)
         if record is not None:
             for name in self._limited:
                 # Haloes given by peak height have a mass only if the formula needed one.
-                values = x.__dict__.get("mass") if name == "M" else getattr(x, name)
+                values = x._mass_span or vars(x).get("mass") if name == "M" else getattr(x, name)
                 if values is not None:
                     record.add(name, values)
         return result
@@ -283,19 +285,28 @@ class Relation(Frozen):
     ) -> tuple[Floats, list[str]]:
         record = Record()
         result = self._run(kernel, known, z, record)
-        remarks = [*self._standing_remarks, *record.notes]
-        if "smoothed" in record.seen:
-            remarks += self._field._mass_remarks(record.seen.pop("smoothed"), self._filter)
+        return result, self._judged(result, known, z, record)
+
+    def _judged(
+        self, result: Floats, known: dict[str, Floats], z: Floats, record: Record
+    ) -> list[str]:
+        """What to warn of, or an error where the formula has no meaning."""
+        remarks, seen = [*self._standing_remarks, *record.notes], record.seen
+        if "smoothed" in seen:
+            remarks += self._field._mass_remarks(seen["smoothed"], self._filter)
         if "delta_c" in self._settings and not record.read_threshold and np.size(result):
             remarks.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
-        if "mass" in known:
-            remarks += logarithm_remarks(known["mass"])
-        self._refuse_breakdown(result, known, z)
+        if "mass" in known and (span := known.get("_mass_span") or extremes(known["mass"]))[0] < 26:
+            remarks += logarithm_remarks(span)
+        low, high = extremes(result)
+        if not (low >= self._plain_floor and high < math.inf):
+            self._refuse_breakdown(result, known, z)
+            remarks.append(f"{title(self._model)} gives {self._below_plain_floor}")
         h = self.cosmo._background.h
-        remarks += self._model._outside(h, **record.seen)
+        remarks += self._model._outside(h, seen)
         if self._fit is not self._model:
-            remarks += self._fit._outside(h, **record.seen)
-        return result, remarks
+            remarks += self._fit._outside(h, seen)
+        return remarks
 
     def _refuse_breakdown(self, result: Floats, known: dict[str, Floats], z: Floats) -> None:
         low, high = extremes(result)
@@ -331,32 +342,30 @@ class Relation(Frozen):
             return [f"{start} power spectrum is suppressed."]
         return []
 
-    def _mass_and_redshift(self, M: Any, z: Any) -> tuple[Floats, Floats]:
-        mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
-        if z.ndim:
-            common_shape(M=mass, z=z)
-        return mass, z
-
     def _public(self, kernel: Kernel, M: Any, z: Any) -> Floats:
         """Check a user's arguments, evaluate and warn."""
-        mass, z = self._mass_and_redshift(M, z)
-        result, remarks = self._checked(kernel, {"mass": mass}, z)
+        mass, span = to_value_and_span(M, u.Msun, "M", self.cosmo._background.h)
+        z = to_redshift(z)
+        if z.ndim or not 0 < mass.size <= CHUNK:
+            common_shape(M=mass, z=z)
+            result, remarks = self._checked(kernel, {"mass": mass}, z)
+        else:
+            # The usual call in a likelihood: nothing to broadcast, and one look at the masses.
+            known, record = {"mass": mass, "_mass_span": span}, Record()
+            result = _filled(self._run_chunk(kernel, known, z, record), mass.shape)
+            remarks = self._judged(result, known, z, record)
         if remarks:
             warn_once(remarks)
         return result
 
 
-def logarithm_remarks(mass: Floats) -> list[str]:
+def logarithm_remarks(mass: Floats | Span) -> list[str]:
     """A remark if halo masses in Msun look like their own logarithms, in Msun or in Msun/h."""
-    # One look rules out nearly every call.
-    if (
-        not np.size(mass)
-        or mass.flat[0] > 25
-        or not 5 <= min(span := extremes(mass)) <= max(span) <= 25
-    ):
+    low, high = extremes(mass)
+    if not 5 <= low <= high <= 25:
         return []
     return [
-        f"M = {span[0]:.4g} Msun is far below the haloes that such models are calibrated for. "
+        f"M = {low:.4g} Msun is far below the haloes that such models are calibrated for. "
         "If it is a logarithm, pass 10**M."
     ]
 
@@ -410,6 +419,11 @@ def is_fitted_for(model: Model, definition: MassDefinition) -> bool:
 
 def _is_suppressed(source: PowerSpectrum | None) -> bool:
     return source is not None and source._is_suppressed
+
+
+def _filled(result: Floats, shape: tuple[int, ...]) -> Floats:
+    """A formula need not depend on every variable."""
+    return result if getattr(result, "shape", None) == shape else np.full(shape, result)[()]
 
 
 def _as_floats(values: Floats) -> Floats:

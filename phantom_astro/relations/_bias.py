@@ -88,7 +88,7 @@ class HaloBias(Relation):
     _default_models: ClassVar = {"CDM": "tinker10", "WDM": "wdm", "mixed": "wdm", "FDM": "fdm"}
     _default_mdef = "200m"
     _plain_baseline = "smt01"
-    _floor = -sys.float_info.max
+    _floor = _plain_floor = -sys.float_info.max
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._boundary import Floats, extremes, plain
+from .._boundary import Floats, plain
 from ..cosmology._api import MassDefinition, parse_mdef
 from ..exceptions import MassDefinitionError
 from . import _concentration_fits, _concentration_physical, _concentration_suppressed  # noqa: F401
@@ -128,6 +128,8 @@ class Concentration(Relation):
     _default_mdef = "200c"
     _plain_baseline = "ishiyama21"
     _floor = sys.float_info.min
+    _plain_floor = 1.0
+    _below_plain_floor = "concentrations below 1, which put the scale radius outside the halo."
 
     def __init__(
         self,
@@ -170,13 +172,7 @@ class Concentration(Relation):
         return [definition for definition in definitions if definition.is_spherical]
 
     def _kernel(self, x: HaloVariables) -> Floats:
-        c = self._formula(x) if self._sources is None else self._blend(x, self._sources)
-        if x._record is not None and extremes(c)[0] < 1:
-            x._note(
-                f"{title(self._model)} gives concentrations below 1, which put the scale radius "
-                "outside the halo."
-            )
-        return c
+        return self._formula(x) if self._sources is None else self._blend(x, self._sources)
 
     def _blend(self, x: HaloVariables, sources: list[MassDefinition]) -> Floats:
         """Convert from the fits on either side, so that equal thresholds give equal results."""

@@ -17,6 +17,8 @@ register = CONCENTRATIONS.register
 
 _DIEMER19 = "Diemer & Joyce 2019, ApJ 871, 168"
 _STATISTICS = ("median", "mean")
+# NumPy takes these faster than Python floats, which counts on short arrays.
+_ONE, _HALF, _THIRD, _SAFE, *_START = map(np.array, (1.0, 0.5, 1 / 3, 0.08, 1.9, 3.12))
 
 
 @register(
@@ -103,27 +105,36 @@ def _pseudo_evolution(
     x: HaloVariables, kappa: float, a0: float, a1: float, b0: float, b1: float, c_alpha: float
 ) -> Floats:
     """The form of Diemer & Joyce 2019, in which the scale radius stays fixed as a halo grows."""
-    # One look-up serves both scales.
-    sigma, slope = x._sigma_and_slope_today(np.multiply.outer((1.0, kappa**3), x.mass))
-    nu, slope = x.delta_c / x.growth / sigma[0], slope[1]
-    # These are linear in n_eff + 3, which is -6 times the slope.
-    A, B, power = a0 - 6 * a0 * a1 * slope, b0 - 6 * b0 * b1 * slope, 1 / 3 - slope
-    ln_c = _invert_g(np.log(A / nu + A * nu / B), power)
-    return np.exp(ln_c) * (1 - c_alpha * (1 - x.growth_rate))
+    sigma, slope = x._sigma_and_slope_today(x.mass, kappa**3)
+    # A and B are linear in n_eff + 3, which is -6 times the slope. They absorb delta_c / D.
+    threshold = x.delta_c / x.growth
+    A = slope * (-6 * a0 * a1 / threshold) + a0 / threshold
+    B = slope * (-6 * b0 * b1 / threshold**2) + b0 / threshold**2
+    # This is (A / nu) (1 + nu^2 / B).
+    target = np.log(A * (sigma + np.reciprocal(B * sigma)))
+    return np.exp(_invert_g(target, _THIRD - slope)) * (1 - c_alpha * (1 - x.growth_rate))
 
 
 def _invert_g(target: Floats, power: Floats) -> Floats:
     """The larger ln c with ln c - power * ln mu(c) = target, to 1e-5; NaN if there is none."""
     # For c = 3 to 30 this start is within 0.04, so that one of Halley's steps is enough.
-    ln_c = target + power * (1.9 - 3.12 / target)
-    step, rise, bend = _newton_step(ln_c, target, power)
-    quick, excess = ln_c - step / (1.0 + step * bend / rise), np.abs(step) - 0.08 * rise
+    shift = _START[0] - _START[1] / target
+    ln_c = target + power * shift
+    ln_mu, rise, bend = _terms(ln_c, power)
+    shift -= ln_mu
+    shift *= power
+    step = shift / rise
+    bend *= step
+    bend += rise
+    quick = ln_c - shift / bend
+    excess = abs(step) - _SAFE * rise
     if extremes(excess)[1] < 0:
         return quick
     # The function is convex, so Newton's steps from above cannot pass the root.
     ln_c, moving = np.maximum(target, 0.0) + 3.0, ~(excess < 0)
     for _ in range(60):
-        step, rise, _ = _newton_step(ln_c, target, power)
+        ln_mu, rise, _ = _terms(ln_c, power)
+        step = (ln_c - power * ln_mu - target) / rise
         ln_c = ln_c - np.where(moving, np.where(rise > 0, step, np.nan), 0.0)
         moving = moving & (np.abs(step) > 1e-6) & (rise > 0)
         if not moving.any():
@@ -131,15 +142,20 @@ def _invert_g(target: Floats, power: Floats) -> Floats:
     return np.where(excess < 0, quick, np.where(moving, np.nan, ln_c))
 
 
-def _newton_step(ln_c: Floats, target: Floats, power: Floats) -> tuple[Floats, Floats, Floats]:
-    """What to subtract from ln c; the function's derivative; and minus half of the next one."""
-    c = np.exp(ln_c)
-    share = c / (1.0 + c)
-    mu = np.log1p(c) - share
-    slope = share * share / mu
+def _terms(ln_c: Floats, power: Floats) -> tuple[Floats, Floats, Floats]:
+    """The value of ln mu; the function's derivative; and minus half of the next one."""
+    share = np.exp(ln_c)
+    rest = _ONE + share
+    share /= rest
+    # log1p would take twice as long, and gains nothing above c = 0.01.
+    mu = np.log(rest)
+    mu -= share
+    slope = share * share
+    slope /= mu
     fall = power * slope
-    rise = 1.0 - fall
-    return (ln_c - power * np.log(mu) - target) / rise, rise, fall * (1.0 - share - 0.5 * slope)
+    slope *= _HALF
+    slope += share
+    return np.log(mu), _ONE - fall, fall * (_ONE - slope)
 
 
 @register("diemer19", reference=_DIEMER19, mdefs=["200c"], choices={"statistic": _STATISTICS})

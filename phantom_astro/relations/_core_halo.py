@@ -238,7 +238,9 @@ class CoreHaloRelation(Frozen):
         )
 
     def _remarks(self, m_vir: Floats, z: Floats) -> list[str]:
-        outside = self._model._outside(self.cosmo._background.h, M=m_vir, z=z, m22=self.cosmo.m22)
+        outside = self._model._outside(
+            self.cosmo._background.h, {"M": m_vir, "z": z, "m22": self.cosmo.m22}
+        )
         return [*self._fallback_remarks, *outside]
 
     def _minimum_mass(self, z: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, plain, with_unit
+from .._boundary import Floats, common_shape, plain, to_redshift, to_value, with_unit
 from .._constants import PER_MPC3
 from .._registry import warn_once
 from ..exceptions import InputError
@@ -196,7 +196,8 @@ class MassFunction(Relation):
 
         The integrals hold to 1e-6, and each distinct redshift costs several hundred evaluations.
         """
-        mass, z = self._mass_and_redshift(M, z)
+        mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
+        common_shape(M=mass, z=z)
         remarks = self._remarks(mass, z)
         # The FDM barrier has a step, which must fall on the edge of a quadrature panel.
         m22 = self.cosmo.m22

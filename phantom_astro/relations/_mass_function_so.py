@@ -7,7 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes
 from ..exceptions import MassDefinitionError
-from ._multiplicity import COMPARAT17_SHAPE, sheth_tormen, tinker_form
+from ._multiplicity import COMPARAT17_SHAPE, sheth_tormen, tinker_form, tinker_of_logarithm
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK, MASS_FUNCTIONS
 from ._variables import HaloVariables
 
@@ -63,9 +63,11 @@ def tinker08(x: HaloVariables) -> Floats:
         overdensity_within(x, "tinker08", 170, 3200)
         row = [np.interp(delta, _TINKER08_COLUMNS[0], column) for column in _TINKER08_COLUMNS[1:]]
     A, a, b, c = row
-    y = 1 + x.z
-    alpha = 10 ** -((0.75 / np.log10(delta / 75)) ** 1.2)
-    return tinker_form(x.sigma, A * y**-0.14, a * y**-0.06, b * y**-alpha, c)
+    y, (ln_sigma, growth) = 1 + x.z, x._ln_sigma_and_factor()
+    log10: Any = np.log10 if isinstance(delta, np.ndarray) else math.log10
+    alpha = 10 ** -((0.75 / log10(delta / 75)) ** 1.2)
+    b, c = b * y**-alpha / growth, c / (growth * growth)
+    return tinker_of_logarithm(ln_sigma, A * y**-0.14, a * y**-0.06, b, c)
 
 
 @register(

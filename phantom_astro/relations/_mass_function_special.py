@@ -74,7 +74,10 @@ def fernandezgarcia26(x: HaloVariables) -> Floats:
     # The model is defined with this forward difference, of 1% in mass.
     # sigma is scaled, not looked up, since a model that builds on this one may have changed it.
     heavier = 1.01 * x.mass
-    further = x._other(mass=heavier, sigma=x.sigma * x._sigma_today(heavier) / x._variance[0])
+    # A barrier may have rescaled x.sigma, and does so here too.
+    further = x._other(
+        mass=heavier, sigma=x.sigma * x._sigma_today(heavier) / x._sigma_today(x.mass)
+    )
     return (_collapsed_fraction(x) - _collapsed_fraction(further)) / (-0.01 * 1.005 * x.slope)
 
 

@@ -16,7 +16,12 @@ def sheth_tormen(nu: Floats, A: Floats, a: Floats, p: Floats, q: float = 1.0) ->
 
 def tinker_form(sigma: Floats, A: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
     """A [(b/sigma)^a + 1] exp(-c / sigma^2)."""
-    return A * ((b / sigma) ** a + 1.0) * np.exp(-c / (sigma * sigma))
+    return tinker_of_logarithm(np.log(sigma), A, a, b, c)
+
+
+def tinker_of_logarithm(ln_sigma: Floats, A: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
+    """`tinker_form` without a power of an array, which costs as much as two exponentials."""
+    return (np.exp(ln_sigma * -a) * (A * b**a) + A) * np.exp(-c / np.exp(ln_sigma + ln_sigma))
 
 
 def warren_form(sigma: Floats, A: Floats, a: Floats, b: Floats, c: Floats) -> Floats:

@@ -262,9 +262,9 @@ class SubhaloMassFunction(Frozen):
         common_shape(m=m, M=M, z=z)
         if (least := extremes(psi := m / M)[0]) < _LEAST_RATIO:
             raise InputError(f"m / M = {least:.3g} is below the limit, {_LEAST_RATIO:g}. Raise m.")
-        remarks = [*self._fallback_remarks, *self._model._outside(h, M=M, z=z, psi=psi)]
+        remarks = [*self._fallback_remarks, *self._model._outside(h, {"M": M, "z": z, "psi": psi})]
         if self._suppression:
-            remarks += self._suppression._outside(h, M=m, z=z)
+            remarks += self._suppression._outside(h, {"M": m, "z": z})
         elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:
             remarks.append(
                 "The spectrum is suppressed, but its cosmology is CDM, so these are CDM counts. "

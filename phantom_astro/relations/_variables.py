@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary import Floats, extremes
+from .._boundary import Floats, Span, extremes
 from .._constants import DELTA_C_EDS
 from ..cosmology._api import Cosmology, MassDefinition
 from ..exceptions import InputError
@@ -15,31 +15,31 @@ class _Lazy:
     """`functools.cached_property` without the lock that it takes in Python 3.11."""
 
     def __init__(self, method: Callable[[Any], Floats]) -> None:
-        self._method = method
+        self._method, self._name = method, method.__name__
         self.__doc__ = method.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Floats:
         if instance is None:
             return self
-        value = instance.__dict__[self._method.__name__] = self._method(instance)
+        value = instance.__dict__[self._name] = self._method(instance)
         return value
 
 
 class Record:
     """What one evaluation touched, from which its remarks are made afterwards."""
 
-    read_threshold = False
+    __slots__ = ("notes", "read_threshold", "seen")
 
     def __init__(self) -> None:
         self.notes: list[str] = []
-        self.seen: dict[str, Floats] = {}
+        self.seen: dict[str, Floats | Span] = {}
+        self.read_threshold = False
 
-    def add(self, name: str, values: Floats) -> None:
+    def add(self, name: str, values: Floats | Span) -> None:
         """Remember the span of `values` under `name`."""
-        known = self.seen.get(name)
-        if known is not None and known is not values:
-            (low, high), (lowest, highest) = extremes(values), extremes(known)
-            values = np.array([min(low, lowest), max(high, highest)])
+        if name in self.seen:
+            (low, high), (lowest, highest) = extremes(values), extremes(self.seen[name])
+            values = min(low, lowest), max(high, highest)
         self.seen[name] = values
 
 
@@ -67,6 +67,8 @@ class HaloVariables:
     cosmo: Cosmology
     mdef: str
     k: Floats = None
+    #: The extremes of `mass`, if they are known already.
+    _mass_span: Span | None = None
 
     def __init__(
         self,
@@ -76,14 +78,14 @@ class HaloVariables:
         record: Record | None,
         **known: Floats,
     ) -> None:
+        self.__dict__ = known
         self.z = z
-        self.cosmo = relation.cosmo
+        self.cosmo = cosmo = relation.cosmo
         self.mdef = definition.name
         self._relation = relation
         self._definition = definition
         self._record = record
-        self._background = relation.cosmo._background
-        self.__dict__.update(known)
+        self._background = cosmo._background
 
     @_Lazy
     def mass(self) -> Floats:
@@ -104,7 +106,7 @@ class HaloVariables:
     @_Lazy
     def growth_rate(self) -> Floats:
         """dln(D)/dln(a)."""
-        return self._background.growth_rate(self.z)
+        return self._background.growth_rate(self.z, self.__dict__.get("growth"))
 
     @_Lazy
     def sigma(self) -> Floats:
@@ -112,13 +114,13 @@ class HaloVariables:
         if "nu" in self.__dict__:
             return self.delta_c / self.nu
         if self._relation._always_needs_slope:
-            return self._variance[0] * self.growth
+            return np.exp(self._ln_sigma_and_slope[0]) * self.growth
         return self._sigma_today(self.mass) * self.growth
 
     @property
     def slope(self) -> Floats:
         """dln(sigma)/dln(M), which is negative."""
-        return self._variance[1]
+        return self._ln_sigma_and_slope[1]
 
     @_Lazy
     def delta_c(self) -> Floats:
@@ -156,8 +158,11 @@ class HaloVariables:
         return self._relation.spectrum._half_mode_mass
 
     @_Lazy
-    def _variance(self) -> tuple[Floats, Floats]:
-        return self._sigma_and_slope_today(self.mass)
+    def _ln_sigma_and_slope(self) -> tuple[Floats, Floats]:
+        """At z = 0."""
+        if self._record is not None:
+            self._record.add("smoothed", self._mass_span or self.mass)
+        return self._relation._field._ln_sigma_and_slope(self.mass, self._relation._filter)
 
     @_Lazy
     def _nonlinear_mass(self) -> Floats:
@@ -171,6 +176,22 @@ class HaloVariables:
                 "mass in this spectrum. Use a lower redshift or another model."
             ) from None
 
+    def _ln_sigma_and_factor(self) -> tuple[Floats, Floats]:
+        """Two numbers whose exp(first) * second is `sigma`. The second depends on z alone."""
+        if "sigma" in self.__dict__ or "nu" in self.__dict__:
+            return np.log(self.sigma), 1.0
+        return self._ln_sigma_and_slope[0], self.growth
+
+    def _sigma_and_slope_today(self, mass: Floats, factor: float = 1.0) -> tuple[Floats, Floats]:
+        """Sigma at `mass`, and its slope at `factor` times that."""
+        if self._record is not None:
+            low, high = self._span_of(mass)
+            self._touch((low * min(factor, 1), high * max(factor, 1)))
+        return self._relation._field._sigma_and_slope(mass, self._relation._filter, factor)
+
+    def _span_of(self, mass: Floats) -> Span:
+        return self._mass_span if self._mass_span and mass is self.mass else extremes(mass)
+
     def _smooth_slope(self, mass: Floats) -> Floats:
         """The slope dln P/dln k at 2 pi over the Lagrangian radius, without baryon wiggles."""
         spectrum = self._relation._smooth_spectrum
@@ -180,18 +201,14 @@ class HaloVariables:
         self._touch(mass)
         return self._relation._field._sigma(mass, self._relation._filter)
 
-    def _sigma_and_slope_today(self, mass: Floats) -> tuple[Floats, Floats]:
-        self._touch(mass)
-        return self._relation._field._sigma_and_slope(mass, self._relation._filter)
-
     def _mass_of(self, sigma: Floats) -> Floats:
         mass = self._relation._field._mass_of_sigma(sigma / self.growth, self._relation._filter)
         self._touch(mass)
         return mass
 
-    def _touch(self, mass: Floats) -> None:
+    def _touch(self, mass: Floats | Span) -> None:
         if self._record is not None:
-            self._record.add("smoothed", mass)
+            self._record.add("smoothed", self._span_of(mass))
 
     def _note(self, sentence: str) -> None:
         """Add a sentence to this call's warning."""

@@ -48,9 +48,9 @@ def test_names_are_not_taken_silently(registry):
 
 def test_ranges_give_one_warning_at_the_callers_line(registry):
     model = registry["ramp"]
-    assert model._outside(0.7, M=1e15 / 0.7, z=np.array([])) == []
+    assert model._outside(0.7, {"M": 1e15 / 0.7, "z": np.array([])}) == []
     with pytest.warns(pa.CalibrationWarning, match=r"M = 2e\+15 Msun\..*z = 3") as caught:
-        warn_once(model._outside(0.7, M=np.array([1e12, 2e15]), z=3.0))
+        warn_once(model._outside(0.7, {"M": np.array([1e12, 2e15]), "z": 3.0}))
     assert [warning.filename for warning in caught] == [__file__]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import phantom_astro as pa
 from phantom_astro.linear._field import TOPHAT, LinearField
-from phantom_astro.relations._multiplicity import tinker_form
+from phantom_astro.relations._multiplicity import tinker_of_logarithm
 from phantom_astro.relations._variables import HaloVariables
 
 
@@ -25,9 +25,9 @@ def new_mass_function(cosmo, masses, z):
     spectrum, background = pa.PowerSpectrum(cosmo), cosmo._background
 
     def side(t):
-        sigma, slope = _unbuilt(spectrum)._sigma_and_slope(masses)
+        ln_sigma, slope = _unbuilt(spectrum)._ln_sigma_and_slope(masses, TOPHAT)
         # The values of the coefficients do not change the time.
-        f = tinker_form(sigma * replace(background).growth(z), 0.2, 1.5, 2.5, 1.2)
+        f = tinker_of_logarithm(ln_sigma, 0.2, 1.5, 2.5 / replace(background).growth(z), 1.2)
         return f * slope * (-background.rho_m0 / masses)
 
     return side

@@ -213,3 +213,13 @@ def test_correlation_matches_colossus(name):
     r = np.array([0.1, 2.0, 30.0])
     expected = [peer.correlationFunction(one, 1.0) for one in r]
     assert_agrees(ps.correlation(r * Mpc_h, 1.0), expected, 1e-3, what="xi(r)", source="colossus")
+
+
+@pytest.mark.parametrize("key", ["eh98_full", "eh98", "sugiyama95"])
+@pytest.mark.parametrize(("H0", "Om0", "Ob0"), [(70, 0.3, 0.05), (50, 0.1, 0.05), (100, 1.0, 0.3)])
+def test_sampling_the_tails_coarsely_loses_nothing(key, H0, Om0, Ob0):
+    cosmo = Cosmology(H0=H0, Om0=Om0, Ob0=Ob0, sigma8=0.8, ns=0.96)
+    field = PowerSpectrum(cosmo, transfer=key)._field
+    for k in (np.geomspace(1e-8, 1e13, 1792), np.geomspace(1e-7, 1e8, 2560)):
+        # A tenth of the tables' own error.
+        np.testing.assert_allclose(field.sample(k), field.shape(k), rtol=1e-7)

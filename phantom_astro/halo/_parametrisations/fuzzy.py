@@ -237,7 +237,7 @@ def core_radius(haloes: Haloes, relation: CoreHaloRelation, m22: Floats = None) 
         relation._refuse_light(mass, z)
         haloes.remarks += relation._remarks(mass, z)
     elif haloes.remarks is not None:
-        haloes.remarks += relation._model._outside(background.h, M=mass, z=z, m22=m22)
+        haloes.remarks += relation._model._outside(background.h, {"M": mass, "z": z, "m22": m22})
 
     def concentration() -> Floats:
         if haloes.concentration is None:

@@ -8,7 +8,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats, common_shape, to_value
+from ..._boundary import Floats, common_shape, to_value_and_span
 from ..._numerics.chunks import CHUNK
 from ...exceptions import DataWarning, DivergenceError, InputError, _warn
 from .arrays import in_pieces, recomputed
@@ -26,7 +26,7 @@ def evaluate(
     limit_power: float = 1.0,
 ) -> Floats:
     """`finite_values` at a user's radii, with a table's range error and warning."""
-    r = to_value(radii, u.kpc, name, h=profile._h, domain="non-negative")
+    r, _ = to_value_and_span(radii, u.kpc, name, profile._h, "non-negative")
     profile._check_radii(r, name)
     values = finite_values(what, kernel, profile, r, name, more, limit_power)
     if more or profile._variant is not None:
@@ -34,6 +34,7 @@ def evaluate(
     return values
 
 
+@np.errstate(all="ignore")
 def finite_values(
     what: str,
     kernel: Callable[..., Floats],
@@ -44,28 +45,28 @@ def finite_values(
     limit_power: float = 1.0,
 ) -> Floats:
     """``kernel(profile, r, *more.values())``, with its limit at r = 0 and errors for NaN."""
-    shape: tuple[int, ...] = r.shape
+    shape, size = r.shape, r.size
     others: tuple[Any, ...] = ()
     if profile.shape or more:
         shape = checked_shape(**{name: r}, parameters=profile, **(more or {}))
-        others = tuple((more or {}).values())
-    with np.errstate(all="ignore"):
-        if math.prod(shape) > CHUNK or 0 in shape:
-            values = in_pieces(kernel, profile, r, *others, size=CHUNK)
-        else:
-            values = kernel(profile, r, *others)
-            if getattr(values, "shape", None) != shape:
-                values = values + np.zeros(shape)
-        # The quickest way to see that every value is finite.
-        if not math.isfinite(np.vdot(values, values)):
-            centre = (r == 0) & ~np.isfinite(values)
-            limit = partial(central_limit, kernel, limit_power)
-            values = recomputed(values, centre, limit, profile, r, *others)
-            if (failed := np.isnan(values) | (np.isinf(values) & ~centre)).any():
-                # A divergence shows at any radius, unlike an overflow or a vanished tracer.
-                diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()
-                radius = np.broadcast_to(r, shape)[failed][0]
-                raise _failure(what, profile, f"{name} = {radius:g} kpc", diverges)
+        others, size = tuple((more or {}).values()), math.prod(shape)
+    if size > CHUNK or not size:
+        values = in_pieces(kernel, profile, r, *others, size=CHUNK)
+    else:
+        values = kernel(profile, r, *others)
+        if getattr(values, "shape", None) != shape:
+            values = values + np.zeros(shape)
+    # The quickest way to see that every value is finite.
+    flat = values if values.ndim == 1 else values.ravel()
+    if not math.isfinite(flat.dot(flat)):
+        centre = (r == 0) & ~np.isfinite(values)
+        limit = partial(central_limit, kernel, limit_power)
+        values = recomputed(values, centre, limit, profile, r, *others)
+        if (failed := np.isnan(values) | (np.isinf(values) & ~centre)).any():
+            # A divergence shows at any radius, unlike an overflow or a vanished tracer.
+            diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()
+            radius = np.broadcast_to(r, shape)[failed][0]
+            raise _failure(what, profile, f"{name} = {radius:g} kpc", diverges)
     return values
 
 

@@ -25,6 +25,8 @@ class Kernels(Parametrised):
     _convergence_hint = (
         "Use a profile, or a tracer, that falls more steeply outside or less steeply at the centre."
     )
+    #: If part of the profile is a guess, the profile with another guess.
+    _variant: Any = None
 
     @property
     def _scales(self) -> tuple[Floats, ...]:
@@ -42,11 +44,6 @@ class Kernels(Parametrised):
 
     def _check_radii(self, r: Floats, name: str) -> None:
         """Refuse radii at which the profile is unknown."""
-
-    @property
-    def _variant(self) -> Any:
-        """If part of the profile is a guess, the profile with another guess; else None."""
-        return None
 
     def _density(self, r: Floats) -> Floats:
         raise NotImplementedError

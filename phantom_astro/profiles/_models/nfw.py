@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import sici
 
-from ..._boundary import Floats
+from ..._boundary import FloatArray, Floats
 from .._base import Profile
 from .._engine.arrays import power_series, recomputed
 from .scaled import ScaledProfile
@@ -12,7 +12,8 @@ _MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
 #: F(x) as a series in x^2 - 1.
 F_SERIES = [(-1) ** n / (2 * n + 1) for n in range(18)]
 # NumPy takes these faster than Python floats, which counts on the short arrays of a fit.
-_ONE, _NEAR = np.array(1.0), np.array(1e-3)
+_ONE = np.array(1.0)
+_NEAR = 1e-3
 
 
 def nfw_g(x: Floats) -> Floats:
@@ -31,16 +32,22 @@ def projection_terms(x: Floats) -> tuple[Floats, Floats]:
     """F = acosh(1/x) / sqrt(1 - x^2), continued beyond x = 1, and f = (1 - F) / (x^2 - 1)."""
     q = x * x - _ONE
     size = abs(q)
+    if q.ndim and q.size and size.item(size.argmin()) >= _NEAR:
+        return _closed_terms(x, q, size)
+    # Beside x = 1 the terms cancel, and a series takes over.
     near = size < _NEAR
-    if any_near := np.count_nonzero(near):
-        size = size + near
+    F, f = _closed_terms(x, (q + near)[None], (size + near)[None])
+    f = recomputed(f[0], near, lambda q: -power_series(q, F_SERIES[1:6]), q)
+    return recomputed(F[0], near, lambda q, f: 1 - q * f, q, f), f
+
+
+def _closed_terms(x: Floats, q: FloatArray, size: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """`projection_terms` away from x = 1. It overwrites `size`, which is abs(q)."""
     root = np.sqrt(size)
-    F = np.where(x < _ONE, np.arcsinh(root / x), np.arctan(root)) / root
-    f = abs(_ONE - F) / size
-    if any_near:
-        f = recomputed(f, near, lambda q: -power_series(q, F_SERIES[1:6]), q)
-        F = recomputed(F, near, lambda q, f: 1 - q * f, q, f)
-    return F, f
+    F = np.arctan(root)
+    np.arcsinh(np.divide(root, x, size), F, where=np.signbit(q))
+    F /= root
+    return F, np.divide(np.subtract(_ONE, F, root), q, root)
 
 
 def mean_term(x: Floats, F: Floats) -> Floats:
@@ -90,7 +97,8 @@ class NFWProfile(ScaledProfile):
         return self._potential_unit * (np.log1p(x) / x)
 
     def _surface_density(self, R: Floats) -> Floats:
-        return 2 * self._column_unit * projection_terms(R / self._p.r_s)[1]
+        p = self._p
+        return (2 * p.rho_s * p.r_s) * projection_terms(R / p.r_s)[1]
 
     def _mean_surface_density(self, R: Floats) -> Floats:
         x = R / self._p.r_s
