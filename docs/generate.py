@@ -3,6 +3,7 @@
 python docs/generate.py models        the model tables, from the registries
 python docs/generate.py validation    the table of differences, from a run of all the tests
 python docs/generate.py tutorials     the tutorials' outputs and figures; add names to run only some
+python docs/generate.py benchmarks    the tables of speeds; add parts to run only some
 """
 
 import json
@@ -54,9 +55,16 @@ def model_table(path):
 
 
 def filled(text, kind, make):
-    """`text` with what stands between each <!-- kind: name --> and <!-- end --> made anew."""
-    block = re.compile(rf"(<!-- {kind}: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    return block.sub(lambda found: f"{found[1]}\n{make(found[2])}\n{found[3]}", text)
+    """`text` with what stands between each <!-- kind: name --> and <!-- end --> made anew.
+
+    Where `make(name)` is None, it stays.
+    """
+
+    def renewed(found):
+        new = make(found[2])
+        return found[0] if new is None else f"{found[1]}\n{new}\n{found[3]}"
+
+    return re.sub(rf"(<!-- {kind}: (\S+) -->\n).*?(<!-- end -->)", renewed, text, flags=re.DOTALL)
 
 
 def rewrite(page, kind, make):
@@ -96,6 +104,17 @@ def write_differences(log):
     rewrite(DOCS / "validation.md", "validation", differences)
     if worst:
         sys.exit(f"validation.md needs a block for each of: {', '.join(worst)}")
+
+
+def write_benchmarks(*parts):
+    page = DOCS / "performance.md"
+    for part in parts or re.findall(
+        r"<!-- benchmark: (?!machine)(\S+) -->", page.read_text("utf-8")
+    ):
+        command = [sys.executable, "-X", "utf8", "-m", "tests.benchmarks", part]
+        printed = subprocess.check_output(command, cwd=DOCS.parent, encoding="utf-8")
+        machine, _, tables = printed.partition("\n\n")
+        rewrite(page, "benchmark", {"machine": f"{machine}.\n", part: f"{tables.strip()}\n"}.get)
 
 
 def run_tutorial(page, folder, sparc):
@@ -140,6 +159,8 @@ if __name__ == "__main__":
             write_models()
         case ["validation"]:
             write_validation()
+        case ["benchmarks", *parts]:
+            write_benchmarks(*parts)
         case ["tutorials", *names]:
             write_tutorials(*names)
         case _:

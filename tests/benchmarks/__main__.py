@@ -11,6 +11,7 @@ PARTS = (
     "growth",
     "files",
     "fits",
+    "solitons",
     "catalogues",
     "baryons",
     "lensing",

@@ -27,7 +27,7 @@ def report(quick):
     sparc = pa.SPARC(data_path("sparc"))
     fit(sparc["UGCA442"], "nfw", 0)
     names = ("NFW fit", "effective samples/s", "plain emcee", "ratio", "log M200 differs by")
-    header("galaxy", *names, "soliton + NFW fit")
+    header("galaxy", *names)
     for name in GALAXIES[: 1 if quick else None]:
         curve, seeds = sparc[name], range(1, 2 if quick else 4)
         runs = [timed(fit, curve, "nfw", seed) for seed in seeds]
@@ -35,7 +35,6 @@ def report(quick):
         seconds = np.median([seconds for seconds, _ in runs])
         rate = np.median([result.diagnostics["effective_samples"] / t for t, result in runs])
         plain_rate = effective / plain_seconds
-        fuzzy = np.median([timed(fit, curve, "soliton_nfw", seed)[0] for seed in seeds])
         ours, theirs = np.log10(runs[0][1].samples["M200"].value), plain[:, 0]
         row(
             name,
@@ -44,5 +43,4 @@ def report(quick):
             f"{plain_rate:.0f}",
             f"**{times(rate / plain_rate)}**",
             f"{abs(ours.mean() - theirs.mean()) / theirs.std():.2f} sigma",
-            f"{duration(fuzzy)} ({times(fuzzy / seconds)})",
         )

@@ -68,6 +68,8 @@ class IndependenceMove(Move):
         #: The trials are independent draws, so their importance weights also give the evidence.
         self.log_weights: list[FloatArray] = []
         self._stock: list[tuple[FloatArray, FloatArray, FloatArray]] = []
+        #: Where the last step left the walkers, and the mixture's log density there.
+        self._x, self._log_q = np.empty(0), np.empty(0)
 
     def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
         """Trials do not depend on the walkers, so several steps' worth are evaluated at once."""
@@ -80,7 +82,11 @@ class IndependenceMove(Move):
                 zip(*(a.reshape(steps, len(x), *a.shape[1:]) for a in arrays), strict=True)
             )
         trial, new, log_q = self._stock.pop()
-        return self._settle(x, log_p, trial, new, self._mixture.log_density(x) - log_q)
+        if not np.array_equal(x, self._x):
+            self._log_q = self._mixture.log_density(x)
+        accepted = self._settle(x, log_p, trial, new, self._log_q - log_q)
+        self._x, self._log_q = x.copy(), np.where(accepted, log_q, self._log_q)
+        return accepted
 
 
 class LocalMove(Move):
