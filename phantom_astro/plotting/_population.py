@@ -47,7 +47,8 @@ def plot_population(
         label = f"without {literal(*marked) if len(marked) == 1 else f'the top {len(marked)}'}"
         top.plot(x, rest, color=MODEL_COLOUR, linestyle="--", linewidth=1.4, label=label)
     top.axhline(cored[1], color="black", linestyle=":", label=f"all, with {literal(cored[0])}")
-    top.set_yscale("symlog", linthresh=10)
+    if np.abs(top.get_ylim()).max() > 100:
+        top.set_yscale("symlog", linthresh=10)
     top.set_ylabel(r"$\ln Z - \ln Z_\mathrm{NFW}$")
     top.set_title(literal(title), usetex=False)
     top.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

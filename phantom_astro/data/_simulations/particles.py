@@ -32,12 +32,12 @@ class Particles(Region):
 
     Parameters
     ----------
-    positions : Quantity, shape (n, 3)
-        Physical coordinates.
+    positions : Quantity
+        Physical coordinates, with shape (n, 3).
     masses : Quantity
         One for each particle, or one for all.
-    velocities : Quantity, shape (n, 3), optional
-        Peculiar velocities.
+    velocities : Quantity, optional
+        Peculiar velocities, with the same shape.
     box_size : Quantity, optional
         The side, or the three sides, of a periodic box.
     centre : Quantity, optional

@@ -63,7 +63,7 @@ class ProfileFitter(Fitter):
     mdef : str, optional
         Their definition; by default "200c".
     noise : {"independent", "correlated"}, optional
-        "correlated" adds the covariance A^2 exp(-|ln(r_i / r_j)| / l) in log density, and fits
+        "correlated" adds the covariance ``A^2 exp(-|ln(r_i / r_j)| / l)`` in log density. It fits
         "noise_amplitude" A, in dex, and "noise_length" l. It stands for subhaloes, or for the
         interference pattern of a fuzzy halo.
     junction, components, **options
