@@ -20,7 +20,7 @@ UNITS = ("--unit", "radius=kpc", "--unit", "velocity=km/s")
 
 def printed(out, name):
     """The first number in the last row of that name."""
-    return float(re.findall(rf"^ *{name} +(\S+)", out, re.MULTILINE)[-1])
+    return float(re.findall(rf"^ *{name} +([-\d]\S*)", out, re.MULTILINE)[-1])
 
 
 def written():

@@ -74,6 +74,7 @@ def test_maximum_and_width_equal_least_squares(kind):
 def test_every_profile_is_found_without_a_guess(key):
     cls = pa.Profile.models[key].formula
     known = {"rho_s": 3e6, "r_s": 4.0, "rho_c": 5e8, "r_c": 0.6, "r_t": 30.0, "M": 1e10, "tau": 0.5}
+    known["R_e"] = 4.0
     truth = cls._from_floats(**{k: known[k] for k in cls.parameters.keys() & known.keys()})
     r = R[truth._density(R.value) > 1e-3]
     rho = truth.density(r) * 10 ** (0.02 * NOISE[: len(r)])

@@ -70,7 +70,7 @@ class Likelihood:
 
         Returns
         -------
-        float, or ndarray of shape (n,)
+        float or ndarray
             The log density of the data, per unit in which `data` lists the measurements.
         """
         x, y, error = measurements(self)
