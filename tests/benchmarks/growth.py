@@ -27,7 +27,7 @@ def measured(function, counts):
     seconds = []
     for count in counts:
         arrays, found = arguments(function, count), []
-        for _ in range(1 if count == counts[-1] else 5):
+        for _ in range(3):
             start = time.process_time()
             function(*arrays)
             found.append((time.process_time() - start) / count)
@@ -43,9 +43,11 @@ def many_cosmologies(count):
 def report(quick):
     counts = (10**3, 10**4) if quick else (10**5, 10**7)
     header("method", *(f"each of {count:,}" for count in counts), "ratio", "memory over input")
-    for name, function in METHODS.items():
+    # What a result costs to store: a long one needs new pages of memory, and misses the cache.
+    floor = {"NumPy's 2 * z, for scale": lambda z: 2 * z}
+    for name, function in (floor | METHODS).items():
         few, many, memory = measured(function, counts)
-        row(name, f"{1e9 * few:.0f} ns", f"{1e9 * many:.0f} ns", times(many / few), times(memory))
+        row(name, *(f"{1e9 * t:.1f} ns" for t in (few, many)), times(many / few), times(memory))
 
     loops = (100, 200) if quick else (1000, 10_000)
     kept = [traced(lambda count=count: many_cosmologies(count))[0] for count in loops]
