@@ -18,8 +18,8 @@ PARTS = (
     "dwarfs",
     "simulations",
     "imports",
-    "compiled",
     "evidence",
+    "compiled",  # last, because it confines the process to one core
 )
 
 

@@ -123,7 +123,9 @@ def sampler(quick):
 
 
 def report(quick):
-    # One thread, as for everything else; processor time counts any others in any case.
+    # One core: handing work between JAX's threads on two would double its processor time.
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
     for package, part in (("halox", emulator), ("numpyro", sampler)):
         if find_spec(package) is None:
