@@ -44,8 +44,6 @@ def drift(shown, printed, sampled):
         allowed = noise(line, float(old)) if sampled else 0
         return abs(float(old) - float(new)) <= 1.001 * digit + allowed
 
-    # Noise decides between two level points of a grid; the interval beside it is compared.
-    shown, printed = (re.sub(r"(highest evidence is at) \S+", r"\1", t) for t in (shown, printed))
     for old, new in zip([*shown.splitlines(), ""], [*printed.splitlines(), ""], strict=False):
         pairs = zip(re.findall(NUMBER, old), re.findall(NUMBER, new), strict=True)
         if words(old) != words(new) or not all(agree(*pair, old) for pair in pairs):

@@ -48,6 +48,7 @@ class Cut(pa.Profile):
         return self.rho_s / (x * (1 + x) ** 2) * np.where(x < self.n, 1, self.rest)
 
 
+@pytest.mark.filterwarnings("ignore:R reaches .* deg on the sky")  # 1e4 times 3 Mpc
 @pytest.mark.parametrize(
     ("kind", "a"),
     [(OwnConstructor, 1 * u.au), (OwnConstructor, 3 * u.Mpc), (AsDataclass, 2 * u.kpc)],
@@ -62,7 +63,7 @@ def test_an_ordinary_class_gets_every_observable(kind, a):
         assert_close(getattr(ours, name), getattr(exact, name), rtol=1e-7)
     masses = (p.overdensity_mass("200c", cosmo=COSMO) for p in (ours + exact, exact + exact))
     assert_close(*masses, rtol=1e-7)
-    assert_close(*(pa.Lens(p, 0.3, 1, COSMO).shear(r[:-1]) for p in (ours, exact)), rtol=1e-7)
+    assert_close(*(pa.Lens(p, 0.3, 1, COSMO).shear(r) for p in (ours, exact)), rtol=1e-7)
 
 
 def test_a_power_law_without_parameters():
