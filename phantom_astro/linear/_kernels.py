@@ -86,17 +86,13 @@ class SpectrumKernels(Frozen):
         return self._sigma_at(self._ln_radius(mass, smoothing), smoothing)
 
     def _sigma_and_slope(
-        self, mass: Floats, filter: str | Filter = TOPHAT, factor: float = 1.0
+        self, mass: Floats, filter: str | Filter, factor: float
     ) -> tuple[Floats, Floats]:
         """Sigma, and dln sigma/dln M at `factor` times the mass."""
-        if factor == 1:
-            ln_sigma, slope = self._ln_sigma_and_slope(mass, filter)
-        elif filter is TOPHAT and self._slope_is_the_tables:
+        if filter is TOPHAT and self._slope_is_the_tables:
             table, ln_mass = self._ln_sigma_of_ln_mass, np.log(mass)
-            ln_sigma, slope = table(ln_mass), table.slope(ln_mass + math.log(factor))
-        else:
-            return self._sigma(mass, filter), self._ln_sigma_and_slope(mass * factor, filter)[1]
-        return np.exp(ln_sigma), slope
+            return np.exp(table(ln_mass)), table.slope(ln_mass + math.log(factor))
+        return self._sigma(mass, filter), self._ln_sigma_and_slope(mass * factor, filter)[1]
 
     def _ln_sigma_and_slope(self, mass: Floats, filter: str | Filter) -> tuple[Floats, Floats]:
         if filter is TOPHAT and self._slope_is_the_tables:

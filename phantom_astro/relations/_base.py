@@ -296,8 +296,8 @@ class Relation(Frozen):
             remarks += self._field._mass_remarks(seen["smoothed"], self._filter)
         if "delta_c" in self._settings and not record.read_threshold and np.size(result):
             remarks.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
-        if "mass" in known and (span := known.get("_mass_span") or extremes(known["mass"]))[0] < 26:
-            remarks += logarithm_remarks(span)
+        if "mass" in known:
+            remarks += logarithm_remarks(known.get("_mass_span") or known["mass"])
         low, high = extremes(result)
         if not (low >= self._plain_floor and high < math.inf):
             self._refuse_breakdown(result, known, z)

@@ -74,7 +74,6 @@ def fernandezgarcia26(x: HaloVariables) -> Floats:
     # The model is defined with this forward difference, of 1% in mass.
     # sigma is scaled, not looked up, since a model that builds on this one may have changed it.
     heavier = 1.01 * x.mass
-    # A barrier may have rescaled x.sigma, and does so here too.
     further = x._other(
         mass=heavier, sigma=x.sigma * x._sigma_today(heavier) / x._sigma_today(x.mass)
     )

@@ -160,8 +160,7 @@ class HaloVariables:
     @_Lazy
     def _ln_sigma_and_slope(self) -> tuple[Floats, Floats]:
         """At z = 0."""
-        if self._record is not None:
-            self._record.add("smoothed", self._mass_span or self.mass)
+        self._touch(self.mass)
         return self._relation._field._ln_sigma_and_slope(self.mass, self._relation._filter)
 
     @_Lazy

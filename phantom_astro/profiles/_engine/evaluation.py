@@ -8,7 +8,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats, common_shape, to_value_and_span
+from ..._boundary import Floats, common_shape, to_value
 from ..._numerics.chunks import CHUNK
 from ...exceptions import DataWarning, DivergenceError, InputError, _warn
 from .arrays import in_pieces, recomputed
@@ -26,7 +26,7 @@ def evaluate(
     limit_power: float = 1.0,
 ) -> Floats:
     """`finite_values` at a user's radii, with a table's range error and warning."""
-    r, _ = to_value_and_span(radii, u.kpc, name, profile._h, "non-negative")
+    r = to_value(radii, u.kpc, name, h=profile._h, domain="non-negative")
     profile._check_radii(r, name)
     values = finite_values(what, kernel, profile, r, name, more, limit_power)
     if more or profile._variant is not None:

@@ -97,8 +97,7 @@ class NFWProfile(ScaledProfile):
         return self._potential_unit * (np.log1p(x) / x)
 
     def _surface_density(self, R: Floats) -> Floats:
-        p = self._p
-        return (2 * p.rho_s * p.r_s) * projection_terms(R / p.r_s)[1]
+        return 2 * self._column_unit * projection_terms(R / self._p.r_s)[1]
 
     def _mean_surface_density(self, R: Floats) -> Floats:
         x = R / self._p.r_s
