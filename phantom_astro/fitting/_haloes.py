@@ -27,7 +27,7 @@ from ..halo._api import (
 from ..profiles import Profile
 from ..profiles._api import look_up
 from ._priors.distributions import LogUniform, Uniform
-from ._priors.marginals import Parameter, Values
+from ._priors.parameters import Parameter, Values
 
 
 class FreeHalo(Frozen):

@@ -14,8 +14,9 @@ from ..exceptions import InputError
 from ..profiles import Profile
 from ._haloes import FreeHalo, MassHalo
 from ._likelihoods.base import BuiltInLikelihood, Prediction
-from ._priors.marginals import Parameter, ParameterSpace, Values, as_choices
+from ._priors.parameters import Parameter, Values, as_choices
 from ._priors.relations import ConcentrationRelation, ScalingRelation, prior_set, scaling_relations
+from ._priors.space import ParameterSpace
 from ._trial import Trial, total_of
 
 #: Leaving fewer excluded rows than this out of a built-in likelihood costs more than it saves.

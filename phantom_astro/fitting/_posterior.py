@@ -22,7 +22,7 @@ from ._likelihoods.base import measured, require_context
 from ._likelihoods.user import UserLikelihood, as_likelihoods
 from ._model import Model
 from ._priors.joint import TOLERANCE, Prior
-from ._priors.marginals import to_floats
+from ._priors.parameters import to_floats
 from ._results.result import FitResult
 from ._sampling.sampler import REFERENCES, sample
 from ._sampling.target import Target

@@ -16,7 +16,7 @@ import phantom_astro as pa
 from phantom_astro.fitting._population import galaxy
 from phantom_astro.fitting._population.curve import shared_prior
 from phantom_astro.fitting._population.folder import Entry
-from phantom_astro.fitting._priors.marginals import Parameter
+from phantom_astro.fitting._priors.parameters import Parameter
 from tests.fitting.galaxies import KM_S, nfw_velocity, sparc
 from tests.fitting.mock_samples import (
     BOX,

@@ -7,7 +7,8 @@ from scipy import stats
 
 from phantom_astro.exceptions import InputError, UnitError, UnknownNameError
 from phantom_astro.fitting._priors import LogNormal, LogUniform, Normal, Uniform
-from phantom_astro.fitting._priors.marginals import Parameter, ParameterSpace
+from phantom_astro.fitting._priors.parameters import Parameter
+from phantom_astro.fitting._priors.space import ParameterSpace
 from phantom_astro.units import kpc_h
 
 LEVELS = np.array([0.001, 0.16, 0.5, 0.975])

@@ -7,7 +7,8 @@ from scipy import signal, stats
 
 from phantom_astro.exceptions import InputError
 from phantom_astro.fitting._priors import Uniform
-from phantom_astro.fitting._priors.marginals import Parameter, ParameterSpace
+from phantom_astro.fitting._priors.parameters import Parameter
+from phantom_astro.fitting._priors.space import ParameterSpace
 from phantom_astro.fitting._sampling.convergence import autocorrelation_times
 from phantom_astro.fitting._sampling.mixture import Mixture
 from phantom_astro.fitting._sampling.moves import DifferentialMove, IndependenceMove, LocalMove

@@ -13,8 +13,9 @@ from ...halo._api import option_names, parametrisation_of, profile_class
 from .._fitters.base import Fitter
 from .._fitters.dispersion import DispersionFitter
 from .._fitters.rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
-from .._priors.marginals import UnknownParameterError, as_choices
+from .._priors.parameters import as_choices
 from .._priors.relations import is_fuzzy_relation
+from .._priors.space import UnknownParameterError
 
 Key = tuple[str, str]  # galaxy and model
 

@@ -16,7 +16,7 @@ from .._haloes import FreeHalo, GalaxyHalo, ProfileHalo
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._model import Model
 from .._priors.distributions import LogUniform
-from .._priors.marginals import Parameter, as_choices
+from .._priors.parameters import Parameter, as_choices
 from .._priors.relations import StellarMassRelation, prior_set
 from .base import Fitter
 from .rotation_curve import fuzzy_options, sparc_cosmology

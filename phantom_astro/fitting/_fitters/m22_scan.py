@@ -19,7 +19,7 @@ from .._assembly import halo_remarks
 from .._posterior import Posterior
 from .._priors.distributions import LogUniform
 from .._priors.joint import EmptyPriorError
-from .._priors.marginals import as_choices
+from .._priors.parameters import as_choices
 from .._priors.relations import is_fuzzy_relation
 from .._quick import ridge
 from .._sampling.modes import find_modes

@@ -16,7 +16,7 @@ from .._likelihoods.counts import PoissonLikelihood, UnbinnedLikelihood
 from .._likelihoods.density import DensityLikelihood, ProfileLikelihood
 from .._likelihoods.density_data import Binned, table_columns, table_meta
 from .._model import Model
-from .._priors.marginals import as_choices
+from .._priors.parameters import as_choices
 from .base import Fitter
 from .profile_halo import halo_for
 from .window_scan import WindowScan, scan_windows

@@ -16,7 +16,7 @@ from .._haloes import GalaxyHalo
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._model import Model
 from .._priors.distributions import LogNormal, to_dex
-from .._priors.marginals import as_choices
+from .._priors.parameters import as_choices
 from .base import Fitter
 
 #: The range of V200 in km/s and of the concentration, those of Li et al. 2020.

@@ -16,7 +16,8 @@ from ..._registry import unknown_name
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.marginals import Parameter, ParameterSpace, Values, to_floats
+from .._priors.parameters import Parameter, Values, to_floats
+from .._priors.space import ParameterSpace
 
 
 class Likelihood:

@@ -13,7 +13,7 @@ from ..._constants import DENSITY
 from ...cosmology._api import Cosmology
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.marginals import Values
+from .._priors.parameters import Values
 from .averages import Shells, condensed
 from .base import Curves, Prediction
 from .density import FLOOR, ProfileLikelihood, correlation_notes

@@ -14,7 +14,7 @@ from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
 from ...profiles import Profile, SolitonNFWComposite
 from .._priors.distributions import LogNormal, LogUniform
-from .._priors.marginals import Parameter, Values
+from .._priors.parameters import Parameter, Values
 from .averages import Cells, Points, Shells
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .density_data import Binned

@@ -16,7 +16,7 @@ from ...exceptions import InputError
 from ...profiles import Profile
 from ...profiles._api import StarVariances
 from .._priors.distributions import LogUniform, Normal, Uniform
-from .._priors.marginals import Parameter, Values, is_prior
+from .._priors.parameters import Parameter, Values, is_prior
 from .._records import profile_record
 from .base import BuiltInLikelihood, Curves, Prediction
 from .star_residuals import binned, foreground_remarks

@@ -14,7 +14,7 @@ from ...data._api import COMPONENTS
 from ...profiles import Profile
 from ...profiles._api import Spheres
 from .._priors.distributions import LogNormal, Normal
-from .._priors.marginals import Parameter, Values
+from .._priors.parameters import Parameter, Values
 
 #: Typical stellar mass-to-light ratios at 3.6 microns, and their scatter in dex.
 _MASS_TO_LIGHT = {"disk": 0.5, "bulge": 0.7}

@@ -29,7 +29,7 @@ from ...lensing._api import (
 from ...profiles import Profile
 from ...relations import HaloBias
 from .._priors.distributions import Uniform
-from .._priors.marginals import Parameter, Values
+from .._priors.parameters import Parameter, Values
 from .._records import spectrum_record
 from .annuli import bin_rule
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant

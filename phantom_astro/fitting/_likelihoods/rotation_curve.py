@@ -14,7 +14,7 @@ from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
 from .._priors.distributions import LogNormal
-from .._priors.marginals import Parameter, Values, is_prior
+from .._priors.parameters import Parameter, Values, is_prior
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .galaxy import Galaxy
 from .noise import CORRELATED_REFERENCE, correlated_part, innovations, whitening

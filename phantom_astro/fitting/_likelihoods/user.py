@@ -12,7 +12,7 @@ from astropy.table import QTable
 from ..._boundary import FloatArray, to_redshift, to_scalar
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.marginals import Parameter, Values, as_choices, unit_of
+from .._priors.parameters import Parameter, Values, as_choices, unit_of
 from .base import (
     BuiltInLikelihood,
     Curves,

@@ -11,7 +11,8 @@ from astropy.table import QTable
 from ..._boundary import FloatArray
 from ...exceptions import InputError
 from .._priors.distributions import LogUniform, Uniform
-from .._priors.marginals import Parameter, ParameterSpace, is_prior
+from .._priors.parameters import Parameter, is_prior
+from .._priors.space import ParameterSpace
 
 #: Points at which the prior and the interpolated curve are evaluated, in each step of the grid.
 _FINE = 32

@@ -17,7 +17,7 @@ from .._catalogue.table import failure_row
 from .._fitters.base import Fitter
 from .._priors.distributions import LogUniform, Uniform
 from .._priors.joint import EmptyPriorError
-from .._priors.marginals import as_choices
+from .._priors.parameters import as_choices
 from .._quick import quick_evidence, ridge
 from .folder import Entry
 

@@ -16,7 +16,7 @@ from .._catalogue.plan import attempt, by_name, check_option_names, fitter_of, l
 from .._catalogue.table import failure_row, shared_settings
 from .._catalogue.workers import runner
 from .._fitters.base import Fitter
-from .._priors.marginals import Parameter, as_choices, to_floats
+from .._priors.parameters import Parameter, as_choices, to_floats
 from .._sampling.progress import progress_bar
 from .curve import shared_prior
 from .folder import Entry, EvidenceFile

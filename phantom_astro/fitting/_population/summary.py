@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...io._api import printable
-from .._priors.marginals import FAR_PULL
+from .._priors.space import FAR_PULL
 
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
 STRONG = 5.0

@@ -15,8 +15,8 @@ from .._sampling.evidence import integrate
 from .._sampling.modes import diverse_starts
 from .._sampling.target import Target
 from .._trial import Trial
-from .marginals import ParameterSpace
 from .relations import ScalingRelation
+from .space import ParameterSpace
 
 #: The usual error to aim for in the log of the integral.
 TOLERANCE = 0.003

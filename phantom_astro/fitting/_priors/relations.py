@@ -18,7 +18,8 @@ from ...profiles._api import einasto_alpha
 from ...relations import Concentration
 from ...relations._api import dutton14_peak_height
 from .distributions import to_dex
-from .marginals import ParameterSpace, Values
+from .parameters import Values
+from .space import ParameterSpace
 
 _CRITICAL_200 = parse_mdef("200c")
 #: Widths in dex about each relation, those of Li et al. 2020.
