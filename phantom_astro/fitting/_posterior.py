@@ -9,9 +9,8 @@ import astropy.units as u
 import numpy as np
 
 from .._boundary import FloatArray, common_shape, plain, to_count, to_redshift, to_scalar
-from .._frozen import Frozen
 from .._registry import merge_references, unknown_name, warn_once
-from ..exceptions import ConvergenceWarning, DataWarning, InputError, _warn
+from ..exceptions import DataWarning, InputError, _warn
 from ..halo._api import ProfileRecipe
 from ..io._api import printable
 from ..linear._api import as_spectrum
@@ -24,85 +23,12 @@ from ._model import Model
 from ._priors.joint import TOLERANCE, Prior
 from ._priors.parameters import to_floats
 from ._results.result import FitResult
+from ._runnable import Runnable
 from ._sampling.sampler import REFERENCES, sample
 from ._sampling.target import Target
 
 # Rows per call of the kernels: bounds the memory, and keeps the arrays in cache.
 _CHUNK = 1024
-
-
-class Runnable(Frozen):
-    """What can be sampled: a `Posterior`, or a fitter that holds one."""
-
-    def run(
-        self,
-        seed: int | None = None,
-        *,
-        walkers: int = 256,
-        min_effective: int = 1000,
-        max_steps: int = 20_000,
-        progress: bool = True,
-    ) -> FitResult:
-        """Find the posterior's maximum, sample until the chain has converged, and get the evidence.
-
-        Parameters
-        ----------
-        seed : int, optional
-            One seed gives one result. By default a fresh one is drawn, and kept in the result.
-        walkers : int
-            Size of the ensemble, at least 32.
-        min_effective : int
-            Effective samples to reach. The chain must also be 50 autocorrelation times long.
-        max_steps : int
-            Steps of each walker, burn-in included, after which to give up.
-        progress : bool
-            Show a progress bar on standard error.
-
-        Returns
-        -------
-        FitResult
-
-        Warns
-        -----
-        ConvergenceWarning
-            If the chain stopped short, a parameter sits against a bound of its prior, or the
-            evidence cannot be trusted.
-
-        Notes
-        -----
-        1. Particles are tempered from the prior to the posterior, which finds broad modes.
-        2. Newton's method starts from well separated points, some far out in the Gaussian priors,
-           which finds narrow ones. A logarithmic barrier lets it follow the edge of the allowed
-           region.
-        3. A mixture of Student t distributions, bent to follow curved ridges, is fitted to both.
-        4. emcee runs the ensemble. Four steps in five propose from the mixture, which lets walkers
-           jump between modes; the rest are local and differential-evolution steps.
-        5. If the chain mixes slowly, the mixture is fitted anew and the steps so far become
-           burn-in. The samples that are kept come from one fixed, reversible kernel.
-        6. The highest samples and peaks are polished to give the maximum.
-
-        The autocorrelation time is the larger of the usual windowed sum and an estimate from the
-        scatter between the walkers' means. The second grows without limit if walkers keep to
-        separate modes, so such a chain never passes.
-
-        The result's notes report a misfit at a reduced chi-square above 2 with p < 0.001, and a
-        parameter that lies over 4 widths from its prior's centre.
-        """
-        fit = self._run(
-            seed,
-            walkers=walkers,
-            min_effective=min_effective,
-            max_steps=max_steps,
-            progress=progress,
-        )
-        warn_once(fit._record["remarks"])
-        if problems := fit._record["problems"]:
-            _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
-        return fit
-
-    def _run(self, seed: int | None, *, progress: bool = False, **options: Any) -> FitResult:
-        """`run` without its warnings, which stay in the result's notes."""
-        raise NotImplementedError
 
 
 class Posterior(Runnable):

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 from ...io._api import printable
 from .._likelihoods.base import Likelihood
 from .._model import Model
-from .._posterior import Posterior, Runnable
+from .._posterior import Posterior
 from .._results.result import FitResult
+from .._runnable import Runnable
 
 
 class Fitter(Runnable):
