@@ -56,7 +56,10 @@ def hashable(value: Any) -> Any:
     return value
 
 
-def keep_pickles_loading(package: str, former_modules: str) -> None:
-    """Let pickles that name these modules, now gone, find their classes in the package itself."""
+def keep_pickles_loading(package: str, former_modules: str, now: str = "") -> None:
+    """Let pickles that name these modules, now gone, find their classes.
+
+    They are looked up in the package itself, or in its module `now`.
+    """
     for name in former_modules.split():
-        sys.modules[f"{package}.{name}"] = sys.modules[package]
+        sys.modules[f"{package}.{name}"] = sys.modules[f"{package}.{now}" if now else package]

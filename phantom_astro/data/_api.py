@@ -1,6 +1,6 @@
 """What the layers above may use of this one, besides its public names."""
 
-from ._curve_fields import COMPONENTS
+from ._curves.fields import COMPONENTS
 from ._simulations.arguments import epoch, foreign_to_quantity
 from ._simulations.grid import cell_radii
 from ._simulations.grid_file import content_of

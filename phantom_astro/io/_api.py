@@ -16,7 +16,7 @@ from ._files import (
 )
 from ._formats import FITS_BLOCK, FITS_SIGNATURE
 from ._headings import Heading, as_unit, parse_unit, simplified
-from ._roles import Role, Selection
+from ._selection import ExpectedColumn, Selection
 from ._statements import Fact, Statement, redshift_fact, settle, statements
 from ._table import Choice, FileTable, parse_table, read_table
 from ._text import split_lines
@@ -28,11 +28,11 @@ __all__ = [
     "FITS_SIGNATURE",
     "MAX_BYTES",
     "Choice",
+    "ExpectedColumn",
     "Fact",
     "FileTable",
     "Heading",
     "PathLike",
-    "Role",
     "Selection",
     "Statement",
     "as_path",

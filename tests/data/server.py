@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import astropy.config
 import pytest
 
-from phantom_astro.data import _download
+from phantom_astro.data._curves import download
 
 from ..support import data_path
 
@@ -38,7 +38,7 @@ def site(tmp_path, monkeypatch):
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.cache = tmp_path / "cache"
         server.cache.mkdir()
-        monkeypatch.setattr(_download, "MIRRORS", (f"{server.url}/first", f"{server.url}/second"))
+        monkeypatch.setattr(download, "MIRRORS", (f"{server.url}/first", f"{server.url}/second"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         with astropy.config.set_temp_cache(server.cache):

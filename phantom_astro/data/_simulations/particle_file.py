@@ -9,7 +9,7 @@ import numpy as np
 from ..._boundary import to_scalar
 from ..._constants import KM_S
 from ...exceptions import FileFormatError
-from ...io._api import FileTable, PathLike, Role, Selection, as_path, read_table
+from ...io._api import ExpectedColumn, FileTable, PathLike, Selection, as_path, read_table
 from .._stated import stated_quantity, stated_redshift
 from .arguments import floats, hubble
 from .cloud import Cloud, check_box, squared
@@ -25,10 +25,10 @@ def _component(axis: str, *words: str) -> tuple[str, ...]:
 
 _POSITION_WORDS = ("", "pos", "position", "coord", "coordinates", "particle position")
 _VELOCITY_WORDS = ("v", "vel", "velocity", "velocities", "particle velocity")
-_ROLES = (
-    *(Role(x, _component(x, *_POSITION_WORDS), (u.kpc,)) for x in "xyz"),
-    Role("mass", ("m", "mass", "masses", "mp", "particle mass"), (u.Msun,), "positive"),
-    *(Role(f"v{x}", _component(x, *_VELOCITY_WORDS), (KM_S,)) for x in "xyz"),
+_EXPECTED = (
+    *(ExpectedColumn(x, _component(x, *_POSITION_WORDS), (u.kpc,)) for x in "xyz"),
+    ExpectedColumn("mass", ("m", "mass", "masses", "mp", "particle mass"), (u.Msun,), "positive"),
+    *(ExpectedColumn(f"v{x}", _component(x, *_VELOCITY_WORDS), (KM_S,)) for x in "xyz"),
 )
 _KINDS = {"length": ("x", "y", "z"), "mass": ("mass",), "velocity": ("vx", "vy", "vz")}
 
@@ -60,7 +60,7 @@ def _from_table(table: FileTable, request: Request) -> Contents:
     given = request.given_units(*_KINDS["length"], *_KINDS["velocity"])
     units = {key: given[kind] for kind in _KINDS if kind in given for key in _KINDS[kind]}
     units |= {key: unit for key, unit in given.items() if key not in _KINDS}
-    selection = Selection(table, _ROLES, request.columns, units)
+    selection = Selection(table, _EXPECTED, request.columns, units)
     if not table.names and table.width == 3:
         selection.assume(x=0, y=1, z=2)
     h = hubble(request.cosmo)

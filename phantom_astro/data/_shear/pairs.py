@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._boundary import FloatArray
+from ..._boundary import FloatArray
 
 Indices: TypeAlias = NDArray[np.int64]
 

@@ -2,7 +2,7 @@
 
 import astropy.units as u
 
-from .._constants import KM_S
+from ..._constants import KM_S
 
 COLUMN_UNITS = {
     "R": u.kpc,

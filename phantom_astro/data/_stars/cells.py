@@ -9,8 +9,8 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from ..exceptions import FileFormatError
-from ..io._api import (
+from ...exceptions import FileFormatError
+from ...io._api import (
     FileTable,
     Heading,
     as_path,

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._frozen import Frozen
-from .._registry import unknown_name
-from ..exceptions import DataWarning, InputError, _warn
-from ..io._api import PathLike, as_path, read_bytes
-from . import _download
-from ._curve import RotationCurve
-from ._curve_fields import PROPERTY_UNITS
-from ._curve_file import curve_arguments
-from ._sparc_files import GALAXY_TABLE, Curves, find_curves, find_galaxy_table, galaxy_columns
+from ..._frozen import Frozen
+from ..._registry import unknown_name
+from ...exceptions import DataWarning, InputError, _warn
+from ...io._api import PathLike, as_path, read_bytes
+from . import download
+from .curve import RotationCurve
+from .fields import PROPERTY_UNITS
+from .file import curve_arguments
+from .sparc_files import GALAXY_TABLE, Curves, find_curves, find_galaxy_table, galaxy_columns
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -65,7 +65,7 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
     _galaxies: dict[str, Any]
 
     def __init__(self, path: PathLike | None = None, *, table: PathLike | None = None) -> None:
-        source = _download.downloaded() if path is None else as_path(path)
+        source = download.downloaded() if path is None else as_path(path)
         curves = find_curves(source)
         file = find_galaxy_table(source) if table is None else as_path(table, "table")
         galaxies = {"name": []} if file is None else galaxy_columns(read_bytes(file), str(file))
@@ -95,7 +95,7 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
         overwrite : bool
             Fetch the files even if they are there.
         """
-        return cls(_download.download(mirror, overwrite))
+        return cls(download.download(mirror, overwrite))
 
     @property
     def table(self) -> "QTable":

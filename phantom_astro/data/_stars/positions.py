@@ -6,8 +6,8 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from .._boundary import FloatArray, as_quantity, has_dimension, to_scalar, to_value
-from ..exceptions import DataWarning, InputError, UnitError, _warn
+from ..._boundary import FloatArray, as_quantity, has_dimension, to_scalar, to_value
+from ...exceptions import DataWarning, InputError, UnitError, _warn
 
 #: Stars are not this far from their galaxy's centre, in degrees, unless a coordinate is wrong.
 _FARTHEST = 10.0

@@ -8,9 +8,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import to_scalar, to_value
-from ..io._api import Fact, FileTable, Statement, settle, statements
-from ._curve_fields import PROPERTY_UNITS
+from ..._boundary import to_scalar, to_value
+from ...io._api import Fact, FileTable, Statement, settle, statements
+from .fields import PROPERTY_UNITS
 
 _NAMES = {
     "distance": ("distance|dist", "d|d_?l|d_?a"),

@@ -6,12 +6,12 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import has_dimension
-from .._constants import KM_S
-from ..io._api import Choice, FileTable, Role, Selection, error_names, simplified
-from ._curve_facts import galaxy_facts
-from ._curve_fields import COMPONENTS
-from ._curve_signs import folded
+from ..._boundary import has_dimension
+from ..._constants import KM_S
+from ...io._api import Choice, ExpectedColumn, FileTable, Selection, error_names, simplified
+from .facts import galaxy_facts
+from .fields import COMPONENTS
+from .signs import folded
 
 RADIUS_NAMES = ("r", "rad", "radius", "radii")
 _VELOCITY_NAMES = (
@@ -28,14 +28,16 @@ def _component(*words: str) -> tuple[str, ...]:
 # Next to a rotation curve these are as often the velocity dispersion.
 _DISPERSIONS = [word + name for word in ("sig", "sigma") for name in ("v", "vel", "velocity")]
 _ERROR_NAMES = tuple(name for name in error_names(_VELOCITY_NAMES) if name not in _DISPERSIONS)
-_ROLES = (
-    Role("radius", (*RADIUS_NAMES, "rgal", "rgc", "galactocentric radius"), (u.kpc, u.arcsec)),
-    Role("velocity", _VELOCITY_NAMES, (KM_S,)),
-    Role("velocity_error", _ERROR_NAMES, (KM_S,), "positive"),
-    Role("gas", _component("gas"), (KM_S,)),
-    Role("disk", _component("disk", "disc", "star", "stars", "stellar"), (KM_S,)),
-    Role("bulge", _component("bul", "bulge"), (KM_S,)),
-    Role("name", (), ()),
+_EXPECTED = (
+    ExpectedColumn(
+        "radius", (*RADIUS_NAMES, "rgal", "rgc", "galactocentric radius"), (u.kpc, u.arcsec)
+    ),
+    ExpectedColumn("velocity", _VELOCITY_NAMES, (KM_S,)),
+    ExpectedColumn("velocity_error", _ERROR_NAMES, (KM_S,), "positive"),
+    ExpectedColumn("gas", _component("gas"), (KM_S,)),
+    ExpectedColumn("disk", _component("disk", "disc", "star", "stars", "stellar"), (KM_S,)),
+    ExpectedColumn("bulge", _component("bul", "bulge"), (KM_S,)),
+    ExpectedColumn("name", (), ()),
 )
 # Names that may well be baryons, but are too short to rely on.
 _POSSIBLE_BARYONS = ("vg", "vd", "vb", "vhi", "vh2", "vbar", "vbary", "vbaryon", "vbaryons")
@@ -59,7 +61,7 @@ def curve_arguments(
     choice = Choice(given.get("name"), "galaxies", _CHOOSE)
     is_one = isinstance(columns, Mapping) and columns.get("name", 1) is None
     table = table.one_block(choice, join=is_one, is_curve=True)
-    selection = Selection(table, _ROLES, columns, units)
+    selection = Selection(table, _EXPECTED, columns, units)
     if not is_one:
         selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)

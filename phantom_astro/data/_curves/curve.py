@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Domain, as_quantity, has_dimension, owned, to_count, to_scalar, to_value
-from .._constants import KM_S
-from .._frozen import Frozen
-from .._registry import unknown_name
-from ..exceptions import InputError, UnitError
-from ..io._api import PathLike, printable
-from ._curve_fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
+from ..._boundary import Domain, as_quantity, has_dimension, owned, to_count, to_scalar, to_value
+from ..._constants import KM_S
+from ..._frozen import Frozen
+from ..._registry import unknown_name
+from ...exceptions import InputError, UnitError
+from ...io._api import PathLike, printable
+from .fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -184,8 +184,8 @@ class RotationCurve(Frozen):
         and its error is column 7, as its authors advise. A 3D-Barolo ring log gives its radii in
         kpc, or those in arcsec if you give `distance`.
         """
-        from ..io._api import read_table
-        from ._curve_file import curve_arguments
+        from ...io._api import read_table
+        from .file import curve_arguments
 
         for key in properties:
             if key not in PROPERTIES:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import (
+from ..._boundary import (
     FloatArray,
     as_quantity,
     has_dimension,
@@ -16,13 +16,13 @@ from .._boundary import (
     to_value,
     with_unit,
 )
-from .._constants import KM_S
-from .._frozen import Frozen
-from .._registry import unknown_name
-from ..exceptions import InputError, UnitError
-from ..io._api import PathLike, printable
-from ._star_fields import COLUMN_UNITS, OPTIONS, PROPERTY_UNITS
-from ._star_positions import merged, projected, warn_of_repeats
+from ..._constants import KM_S
+from ..._frozen import Frozen
+from ..._registry import unknown_name
+from ...exceptions import InputError, UnitError
+from ...io._api import PathLike, printable
+from .fields import COLUMN_UNITS, OPTIONS, PROPERTY_UNITS
+from .positions import merged, projected, warn_of_repeats
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -184,7 +184,7 @@ class StellarVelocities(Frozen):
         FileFormatError
             If the file cannot be read without guessing. The message names the row and column.
         """
-        from ._star_file import star_arguments
+        from .file import star_arguments
 
         for key in properties:
             if key not in OPTIONS:

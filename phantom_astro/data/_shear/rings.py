@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import (
+from ..._boundary import (
     FloatArray,
     as_quantity,
     to_count,
@@ -15,10 +15,10 @@ from .._boundary import (
     to_scalar,
     to_value,
 )
-from ..cosmology._api import Cosmology, as_cosmology
-from ..exceptions import InputError
-from ..lensing._api import is_angle, warn_if_wide
-from ._sky_pairs import Indices, compact_regions
+from ...cosmology._api import Cosmology, as_cosmology
+from ...exceptions import InputError
+from ...lensing._api import is_angle, warn_if_wide
+from .pairs import Indices, compact_regions
 
 _MOST_REGIONS = 100
 

@@ -4,9 +4,9 @@ import hashlib
 import re
 from pathlib import Path
 
-from ..exceptions import InputError
-from ..io._api import write_bytes
-from ._sparc_files import CURVES_ZIP, GALAXY_TABLE
+from ...exceptions import InputError
+from ...io._api import write_bytes
+from .sparc_files import CURVES_ZIP, GALAXY_TABLE
 
 MIRRORS = ("https://zenodo.org/records/16284118/files", "https://astroweb.case.edu/SPARC")
 # SHA-256 of the zip, and of the rows of Table 1; see `_digest`.

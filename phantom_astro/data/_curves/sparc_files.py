@@ -12,9 +12,9 @@ from typing import Any
 
 import astropy.units as u
 
-from .._constants import KM_S
-from ..exceptions import FileFormatError
-from ..io._api import (
+from ..._constants import KM_S
+from ...exceptions import FileFormatError
+from ...io._api import (
     MAX_BYTES,
     FileTable,
     Heading,

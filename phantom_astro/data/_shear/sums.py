@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from astropy.coordinates import position_angle
 
-from .._boundary import FloatArray
-from ._shear_rings import Rings
-from ._sky_pairs import Pairs, SkyIndex
+from ..._boundary import FloatArray
+from .pairs import Pairs, SkyIndex
+from .rings import Rings
 
 #: The sources of a single lens are looked for in this many directions.
 _DIRECTIONS = 72

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Domain, FloatArray, owned, to_number
-from .._frozen import Frozen
-from .._registry import choose
-from ..exceptions import InputError
-from ._shear_limits import implausible
+from ..._boundary import Domain, FloatArray, owned, to_number
+from ..._frozen import Frozen
+from ..._registry import choose
+from ...exceptions import InputError
+from .limits import implausible
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -79,7 +79,7 @@ class ShearCatalogue(Frozen):
         ellipticity: str = "epsilon",
         e_rms: Any = None,
     ) -> None:
-        from ..lensing._api import checked_coordinates, longitude_latitude
+        from ...lensing._api import checked_coordinates, longitude_latitude
 
         if hasattr(coordinates, "itercols"):
             raise InputError(
@@ -143,7 +143,7 @@ class ShearCatalogue(Frozen):
         FileFormatError
             If the file cannot be read without guessing. The message names the row and column.
         """
-        from ._shear_file import catalogue_arguments
+        from .file import catalogue_arguments
 
         return cls(**catalogue_arguments(path, columns, units, options))
 
@@ -199,9 +199,9 @@ class ShearCatalogue(Frozen):
             effective Sigma_crit, in Msun/pc^2. A jackknife gives the errors, and adds the rows of
             covariance and DeltaSigma_covariance, whose columns are numbered by bin.
         """
-        from ..lensing._api import checked_coordinates, longitude_latitude
-        from ._shear_rings import Rings
-        from ._shear_table import shear_table
+        from ...lensing._api import checked_coordinates, longitude_latitude
+        from .rings import Rings
+        from .table import shear_table
 
         centre = checked_coordinates(centre, "centre")
         centre = centre.transform_to(self._frame.frame, merge_attributes=False)

@@ -7,9 +7,9 @@ from typing import Any
 
 import astropy.units as u
 
-from .._boundary import as_quantity
-from ..io._api import Fact, FileTable, settle, statements
-from ._star_fields import PROPERTY_UNITS
+from ..._boundary import as_quantity
+from ...io._api import Fact, FileTable, settle, statements
+from .fields import PROPERTY_UNITS
 
 _DISTANCE = ("distance|dist", "d")
 _HALF_LIGHT = ("half[ _-]light[ _]radius|effective[ _]radius", "r_?h|r_?half|r_?e(?:ff)?")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import has_dimension
-from .._constants import C_LIGHT, DENSITY, KM_S
-from ..exceptions import DataWarning, FileFormatError, _warn
-from ..io._api import PathLike, Role, Selection, error_names, read_table
-from ._curve_file import RADIUS_NAMES
-from ._simulations.tables import middles
-from ._stated import stated_redshift
+from ..._boundary import has_dimension
+from ..._constants import C_LIGHT, DENSITY, KM_S
+from ...exceptions import DataWarning, FileFormatError, _warn
+from ...io._api import ExpectedColumn, PathLike, Selection, error_names, read_table
+from .._curves.file import RADIUS_NAMES
+from .._simulations.tables import middles
+from .._stated import stated_redshift
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -29,18 +29,26 @@ def _edge_names(sides: str) -> tuple[str, ...]:
     return tuple(name for side in sides.split() for w in words for name in (w + side, side + w))
 
 
-_ROLES = (
-    Role(
+_EXPECTED = (
+    ExpectedColumn(
         "r",
         (*RADIUS_NAMES, "rmid", "rmean", "rbins", "rcentre", "rcenter"),
         (u.kpc,),
         "non-negative",
     ),
-    Role("r_inner", _edge_names("inner in min lo low lower left start"), (u.kpc,), "non-negative"),
-    Role("r_outer", _edge_names("outer out max hi high upper up right end"), (u.kpc,), "positive"),
-    Role("count", ("count", "counts", "n", "np", "npart", "particles", "ncells"), (u.one,)),
-    Role("rho", _DENSITY_NAMES, (DENSITY, _ENERGY_DENSITY)),
-    Role("error", error_names(_DENSITY_NAMES), (DENSITY, _ENERGY_DENSITY), "non-negative"),
+    ExpectedColumn(
+        "r_inner", _edge_names("inner in min lo low lower left start"), (u.kpc,), "non-negative"
+    ),
+    ExpectedColumn(
+        "r_outer", _edge_names("outer out max hi high upper up right end"), (u.kpc,), "positive"
+    ),
+    ExpectedColumn(
+        "count", ("count", "counts", "n", "np", "npart", "particles", "ncells"), (u.one,)
+    ),
+    ExpectedColumn("rho", _DENSITY_NAMES, (DENSITY, _ENERGY_DENSITY)),
+    ExpectedColumn(
+        "error", error_names(_DENSITY_NAMES), (DENSITY, _ENERGY_DENSITY), "non-negative"
+    ),
 )
 
 
@@ -93,7 +101,7 @@ def read_density_profile(
     from astropy.table import QTable
 
     table = read_table(path)
-    selection = Selection(table, _ROLES, columns, units)
+    selection = Selection(table, _EXPECTED, columns, units)
     if not table.names and table.width == 2:
         selection.assume(r=0, rho=1)
     if not any(map(selection.candidates, _EDGES)):

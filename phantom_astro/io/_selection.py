@@ -23,7 +23,7 @@ _RELATIVE = re.compile(r"rel|frac|perc|pct|%|var|weight")
 
 
 @dataclass(frozen=True)
-class Role:
+class ExpectedColumn:
     """A quantity that a reader looks for."""
 
     key: str
@@ -40,12 +40,12 @@ class Selection:
     def __init__(
         self,
         table: FileTable,
-        roles: Sequence[Role],
+        expected: Sequence[ExpectedColumn],
         columns: Mapping[str, Any] | None,
         units: Mapping[str, Any] | None,
     ) -> None:
         self.table = table
-        self.roles = {role.key: role for role in roles}
+        self.expected = {one.key: one for one in expected}
         self.units = {
             key: as_unit(unit, f"units[{key!r}]")
             for key, unit in self._keyed(units, "units").items()
@@ -63,9 +63,9 @@ class Selection:
 
     def _keyed(self, given: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
-            keys = ", ".join(self.roles)
+            keys = ", ".join(self.expected)
             raise InputError(f"{name} must be a dict with keys among {keys}, but got {given!r}.")
-        return {choose(f"key of {name}", k, self.roles): v for k, v in (given or {}).items()}
+        return {choose(f"key of {name}", k, self.expected): v for k, v in (given or {}).items()}
 
     def _indices(self, column: Any, key: str) -> list[int]:
         """The caller's column, or both of a pair of errors: ("lo", "hi"), or "3,4" in a shell."""
@@ -74,7 +74,7 @@ class Selection:
         if not isinstance(column, tuple | list):
             return [self.index(column, key)]
         found = [self.index(one, key) for one in column]
-        if len(set(found)) != 2 or len(found) != 2 or "err" not in self.roles[key].names:
+        if len(set(found)) != 2 or len(found) != 2 or "err" not in self.expected[key].names:
             raise self.table.error(
                 f"{column!r} is given for {key}, which takes one column. Only an error may have "
                 "two, the lower and the upper."
@@ -107,10 +107,10 @@ class Selection:
         return f"The columns are {labels}."
 
     def assume(self, **positions: int) -> None:
-        """Place the roles that the caller has not, where the format itself fixes the order."""
+        """Place the quantities that the caller has not, where the format itself fixes the order."""
         if not self.table.names and not positions.keys() & self.chosen.keys():
             order = sorted(positions, key=positions.__getitem__)
-            names = {key: self.roles[key].names for key in order}
+            names = {key: self.expected[key].names for key in order}
             check_order(self.table, names, _how("column", order[0], "NUMBER"))
         taken = self._taken()
         self.chosen = {k: i for k, i in positions.items() if i not in taken} | self.chosen
@@ -119,14 +119,14 @@ class Selection:
         return {i for i in self.chosen.values() if i is not None}.union(*self._pairs.values())
 
     def candidates(self, key: str) -> list[int]:
-        """The caller's column for a role, or else all whose names fit it."""
+        """The caller's column for a quantity, or else all whose names fit it."""
         if key in self.chosen:
             return [i for i in (self.chosen[key],) if i is not None]
-        found = self.table.matching(*self.roles[key].names, logarithms=True)
+        found = self.table.matching(*self.expected[key].names, logarithms=True)
         return [i for i in found if i not in self._taken()]
 
     def column(self, key: str) -> int | None:
-        """A role's one column, if it has any."""
+        """A quantity's one column, if it has any."""
         found = self.candidates(key)
         if len(found) > 1:
             raise self._ambiguous(key, found)
@@ -145,7 +145,7 @@ class Selection:
             self.table = self.table.without(self.table.numbers(column) == 0, f"the {key} is 0")
 
     def optional(self, key: str, like: str | None = None) -> u.Quantity | None:
-        """A role's values, if it has a column. If that has no unit, the one of `like` serves."""
+        """A quantity's values, if it has a column. Without a unit it takes that of `like`."""
         if key in self._pairs:
             return self._mean(self._pairs[key], key, like)
         column = self.column(key)
@@ -165,15 +165,17 @@ class Selection:
         return {key: found[key] if key in found else self.required(key, like) for key in keys}
 
     def required(self, key: str, like: str | None = None) -> u.Quantity:
-        """A role's values."""
+        """A quantity's values."""
         values = self.optional(key, like)
         if values is None:
             raise self.missing(key)
         return values
 
     def missing(self, key: str, other_remedy: str = "") -> Exception:
-        """The error for a role that has no column."""
-        pair = ", or a lower and an upper with a pair of numbers" * ("err" in self.roles[key].names)
+        """The error for a quantity that has no column."""
+        pair = ", or a lower and an upper with a pair of numbers" * (
+            "err" in self.expected[key].names
+        )
         return self.table.error(
             f"no column is recognised as the {key}. {self._listing()} "
             f"Choose one with {_how('column', key, 'NUMBER')}{pair}{other_remedy}."
@@ -184,9 +186,9 @@ class Selection:
         if key in self.chosen:
             return self.optional(key, like)
         table, value = self.table, self.column(like)
-        found = ErrorColumns(table, value, self.roles[key].names, self._taken())
+        found = ErrorColumns(table, value, self.expected[key].names, self._taken())
         # A plain "err" goes with the quantity that it follows.
-        rivals = set(table.matching(*self.roles[like].names)) - {value}
+        rivals = set(table.matching(*self.expected[like].names)) - {value}
         doubtful = {i for i in found.all if i not in found.own and _follows(i, rivals, found.all)}
         if doubtful < set(found.all):
             found.keep(set(found.all) - doubtful)
@@ -231,22 +233,22 @@ class Selection:
         return (one + other) / 2
 
     def _read(self, column: int, key: str, like: str | None, signed: bool = False) -> u.Quantity:
-        table, role, heading = self.table, self.roles[key], self.table.heading(column)
+        table, wanted, heading = self.table, self.expected[key], self.table.heading(column)
         if self._used.setdefault(column, key) != key:
             raise table.error(f"it cannot be both {self._used[column]} and {key}.", column=column)
         if not heading.log and _LOGARITHM.search(f"{heading.name} {heading.unknown}".lower()):
             raise table.error(f"give the {key} itself, not its logarithm.", column=column)
         # Lower errors are often written with their minus sign.
         negative = signed and bool((table.numbers(column) <= 0).all())
-        if like and "err" in role.names and self._is_in_dex(column, like):
+        if like and "err" in wanted.names and self._is_in_dex(column, like):
             spread = table.within(
-                table.measured(column) * (-1 if negative else 1), column, role.domain
+                table.measured(column) * (-1 if negative else 1), column, wanted.domain
             )
             values = self._found[like] if like in self._found else self.required(like)
             return LN_OF_BASE[heading.log] * spread * abs(values)
-        values = table.values(column, "finite" if negative else role.domain)
+        values = table.values(column, "finite" if negative else wanted.domain)
         if negative:
-            values = table.within(-values, column, role.domain)
+            values = table.within(-values, column, wanted.domain)
         self._found[key] = values << self._unit(column, key, like)
         return self._found[key]
 
@@ -269,7 +271,7 @@ class Selection:
         )
 
     def _unit(self, column: int, key: str, like: str | None) -> u.UnitBase:
-        table, kinds, heading = self.table, self.roles[key].units, self.table.heading(column)
+        table, kinds, heading = self.table, self.expected[key].units, self.table.heading(column)
         stated, given, unknown = heading.unit, self.units.get(key), heading.unknown
         if stated is not None and given is not None and stated != given:
             raise table.error(

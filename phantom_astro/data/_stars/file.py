@@ -7,12 +7,12 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import has_dimension
-from .._constants import KM_S
-from .._registry import unknown_name
-from ..exceptions import InputError
-from ..io._api import Choice, FileTable, Role, Selection, error_names, simplified
-from ._star_cells import (
+from ..._boundary import has_dimension
+from ..._constants import KM_S
+from ..._registry import unknown_name
+from ...exceptions import InputError
+from ...io._api import Choice, ExpectedColumn, FileTable, Selection, error_names, simplified
+from .cells import (
     as_probabilities,
     distinct,
     filled_down,
@@ -26,7 +26,7 @@ from ._star_cells import (
     with_cells,
     with_coordinates,
 )
-from ._star_notes import properties
+from .facts import properties
 
 _VELOCITIES = (
     *("v", "vel", "velocity", "vlos", "vhel", "vhelio", "vrad", "vr", "rv", "hrv", "hv", "rvel"),
@@ -38,20 +38,26 @@ _MEMBERSHIPS = (
 )
 _EPOCHS = ("", "deg", "j2000", "2000", "icrs")
 _PLACE = (u.kpc, u.arcsec)
-_ROLES = (
-    Role("R", ("r", "rad", "radius", "rproj", "rp", "projected radius"), _PLACE, "non-negative"),
-    Role("position_angle", ("position angle", "pa"), (u.deg,)),
-    Role("ra", (*("ra" + e for e in _EPOCHS), "right ascension"), (u.deg,), "non-negative"),
-    Role(
+_EXPECTED = (
+    ExpectedColumn(
+        "R", ("r", "rad", "radius", "rproj", "rp", "projected radius"), _PLACE, "non-negative"
+    ),
+    ExpectedColumn("position_angle", ("position angle", "pa"), (u.deg,)),
+    ExpectedColumn(
+        "ra", (*("ra" + e for e in _EPOCHS), "right ascension"), (u.deg,), "non-negative"
+    ),
+    ExpectedColumn(
         "dec", (*(d + e for d in ("de", "dec") for e in _EPOCHS), "decl", "declination"), (u.deg,)
     ),
-    Role("x", ("x", "xi"), _PLACE),
-    Role("y", ("y", "eta"), _PLACE),
-    Role("velocity", _VELOCITIES, (KM_S,)),
-    Role("velocity_error", error_names(_VELOCITIES), (KM_S,), "non-negative"),
-    Role("membership", _MEMBERSHIPS, (u.one,)),
-    Role("id", ("id", "star", "star id", "source id", "target", "name", "objid"), ()),
-    Role("galaxy", ("galaxy", "galaxy name", "gal", "dwarf", "dsph", "system", "host"), ()),
+    ExpectedColumn("x", ("x", "xi"), _PLACE),
+    ExpectedColumn("y", ("y", "eta"), _PLACE),
+    ExpectedColumn("velocity", _VELOCITIES, (KM_S,)),
+    ExpectedColumn("velocity_error", error_names(_VELOCITIES), (KM_S,), "non-negative"),
+    ExpectedColumn("membership", _MEMBERSHIPS, (u.one,)),
+    ExpectedColumn("id", ("id", "star", "star id", "source id", "target", "name", "objid"), ()),
+    ExpectedColumn(
+        "galaxy", ("galaxy", "galaxy name", "gal", "dwarf", "dsph", "system", "host"), ()
+    ),
 )
 #: The ways to give a position, best first: a catalogue's radii may be about an older centre.
 _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
@@ -141,16 +147,16 @@ class _Reader:
 
     def __init__(self, table: FileTable, columns: Any, units: Any) -> None:
         self.table, self._columns, self._units = table, columns, units
-        #: The column of each role that is in use.
+        #: The column of each quantity that is in use.
         self.used: dict[str, int] = {}
 
     def selection(self) -> Selection:
-        return Selection(self.table, _ROLES, self._columns, self._units)
+        return Selection(self.table, _EXPECTED, self._columns, self._units)
 
     def _column(self, key: str) -> int | None:
-        """A role's column. Of several, such as a magnitude V and a velocity, the unit may tell."""
+        """A quantity's column. The unit may tell which of several: a magnitude V, a velocity V."""
         selection = self.selection()
-        found, kinds = selection.candidates(key), selection.roles[key].units
+        found, kinds = selection.candidates(key), selection.expected[key].units
         units = {i: unit for i in found if (unit := self.table.unit(i)) is not None}
         fitting = [i for i, unit in units.items() if unit.is_equivalent(kinds)]
         others = [i for i in found if i in units or self.table.heading(i).unknown]
@@ -159,7 +165,7 @@ class _Reader:
         return self.selection().column(key)
 
     def choose_position(self, has_centre: bool) -> tuple[str, ...]:
-        """The roles that place the stars."""
+        """The quantities that place the stars."""
         selection = self.selection()
         chosen = [p for p in _POSITIONS if any(selection.chosen.get(k) is not None for k in p)]
         if len(chosen) > 1:
@@ -178,7 +184,7 @@ class _Reader:
         return (usable or present)[0]
 
     def find_columns(self, position: tuple[str, ...], needs_errors: bool) -> None:
-        """Find each role's column, and make its cells plain numbers."""
+        """Find each quantity's column, and make its cells plain numbers."""
         for key in (*position, "velocity"):
             if (column := self._column(key)) is None:
                 raise self.selection().missing(key)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._boundary import FloatArray, extremes
+from ..._boundary import FloatArray, extremes
 
 #: Noisy estimates stay well inside these, and the usual stand-ins, such as 9.99 and -99, do not.
 _LARGEST = {"e1": 9.0, "e2": 9.0, "z": 20.0, "m": 90.0, "e_rms": 1.0}

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary import FloatArray
-from ..io._api import FileTable
-from ._curve_fields import COMPONENTS
+from ..._boundary import FloatArray
+from ...io._api import FileTable
+from .fields import COMPONENTS
 
 
 def folded(table: FileTable, points: dict[str, Any], column: int) -> dict[str, Any]:

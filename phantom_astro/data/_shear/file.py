@@ -9,30 +9,30 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
-from .._boundary import FloatArray
-from .._registry import unknown_name
-from ..exceptions import DataWarning, InputError, _warn
-from ..io._api import FileTable, Role, Selection, check_unit, read_table, simplified
-from ._shear_limits import implausible
+from ..._boundary import FloatArray
+from ..._registry import unknown_name
+from ...exceptions import DataWarning, InputError, _warn
+from ...io._api import ExpectedColumn, FileTable, Selection, check_unit, read_table, simplified
+from .limits import implausible
 
 _SHAPES = ("e", "g", "gamma", "shear", "eps", "epsilon", "ellipticity", "ell", "chi")
 _SYSTEMS = ("", "j2000", "icrs", "gal", "source")
 _LONGITUDES = ("ra", "alpha", "right ascension")
 _LATITUDES = ("dec", "de", "decl", "delta", "declination")
-_ROLES = (
-    Role("ra", tuple(name + end for name in _LONGITUDES for end in _SYSTEMS), (u.deg,)),
-    Role("dec", tuple(name + end for name in _LATITUDES for end in _SYSTEMS), (u.deg,)),
-    Role("e1", tuple(f"{name}1" for name in _SHAPES), (u.one,)),
-    Role("e2", tuple(f"{name}2" for name in _SHAPES), (u.one,)),
-    Role("weights", ("w", "wt", "wgt", "weight", "weights"), (u.one,), "non-negative"),
-    Role(
+_EXPECTED = (
+    ExpectedColumn("ra", tuple(name + end for name in _LONGITUDES for end in _SYSTEMS), (u.deg,)),
+    ExpectedColumn("dec", tuple(name + end for name in _LATITUDES for end in _SYSTEMS), (u.deg,)),
+    ExpectedColumn("e1", tuple(f"{name}1" for name in _SHAPES), (u.one,)),
+    ExpectedColumn("e2", tuple(f"{name}2" for name in _SHAPES), (u.one,)),
+    ExpectedColumn("weights", ("w", "wt", "wgt", "weight", "weights"), (u.one,), "non-negative"),
+    ExpectedColumn(
         "z",
         ("z", "redshift", "zs", "z source", "z phot", "photo z", "z b", "z mean", "z best"),
         (u.one,),
         "non-negative",
     ),
-    Role("m", ("m", "m bias", "bias m"), (u.one,)),
-    Role("e_rms", ("e rms", "rms e"), (u.one,), "non-negative"),
+    ExpectedColumn("m", ("m", "m bias", "bias m"), (u.one,)),
+    ExpectedColumn("e_rms", ("e rms", "rms e"), (u.one,), "non-negative"),
 )
 _OPTIONAL = ("weights", "z", "m", "e_rms")
 #: Names of columns that would change the result, if they are what they seem.
@@ -56,7 +56,7 @@ def catalogue_arguments(
     given = {key: value for key, value in options.items() if value is not None}
     coordinates, source = _split_coordinates(path)
     table = read_table(source)
-    selection = Selection(table, _ROLES, columns, units)
+    selection = Selection(table, _EXPECTED, columns, units)
     for key in selection.units.keys() - {"ra", "dec"}:
         raise InputError(f"{key} has no unit. Leave it out of units.")
     for key in given.keys() & {key for key, i in selection.chosen.items() if i is not None}:
@@ -114,7 +114,7 @@ def _refuse_unread_header(table: FileTable, order: list[str]) -> None:
     """A header that does not fit the columns may still say that their order is another."""
     for comment in table.comments:
         words = [simplified(word) for word in _HEADER_WORD.findall(comment)]
-        keys = [role.key for word in words for role in _ROLES if word in role.names]
+        keys = [wanted.key for word in words for wanted in _EXPECTED if word in wanted.names]
         if {"e1", "e2"} & set(keys) and len(keys) > 2 and keys != order:
             raise table.error(
                 f"the line {comment[:80]!r} does not name the {table.width} columns one by one. "
@@ -123,7 +123,7 @@ def _refuse_unread_header(table: FileTable, order: list[str]) -> None:
 
 
 def _places(selection: Selection, needed: tuple[str, ...], wanted: list[str]) -> dict[str, int]:
-    """The column of each role that has one."""
+    """The column of each quantity that has one."""
     table = selection.table
     places: dict[str, int] = {}
     for key in (*needed, *wanted):
@@ -179,7 +179,7 @@ def _numbers(selection: Selection, key: str, column: int) -> FloatArray:
                 column=column,
             )
     read = table.measured if key == "weights" else table.numbers  # the rest have limits
-    return read(column, selection.roles[key].domain)
+    return read(column, selection.expected[key].domain)
 
 
 def _coordinates(

@@ -8,11 +8,11 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from .._boundary import FloatArray
-from .._constants import SURFACE_DENSITY
-from ..exceptions import DataWarning, InputError, _warn
-from ._shear_rings import Rings
-from ._shear_sums import Sums
+from ..._boundary import FloatArray
+from ..._constants import SURFACE_DENSITY
+from ...exceptions import DataWarning, InputError, _warn
+from .rings import Rings
+from .sums import Sums
 
 _PER_PC2 = u.Msun / u.pc**2
 #: The gain in chi^2 at which another convention is clearly the right one. Noise alone reaches it
