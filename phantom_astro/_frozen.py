@@ -1,5 +1,6 @@
 """The base of the package's immutable objects."""
 
+import importlib
 import sys
 from typing import Any
 
@@ -63,3 +64,15 @@ def keep_pickles_loading(package: str, former_modules: str, now: str = "") -> No
     """
     for name in former_modules.split():
         sys.modules[f"{package}.{name}"] = sys.modules[f"{package}.{now}" if now else package]
+
+
+def keep_moved_pickles_loading(package: str, folders: dict[str, str]) -> None:
+    """Let pickles that name ``package.module`` find it in the folder that it has moved to.
+
+    ``folders`` lists the modules of each folder. A renamed one is written ``former:present``.
+    """
+    for folder, modules in folders.items():
+        for module in modules.split():
+            former, _, present = module.partition(":")
+            moved = importlib.import_module(f"{package}.{folder}.{present or former}")
+            sys.modules[f"{package}.{former}"] = moved

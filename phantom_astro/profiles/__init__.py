@@ -1,27 +1,28 @@
 """Spherical density profiles, and the masses, velocities and projections that follow."""
 
+from .._frozen import keep_moved_pickles_loading as _keep_moved_pickles_loading
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._base import Profile
-from ._models.burkert import BurkertProfile
-from ._models.composite import SolitonNFWComposite
-from ._models.core_nfw import CoreNFWProfile
-from ._models.dc14 import DC14Profile
-from ._models.dk14 import DK14Profile
-from ._models.einasto import EinastoProfile
-from ._models.exponential import ExponentialProfile
-from ._models.gnfw import GeneralizedNFWProfile
-from ._models.ground_state import GroundStateProfile
-from ._models.hernquist import HernquistProfile
-from ._models.lucky13 import Lucky13Profile
-from ._models.nfw import NFWProfile
-from ._models.plummer import PlummerProfile
-from ._models.point_mass import PointMass
-from ._models.pseudo_isothermal import PseudoIsothermalProfile
-from ._models.sersic import SersicProfile
-from ._models.sidm import SIDMProfile
-from ._models.soliton import SolitonProfile
+from ._models.baryons.exponential import ExponentialProfile
+from ._models.baryons.hernquist import HernquistProfile
+from ._models.baryons.plummer import PlummerProfile
+from ._models.baryons.point_mass import PointMass
+from ._models.baryons.sersic import SersicProfile
+from ._models.cores.burkert import BurkertProfile
+from ._models.cores.core_nfw import CoreNFWProfile
+from ._models.cores.dc14 import DC14Profile
+from ._models.cores.lucky13 import Lucky13Profile
+from ._models.cores.pseudo_isothermal import PseudoIsothermalProfile
+from ._models.cores.sidm import SIDMProfile
+from ._models.cusps.dk14 import DK14Profile
+from ._models.cusps.einasto import EinastoProfile
+from ._models.cusps.gnfw import GeneralizedNFWProfile
+from ._models.cusps.nfw import NFWProfile
+from ._models.cusps.truncated import TruncatedNFWProfile
+from ._models.fuzzy.composite import SolitonNFWComposite
+from ._models.fuzzy.ground_state import GroundStateProfile
+from ._models.fuzzy.soliton import SolitonProfile
 from ._models.tabulated import TabulatedProfile
-from ._models.truncated import TruncatedNFWProfile
 from ._parameters import ProfileParameter
 
 __all__ = [
@@ -53,4 +54,14 @@ _keep_pickles_loading(
     __name__,
     "_composite _core_nfw _cored _dc14 _dk14 _double_power _einasto _ground_state _nfw _sidm "
     "_soliton _tabulated _truncated",
+)
+_keep_moved_pickles_loading(
+    f"{__name__}._models",
+    {
+        "bases": "scaled double_power cored",
+        "cusps": "nfw gnfw einasto truncated dk14",
+        "cores": "burkert core_nfw dc14 lucky13 pseudo_isothermal sidm",
+        "baryons": "plummer exponential sersic hernquist point_mass shells",
+        "fuzzy": "soliton ground_state composite squeezed waves:schrodinger_poisson",
+    },
 )

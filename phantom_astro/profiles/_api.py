@@ -6,15 +6,15 @@ from ._engine.jeans_stars import StarVariances
 from ._engine.quadrature import shell_mass
 from ._engine.searches import TOWARDS_CENTRE, limit_of
 from ._lookup import look_up
-from ._models.core_nfw import CORE_PER_HALF_RADIUS, core_strength
-from ._models.dc14 import dc14_scale_radius
-from ._models.dk14 import dk14_shape
-from ._models.einasto import einasto_alpha
-from ._models.nfw import nfw_mu
-from ._models.shells import Spheres
-from ._models.sidm import TAU_MAX, formation_redshift, gravothermal_phase
-from ._models.soliton import Core, core_density, core_mass, implied_m22, soliton_total
-from ._models.squeezed import SqueezedComposite
+from ._models.baryons.shells import Spheres
+from ._models.cores.core_nfw import CORE_PER_HALF_RADIUS, core_strength
+from ._models.cores.dc14 import dc14_scale_radius
+from ._models.cores.sidm import TAU_MAX, formation_redshift, gravothermal_phase
+from ._models.cusps.dk14 import dk14_shape
+from ._models.cusps.einasto import einasto_alpha
+from ._models.cusps.nfw import nfw_mu
+from ._models.fuzzy.soliton import Core, core_density, core_mass, implied_m22, soliton_total
+from ._models.fuzzy.squeezed import SqueezedComposite
 
 __all__ = [
     "CORE_PER_HALF_RADIUS",

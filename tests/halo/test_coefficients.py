@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phantom_astro.halo._parametrisations.feedback import DC14
-from phantom_astro.profiles._models.sersic import _mass_of_disc
+from phantom_astro.profiles._models.baryons.sersic import _mass_of_disc
 from tests.support import oracle
 
 

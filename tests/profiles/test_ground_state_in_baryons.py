@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 
 import phantom_astro as pa
 from phantom_astro.profiles._engine.kernels import Kernels
-from phantom_astro.profiles._models.shells import Spheres
-from phantom_astro.profiles._models.waves import COARSE
+from phantom_astro.profiles._models.baryons.shells import Spheres
+from phantom_astro.profiles._models.fuzzy.schrodinger_poisson import COARSE
 from tests.support import assert_agrees
 
 from .cases import BUILT_IN, DENSITY, RADIAL, Ball, Cusp, G, build

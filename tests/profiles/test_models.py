@@ -8,9 +8,9 @@ from scipy.integrate import dblquad
 from scipy.special import gamma
 
 import phantom_astro as pa
-from phantom_astro.profiles._models.core_nfw import core_strength
-from phantom_astro.profiles._models.dc14 import dc14_scale_radius, dc14_slopes
-from phantom_astro.profiles._models.sidm import effective_cross_section, formation_redshift
+from phantom_astro.profiles._models.cores.core_nfw import core_strength
+from phantom_astro.profiles._models.cores.dc14 import dc14_scale_radius, dc14_slopes
+from phantom_astro.profiles._models.cores.sidm import effective_cross_section, formation_redshift
 
 from .cases import DENSITY, KM_S, UNIT, build
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phantom_astro as pa
-from phantom_astro.profiles._models.dk14 import dk14_shape
+from phantom_astro.profiles._models.cusps.dk14 import dk14_shape
 from phantom_astro.units import Msun_h, kpc_h
 from tests.support import assert_agrees, colossus_cosmology, oracle
 

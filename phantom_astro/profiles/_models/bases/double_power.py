@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import exprel
 
-from ..._boundary import Floats
-from .._engine.arrays import power_series
+from ...._boundary import Floats
+from ..._engine.arrays import power_series
 from .scaled import ScaledProfile
 
 #: The series in `incomplete_beta` converge as 2^-n.

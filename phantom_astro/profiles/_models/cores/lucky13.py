@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .cored import HARMONICS, ORDERS, WEIGHTS, ProjectedCore, with_series
-from .hernquist import nfw_less_hernquist
+from ...._boundary import Floats
+from ..._base import Profile
+from ..baryons.hernquist import nfw_less_hernquist
+from ..bases.cored import HARMONICS, ORDERS, WEIGHTS, ProjectedCore, with_series
 
 #: The mass over x^3, as a series for small x.
 _LUCKY13 = [(-1) ** n * math.comb(n + 2, 2) / (n + 3) for n in range(10)]

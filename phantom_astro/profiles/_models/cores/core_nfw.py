@@ -5,12 +5,12 @@ import math
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats
-from ..._constants import GYR_PER_KPC_KMS
-from .._base import Profile
-from .._parameters import ProfileParameter
-from .nfw import NFWProfile, nfw_g, nfw_mu
-from .scaled import ScaledProfile
+from ...._boundary import Floats
+from ...._constants import GYR_PER_KPC_KMS
+from ..._base import Profile
+from ..._parameters import ProfileParameter
+from ..bases.scaled import ScaledProfile
+from ..cusps.nfw import NFWProfile, nfw_g, nfw_mu
 
 #: The core radius over the stars' projected half-mass radius.
 CORE_PER_HALF_RADIUS = 1.75

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .._engine.arrays import recomputed
-from .._parameters import ProfileParameter
+from ...._boundary import Floats
+from ..._base import Profile
+from ..._engine.arrays import recomputed
+from ..._parameters import ProfileParameter
+from ..bases.scaled import ScaledProfile
 from .nfw import nfw_g, projection_terms
-from .scaled import ScaledProfile
 
 
 @Profile.register(

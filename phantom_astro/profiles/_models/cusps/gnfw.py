@@ -1,9 +1,9 @@
 """The generalised NFW profile."""
 
-from ..._boundary import Floats
-from .._base import Profile
-from .._parameters import ProfileParameter
-from .double_power import DoublePowerLaw
+from ...._boundary import Floats
+from ..._base import Profile
+from ..._parameters import ProfileParameter
+from ..bases.double_power import DoublePowerLaw
 
 
 @Profile.register(

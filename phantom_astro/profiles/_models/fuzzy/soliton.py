@@ -7,13 +7,13 @@ import astropy.units as u
 import numpy as np
 from scipy.special import beta, binom
 
-from ..._boundary import Floats, common_shape, owned, plain, to_m22, to_value, with_unit
-from ..._constants import DENSITY, KM_S, G
-from ..._registry import warn_once
-from ...exceptions import InputError
-from .._base import Profile
-from .._engine.arrays import power_series, recomputed
-from .._parameters import ProfileParameter
+from ...._boundary import Floats, common_shape, owned, plain, to_m22, to_value, with_unit
+from ...._constants import DENSITY, KM_S, G
+from ...._registry import warn_once
+from ....exceptions import InputError
+from ..._base import Profile
+from ..._engine.arrays import power_series, recomputed
+from ..._parameters import ProfileParameter
 
 _ANGULAR_MOMENTUM = u.kpc * KM_S
 

@@ -7,16 +7,16 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats, common_shape, owned, to_number, to_value
-from ..._constants import DENSITY, G
-from ..._numerics.roots import bracketed_root
-from ..._registry import merge_references
-from ...exceptions import InputError
-from .._base import Profile
-from .._engine.arrays import recomputed
-from .._parameters import ProfileParameter, shown
-from .._sum import shared_context
-from .nfw import NFWProfile, nfw_g, nfw_mu
+from ...._boundary import Floats, common_shape, owned, to_number, to_value
+from ...._constants import DENSITY, G
+from ...._numerics.roots import bracketed_root
+from ...._registry import merge_references
+from ....exceptions import InputError
+from ..._base import Profile
+from ..._engine.arrays import recomputed
+from ..._parameters import ProfileParameter, shown
+from ..._sum import shared_context
+from ..cusps.nfw import NFWProfile, nfw_g, nfw_mu
 from .soliton import SHAPE, SolitonProfile
 
 JUNCTION_REFERENCE = "Robles, Bullock & Boylan-Kolchin 2019, MNRAS 483, 289"

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import sici
 
-from ..._boundary import FloatArray, Floats
-from .._base import Profile
-from .._engine.arrays import power_series, recomputed
-from .scaled import ScaledProfile
+from ...._boundary import FloatArray, Floats
+from ..._base import Profile
+from ..._engine.arrays import power_series, recomputed
+from ..bases.scaled import ScaledProfile
 
 _MU = [(-1) ** n * (n + 1) / (n + 2) for n in range(6)]
 #: F(x) as a series in x^2 - 1.

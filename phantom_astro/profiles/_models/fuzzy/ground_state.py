@@ -9,18 +9,18 @@ import astropy.units as u
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._boundary import FloatArray, Floats, owned, plain, with_unit
-from ..._constants import HBAR_OVER_M22, KM_S, G
-from ..._numerics.roots import bracketed_root
-from ..._numerics.splines import UniformSpline
-from ...exceptions import InputError
-from .._base import Profile
-from .._engine.arrays import in_pieces, joint_shape, power_series
-from .._engine.evaluation import checked_shape, warn_if_changed
-from .._parameters import brief
-from .._sum import shared_context
+from ...._boundary import FloatArray, Floats, owned, plain, with_unit
+from ...._constants import HBAR_OVER_M22, KM_S, G
+from ...._numerics.roots import bracketed_root
+from ...._numerics.splines import UniformSpline
+from ....exceptions import InputError
+from ..._base import Profile
+from ..._engine.arrays import in_pieces, joint_shape, power_series
+from ..._engine.evaluation import checked_shape, warn_if_changed
+from ..._parameters import brief
+from ..._sum import shared_context
+from .schrodinger_poisson import FINE, Grid, solve
 from .soliton import SHAPE, Core, CoreConstants
-from .waves import FINE, Grid, solve
 
 # Lengths here are those of the equations in `_solve`, in which the core radius is 1.3.
 _EDGE = 24.0

@@ -5,10 +5,10 @@ import math
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats
-from ..._constants import G
-from .._base import Profile
-from .._parameters import ProfileParameter
+from ...._boundary import Floats
+from ...._constants import G
+from ..._base import Profile
+from ..._parameters import ProfileParameter
 
 
 @Profile.register("plummer", reference="Plummer 1911, MNRAS 71, 460")

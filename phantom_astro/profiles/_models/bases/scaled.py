@@ -6,11 +6,11 @@ from typing import Any
 
 import astropy.units as u
 
-from ..._boundary import Floats
-from ..._constants import DENSITY, G
-from .._base import Profile
-from .._engine.searches import peak_radius
-from .._parameters import ProfileParameter
+from ...._boundary import Floats
+from ...._constants import DENSITY, G
+from ..._base import Profile
+from ..._engine.searches import peak_radius
+from ..._parameters import ProfileParameter
 
 
 class ScaledProfile(Profile):

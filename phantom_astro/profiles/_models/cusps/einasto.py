@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln
 
-from ..._boundary import FloatArray, Floats
-from ..._numerics.quadrature import gauss_legendre
-from .._base import Profile
-from .._engine.arrays import in_pieces, recomputed
-from .._parameters import ProfileParameter
-from .scaled import ScaledProfile
+from ...._boundary import FloatArray, Floats
+from ...._numerics.quadrature import gauss_legendre
+from ..._base import Profile
+from ..._engine.arrays import in_pieces, recomputed
+from ..._parameters import ProfileParameter
+from ..bases.scaled import ScaledProfile
 
 
 def einasto_alpha(nu: Floats) -> Floats:

@@ -8,12 +8,12 @@ import astropy.units as u
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
-from ..._boundary import FloatArray, Floats
-from ..._constants import G
-from ..._numerics.quadrature import gauss_legendre
-from .._base import Profile
-from .._engine.arrays import in_pieces, recomputed
-from .._parameters import ProfileParameter
+from ...._boundary import FloatArray, Floats
+from ...._constants import G
+from ...._numerics.quadrature import gauss_legendre
+from ..._base import Profile
+from ..._engine.arrays import in_pieces, recomputed
+from ..._parameters import ProfileParameter
 
 #: A function of t, cosh t, and the exponent b (R / R_e)^(1/n) at R = r cosh t.
 _Kernel = Callable[[FloatArray, FloatArray, FloatArray], FloatArray]

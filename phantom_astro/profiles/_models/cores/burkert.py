@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .cored import HARMONICS, ORDERS, WEIGHTS, ProjectedCore, with_series
-from .nfw import projection_terms
+from ...._boundary import Floats
+from ..._base import Profile
+from ..bases.cored import HARMONICS, ORDERS, WEIGHTS, ProjectedCore, with_series
+from ..cusps.nfw import projection_terms
 
 #: The mass over x^3, as a series for small x.
 _BURKERT = [(1, -1, 0, 0)[n % 4] / (n + 3) for n in range(9)]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .._engine.arrays import power_series, recomputed
-from .nfw import F_SERIES, mean_term, projection_terms
-from .scaled import ScaledProfile
+from ...._boundary import Floats
+from ..._base import Profile
+from ..._engine.arrays import power_series, recomputed
+from ..bases.scaled import ScaledProfile
+from ..cusps.nfw import F_SERIES, mean_term, projection_terms
 
 
 @Profile.register("hernquist", reference="Hernquist 1990, ApJ 356, 359")

@@ -8,11 +8,11 @@ import astropy.units as u
 import numpy as np
 from scipy.special import hyp2f1
 
-from ..._boundary import Floats
-from ..._constants import DENSITY
-from ...exceptions import InputError
-from .._base import Profile
-from .._parameters import ProfileParameter
+from ...._boundary import Floats
+from ...._constants import DENSITY
+from ....exceptions import InputError
+from ..._base import Profile
+from ..._parameters import ProfileParameter
 from .einasto import einasto_alpha, einasto_g
 
 #: The outer power law levels off at this many times b_e rho_m, so that it adds no cusp.

@@ -8,17 +8,17 @@ import astropy.units as u
 import numpy as np
 from scipy.special import exp1
 
-from ..._boundary import Floats, common_shape, extremes, owned, to_value
-from ..._constants import GYR_PER_KPC_KMS, KM_S, G
-from ..._numerics.chunks import in_chunks
-from ..._numerics.quadrature import gauss_legendre
-from ..._registry import warn_once
-from ...exceptions import InputError
-from .._base import Profile
-from .._engine.arrays import power_series, recomputed
-from .._parameters import ProfileParameter
-from .nfw import NFWProfile, nfw_mu
-from .scaled import ScaledProfile
+from ...._boundary import Floats, common_shape, extremes, owned, to_value
+from ...._constants import GYR_PER_KPC_KMS, KM_S, G
+from ...._numerics.chunks import in_chunks
+from ...._numerics.quadrature import gauss_legendre
+from ...._registry import warn_once
+from ....exceptions import InputError
+from ..._base import Profile
+from ..._engine.arrays import power_series, recomputed
+from ..._parameters import ProfileParameter
+from ..bases.scaled import ScaledProfile
+from ..cusps.nfw import NFWProfile, nfw_mu
 
 #: The phase at which the authors stop the evolution; the fits end at 1.
 TAU_MAX = 1.1

@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 from scipy.special import gammainc, k0, k0e, k1e
 
-from ..._boundary import Floats
-from .._base import Profile
-from .._parameters import ProfileParameter
+from ...._boundary import Floats
+from ..._base import Profile
+from ..._parameters import ProfileParameter
 
 
 @Profile.register("exponential", reference="Sersic 1963, Bol. Asoc. Argentina Astron. 6, 41")

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .._parameters import ProfileParameter
-from .double_power import DoublePowerLaw
+from ...._boundary import Floats
+from ..._base import Profile
+from ..._parameters import ProfileParameter
+from ..bases.double_power import DoublePowerLaw
 
 _DC14_RANGE = (-4.1, -1.3)
 

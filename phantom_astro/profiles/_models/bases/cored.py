@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._boundary import FloatArray, Floats
-from .._engine.arrays import power_series, recomputed
+from ...._boundary import FloatArray, Floats
+from ..._engine.arrays import power_series, recomputed
 from .scaled import ScaledProfile
 
 # Below this x the closed forms of the mass cancel, and a series, times x^3, takes over.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._boundary import Floats
-from .._base import Profile
-from .cored import with_series
-from .scaled import ScaledProfile
+from ...._boundary import Floats
+from ..._base import Profile
+from ..bases.cored import with_series
+from ..bases.scaled import ScaledProfile
 
 #: The mass over x^3, as a series for small x.
 _ISOTHERMAL = [(1, 0, -1, 0)[n % 4] / (n + 3) for n in range(9)]

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._boundary import Floats
-from ..._registry import merge_references
+from ...._boundary import Floats
+from ...._registry import merge_references
+from ..baryons.shells import Shells, Spheres
+from ..cusps.nfw import nfw_g
 from .composite import JUNCTION_REFERENCE, SolitonNFWComposite
 from .ground_state import GroundStateProfile
-from .nfw import nfw_g
-from .shells import Shells, Spheres
-from .waves import COARSE
+from .schrodinger_poisson import COARSE
 
 
 class SqueezedComposite(SolitonNFWComposite):

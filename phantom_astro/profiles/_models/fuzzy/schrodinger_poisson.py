@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from ..._boundary import FloatArray, Floats
-from ..._constants import HBAR_OVER_M22, G
-from ..._frozen import Frozen
-from ..._numerics.quadrature import gauss_legendre
-from ..._numerics.splines import node_slopes
-from .shells import Shells
+from ...._boundary import FloatArray, Floats
+from ...._constants import HBAR_OVER_M22, G
+from ...._frozen import Frozen
+from ...._numerics.quadrature import gauss_legendre
+from ...._numerics.splines import node_slopes
+from ..baryons.shells import Shells
 
 #: G M L (m / hbar)^2 of a soliton on its own, where (hbar / m L)^2 is its mean square speed.
 _ALONE = 3.036

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._boundary import FloatArray, Floats, owned
-from ..._constants import G
-from ..._frozen import Frozen
-from .._base import Profile
-from .._parameters import brief
+from ...._boundary import FloatArray, Floats, owned
+from ...._constants import G
+from ...._frozen import Frozen
+from ..._base import Profile
+from ..._parameters import brief
 
 _EDGES = 64
 
