@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..io._api import as_path, printable, refuse_existing, whole_file
+from ..io._api import as_path, prepare_folder, printable, refuse_existing, whole_file
 
 if TYPE_CHECKING:
     from ..fitting import FitResult
@@ -36,7 +36,7 @@ def out_files(arguments: Namespace, stem: str, endings: Sequence[str] = FIT_ENDI
         raise NotADirectoryError(f"--out must be a folder, but {folder} is a file.")
     paths = [folder / (stem + ending) for ending in endings]
     claim(paths, arguments.overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
+    prepare_folder(folder)
     return paths
 
 

@@ -12,7 +12,7 @@ from ..exceptions import FileFormatError, InputError, PhantomError
 from ..fitting import PopulationResult, fit_population
 from ..fitting._api import result_stem
 from ..halo._api import parametrisation_of, profile_class
-from ..io._api import as_path
+from ..io._api import as_path, claim_folder
 from ._galaxies import model_options, workers
 from ._output import NOTHING_WRITTEN, claim, report_files, save_figure
 from ._values import value
@@ -34,18 +34,20 @@ def population(arguments: Namespace) -> None:
     sparc = SPARC(arguments.sparc)
     curves = [sparc[name] for name in arguments.names] or sparc
     names = [sparc[name].name for name in arguments.names] or list(sparc)
-    files = _files(arguments, result_stem(key, parameter), names)
-    options |= {name: getattr(arguments, name) for name in ("cored", "seed", "overwrite")}
-    with workers(arguments) as where:
-        options |= where | {"folder": arguments.out, "progress": not arguments.quiet}
-        result = fit_population(curves, key, parameter, grid, **options)
-    print(result)
-    if files:
-        result.write(files[0], overwrite=True)
-        save_figure(lambda: result.plot()[0], files[1], True)
-        report_files(files)
-    else:
-        print(NOTHING_WRITTEN)
+    folder = None if arguments.out is None else as_path(arguments.out, "--out")
+    with claim_folder(folder, lend=True):
+        files = _files(arguments, result_stem(key, parameter), names)
+        options |= {name: getattr(arguments, name) for name in ("cored", "seed", "overwrite")}
+        with workers(arguments) as where:
+            options |= where | {"folder": arguments.out, "progress": not arguments.quiet}
+            result = fit_population(curves, key, parameter, grid, **options)
+        print(result)
+        if files:
+            result.write(files[0], overwrite=True)
+            save_figure(lambda: result.plot()[0], files[1], True)
+            report_files(files)
+        else:
+            print(NOTHING_WRITTEN)
     if result.failed:
         raise PhantomError(f"{len(result.failed)} of {len(result.names)} galaxies failed.")
 

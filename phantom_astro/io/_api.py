@@ -9,10 +9,7 @@ from ._files import (
     file_stem,
     printable,
     read_bytes,
-    refuse_existing,
     too_large,
-    whole_file,
-    write_bytes,
 )
 from ._formats import FITS_BLOCK, FITS_SIGNATURE
 from ._headings import Heading, as_unit, parse_unit, simplified
@@ -22,6 +19,7 @@ from ._table import Choice, FileTable, parse_table, read_table
 from ._text import split_lines
 from ._uncertainties import error_names
 from ._unread import check_unit, describe_header
+from ._writing import claim_folder, prepare_folder, refuse_existing, whole_file, write_bytes
 
 __all__ = [
     "FITS_BLOCK",
@@ -38,12 +36,14 @@ __all__ = [
     "as_path",
     "as_unit",
     "check_unit",
+    "claim_folder",
     "decode",
     "describe_header",
     "error_names",
     "file_stem",
     "parse_table",
     "parse_unit",
+    "prepare_folder",
     "printable",
     "read_bytes",
     "read_table",

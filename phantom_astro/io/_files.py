@@ -1,12 +1,10 @@
-"""Bytes in and out: size limits, encodings, and writes that are whole or absent."""
+"""Reading a file's bytes: size limits, compression and encodings."""
 
 import codecs
-import contextlib
 import gzip
 import itertools
 import os
 import re
-import secrets
 import zlib
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -99,44 +97,6 @@ def decode_blocks(blocks: Iterator[bytes], source: object) -> Iterator[str]:
         if "\0" in text:
             raise FileFormatError(f"{source} is not a text, ECSV, FITS or VOTable file.")
         yield text.replace("\ufeff", "").removesuffix("\x1a")
-
-
-def refuse_existing(path: Path, remedy: str = "pass overwrite=True") -> None:
-    """Raise FileExistsError if something is at `path`."""
-    if os.path.lexists(path):
-        raise FileExistsError(f"{path} exists. Choose another name, or {remedy}.")
-
-
-@contextlib.contextmanager
-def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
-    """A temporary path to write, which takes the name `path` only once it is complete."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Name a file.")
-    if not overwrite:
-        refuse_existing(path)
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        yield partial
-        with partial.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        if not overwrite:
-            try:
-                # Unlike a rename, a link fails if the name has been taken meanwhile.
-                os.link(partial, path)
-                return
-            except OSError:
-                refuse_existing(path)  # otherwise the file system has no hard links
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_bytes(path: Path, content: bytes, *, overwrite: bool = False) -> None:
-    """Store `content` as a file that is complete or absent."""
-    with whole_file(path, overwrite=overwrite) as partial:
-        partial.write_bytes(content)
 
 
 def printable(text: object) -> str:

@@ -14,7 +14,7 @@ import pytest
 from astropy.table import QTable, Table
 
 import phantom_astro as pa
-from phantom_astro.fitting._catalogue.workers import in_processes
+from phantom_astro._workers.pool import in_processes
 from phantom_astro.fitting._fitters.example import example_galaxy
 
 from ..support import ROOT, data_path, oracle
@@ -312,7 +312,7 @@ def python(*arguments, **options):
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from phantom_astro.fitting._catalogue.workers import in_processes\n"
+        "from phantom_astro._workers.pool import in_processes\n"
         "list(in_processes({1: int, 2: int}, 2))\n"
     )
     assert "__main__" in python(script).communicate(timeout=120)[1].splitlines()[-1]

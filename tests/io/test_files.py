@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from phantom_astro.io._files import file_stem, whole_file
+from phantom_astro.io._api import file_stem, whole_file
 
 
 def write(path, text, during=lambda: None, **options):

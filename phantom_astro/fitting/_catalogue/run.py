@@ -10,16 +10,15 @@ from typing import Any
 from ..._boundary import to_count
 from ..._registry import merge_references
 from ..._version import __version__
+from ..._workers import Workers
 from ...data import RotationCurve
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
-from ...io._api import as_path, printable, write_bytes
+from ...io._api import as_path, claim_folder, prepare_folder, printable, write_bytes
 from .._fitters.base import Fitter
 from .._results.tables import FitTable
-from .._sampling.progress import progress_bar
 from .folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from .plan import Key, build_fitters, by_name, check_option_names, model_list
 from .table import FAILED, NOT_CONVERGED, as_table, failure_row, fit_row, shared_settings
-from .workers import runner
 
 
 def fit_catalogue(
@@ -92,7 +91,7 @@ def fit_catalogue(
     >>> table["name"].tolist()
     ['UGCA442', 'DDO154']
     """
-    running = runner(jobs, executor)
+    workers = Workers(jobs, executor)
     seed, run = to_count(seed, "seed", 0), _take_run_options(options)
     planned = build_fitters(by_name(curves), model_list(models), options)
     fitters = {key: fitter for key, fitter in planned.items() if not isinstance(fitter, Exception)}
@@ -104,40 +103,40 @@ def fit_catalogue(
     home = None if folder is None else as_path(folder, "folder")
     files = {} if home is None else _files(fitters)
     prints = {key: fingerprint(fitter, seed, run) for key, fitter in fitters.items()}
-    if home is not None:
-        for key, fitter in fitters.items():
-            if fit := stored_fit(home / files[key], fitter, seed, run, overwrite):
-                rows[key] = fit_row(fit) | {"file": files[key].as_posix()}
-        if not overwrite:
-            check_table(home, dict.fromkeys(planned) | prints)
-        (home / "fits").mkdir(parents=True, exist_ok=True)
+    with claim_folder(home):
+        if home is not None:
+            for key, fitter in fitters.items():
+                if fit := stored_fit(home / files[key], fitter, seed, run, overwrite):
+                    rows[key] = fit_row(fit) | {"file": files[key].as_posix()}
+            if not overwrite:
+                check_table(home, dict.fromkeys(planned) | prints)
+            prepare_folder(home / "fits")
 
-    task = partial(_fit, seed=seed, run=run, store=home is not None)
-    tasks = {key: partial(task, fitter) for key, fitter in fitters.items() if key not in rows}
-    with (
-        progress_bar(
-            "catalogue", progress, total=len(planned), initial=len(rows), unit="fit"
-        ) as bar,
-        running(tasks) as ended,
-    ):
-        for key, outcome in ended:
-            if isinstance(outcome, BaseException):
-                rows[key] = failure_row(outcome)
-            else:
-                rows[key], content = outcome
-                if home is not None:
-                    write_bytes(home / files[key], content, overwrite=True)
-                    rows[key]["file"] = files[key].as_posix()
-            bar.update()
+        task = partial(_fit, seed=seed, run=run, store=home is not None)
+        tasks = {key: partial(task, fitter) for key, fitter in fitters.items() if key not in rows}
+        with workers.run(tasks, "catalogue", progress, unit="fit", done=len(rows)) as ended:
+            for key, outcome in ended:
+                if isinstance(outcome, BaseException):
+                    rows[key] = failure_row(outcome)
+                else:
+                    rows[key], content = outcome
+                    if home is not None:
+                        write_bytes(home / files[key], content, overwrite=True)
+                        rows[key]["file"] = files[key].as_posix()
 
-    for key in fitters:
-        if rows[key]["status"] != FAILED:
-            rows[key]["fingerprint"] = prints[key]
-    meta = {"phantom_astro": __version__, "seed": seed, **run, "settings": shared_settings(fitters)}
-    meta |= {"references": list(merge_references(*references.values()))}
-    table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
-    if home is not None:
-        write_table(table, home)
+        for key in fitters:
+            if rows[key]["status"] != FAILED:
+                rows[key]["fingerprint"] = prints[key]
+        meta = {
+            "phantom_astro": __version__,
+            "seed": seed,
+            **run,
+            "settings": shared_settings(fitters),
+        }
+        meta |= {"references": list(merge_references(*references.values()))}
+        table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
+        if home is not None:
+            write_table(table, home)
     _warn_of_trouble({key: rows[key] for key in planned})
     return FitTable(table)
 

@@ -10,6 +10,7 @@ from astropy.table import QTable
 from ..._boundary import FloatArray, owned, to_m22
 from ..._frozen import Frozen
 from ..._registry import merge_references, warn_once
+from ..._workers import progress_bar
 from ...data import RotationCurve
 from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import printable
@@ -24,7 +25,6 @@ from .._priors.relations import is_fuzzy_relation
 from .._quick import ridge
 from .._sampling.modes import find_modes
 from .._sampling.optimiser import polish
-from .._sampling.progress import progress_bar
 from .rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
 
 _SOLITON_ONLY = ("r_c", "core_factor", "junction")

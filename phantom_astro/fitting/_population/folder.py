@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...exceptions import InputError
-from ...io._api import file_stem, read_bytes, write_bytes
+from ...io._api import file_stem, prepare_folder, read_bytes, write_bytes
 from .._catalogue.folder import REMEDY, fingerprint, result_stem
 from .._fitters.base import Fitter
 
@@ -82,7 +82,7 @@ class EvidenceFile:
             if count > 1:
                 raise InputError(f"Two galaxies would share the file {name}. Rename one of them.")
         for folder in {path.parent for path, _ in owners}:
-            folder.mkdir(parents=True, exist_ok=True)
+            prepare_folder(folder)
 
     def add(self, entries: Mapping[str, Entry]) -> None:
         """Keep these too."""

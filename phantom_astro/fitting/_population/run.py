@@ -10,14 +10,13 @@ import numpy as np
 
 from ..._boundary import to_count, to_m22
 from ..._registry import merge_references
+from ..._workers import Workers
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
-from ...io._api import as_path
+from ...io._api import as_path, claim_folder
 from .._catalogue.plan import attempt, by_name, check_option_names, fitter_of, load, require_used
 from .._catalogue.table import failure_row, shared_settings
-from .._catalogue.workers import runner
 from .._fitters.base import Fitter
 from .._priors.parameters import Parameter, as_choices, to_floats
-from .._sampling.progress import progress_bar
 from .curve import shared_prior
 from .folder import Entry, EvidenceFile
 from .galaxy import Series, galaxy_evidences
@@ -98,7 +97,7 @@ def fit_population(
     >>> sample.log_evidence.shape
     (1, 9)
     """
-    running, seed = runner(jobs, executor), to_count(seed, "seed", 0)
+    workers, seed = Workers(jobs, executor), to_count(seed, "seed", 0)
     check_option_names(options, "fit_population")
     galaxies = load(by_name(curves))
     declared, fitters = _shared_parameter(galaxies, model, parameter, grid, options)
@@ -118,37 +117,34 @@ def fit_population(
     home = None if folder is None else as_path(folder, "folder")
     files: dict[str, list[EvidenceFile]] = {}
     errors: dict[str, str] = {}
-    for name, galaxy in galaxies.items():
-        opening = partial(_open_files, home, name, galaxy, series, wanted, seed, overwrite)
-        opened = galaxy if isinstance(galaxy, Exception) else attempt(opening)
-        if isinstance(opened, FileExistsError):
-            raise opened
-        if isinstance(opened, Exception):
-            errors[name] = failure_row(opened)["notes"]
-        else:
-            files[name] = opened
-    EvidenceFile.prepare([file for own in files.values() for file in own])
-
-    tasks = {}
-    for name, own in files.items():
-        lacking = [[k for k in ks if k not in f.entries] for f, ks in zip(own, wanted, strict=True)]
-        if any(lacking):
-            tasks[name] = partial(galaxy_evidences, galaxies[name], name, series, lacking, seed)
-    done = len(galaxies) - len(tasks)
-    with (
-        progress_bar(
-            "population", progress, total=len(galaxies), initial=done, unit="galaxy"
-        ) as bar,
-        running(tasks) as ended,
-    ):
-        for name, outcome in ended:
-            if isinstance(outcome, BaseException):
-                errors[name] = failure_row(outcome)["notes"]
+    with claim_folder(home):
+        for name, galaxy in galaxies.items():
+            opening = partial(_open_files, home, name, galaxy, series, wanted, seed, overwrite)
+            opened = galaxy if isinstance(galaxy, Exception) else attempt(opening)
+            if isinstance(opened, FileExistsError):
+                raise opened
+            if isinstance(opened, Exception):
+                errors[name] = failure_row(opened)["notes"]
             else:
-                for file, entries in zip(files[name], outcome[0], strict=True):
-                    file.add(entries)
-                errors |= {name: outcome[1]} if outcome[1] else {}
-            bar.update()
+                files[name] = opened
+        EvidenceFile.prepare([file for own in files.values() for file in own])
+
+        tasks = {}
+        for name, own in files.items():
+            lacking = [
+                [k for k in ks if k not in f.entries] for f, ks in zip(own, wanted, strict=True)
+            ]
+            if any(lacking):
+                tasks[name] = partial(galaxy_evidences, galaxies[name], name, series, lacking, seed)
+        done = len(galaxies) - len(tasks)
+        with workers.run(tasks, "population", progress, unit="galaxy", done=done) as ended:
+            for name, outcome in ended:
+                if isinstance(outcome, BaseException):
+                    errors[name] = failure_row(outcome)["notes"]
+                else:
+                    for file, entries in zip(files[name], outcome[0], strict=True):
+                        file.add(entries)
+                    errors |= {name: outcome[1]} if outcome[1] else {}
 
     def row(name: str) -> list[Entry | None]:
         own = [file.entries for file in files[name]] if name in files else [{}] * len(wanted)

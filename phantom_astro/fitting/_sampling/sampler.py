@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._boundary import FloatArray
+from ..._workers import progress_bar
 from .convergence import autocorrelation_times, has_separate_peaks
 from .evidence import Evidence, evidence_of
 from .mixture import Mixture
 from .modes import find_modes, refit
 from .moves import DifferentialMove, IndependenceMove, LocalMove
 from .optimiser import polish
-from .progress import progress_bar
 from .target import Target
 
 REFERENCES = (

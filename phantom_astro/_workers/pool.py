@@ -7,12 +7,13 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent import futures
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
-from ..._boundary import to_count
-from ...exceptions import InputError, PhantomError
+from .._boundary import to_count
+from ..exceptions import InputError, PhantomError
+from .progress import progress_bar
 
 Tasks: TypeAlias = Mapping[Any, Callable[[], Any]]
 #: Each task's key with its result or its exception, in the order in which they end.
@@ -25,20 +26,51 @@ _IMPORTABLE = (
 )
 
 
-def runner(jobs: Any, executor: Any) -> Callable[[Tasks], "contextlib.closing[Outcomes]"]:
-    """What runs tasks as a user's `jobs` or `executor` asks, both checked now."""
-    if jobs is not None and executor is not None:
-        raise InputError("Give jobs or executor, not both: an executor has its own workers.")
-    count = usable_cores() if jobs is None else to_count(jobs, "jobs")
-    pool = None if executor is None else as_executor(executor)
+class DaskClient(Protocol):
+    """What is needed of ``distributed.Client``."""
 
-    def running(tasks: Tasks) -> "contextlib.closing[Outcomes]":
-        if pool is not None:
-            return contextlib.closing(on_executor(tasks, pool))
-        alone = min(count, len(tasks)) < 2
-        return contextlib.closing(in_this_process(tasks) if alone else in_processes(tasks, count))
+    def get_executor(self, **options: Any) -> futures.Executor:
+        """An executor that submits to the cluster."""
 
-    return running
+
+Executor: TypeAlias = futures.Executor | DaskClient
+
+
+class Workers:
+    """Where tasks run: in `jobs` processes, by default one for each core, or on an `executor`."""
+
+    def __init__(self, jobs: int | None, executor: Executor | None) -> None:
+        if jobs is not None and executor is not None:
+            raise InputError("Give jobs or executor, not both: an executor has its own workers.")
+        self._jobs = usable_cores() if jobs is None else to_count(jobs, "jobs")
+        self._executor = None if executor is None else as_executor(executor)
+
+    @contextlib.contextmanager
+    def run(
+        self, tasks: Tasks, label: str, progress: bool, *, unit: str, done: int = 0
+    ) -> Iterator[Outcomes]:
+        """The outcomes as they come, under a progress bar that starts at `done`.
+
+        Leaving the block cancels the tasks that have not begun. Without an executor, each is looked
+        up only shortly before it runs, so `tasks` may build them on demand.
+        """
+
+        def counted(outcomes: Outcomes) -> Outcomes:
+            for outcome in outcomes:
+                yield outcome
+                bar.update()
+
+        if self._executor is not None:
+            outcomes = on_executor(tasks, self._executor)
+        elif min(self._jobs, len(tasks)) > 1:
+            outcomes = in_processes(tasks, self._jobs)
+        else:
+            outcomes = in_this_process(tasks)
+        with (
+            progress_bar(label, progress, total=done + len(tasks), initial=done, unit=unit) as bar,
+            contextlib.closing(outcomes),
+        ):
+            yield counted(outcomes)
 
 
 def as_executor(executor: Any) -> futures.Executor:
