@@ -8,11 +8,30 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pytest
 from astropy.io import fits
 
 import phantom_astro as pa
+from tests.fitting import pinned
 
 FOLDER = Path(__file__).with_name("release2")
+PINS = json.loads((FOLDER / "log_posteriors.json").read_text("utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore::phantom_astro.PhantomWarning")
+@pytest.mark.parametrize("name", PINS)
+def test_the_likelihood_and_the_prior_are_those_of_33a3372(name):
+    (make, key, options), pin = pinned.later_cases()[name], PINS[name]
+    made = make(key, **options)
+    posterior, x = getattr(made, "posterior", made)._normalised_to(np.inf), np.array(pin["x"])
+    assert posterior.names == tuple(pin["names"])
+    # The pins have 13 digits, and other versions of SciPy and astropy move the last three.
+    close = {"rtol": 1e-7, "atol": 1e-7}
+    np.testing.assert_allclose(posterior.log_likelihood(x), pin["log_likelihood"], **close)
+    ours = posterior.log_prior(x)
+    # That release normalised the prior anew over the haloes that it allowed.
+    offset = 0 if pin["allowed"] == 1 else ours[0] - pin["log_prior"][0]
+    np.testing.assert_allclose(ours - offset, pin["log_prior"], **close)
 
 
 def test_a_joint_fit_with_a_component():
