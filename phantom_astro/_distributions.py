@@ -1,14 +1,15 @@
 """The priors that a user can give to a parameter."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._boundary import Domain, as_quantity, to_number, to_scalar, to_value
-from ..._frozen import Frozen
-from ...exceptions import InputError, UnitError
+from ._boundary import Domain, as_quantity, to_number, to_scalar, to_value
+from ._frozen import Frozen
+from .exceptions import InputError, UnitError
 
 
 class Distribution(Frozen):
@@ -54,6 +55,19 @@ class Distribution(Frozen):
 
     def __repr__(self) -> str:
         return self._in_words(lambda value: value)
+
+
+class ScipyDistribution(Protocol):
+    """A frozen, continuous distribution of scipy.stats."""
+
+    def ppf(self, q: ArrayLike, /) -> ArrayLike:
+        """The quantiles."""
+
+
+#: What a user may choose for a parameter: a prior, or a value to hold it at.
+Choice: TypeAlias = (
+    Distribution | ScipyDistribution | tuple[ScipyDistribution, u.UnitBase] | u.Quantity | float
+)
 
 
 class Uniform(Distribution):

@@ -14,7 +14,7 @@ from astropy.cosmology import FLRW, Parameter
 
 from .._boundary import Floats, common_shape, plain, to_redshift, with_unit
 from .._constants import DENSITY, SURFACE_DENSITY, T_CMB
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from .._registry import Registry, merge_references, unknown_name
 from ..exceptions import InputError
 from . import _parameters as check
@@ -283,11 +283,11 @@ class Cosmology(FastFLRW, FLRW):
         Where dark energy dominates the early universe (w0 + wa >= 0, or wz > 0) there is no growing
         mode to start from. The growth factor is then an error, though distances still work.
         """
-        return plain(piecewise(self._background.growth, to_redshift(z)))
+        return plain(elementwise(self._background.growth, to_redshift(z)))
 
     def growth_rate(self, z: Any) -> Floats:
         """The linear growth rate f = dln D/dln a."""
-        return plain(piecewise(self._background.growth_rate, to_redshift(z)))
+        return plain(elementwise(self._background.growth_rate, to_redshift(z)))
 
     def collapse_threshold(self, z: Any) -> Floats:
         """The linear overdensity at spherical collapse, 1.68647 Om(z)^p.
@@ -297,7 +297,7 @@ class Cosmology(FastFLRW, FLRW):
         With both curvature and dark energy it keeps the flat case's p, where colossus makes no
         correction for Om.
         """
-        return plain(piecewise(self._background.delta_c, to_redshift(z)))
+        return plain(elementwise(self._background.delta_c, to_redshift(z)))
 
     def virial_overdensity(self, z: Any) -> Floats:
         """The virial density over the critical density (Bryan & Norman 1998, flat case).
@@ -305,11 +305,11 @@ class Cosmology(FastFLRW, FLRW):
         As in colossus, that fit serves every cosmology, and defines the mass "vir". For Om0 = 0.3
         without dark energy it gives 101, where their fit for an open universe gives 120.
         """
-        return plain(piecewise(self._background.delta_vir, to_redshift(z)))
+        return plain(elementwise(self._background.delta_vir, to_redshift(z)))
 
     def matter_density(self, z: Any) -> u.Quantity:
         """The mean physical density of matter, Om0 rho_crit(0) (1+z)^3, in Msun/kpc^3."""
-        return with_unit(piecewise(self._background.rho_m, to_redshift(z)), DENSITY)
+        return with_unit(elementwise(self._background.rho_m, to_redshift(z)), DENSITY)
 
     def critical_surface_density(
         self, z_lens: Any, z_source: Any, *, comoving: bool = False
@@ -331,7 +331,7 @@ class Cosmology(FastFLRW, FLRW):
             return 1 / (inverse * (1 + z_lens) ** 2 if comoving else inverse)
 
         with np.errstate(divide="ignore"):
-            return with_unit(piecewise(kernel, z_lens, z_source), SURFACE_DENSITY)
+            return with_unit(elementwise(kernel, z_lens, z_source), SURFACE_DENSITY)
 
     @cached_property
     def _background(self) -> Background:

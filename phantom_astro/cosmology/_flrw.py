@@ -10,7 +10,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from .._boundary import Floats, common_shape, extremes, plain, to_number, with_unit
 from .._constants import DENSITY, RHO_CRIT_H2
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from ..exceptions import InputError
 from ._background import Background
 
@@ -54,26 +54,26 @@ class FastFLRW:
 
     def w(self, z: Any, /) -> Floats:
         """The dark-energy equation of state, w0 + wa z/(1+z) + wz z."""
-        return plain(piecewise(self._background.w, _redshift(z)))
+        return plain(elementwise(self._background.w, _redshift(z)))
 
     def de_density_scale(self, z: Any, /) -> Floats:
         """The dark-energy density over its value today."""
         z = _redshift(z)
         with np.errstate(over="ignore"):
-            return piecewise(lambda z: self._background.de_scale(z) * np.ones_like(z), z)
+            return elementwise(lambda z: self._background.de_scale(z) * np.ones_like(z), z)
 
     def comoving_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The line-of-sight comoving distance in Mpc to z, or from z to z2."""
-        distance = piecewise(self._background.comoving, z := _redshift(z))
+        distance = elementwise(self._background.comoving, z := _redshift(z))
         if z2 is not None:
             common_shape(z=z, z2=(z2 := _redshift(z2, "z2")))
-            distance = piecewise(self._background.comoving, z2) - distance
+            distance = elementwise(self._background.comoving, z2) - distance
         return with_unit(distance, u.Mpc)
 
     def comoving_transverse_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The transverse comoving distance in Mpc to z, or from z to z2 (Hogg 1999, Eq. 16)."""
         distance = self.comoving_distance(z, z2).value
-        return with_unit(piecewise(self._background.transverse, distance), u.Mpc)
+        return with_unit(elementwise(self._background.transverse, distance), u.Mpc)
 
     def angular_diameter_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The angular-diameter distance in Mpc to z, or of z2 as seen from z."""
@@ -81,12 +81,12 @@ class FastFLRW:
         common_shape(z=near, z2=far)
         if z2 is not None and np.any(far < near):
             warnings.warn("z2 is below z, so the distance is negative.", AstropyUserWarning, 2)
-        return with_unit(piecewise(self._background.angular_distance, near, far), u.Mpc)
+        return with_unit(elementwise(self._background.angular_distance, near, far), u.Mpc)
 
     def lookback_time(self, z: Any, /) -> u.Quantity:
         """The time in Gyr between redshift z and today."""
-        return with_unit(piecewise(self._background.lookback, _redshift(z)), u.Gyr)
+        return with_unit(elementwise(self._background.lookback, _redshift(z)), u.Gyr)
 
     def age(self, z: Any, /) -> u.Quantity:
         """The age of the universe in Gyr at redshift z."""
-        return with_unit(piecewise(self._background.age, _redshift(z)), u.Gyr)
+        return with_unit(elementwise(self._background.age, _redshift(z)), u.Gyr)

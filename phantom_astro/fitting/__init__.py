@@ -1,5 +1,6 @@
 """Bayesian fits: a halo, any data and a prior, joined in one `Posterior`."""
 
+from .._distributions import LogNormal, LogUniform, Normal, Uniform
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._catalogue.run import fit_catalogue
 from ._fitters.dispersion import DispersionFitter
@@ -12,7 +13,6 @@ from ._likelihoods.base import Likelihood
 from ._population.result import PopulationResult
 from ._population.run import fit_population
 from ._posterior import Posterior
-from ._priors.distributions import LogNormal, LogUniform, Normal, Uniform
 from ._results.comparison import compare_fits
 from ._results.result import FitResult
 from ._results.result import _Best as _Best

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,13 +10,14 @@ import numpy as np
 
 from .._boundary import Floats
 from .._constants import KM_S, G
+from .._distributions import LogUniform
 from .._frozen import Frozen
+from .._parameter import Parameter, declare
 from ..cosmology._api import Cosmology, as_cosmology
 from ..exceptions import InputError
 from ..halo._api import (
-    Exclusion,
-    Haloes,
-    Option,
+    Constraint,
+    HaloBatch,
     Parametrisation,
     ProfileRecipe,
     checked_options,
@@ -26,8 +26,11 @@ from ..halo._api import (
 )
 from ..profiles import Profile
 from ..profiles._api import look_up
-from ._priors.distributions import LogUniform, Uniform
-from ._priors.parameters import Parameter, Values
+from ._priors.parameters import Values
+
+_M200 = declare("M200", u.Msun, label=r"M_{\mathrm{200c}}")
+_V200 = declare("V200", KM_S, label=r"V_{\mathrm{200c}}")
+_CONCENTRATION = declare("concentration", label="c")
 
 
 class FreeHalo(Frozen):
@@ -61,7 +64,7 @@ class FreeHalo(Frozen):
 
     def build(
         self, p: Values, remarks: list[str] | None = None
-    ) -> tuple[Haloes | None, Profile, dict[Exclusion, Floats]]:
+    ) -> tuple[HaloBatch | None, Profile, dict[Constraint, Floats]]:
         """The haloes, their profile, and their margins. `remarks` turns on the checks."""
         raise NotImplementedError
 
@@ -122,10 +125,8 @@ class MassHalo(FreeHalo):
             cosmo=as_cosmology(recipe._source),
             z=np.float64(z),
             options=recipe._options,
-            mass=Parameter("M", u.Msun, LogUniform(*masses * u.Msun), positive=True),
-            _concentration=Parameter(
-                "concentration", u.one, LogUniform(*concentrations), positive=True
-            ),
+            mass=Parameter("M", u.Msun, LogUniform(*masses * u.Msun)),
+            _concentration=Parameter("concentration", u.one, LogUniform(*concentrations)),
             _free_shape=free_shape,
         )
 
@@ -143,7 +144,7 @@ class MassHalo(FreeHalo):
         """See `FreeHalo.resolved`."""
         self._refuse_twice(named)
         options = options_for(self.parametrisation, "fit")
-        options = {name: option for name, option in options.items() if option.unit is not None}
+        options = {name: option for name, option in options.items() if option.numeric}
         if clash := options.keys() & {self.mass.name, "concentration"}:
             raise InputError(
                 f"The profile {self.key!r} has a parameter {clash.pop()!r}, as the halo does. "
@@ -163,9 +164,7 @@ class MassHalo(FreeHalo):
         given |= dict.fromkeys(supplied)
         fitted = self.parametrisation.fitted(given, self.cosmo, self._free_shape)
         shape = [
-            as_parameter(name, fitted[name], self.key)
-            if name in fitted and name not in named
-            else replace(as_parameter(name, replace(option, held=0.0), self.key), default=None)
+            option if name in named else with_prior(fitted[name], self.key)
             for name, option in options.items()
             if name in fitted or name in named
         ]
@@ -174,14 +173,14 @@ class MassHalo(FreeHalo):
 
     def build(
         self, p: Values, remarks: list[str] | None = None
-    ) -> tuple[Haloes, Profile, dict[Exclusion, Floats]]:
+    ) -> tuple[HaloBatch, Profile, dict[Constraint, Floats]]:
         """See `FreeHalo.build`."""
         haloes = self.haloes(p, remarks)
         options = self._options_at(p)
         profile = self.recipe.build(haloes, options)
         return haloes, profile, self.parametrisation.margins(profile, haloes, options)
 
-    def haloes(self, p: Values, remarks: list[str] | None = None) -> Haloes:
+    def haloes(self, p: Values, remarks: list[str] | None = None) -> HaloBatch:
         """The masses and concentrations alone."""
         return self.recipe.haloes(self._mass(p), p["concentration"], self.z, remarks)
 
@@ -211,7 +210,7 @@ class GalaxyHalo(MassHalo):
         super().__init__(
             recipe, 0.0, masses=(low, high), concentrations=concentrations, free_shape=True
         )
-        self._set(mass=replace(self.mass, name="M200"))
+        self._set(mass=self.mass.changed(name="M200"))
 
     @property
     def names(self) -> set[str]:
@@ -226,7 +225,7 @@ class GalaxyHalo(MassHalo):
             raise InputError(
                 "parameters has both M200 and V200, but one fixes the other. Drop one."
             )
-        by_velocity = self._with(mass=Parameter("V200", KM_S, None, positive=True))
+        by_velocity = self._with(mass=Parameter("V200", KM_S, None))
         return MassHalo.resolved(by_velocity, named, known)
 
     @cached_property
@@ -268,7 +267,7 @@ class ProfileHalo(FreeHalo):
     ) -> None:
         key, cls = look_up(model, cosmo)
         self._set(key=key, _class=cls, cosmo=cosmo, _spans=dict(spans))
-        known = {name: o for name, o in self.parametrisation.declared.items() if o.words}
+        known = {o.name: o for o in self.parametrisation.declared if o.words}
         h = None if cosmo is None else cosmo._background.h
         self._set(options=checked_options(self.parametrisation, known, options, h, True))
         self._set(z=None if cosmo is None else np.float64(z or 0.0))
@@ -281,7 +280,7 @@ class ProfileHalo(FreeHalo):
     @property
     def names(self) -> set[str]:
         """See `FreeHalo.names`."""
-        return {*self._class.parameters, *self.parametrisation.declared}
+        return {*self._class.parameters, *(o.name for o in self.parametrisation.declared)}
 
     def resolved(self, named: Collection[str], known: Collection[str]) -> Self:
         """See `FreeHalo.resolved`."""
@@ -289,33 +288,26 @@ class ProfileHalo(FreeHalo):
         shape = []
         given = dict.fromkeys(named) | self.options
         for name, option in self.parametrisation.own_options(given).items():
-            if name in named:
-                option = replace(option, prior=None, held=0.0)
-            elif option.needed and option.unit in self._spans:
-                option = replace(option, prior=self._spans[option.unit], log=True)
-            shape.append(as_parameter(name, option, self.key))
+            if option.needed and option.unit in self._spans:
+                prior = LogUniform(*self._spans[option.unit] * option.unit)
+                option = option.changed(prior=prior, log=option.log or name not in named)
+            shape.append(option if name in named else with_prior(option, self.key))
         return self._with(parameters=tuple(shape), _varying=tuple(p.name for p in shape))
 
     def build(
         self, p: Values, remarks: list[str] | None = None
-    ) -> tuple[None, Profile, dict[Exclusion, Floats]]:
+    ) -> tuple[None, Profile, dict[Constraint, Floats]]:
         """See `FreeHalo.build`."""
         options = self._options_at(p)
         profile = self.parametrisation.from_own(**options)._attached(self.cosmo, self.z)
         return None, profile, self.parametrisation.margins(profile, None, options)
 
 
-def as_parameter(name: str, option: Option, key: str) -> Parameter:
-    """An option of the profile `key` as a parameter, with its default prior or held value."""
-    unit: Any = option.unit
-    if option.prior is not None:
-        default: Any = (LogUniform if option.log else Uniform)(*option.prior * unit)
-    elif option.held is not None:
-        default = option.held * unit
-    else:
+def with_prior(option: Parameter, key: str) -> Parameter:
+    """An option of the profile `key`, once it is seen to have a default prior or held value."""
+    if option.prior is None:
         raise InputError(
-            f"The parameter {name} of the profile {key!r} has no default and no finite limits. "
-            f"Give it a prior or a value: parameters={{{name!r}: ...}}."
+            f"The parameter {option.name} of the profile {key!r} has no default and no finite "
+            f"limits. Give it a prior or a value: parameters={{{option.name!r}: ...}}."
         )
-    positive = option.domain == "positive" and option.limits[0] == 0
-    return Parameter(name, unit, default, option.log, option.limits, positive)
+    return option

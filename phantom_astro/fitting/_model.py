@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -10,11 +9,12 @@ import numpy as np
 
 from .._boundary import FloatArray, Floats
 from .._frozen import Frozen
+from .._parameter import Parameter
 from ..exceptions import InputError
 from ..profiles import Profile
 from ._haloes import FreeHalo, MassHalo
 from ._likelihoods.base import BuiltInLikelihood, Prediction
-from ._priors.parameters import Parameter, Values, as_choices
+from ._priors.parameters import Values, as_choices
 from ._priors.relations import ConcentrationRelation, ScalingRelation, prior_set, scaling_relations
 from ._priors.space import ParameterSpace
 from ._trial import Trial, total_of
@@ -72,11 +72,10 @@ class Model(Frozen):
                 halo.recipe, halo.mass.name, free=free, stars_known=stars, **relations
             )
         words = {relation.parameter: str(relation) for relation in found}
-        declared = [replace(p, relation=words.get(p.name, "")) for p in declared]
         for each, own in zip(likelihoods.values(), names, strict=True):
-            declared += [replace(p, name=own[p.name]) for p in each._nuisance()]
+            declared += [p.changed(name=own[p.name]) for p in each._nuisance()]
             chosen |= {own[name]: choice for name, choice in each._chosen.items()}
-        space = ParameterSpace(declared, chosen, halo.cosmo and halo.cosmo._background.h)
+        space = ParameterSpace(declared, chosen, halo.cosmo and halo.cosmo._background.h, words)
         if not space.ndim:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
         found = [r.following(space) if isinstance(r, ConcentrationRelation) else r for r in found]
@@ -188,7 +187,7 @@ def _declared(label: str, part: Profile) -> list[Parameter]:
             own.unit,
             part._values[name] * own.unit,
             limits=own.limits,
-            positive=own._domain == "positive" and own.unit is u.kpc,
+            domain=own.domain if own.unit is u.kpc else "non-negative",
         )
         for name, own in part.parameters.items()
     ]

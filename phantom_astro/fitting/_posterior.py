@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 
 from .._boundary import FloatArray, common_shape, plain, to_count, to_redshift, to_scalar
+from .._numerics.chunks import by_rows
 from .._registry import merge_references, unknown_name, warn_once
 from ..exceptions import DataWarning, InputError, _warn
 from ..halo._api import ProfileRecipe
@@ -263,7 +264,7 @@ class Posterior(Runnable):
         if with_prior:
             warn_once(self._prior.remarks())
         with np.errstate(all="ignore"):
-            found = _in_chunks(function, rows.reshape(-1, self.ndim))
+            found = by_rows(function, rows.reshape(-1, self.ndim), _CHUNK)
         return plain(np.fmax(found, -np.inf).reshape(rows.shape[:-1]))
 
     def _by_name(self, given: Mapping[str, Any]) -> FloatArray:
@@ -326,7 +327,7 @@ class Posterior(Runnable):
         """What the sampler sees: -chi^2/2 and the priors' penalties, in the sampled coordinates."""
 
         def log_rest(x: FloatArray, barrier: float = 0.0) -> FloatArray:
-            total = _in_chunks(partial(self._log_rest, barrier=barrier), x)
+            total = by_rows(partial(self._log_rest, barrier=barrier), x, _CHUNK)
             return np.where(np.isfinite(total), total, -np.inf)
 
         return Target(self._model.space, log_rest, self._more_starts, self._prior.has_edges)
@@ -393,11 +394,3 @@ class Posterior(Runnable):
         lines = [f"<Posterior: {self._model.halo.key}{about}, {count} data set{'s' * (count > 1)}"]
         lines += [f"  {name}: {words}" for name, words in self.parameters.items()]
         return "\n".join(lines) + ">"
-
-
-def _in_chunks(function: Callable[[FloatArray], FloatArray], rows: FloatArray) -> FloatArray:
-    if len(rows) <= _CHUNK:
-        return function(rows) if len(rows) else np.empty(0)
-    return np.concatenate(
-        [function(part) for part in np.array_split(rows, -(-len(rows) // _CHUNK))]
-    )

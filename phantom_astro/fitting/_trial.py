@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any
 
 from .._boundary import Floats
-from ..halo._api import Exclusion, Haloes, is_missing
+from ..halo._api import Constraint, HaloBatch, is_missing
 from ..profiles import Profile
 
 
@@ -17,10 +17,10 @@ class Trial:
     #: The parameters by their names in the fit, and what the data say of the galaxy.
     values: Mapping[str, Floats]
     #: The masses and concentrations, unless the profile's own parameters are fitted.
-    haloes: Haloes | None
+    haloes: HaloBatch | None
     halo: Profile
     #: Negative where the halo is of each kind that the prior leaves out.
-    margins: Mapping[Exclusion, Floats]
+    margins: Mapping[Constraint, Floats]
     #: The other mass beside the halo, by name.
     components: Mapping[str, Profile]
     #: For each likelihood, its parameters under its own names, and what follows from them.

@@ -1,9 +1,9 @@
 """What the layers above may use of this one, besides its public names."""
 
-from ._haloes import Haloes
+from ._haloes import HaloBatch
 from ._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
 from ._parametrisations import option_names, parametrisation_of
-from ._parametrisations.base import Exclusion, Option, Parametrisation
+from ._parametrisations.base import Constraint, Parametrisation
 from ._parametrisations.cold import ALPHA_CAP
 from ._recipe import (
     ProfileRecipe,
@@ -16,9 +16,8 @@ from ._recipe import (
 
 __all__ = [
     "ALPHA_CAP",
-    "Exclusion",
-    "Haloes",
-    "Option",
+    "Constraint",
+    "HaloBatch",
     "Parametrisation",
     "ProfileRecipe",
     "bound_relation",

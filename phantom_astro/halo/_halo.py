@@ -10,7 +10,7 @@ import numpy as np
 from .._boundary import Floats, common_shape, kept, owned, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, GYR_PER_KPC_KMS, KM_S, G
 from .._frozen import Frozen
-from .._numerics.chunks import in_chunks, piecewise
+from .._numerics.chunks import elementwise, in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import distinct, merge_references, warn_once
 from ..cosmology._api import Cosmology, MassDefinition, as_cosmology
@@ -19,7 +19,7 @@ from ..linear._api import as_spectrum
 from ..profiles import Profile
 from ..profiles._api import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
-from ._haloes import VIRIAL, Haloes
+from ._haloes import VIRIAL, HaloBatch
 from ._ingredients import (
     as_source,
     bound_relation,
@@ -125,7 +125,7 @@ class Halo(Frozen):
             heaviest = (v_max / part._velocity(1.0)) ** 3
             return part._solve(lambda haloes: haloes.v_max**3, v_max**3, heaviest, 1e-3, 1.001, c)
 
-        mass = piecewise(solve, v_max, halo._z, c)
+        mass = elementwise(solve, v_max, halo._z, c)
         return halo._finish(halo._found(mass, v_max, "v_max", "km/s"), c)
 
     @classmethod
@@ -144,7 +144,7 @@ class Halo(Frozen):
         r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
         relation = halo._core_relation
         if relation._needs_concentration:
-            like = Haloes(None, _required(c), halo._z, halo._definition, halo._source)
+            like = HaloBatch(None, _required(c), halo._z, halo._definition, halo._source)
             mass = halo._found(mass_with_core(r_c, relation, like), r_c, "r_c", "kpc")
             return halo._finish(mass, c, relation._remarks(mass, halo._z))
         mass = virial = relation._halo_mass(r_c, halo._z)
@@ -200,7 +200,7 @@ class Halo(Frozen):
             density = self._definition.density(self.cosmo._background, z)
             return GYR_PER_KPC_KMS * np.sqrt(3 / (math.pi * G * density))
 
-        return with_unit(np.full(self.shape, piecewise(crossing, self._z)), u.Gyr)
+        return with_unit(np.full(self.shape, elementwise(crossing, self._z)), u.Gyr)
 
     @property
     def v_max(self) -> u.Quantity:
@@ -377,19 +377,21 @@ class Halo(Frozen):
     def _core_relation(self) -> CoreHaloRelation:
         return core_halo_relation(self._core_halo, self._source)
 
-    def _haloes(self, remarks: list[str] | None = None, needs_c: bool = True) -> Haloes:
+    def _haloes(self, remarks: list[str] | None = None, needs_c: bool = True) -> HaloBatch:
         concentration = self._concentration if needs_c else None
-        return Haloes(self._mass, concentration, self._z, self._definition, self._source, remarks)
+        return HaloBatch(
+            self._mass, concentration, self._z, self._definition, self._source, remarks
+        )
 
-    def _each(self, quantity: Callable[[Haloes], Floats], needs_c: bool = True) -> Floats:
+    def _each(self, quantity: Callable[[HaloBatch], Floats], needs_c: bool = True) -> Floats:
         def kernel(mass: Floats, concentration: Floats, z: Floats) -> Floats:
-            return quantity(Haloes(mass, concentration, z, self._definition, self._source))
+            return quantity(HaloBatch(mass, concentration, z, self._definition, self._source))
 
         return in_chunks(kernel, self._mass, self._concentration if needs_c else 1.0, self._z)
 
     def _velocity(self, mass: Floats) -> Floats:
         radius, background = self._definition.radius, self.cosmo._background
-        return piecewise(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
+        return elementwise(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
 
     def _core_radius(self) -> Floats:
         remarks: list[str] = []
@@ -398,13 +400,13 @@ class Halo(Frozen):
         def kernel(mass: Floats, c: Floats, z: Floats) -> Floats:
             return core_radius(self._like(mass, c, z)._haloes(remarks, needs_c), relation)
 
-        r_c = piecewise(kernel, self._mass, self._c, self._z)
+        r_c = elementwise(kernel, self._mass, self._c, self._z)
         warn_once(distinct(remarks))
         return r_c
 
     def _solve(
         self,
-        quantity: Callable[[Haloes], Floats],
+        quantity: Callable[[HaloBatch], Floats],
         target: Floats,
         guess: Floats,
         low: Floats,
@@ -417,7 +419,7 @@ class Halo(Frozen):
         """
 
         def ratio(mass: Floats, c: Floats, z: Floats, target: Floats) -> Floats:
-            return quantity(Haloes(mass, c, z, self._definition, self._source)) / target
+            return quantity(HaloBatch(mass, c, z, self._definition, self._source)) / target
 
         def search(target: Floats, low: Floats, high: Floats, z: Floats) -> Floats:
             def residual(ln_m: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS, G
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from ..cosmology._api import Background, MassDefinition, as_cosmology, parse_mdef
 from ..linear._api import as_spectrum
 from ..profiles import NFWProfile, Profile
@@ -16,7 +16,7 @@ from ..relations._api import convert_nfw
 VIRIAL = parse_mdef("vir")
 
 
-class Haloes:
+class HaloBatch:
     """Masses in Msun, NFW concentrations and redshifts that broadcast, for the span of one call.
 
     `remarks` collects what the user should be warned of. Where it is None, nothing is checked.
@@ -85,7 +85,9 @@ class Haloes:
         if self.remarks is not None and np.size(mass):
             self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
         growth = self.background.growth
-        return piecewise(lambda m, z: DELTA_C_EDS / (spectrum._sigma(m) * growth(z)), mass, self.z)
+        return elementwise(
+            lambda m, z: DELTA_C_EDS / (spectrum._sigma(m) * growth(z)), mass, self.z
+        )
 
     def note(self, sentence: str) -> None:
         """Add a sentence to this call's warning."""

@@ -10,16 +10,17 @@ import numpy as np
 
 from .._boundary import Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
-from .._numerics.chunks import CHUNK, flattened
+from .._numerics.chunks import CHUNK, chunk, slices
+from .._parameter import Parameter
 from .._registry import choose, distinct, merge_references
 from ..cosmology._api import MassDefinition, as_cosmology
 from ..exceptions import InputError
 from ..profiles import Profile
 from ..profiles._api import look_up
-from ._haloes import Haloes
+from ._haloes import HaloBatch
 from ._ingredients import as_source, core_halo_relation, spherical_definition, to_flag
 from ._parametrisations import parametrisation_of
-from ._parametrisations.base import Option, Parametrisation
+from ._parametrisations.base import Parametrisation
 
 
 class ProfileRecipe(Frozen):
@@ -81,11 +82,11 @@ class ProfileRecipe(Frozen):
 
     def haloes(
         self, mass: Floats, concentration: Floats, z: Floats, remarks: list[str] | None = None
-    ) -> Haloes:
+    ) -> HaloBatch:
         """These haloes, in the recipe's cosmology and mass definition."""
-        return Haloes(mass, concentration, z, self._definition, self._source, remarks)
+        return HaloBatch(mass, concentration, z, self._definition, self._source, remarks)
 
-    def build(self, haloes: Haloes, options: Mapping[str, Any]) -> Profile:
+    def build(self, haloes: HaloBatch, options: Mapping[str, Any]) -> Profile:
         """The profile of `haloes`, given all its options as floats."""
         with np.errstate(all="ignore"):
             profile = self.parametrisation.build(haloes, **options)
@@ -102,16 +103,15 @@ class ProfileRecipe(Frozen):
             return self._checked_piece(mass, concentration, z, self._options, references)
         remarks: list[str] = []
         values: dict[str, Floats] = {}
-        for start in range(0, math.prod(shape), CHUNK):
-            part = slice(start, start + CHUNK)
-            piece = [flattened(v, shape)[part] if np.ndim(v) else v for v in given.values()]
+        for part in slices(math.prod(shape)):
+            piece = [chunk(v, shape, part) if np.ndim(v) else v for v in given.values()]
             options = dict(zip(self._options, piece, strict=False))
             profile, noted = self._checked_piece(
                 piece[-3], piece[-2], piece[-1], options, references
             )
             remarks += noted
             for name, value in profile._values.items():
-                if not start:
+                if not part.start:
                     values[name] = np.empty(shape) if np.ndim(value) else value
                 if np.ndim(value):
                     values[name].reshape(-1)[part] = value
@@ -182,7 +182,7 @@ def profile_class(profile: Any, cosmo: Any = None) -> tuple[str, Any]:
     return key, cls
 
 
-def options_for(parametrisation: Parametrisation, use: str) -> dict[str, Option]:
+def options_for(parametrisation: Parametrisation, use: str) -> dict[str, Parameter]:
     """The options that apply in a "halo" or in a "fit"."""
     return {k: v for k, v in parametrisation.options.items() if v.only in ("", use)}
 
@@ -195,7 +195,7 @@ def option_defaults(key: str, cls: Any) -> dict[str, Any]:
 
 def checked_options(
     parametrisation: Parametrisation,
-    known: Mapping[str, Option],
+    known: Mapping[str, Parameter],
     given: Mapping[str, Any],
     h: float | None,
     in_fit: bool,
@@ -205,7 +205,7 @@ def checked_options(
     for name, value in given.items():
         if value is None:
             continue
-        if name not in known or (in_fit and known[name].only and known[name].unit is not None):
+        if name not in known or (in_fit and known[name].only and known[name].numeric):
             listed = ", ".join(k for k, option in known.items() if option.only != "fit")
             hint = f"Its options are: {listed}." if listed else "It has none."
             if name == "m22":
@@ -221,9 +221,9 @@ def checked_options(
             value = to_flag(value, name)
         elif in_fit and option.words and isinstance(value, str):
             value = choose(name, value, option.words)
-        elif option.unit is u.one:
+        elif option.numeric and option.unit is u.one:
             value = owned(to_number(value, name, domain=option.domain))
-        elif option.unit is not None:
+        elif option.numeric:
             value = owned(to_value(value, option.unit, name, h=h, domain=option.domain))
         checked[name] = value
     return checked

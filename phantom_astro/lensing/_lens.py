@@ -19,7 +19,7 @@ from .._boundary import (
     with_unit,
 )
 from .._constants import SURFACE_DENSITY
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
 from ..cosmology._api import Cosmology, as_cosmology
@@ -361,7 +361,7 @@ class Lens(LensPlane):
         with np.errstate(divide="ignore", invalid="ignore"):
             # A stack's tables are built once for all radii, and arrays of lenses cannot be cut.
             whole = common_shape(**self._arrays) or self._offset is not None
-            values = kernel(self, radius) if whole else piecewise(partial(kernel, self), radius)
+            values = kernel(self, radius) if whole else elementwise(partial(kernel, self), radius)
             if (centre := np.isnan(values) & (radius == 0)).any():
                 scale = reduce(np.minimum, profile._scales)
                 probes = np.array([kernel(self, scale * factor) for factor in TOWARDS_CENTRE])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, Span, extremes
 from .._frozen import Frozen
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from .._numerics.splines import UniformSpline
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError
@@ -46,13 +46,13 @@ class SpectrumKernels(Frozen):
         return self._cut is not None or (isinstance(self._source, Table) and not self._source.cold)
 
     def _power(self, k: Floats) -> Floats:
-        return piecewise(self._field.power, k)
+        return elementwise(self._field.power, k)
 
     def _power_slope(self, k: Floats) -> Floats:
-        return piecewise(self._field.power_slope, k)
+        return elementwise(self._field.power_slope, k)
 
     def _transfer(self, k: Floats) -> Floats:
-        return piecewise(self._field.transfer, k)
+        return elementwise(self._field.transfer, k)
 
     def _xi(self, r: Floats) -> Floats:
         return self._field.correlation(np.log(r))

@@ -20,7 +20,7 @@ from .._boundary import (
     with_unit,
 )
 from .._constants import DELTA_C_EDS, HBAR_OVER_M22, MPC3, PER_MPC, G
-from .._numerics.chunks import piecewise
+from .._numerics.chunks import elementwise
 from .._registry import choose, warn_once
 from ..exceptions import InputError, UnitError
 from . import _correlation, _variance
@@ -56,7 +56,7 @@ class SpectrumStatistics(SpectrumKernels):
 
         For a table that holds its own cut-off, the comparison is with eh98_full.
         """
-        return plain(piecewise(self._field.suppression, self._wavenumber(k)))
+        return plain(elementwise(self._field.suppression, self._wavenumber(k)))
 
     def power_slope(self, k: Any) -> Floats:
         """The local slope dln P/dln k."""
@@ -125,7 +125,7 @@ class SpectrumStatistics(SpectrumKernels):
         smoothing = get_filter(filter, **options)
         scale, ln_radius = self._scale(R_or_M, smoothing)
         table = self._field.variance(smoothing)
-        return plain(piecewise(lambda x: table.with_slope(ln_radius(x))[1] / 6, scale))
+        return plain(elementwise(lambda x: table.with_slope(ln_radius(x))[1] / 6, scale))
 
     def effective_slope(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
         """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n; arguments as for `sigma`."""
@@ -145,7 +145,9 @@ class SpectrumStatistics(SpectrumKernels):
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
         within(radius, _variance.R_RANGE, "R", " Mpc", "filters are defined")
         smoothing = get_filter(filter, **options)
-        return with_unit(piecewise(partial(self._mass_in_radius, filter=smoothing), radius), u.Msun)
+        return with_unit(
+            elementwise(partial(self._mass_in_radius, filter=smoothing), radius), u.Msun
+        )
 
     def peak_height(
         self, M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
@@ -163,7 +165,7 @@ class SpectrumStatistics(SpectrumKernels):
         smoothing, growth = get_filter(filter, **options), self.cosmo._background.growth
         nu, z = to_number(nu, "nu"), to_redshift(z)
         common_shape(nu=nu, z=z)
-        mass = piecewise(
+        mass = elementwise(
             lambda nu, z: self._mass_of_sigma(DELTA_C_EDS / (nu * growth(z)), smoothing), nu, z
         )
         warn_once(self._scale_coverage(mass, True, smoothing))
@@ -241,8 +243,8 @@ class SpectrumStatistics(SpectrumKernels):
         """today(x) D(z)^n, evaluating each factor on its own shape."""
         growth = self.cosmo._background.growth
         if z.ndim and x.ndim and x.shape != z.shape:
-            return piecewise(today, x) * piecewise(growth, z) ** n
-        return piecewise(lambda x, z: today(x) * growth(z) ** n, x, z)
+            return elementwise(today, x) * elementwise(growth, z) ** n
+        return elementwise(lambda x, z: today(x) * growth(z) ** n, x, z)
 
     def _wavenumber(self, k: Any) -> Floats:
         """Check a user's k, and warn."""

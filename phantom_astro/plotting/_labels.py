@@ -5,51 +5,20 @@ from typing import Any, NamedTuple
 
 import astropy.units as u
 
-from .._constants import DENSITY, KM_S
+from .._constants import DENSITY
+from .._parameter import declared_label
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|"
     "psi|omega|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
 )
-#: The symbols that `spelled` would not find, by the kind of unit that they presume.
+#: The symbols of derived quantities and statistics, by the kind of unit that they presume. A
+#: parameter's symbol is part of its declaration.
 _SYMBOLS: dict[u.UnitBase, dict[str, str]] = {
-    u.Msun: {
-        "M200": r"M_{\mathrm{200c}}",
-        "M_half": r"M_{1/2}",
-        "stellar_mass": r"M_{\star}",
-        "tracer_mass": r"M_{\mathrm{tracer}}",
-        "soliton_mass": r"M_{\mathrm{sol}}",
-    },
-    u.kpc: {
-        "R200": r"R_{\mathrm{200c}}",
-        "radius": "R",
-        "distance": "D",
-        "effective_radius": r"R_{\mathrm{e}}",
-        "half_light_radius": r"R_{\mathrm{half}}",
-        "offset": r"R_{\mathrm{off}}",
-        "noise_length": r"\ell_{\mathrm{noise}}",
-    },
-    KM_S: {"V200": r"V_{\mathrm{200c}}", "noise_amplitude": r"A_{\mathrm{noise}}"},
-    u.deg: {"inclination": "i"},
-    u.Gyr: {"age": r"t_{\mathrm{age}}"},
-    u.cm**2 / u.g: {"cross_section": r"\sigma/m"},
-    u.mas / u.yr: {"pm_ra_cosdec": r"\mu_{\alpha}\cos\delta", "pm_dec": r"\mu_{\delta}"},
+    u.Msun: {"M_half": r"M_{1/2}", "soliton_mass": r"M_{\mathrm{sol}}"},
+    u.kpc: {"R200": r"R_{\mathrm{200c}}", "radius": "R"},
     u.one: {
-        "concentration": "c",
-        "m22": "m_{22}",
-        "core_factor": r"f_{\mathrm{core}}",
-        "junction": r"r_{\mathrm{junction}}/r_{\mathrm{c}}",
-        "log_stellar_fraction": r"\log_{10}(M_{\star}/M_{\mathrm{halo}})",
-        "accretion_rate": r"\Gamma",
-        "ml_disk": r"\Upsilon_{\mathrm{disk}}",
-        "ml_bulge": r"\Upsilon_{\mathrm{bulge}}",
         "distance_ratio": r"D/D_{\mathrm{listed}}",
-        "miscentred_fraction": r"f_{\mathrm{mis}}",
-        "bias": "b",
-        "beta_tilde": r"\tilde{\beta}",
-        "scatter": r"\sigma_{\mathrm{scatter}}",
-        "noise_amplitude": r"A_{\mathrm{noise}}",
-        "noise_length": r"\ell_{\mathrm{noise}}",
         "log_posterior": r"\ln p",
         "log_evidence": r"\ln Z",
         "log_bayes_factor": r"\Delta\ln Z",
@@ -95,7 +64,7 @@ def unit_math(unit: u.UnitBase) -> str:
 def known_symbol(name: str, unit: Any) -> str | None:
     """The symbol of one of our names. With another kind of unit it is a user's, and has none."""
     found = (names.get(name) for kind, names in _SYMBOLS.items() if kind.is_equivalent(unit))
-    return next(filter(None, found), None)
+    return next(filter(None, found), None) or declared_label(name, unit)
 
 
 def symbol(name: str, unit: Any) -> str:

@@ -15,8 +15,10 @@ from ._models.cusps.einasto import einasto_alpha
 from ._models.cusps.nfw import nfw_mu
 from ._models.fuzzy.soliton import Core, core_density, core_mass, implied_m22, soliton_total
 from ._models.fuzzy.squeezed import SqueezedComposite
+from ._parameters import ANY_LENGTH
 
 __all__ = [
+    "ANY_LENGTH",
     "CORE_PER_HALF_RADIUS",
     "TAU_MAX",
     "TOWARDS_CENTRE",

@@ -124,7 +124,7 @@ def _model_class(profile: Any, quantity: str) -> Any:
             name = own_name if len(parts) == 1 else f"{own_name}_{index}"
             value, (low, high) = float(part._values[own_name]), item.limits
             # Fitters may land on a bound, and zero is no size or density.
-            low = 1e-30 if item._domain == "positive" else low
+            low = 1e-30 if item.domain == "positive" else low
             declared[name] = index, item
             parameters[name] = Parameter(
                 default=value,

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._boundary import Floats, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
-from .._numerics.chunks import CHUNK, piecewise
+from .._numerics.chunks import CHUNK, elementwise
 from .._registry import Registry, merge_references, warn_once
 from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import DivergenceError, InputError
@@ -163,7 +163,7 @@ class Profile(Kernels):
     def escape_velocity(self, r: u.Quantity) -> u.Quantity:
         """The speed needed to reach infinity, in km/s."""
         potential = evaluate("potential", type(self)._potential, self, r, "r")
-        return with_unit(piecewise(lambda phi: np.sqrt(-2 * phi), potential), KM_S)
+        return with_unit(elementwise(lambda phi: np.sqrt(-2 * phi), potential), KM_S)
 
     def surface_density(self, R: u.Quantity) -> u.Quantity:
         """Sigma, the density summed along the whole line of sight at `R`, in Msun/kpc^2."""

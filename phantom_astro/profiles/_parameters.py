@@ -23,15 +23,19 @@ from .._boundary import (
     with_unit,
 )
 from .._constants import DENSITY, KM_S, SURFACE_DENSITY
+from .._distributions import LogUniform, Uniform
 from .._frozen import Frozen
+from .._parameter import Parameter
 from .._registry import unknown_name
 from ..cosmology._api import as_cosmology
 from ..exceptions import InputError
 
 _INTERNAL_UNITS = (u.one, u.kpc, u.Msun, DENSITY, SURFACE_DENSITY, KM_S)
+#: The default prior of a length that nothing else fixes.
+ANY_LENGTH = LogUniform(0.1 * u.kpc, 1000 * u.kpc)
 
 
-class ProfileParameter:
+class ProfileParameter(Parameter):
     """One parameter of a `Profile`, declared as an attribute of its class.
 
     On an instance, the attribute is the parameter's value.
@@ -61,11 +65,13 @@ class ProfileParameter:
     0.5 kpc
     """
 
+    held: bool
+
     def __init__(
         self,
-        unit: Any = u.one,
+        unit: u.UnitBase = u.one,
         *,
-        default: Any = None,
+        default: u.Quantity | float | None = None,
         limits: tuple[float, float] = (0.0, math.inf),
         held: bool = False,
     ) -> None:
@@ -75,21 +81,29 @@ class ProfileParameter:
             )
         if held and default is None:
             raise InputError("A parameter with held=True needs a value: pass default= too.")
-        self.name, self.held = "default", held
-        self.unit = next((known for known in _INTERNAL_UNITS if unit.is_equivalent(known)), unit)
-        self.limits = (float(limits[0]), float(limits[1]))
-        self._domain: Domain = "finite"
-        if self.limits == (0.0, math.inf):
-            self._domain = "non-negative" if default is not None and default == 0 else "positive"
-        elif self.unit is not u.one or not self.limits[0] < self.limits[1]:
+        unit = next((known for known in _INTERNAL_UNITS if unit.is_equivalent(known)), unit)
+        low, high = float(limits[0]), float(limits[1])
+        domain: Domain = "finite"
+        if (low, high) == (0.0, math.inf):
+            domain = "non-negative" if default is not None and default == 0 else "positive"
+        elif unit is not u.one or not low < high:
             raise InputError(
                 f"limits must be (lowest, highest) of a parameter without a unit, but got {limits}"
                 f" with the unit {str(unit)!r}. Correct or remove them."
             )
-        self.default = None if default is None else float(self._checked(default, None))
+        super().__init__("default", unit, None, (low, high), domain, needed=default is None)
+        state = vars(self)  # written directly, because the base class is frozen
+        if default is not None:
+            state["default"] = float(self._checked(default, None))
+            state["prior"] = state["default"] * unit
+        if math.isfinite(high - low) and not held:
+            state["prior"] = Uniform(low, high)
+        elif default is None and unit == u.kpc:
+            state |= {"prior": ANY_LENGTH, "log": True}
+        state["held"] = held
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+        vars(self)["name"] = name
 
     @overload
     def __get__(self, profile: None, owner: type | None = None) -> Self: ...
@@ -106,8 +120,8 @@ class ProfileParameter:
 
     def _checked(self, value: Any, h: float | None) -> Floats:
         if self.unit is not u.one:
-            return owned(to_value(value, self.unit, self.name, h=h, domain=self._domain))
-        floats = to_number(value, self.name, domain=self._domain)
+            return owned(to_value(value, self.unit, self.name, h=h, domain=self.domain))
+        floats = to_number(value, self.name, domain=self.domain)
         (low, high), (lowest, highest) = extremes(floats), self.limits
         if low < lowest or high > highest:
             raise InputError(

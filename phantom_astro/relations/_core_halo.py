@@ -22,7 +22,7 @@ from .._boundary import (
 )
 from .._constants import DENSITY, HBAR_OVER_M22, G
 from .._frozen import Frozen
-from .._numerics.chunks import in_chunks, piecewise
+from .._numerics.chunks import elementwise, in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import Model, Registry, warn_once
 from ..cosmology._api import as_cosmology, parse_mdef
@@ -224,7 +224,7 @@ class CoreHaloRelation(Frozen):
         common_shape(M=mass, z=z, concentration=c)
         self._refuse_light(mass, z)
         warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
-        return piecewise(self._evaluate, mass, z, c)
+        return elementwise(self._evaluate, mass, z, c)
 
     def _evaluate(self, m_vir: Floats, z: Floats, concentration: Any = None) -> Floats:
         """The core radius in kpc; `concentration` is as in `core_radius_kernel`, or the default."""
@@ -244,7 +244,7 @@ class CoreHaloRelation(Frozen):
         return [*self._fallback_remarks, *outside]
 
     def _minimum_mass(self, z: Floats) -> Floats:
-        return piecewise(minimum_mass_kernel, self.cosmo.m22, z, self.cosmo._background)
+        return elementwise(minimum_mass_kernel, self.cosmo.m22, z, self.cosmo._background)
 
     def _refuse_light(self, m_vir: Floats, z: Floats) -> None:
         """Raise if a halo is lighter than any that can exist."""

@@ -47,7 +47,7 @@ EXEMPT = re.compile(
     r"_variant|RANGES|MOST_|_HEAVIEST|_limit|_needs_concentration|_halo_mass|_invert_g|tophat"
     r"|_early_growth_rate|heath77|_quick_excess|_matched|junction|_solve|_EDGE|_COULOMB|_TABLE_STEP"
     r"|_hernquist_columns|_NEAR|_transform|_surface_density|PIVOT|_SMALL_|_mass_fraction|_SEPPI$"
-    r"|_over_discs|own_option|_TOLERANCE|_FREE_JUNCTION|mass_with_core"
+    r"|_over_discs|declared|M22|CROSS_SECTION|ANY_LENGTH|_TOLERANCE|_FREE_JUNCTION|mass_with_core"
 )
 AREAS = ("relations", "linear", "profiles", "cosmology/test_growth.py", "halo")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from astropy.table import QTable
 
 import phantom_astro as pa
+from phantom_astro._parameter import Parameter
 from phantom_astro._registry import Model, Registry
 from phantom_astro.cli._parser import build_parser
 from phantom_astro.halo._recipe import option_defaults
@@ -49,6 +50,9 @@ def class_lines(name, cls):
 def member_lines(name, cls):
     owners = [base for base in cls.__mro__ if is_ours(base)]
     members = {key for base in owners for key in (*vars(base), *inspect.get_annotations(base))}
+    # The fields that only the package's own declarations set are not for users.
+    if cls is pa.ProfileParameter:
+        members -= {*vars(Parameter), *inspect.get_annotations(Parameter), "held"}
     # What a profile inherits is listed once, under Profile.
     if cls is not pa.Profile and issubclass(cls, pa.Profile):
         members -= {*dir(pa.Profile), *inspect.get_annotations(pa.Profile)}

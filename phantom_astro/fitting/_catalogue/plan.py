@@ -119,7 +119,7 @@ def fitter_of(
     own = galaxy._arguments[1] if isinstance(galaxy, Fitter) else {}
     cosmo = options.get("cosmo") or own.get("cosmo")
     halo = parametrisation_of(*profile_class(model, cosmo and as_cosmology(cosmo)))
-    shape = [name for name, one in halo.options.items() if one.only != "fit" or one.unit is None]
+    shape = [name for name, one in halo.options.items() if one.only != "fit" or not one.numeric]
     known = {*_keywords(kind), *shape} - (set() if "junction" in shape else FUZZY_KEYWORDS.keys())
     chosen = as_choices(own.get("parameters")) | as_choices(options.get("parameters"))
     kept = {k: v for k, v in (own | dict(options)).items() if k in known and k != "parameters"}

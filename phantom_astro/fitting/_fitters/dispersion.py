@@ -1,12 +1,13 @@
 """Fits of a halo to the velocities of a dwarf galaxy's stars."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import astropy.units as u
 
 from ..._constants import DENSITY
+from ..._distributions import LogUniform
+from ..._parameter import Parameter
 from ...cosmology._api import as_cosmology
 from ...data import StellarVelocities
 from ...exceptions import InputError
@@ -15,8 +16,7 @@ from ...profiles import Profile
 from .._haloes import FreeHalo, GalaxyHalo, ProfileHalo
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._model import Model
-from .._priors.distributions import LogUniform
-from .._priors.parameters import Parameter, as_choices
+from .._priors.parameters import as_choices
 from .._priors.relations import StellarMassRelation, prior_set
 from .base import Fitter
 from .rotation_curve import fuzzy_options, sparc_cosmology
@@ -144,11 +144,11 @@ class DwarfHalo(GalaxyHalo):
 
 
 def _for_dwarfs(parameter: Parameter) -> Parameter:
-    if not isinstance(parameter.default, LogUniform):
+    if not isinstance(parameter.prior, LogUniform):
         return parameter
     if parameter.unit == u.kpc:
-        return replace(parameter, default=LogUniform(*_SPANS[u.kpc] * u.kpc))
-    return replace(parameter, default=_M22) if parameter.name == "m22" else parameter
+        return parameter.changed(prior=LogUniform(*_SPANS[u.kpc] * u.kpc))
+    return parameter.changed(prior=_M22) if parameter.name == "m22" else parameter
 
 
 def _halo(

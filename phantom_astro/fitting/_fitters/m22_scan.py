@@ -8,6 +8,7 @@ import numpy as np
 from astropy.table import QTable
 
 from ..._boundary import FloatArray, owned, to_m22
+from ..._distributions import LogUniform
 from ..._frozen import Frozen
 from ..._registry import merge_references, warn_once
 from ..._workers import progress_bar
@@ -18,7 +19,6 @@ from ...profiles import Profile
 from ...relations import CoreHaloRelation
 from .._assembly import halo_remarks
 from .._posterior import Posterior
-from .._priors.distributions import LogUniform
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
 from .._priors.relations import is_fuzzy_relation

@@ -7,6 +7,7 @@ from typing import Any
 import astropy.units as u
 
 from ..._constants import DENSITY
+from ..._distributions import LogUniform
 from ...cosmology._api import Cosmology, MassDefinition, as_cosmology, parse_mdef
 from ...exceptions import InputError
 from ...halo._api import ProfileRecipe
@@ -14,7 +15,6 @@ from ...profiles import DC14Profile, Profile
 from ...profiles._api import look_up
 from .._haloes import FreeHalo, MassHalo, ProfileHalo
 from .._likelihoods.density import ProfileLikelihood
-from .._priors.distributions import LogUniform
 
 
 class MeasuredHalo(ProfileHalo):

@@ -6,6 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
+from ..._distributions import LogNormal, to_dex
 from ...cosmology._api import Cosmology, as_cosmology
 from ...data import RotationCurve
 from ...exceptions import InputError
@@ -15,7 +16,6 @@ from ...relations import CoreHaloRelation
 from .._haloes import GalaxyHalo
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._model import Model
-from .._priors.distributions import LogNormal, to_dex
 from .._priors.parameters import as_choices
 from .base import Fitter
 

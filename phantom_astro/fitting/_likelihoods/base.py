@@ -12,11 +12,12 @@ from astropy.table import QTable
 
 from ..._boundary import FloatArray, Floats, common_shape, plain
 from ..._frozen import Frozen, hashable
+from ..._parameter import Parameter
 from ..._registry import unknown_name
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.parameters import Parameter, Values, to_floats
+from .._priors.parameters import Values, to_floats
 from .._priors.space import ParameterSpace
 
 
@@ -253,7 +254,7 @@ class BuiltInLikelihood(Likelihood, Frozen):
     @property
     def parameters(self) -> dict[str, Any]:  # type: ignore[override]
         """Each nuisance parameter's prior, or the value that it is held at."""
-        found = {p.name: self._chosen.get(p.name, p.default) for p in self._nuisance()}
+        found = {p.name: self._chosen.get(p.name, p.prior) for p in self._nuisance()}
         return {name: choice for name, choice in found.items() if choice is not None}
 
     def log_likelihood(self, profile: Profile, **nuisance: Any) -> Any:

@@ -10,21 +10,27 @@ from astropy.table import QTable
 
 from ..._boundary import FloatArray, Floats, owned
 from ..._constants import DENSITY
+from ..._distributions import LogNormal, LogUniform
+from ..._parameter import Parameter, declare
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
 from ...profiles import Profile, SolitonNFWComposite
-from .._priors.distributions import LogNormal, LogUniform
-from .._priors.parameters import Parameter, Values
+from .._priors.parameters import Values
 from .averages import Cells, Points, Shells
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .density_data import Binned
-from .noise import CORRELATED_REFERENCE, correlated_part, innovations
+from .noise import CORRELATED_REFERENCE, NOISE_AMPLITUDE, NOISE_LENGTH, correlated_part, innovations
 
 #: A model that underflows at one bin is a very poor fit there, but not an impossible one.
 FLOOR = 1e-280
 #: The medians of the correlated noise's amplitude in dex and length in ln r, and their widths.
 _AMPLITUDE, _LENGTH, _NOISE_DEX = 0.05, 0.5, 0.5
 _DENSE_POINTS = 2000
+_SCATTER = declare("scatter", prior=LogUniform(1e-4, 3.0), label=r"\sigma_{\mathrm{scatter}}")
+_NOISE = [
+    declare(each.name, prior=LogNormal(median, _NOISE_DEX), domain=each.domain, label=each.label)
+    for each, median in ((NOISE_AMPLITUDE, _AMPLITUDE), (NOISE_LENGTH, _LENGTH))
+]
 
 
 class ProfileLikelihood(BuiltInLikelihood):
@@ -134,17 +140,11 @@ class DensityLikelihood(ProfileLikelihood):
         self._set(references=(CORRELATED_REFERENCE,) * correlated)
 
     def _nuisance(self) -> list[Parameter]:
-        found = []
-        if self._error is None:
-            # Correlated noise can take up all the scatter, which must then not run to a bound.
-            prior = LogNormal(_AMPLITUDE / 10, 1.0) if self._correlated else LogUniform(1e-4, 3.0)
-            found.append(Parameter("scatter", u.one, prior, positive=True))
-        if self._correlated:
-            found += [
-                Parameter("noise_amplitude", u.one, LogNormal(_AMPLITUDE, _NOISE_DEX)),
-                Parameter("noise_length", u.one, LogNormal(_LENGTH, _NOISE_DEX), positive=True),
-            ]
-        return found
+        if not self._correlated:
+            return [_SCATTER] * (self._error is None)
+        # Correlated noise can take up all the scatter, which must then not run to a bound.
+        scatter = _SCATTER.changed(prior=LogNormal(_AMPLITUDE / 10, 1.0))
+        return [scatter] * (self._error is None) + _NOISE
 
     def _sigma(self, p: Values) -> Floats:
         return p["scatter"] if self._error is None else self._error

@@ -10,15 +10,17 @@ from astropy.table import QTable
 
 from ..._boundary import FloatArray, Floats
 from ..._constants import KM_S
+from ..._distributions import LogUniform, Uniform
+from ..._parameter import UNLIMITED, Parameter, declare
 from ..._registry import choose
 from ...data import StellarVelocities
 from ...exceptions import InputError
 from ...profiles import Profile
 from ...profiles._api import StarVariances
-from .._priors.distributions import LogUniform, Normal, Uniform
-from .._priors.parameters import Parameter, Values, is_prior
+from .._priors.parameters import Values, is_prior
 from .._records import profile_record
 from .base import BuiltInLikelihood, Curves, Prediction
+from .galaxy import DISTANCE, as_measured
 from .star_residuals import binned, foreground_remarks
 from .tracer import Tracer
 
@@ -26,7 +28,14 @@ _MAS_YR = u.mas / u.yr
 #: The speed in km/s of 1 mas/yr at 1 kpc.
 _TRANSVERSE = float((u.kpc * _MAS_YR / u.rad).to(KM_S))
 _MOTIONS = ("pm_ra_cosdec", "pm_dec")
-_ANY = (-math.inf, math.inf)
+_PROPER_MOTION = (
+    declare(_MOTIONS[0], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\alpha}\cos\delta"),
+    declare(_MOTIONS[1], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\delta}"),
+)
+_HALF_LIGHT = declare("half_light_radius", u.kpc, label=r"R_{\mathrm{half}}")
+_TRACER_MASS = declare("tracer_mass", u.Msun, domain="non-negative", label=r"M_{\mathrm{tracer}}")
+#: Flat in beta / (2 - beta), which treats radial and tangential orbits alike.
+_BETA_TILDE = declare("beta_tilde", u.one, Uniform(-0.95, 1), (-0.98, 1.0), label=r"\tilde{\beta}")
 #: The default range of r_a, in half-light radii.
 _R_A = (0.04, 40.0)
 #: A star at the very centre, where the dispersion may diverge, is moved out to this share of that.
@@ -119,29 +128,28 @@ class DispersionLikelihood(BuiltInLikelihood):
         spread = math.sqrt(np.average(used.terms[0] ** 2, weights=used.weight) / used.weight.sum())
         reach = max(20, math.ceil(10 * spread))
         systemic = Uniform(*(round(used.mean) + np.array([-reach, reach])) * KM_S)
-        found = [Parameter("v_sys", KM_S, systemic, limits=_ANY), *self._orbits()]
+        found = [Parameter("v_sys", KM_S, systemic, limits=UNLIMITED), *self._orbits()]
         if stars.distance is not None:
-            prior = _measured(stars.distance, stars.distance_error)
-            found.append(Parameter("distance", u.kpc, prior, positive=True))
+            prior = as_measured(stars.distance, stars.distance_error)
+            found.append(DISTANCE.changed(unit=u.kpc, prior=prior))
         if tracer.half_light_radius is not None:
-            prior = _measured(tracer.half_light_radius * u.kpc, stars.half_light_radius_error)
+            prior = as_measured(tracer.half_light_radius * u.kpc, stars.half_light_radius_error)
             mass = tracer.mass * u.Msun if self._self_gravity else None
-            found.append(Parameter("half_light_radius", u.kpc, prior, positive=True))
-            found.append(Parameter("tracer_mass", u.Msun, mass))
+            found.append(_HALF_LIGHT.changed(prior=prior))
+            found.append(_TRACER_MASS.changed(prior=mass))
         if len(used.terms) > 2:
             motion = (None, None) if stars.proper_motion is None else stars.proper_motion
-            pairs = zip(_MOTIONS, motion, strict=True)
-            found += [Parameter(name, _MAS_YR, value, limits=_ANY) for name, value in pairs]
+            pairs = zip(_PROPER_MOTION, motion, strict=True)
+            found += [declared.changed(prior=value) for declared, value in pairs]
         return found
 
     def _orbits(self) -> list[Parameter]:
         if self._om:
             prior = LogUniform(*np.array(_R_A) * self._tracer.size * u.kpc)
-            return [Parameter("r_a", u.kpc, prior, positive=True)]
+            return [Parameter("r_a", u.kpc, prior)]
         beta = Parameter("beta", u.one, None, limits=(-100.0, 1.0))
         if "beta" not in self._chosen:
-            # Flat in beta / (2 - beta), which treats radial and tangential orbits alike.
-            return [Parameter("beta_tilde", u.one, Uniform(-0.95, 1), limits=(-0.98, 1.0)), beta]
+            return [_BETA_TILDE, beta]
         if "beta_tilde" in self._chosen:
             raise InputError(_TWO_BETAS)
         return [beta]
@@ -324,7 +332,3 @@ def _log_sum(values: FloatArray, weight: FloatArray) -> FloatArray:
         return weight @ np.log(values)
     # Logarithms are half of a fit's time, and one of a product serves for eight.
     return np.log(values.reshape(8, -1, values.shape[1]).prod(axis=0)).sum(axis=0)
-
-
-def _measured(value: u.Quantity, error: u.Quantity | None) -> Any:
-    return value if error is None else Normal(value, error)

@@ -8,17 +8,29 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
+from ..._distributions import Choice, LogNormal, Normal
 from ..._frozen import Frozen
+from ..._parameter import Parameter, declare
 from ...data import RotationCurve
 from ...data._api import COMPONENTS
 from ...profiles import Profile
 from ...profiles._api import Spheres
-from .._priors.distributions import LogNormal, Normal
-from .._priors.parameters import Parameter, Values
+from .._priors.parameters import Values
 
 #: Typical stellar mass-to-light ratios at 3.6 microns, and their scatter in dex.
-_MASS_TO_LIGHT = {"disk": 0.5, "bulge": 0.7}
 _MASS_TO_LIGHT_DEX = 0.1
+_MASS_TO_LIGHT = {
+    part: declare(
+        f"ml_{part}",
+        prior=LogNormal(typical, _MASS_TO_LIGHT_DEX),
+        domain="non-negative",
+        label=rf"\Upsilon_{{\mathrm{{{part}}}}}",
+        implied_unit=u.Msun / u.Lsun,
+    )
+    for part, typical in (("disk", 0.5), ("bulge", 0.7))
+}
+DISTANCE = declare("distance", u.Mpc, label="D")
+_INCLINATION = declare("inclination", u.deg, limits=(0.0, 90.0), label="i")
 #: The half-light radius of an exponential disc, in scale lengths.
 _HALF_LIGHT = 1.678347
 
@@ -41,19 +53,15 @@ class Galaxy(Frozen):
 
     def parameters(self) -> list[Parameter]:
         """Those that the curve has data for. One with no stated error is held fixed."""
-        curve, found = self.curve, []
-        for name, typical in _MASS_TO_LIGHT.items():
-            if name in self.components:
-                centre = 1.0 if curve.includes_mass_to_light else typical
-                unit = None if curve.includes_mass_to_light else u.Msun / u.Lsun
-                prior = LogNormal(centre, _MASS_TO_LIGHT_DEX)
-                found.append(Parameter(f"ml_{name}", u.one, prior, implied_unit=unit))
-        for name, highest in (("distance", math.inf), ("inclination", 90.0)):
-            value, error = getattr(curve, name), getattr(curve, f"{name}_error")
+        curve = self.curve
+        found = [ratio for part, ratio in _MASS_TO_LIGHT.items() if part in self.components]
+        if curve.includes_mass_to_light:
+            factor = LogNormal(1.0, _MASS_TO_LIGHT_DEX)
+            found = [ratio.changed(prior=factor, implied_unit=None) for ratio in found]
+        for declared in (DISTANCE, _INCLINATION):
+            value, error = getattr(curve, declared.name), getattr(curve, f"{declared.name}_error")
             if value is not None:
-                default = value if error is None else Normal(value, error)
-                limits = (0.0, highest)
-                found.append(Parameter(name, value.unit, default, limits=limits, positive=True))
+                found.append(declared.changed(unit=value.unit, prior=as_measured(value, error)))
         return found
 
     def completed(self, p: Values) -> dict[str, Floats]:
@@ -119,6 +127,11 @@ class Galaxy(Frozen):
         if self.curve.quality == 3:
             found.append("The curve has quality flag 3: it may not trace the circular velocity.")
         return found
+
+
+def as_measured(value: u.Quantity, error: u.Quantity | None) -> Choice:
+    """A Gaussian prior for a measurement, or the value to hold if it has no error."""
+    return value if error is None else Normal(value, error)
 
 
 def _effective_radius(curve: RotationCurve) -> float | None:

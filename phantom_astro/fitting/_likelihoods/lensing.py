@@ -11,6 +11,8 @@ from astropy.table import QTable
 from ... import profiles
 from ..._boundary import FloatArray, Floats
 from ..._constants import SURFACE_DENSITY
+from ..._distributions import Uniform
+from ..._parameter import Parameter, declare
 from ..._registry import choose
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError, UnitError
@@ -28,8 +30,7 @@ from ...lensing._api import (
 )
 from ...profiles import Profile
 from ...relations import HaloBias
-from .._priors.distributions import Uniform
-from .._priors.parameters import Parameter, Values
+from .._priors.parameters import Values
 from .._records import spectrum_record
 from .annuli import bin_rule
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
@@ -37,6 +38,17 @@ from .shear_data import ShearData, is_dimensionless
 
 _PER_PC2 = u.Msun / u.pc**2
 _SMOOTH = tuple(profiles.Profile.models[key].formula for key in SMOOTH_PROFILES)
+_OFFSET = declare(
+    "offset",
+    u.kpc,
+    Uniform(0 * u.kpc, 1000 * u.kpc),
+    domain="non-negative",
+    label=r"R_{\mathrm{off}}",
+)
+_MISCENTRED = declare(
+    "miscentred_fraction", u.one, Uniform(0, 1), (0, 1), "non-negative", r"f_{\mathrm{mis}}"
+)
+_BIAS = declare("bias", domain="non-negative", label="b")
 Signal = Callable[[Profile, Values], FloatArray]
 
 
@@ -78,14 +90,8 @@ class LensingLikelihood(BuiltInLikelihood):
         return max(5e3, float(self._shear.R[-1]))
 
     def _nuisance(self) -> list[Parameter]:
-        declared = []
-        if self._offset_model:
-            scale = Uniform(0 * u.kpc, 1000 * u.kpc)
-            declared += [
-                Parameter("offset", u.kpc, scale, limits=(0, self._largest_offset)),
-                Parameter("miscentred_fraction", u.one, Uniform(0, 1), limits=(0, 1)),
-            ]
-        return declared + ([] if self._bias is None else [Parameter("bias", u.one, None)])
+        offset = _OFFSET.changed(limits=(0, self._largest_offset))
+        return [offset, _MISCENTRED] * bool(self._offset_model) + [_BIAS] * (self._bias is not None)
 
     def _signal_at(self, R: FloatArray, critical: FloatArray | None) -> Signal:
         """The signal at R without the boost, with one row for each row of the parameters."""

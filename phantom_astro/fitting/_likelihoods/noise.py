@@ -1,11 +1,19 @@
 """Gaussian errors that are correlated: by a given covariance, or along a coordinate."""
 
+import astropy.units as u
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
+from ..._constants import KM_S
+from ..._parameter import declare
 from ...exceptions import InputError
 
 CORRELATED_REFERENCE = "Posti 2022, RNAAS 6, 233"
+#: A likelihood gives these the units of its data, and priors that suit them.
+NOISE_AMPLITUDE = declare(
+    "noise_amplitude", KM_S, domain="non-negative", label=r"A_{\mathrm{noise}}"
+)
+NOISE_LENGTH = declare("noise_length", u.kpc, label=r"\ell_{\mathrm{noise}}")
 
 
 def innovations(

@@ -9,15 +9,23 @@ from astropy.table import QTable
 
 from ..._boundary import FloatArray, Floats, owned, to_value
 from ..._constants import KM2_S2, KM_S, G
+from ..._distributions import LogNormal
+from ..._parameter import Parameter
 from ..._registry import choose
 from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.distributions import LogNormal
-from .._priors.parameters import Parameter, Values, is_prior
+from .._priors.parameters import Values, is_prior
 from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
 from .galaxy import Galaxy
-from .noise import CORRELATED_REFERENCE, correlated_part, innovations, whitening
+from .noise import (
+    CORRELATED_REFERENCE,
+    NOISE_AMPLITUDE,
+    NOISE_LENGTH,
+    correlated_part,
+    innovations,
+    whitening,
+)
 
 #: The medians of the noise's priors, over the highest velocity and over the last radius,
 _NOISE_SHARES = 0.05, 0.2
@@ -78,8 +86,8 @@ class RotationCurveLikelihood(BuiltInLikelihood):
             speed = _NOISE_SHARES[0] * max(velocities.max(), errors.max()) * KM_S
             length = _NOISE_SHARES[1] * radii[-1] * u.kpc
             found += [
-                Parameter("noise_amplitude", KM_S, LogNormal(speed, _NOISE_DEX)),
-                Parameter("noise_length", u.kpc, LogNormal(length, _NOISE_DEX), positive=True),
+                NOISE_AMPLITUDE.changed(prior=LogNormal(speed, _NOISE_DEX)),
+                NOISE_LENGTH.changed(prior=LogNormal(length, _NOISE_DEX)),
             ]
         return found
 

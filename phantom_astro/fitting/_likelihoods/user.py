@@ -10,9 +10,10 @@ import numpy as np
 from astropy.table import QTable
 
 from ..._boundary import FloatArray, to_redshift, to_scalar
+from ..._parameter import Parameter
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.parameters import Parameter, Values, as_choices, unit_of
+from .._priors.parameters import Values, as_choices, unit_of
 from .base import (
     BuiltInLikelihood,
     Curves,

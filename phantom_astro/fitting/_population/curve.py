@@ -9,9 +9,10 @@ import numpy as np
 from astropy.table import QTable
 
 from ..._boundary import FloatArray
+from ..._distributions import LogUniform, Uniform
+from ..._parameter import Parameter
 from ...exceptions import InputError
-from .._priors.distributions import LogUniform, Uniform
-from .._priors.parameters import Parameter, is_prior
+from .._priors.parameters import is_prior
 from .._priors.space import ParameterSpace
 
 #: Points at which the prior and the interpolated curve are evaluated, in each step of the grid.

@@ -11,11 +11,11 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import FloatArray
+from ..._distributions import LogUniform, Uniform
 from ...exceptions import InputError
 from .._catalogue.plan import fitter_of
 from .._catalogue.table import failure_row
 from .._fitters.base import Fitter
-from .._priors.distributions import LogUniform, Uniform
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
 from .._quick import quick_evidence, ridge

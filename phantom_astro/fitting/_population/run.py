@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import to_count, to_m22
+from ..._parameter import Parameter
 from ..._registry import merge_references
 from ..._workers import Workers
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
@@ -16,7 +17,7 @@ from ...io._api import as_path, claim_folder
 from .._catalogue.plan import attempt, by_name, check_option_names, fitter_of, load, require_used
 from .._catalogue.table import failure_row, shared_settings
 from .._fitters.base import Fitter
-from .._priors.parameters import Parameter, as_choices, to_floats
+from .._priors.parameters import as_choices, to_floats
 from .curve import shared_prior
 from .folder import Entry, EvidenceFile
 from .galaxy import Series, galaxy_evidences

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ...exceptions import InputError
-from ...halo._api import Exclusion
+from ...halo._api import Constraint
 from .._sampling.evidence import integrate
 from .._sampling.modes import diverse_starts
 from .._sampling.target import Target
@@ -30,8 +30,8 @@ _RARE = 0.03
 _FEWEST = 8
 #: The margin within which the barrier acts.
 _BARRIER_REACH = 0.1
-_MISSING = Exclusion("that the profile cannot hold")
-_NO_RELATION = Exclusion("for which a scaling relation has no value")
+_MISSING = Constraint("that the profile cannot hold")
+_NO_RELATION = Constraint("for which a scaling relation has no value")
 
 
 class EmptyPriorError(InputError):
@@ -45,11 +45,11 @@ class Normalisation:
     log_mean: float
     error: float
     #: The share of the prior that each kind of halo would have had; a halo counts for its first.
-    shares: dict[Exclusion, float]
+    shares: dict[Constraint, float]
     #: The share that is left.
     allowed: float
     #: The exclusions that were dropped, because they left nothing.
-    waived: frozenset[Exclusion]
+    waived: frozenset[Constraint]
 
 
 class Prior:
@@ -69,7 +69,7 @@ class Prior:
         return self._log_factor(trial, rows, barrier, self.normalisation.waived)
 
     def _log_factor(
-        self, trial: Trial, rows: int, barrier: float, waived: frozenset[Exclusion]
+        self, trial: Trial, rows: int, barrier: float, waived: frozenset[Constraint]
     ) -> FloatArray:
         total = self._log_relations(trial, rows)
         np.copyto(total, -np.inf, where=trial.missing)
@@ -107,10 +107,10 @@ class Prior:
             )
         return found
 
-    def _integrate(self, waived: frozenset[Exclusion]) -> Normalisation:
+    def _integrate(self, waived: frozenset[Constraint]) -> Normalisation:
         """On shifted lattices, unless so little is allowed that it has to be searched for."""
         shifts = np.random.default_rng(self._seed).random((_SHIFTS, 1, self.space.ndim))
-        lost: dict[Exclusion, float] = {}
+        lost: dict[Constraint, float] = {}
         sums, done, top = np.zeros(_SHIFTS), 0, None
         for points in _ROUNDS:
             cube = (shifts + _lattice(done, points - done, self.space.ndim)) % 1
@@ -138,7 +138,7 @@ class Prior:
         log_whole = top + np.log(whole / (_SHIFTS * done))
         return Normalisation(log_mean, error, shares, float(np.exp(log_mean - log_whole)), waived)
 
-    def _integrate_rare(self, waived: frozenset[Exclusion]) -> tuple[float, float]:
+    def _integrate_rare(self, waived: frozenset[Constraint]) -> tuple[float, float]:
         """The log mean and its error, by a proposal that is fitted to what is allowed."""
 
         def log_rest(x: FloatArray, barrier: float = 0.0) -> FloatArray:

@@ -1,40 +1,21 @@
-"""What a fit declares about a parameter, and what a user may choose for it."""
+"""What a user may choose for a parameter, a prior or a value, checked against its declaration."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats, to_number, to_scalar, to_value
+from ..._distributions import Distribution
+from ..._parameter import Parameter
 from ...exceptions import InputError, UnitError
-from .distributions import Distribution
 from .marginals import Marginal
 
 #: Every parameter by name, free or fixed, as floats in its unit: a column of shape (n, 1).
 Values: TypeAlias = Mapping[str, Floats]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """What a halo or a likelihood declares about one parameter."""
-
-    name: str
-    unit: u.UnitBase
-    #: A prior, or a value to hold it at. With None, it exists only if the user names it.
-    default: Any
-    #: Whether it is plotted on a logarithmic axis.
-    log: bool = False
-    #: Every prior is cut at these.
-    limits: tuple[float, float] = (0.0, math.inf)
-    #: Whether it may not be held at zero.
-    positive: bool = False
-    #: The scaling relation that multiplies its prior, in words.
-    relation: str = ""
-    #: For a plain number, a unit that it may also be given in.
-    implied_unit: u.UnitBase | None = None
 
 
 def is_prior(choice: Any) -> bool:

@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
+from ..._distributions import to_dex
 from ..._frozen import Frozen
 from ..._registry import choose, unknown_name
 from ...cosmology._api import as_cosmology, parse_mdef
 from ...exceptions import InputError
-from ...halo._api import ALPHA_CAP, Haloes, ProfileRecipe, bound_relation
+from ...halo._api import ALPHA_CAP, HaloBatch, ProfileRecipe, bound_relation
 from ...profiles import EinastoProfile
 from ...profiles._api import einasto_alpha
 from ...relations import Concentration
 from ...relations._api import dutton14_peak_height
-from .distributions import to_dex
 from .parameters import Values
 from .space import ParameterSpace
 
@@ -45,15 +45,15 @@ class ScalingRelation(Frozen):
     source: str
     references: tuple[str, ...]
 
-    def median(self, p: Values, haloes: Haloes) -> Floats:
+    def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """Of the quantity, for these haloes."""
         raise NotImplementedError
 
-    def log_factor(self, p: Values, haloes: Haloes) -> Floats:
+    def log_factor(self, p: Values, haloes: HaloBatch) -> Floats:
         """Zero on the relation."""
         return np.log10(p[self.quantity] / self.median(p, haloes)) ** 2 * (-0.5 / self.width**2)
 
-    def window(self, p: Values, haloes: Haloes) -> tuple[Floats, Floats]:
+    def window(self, p: Values, haloes: HaloBatch) -> tuple[Floats, Floats]:
         """Roughly the centre and width, in log10 of `parameter`, that it leaves open."""
         return np.log10(self.median(p, haloes)), self.width
 
@@ -71,11 +71,11 @@ class StellarMassRelation(ScalingRelation):
     def __init__(self, mass_name: str, width: float) -> None:
         self._set(parameter=mass_name, width=width)
 
-    def median(self, p: Values, haloes: Haloes) -> Floats:
+    def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """See `ScalingRelation.median`."""
         return moster13(haloes.mass_in(_CRITICAL_200), float(haloes.z))
 
-    def window(self, p: Values, haloes: Haloes) -> tuple[Floats, Floats]:
+    def window(self, p: Values, haloes: HaloBatch) -> tuple[Floats, Floats]:
         """See `ScalingRelation.window`."""
         stars, inverse = np.log10(p[self.quantity]), _moster13_table(float(haloes.z))
         low, centre, high = (np.interp(stars + n * self.width, *inverse) for n in (-1, 0, 1))
@@ -97,7 +97,7 @@ class ShapeRelation(ScalingRelation):
     def __init__(self, width: float) -> None:
         self._set(width=width, references=Concentration.models["dutton14"].references)
 
-    def median(self, p: Values, haloes: Haloes) -> Floats:
+    def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """See `ScalingRelation.median`."""
         mass = haloes.mass_in(_CRITICAL_200) * haloes.background.h
         if not haloes.z:
@@ -138,14 +138,14 @@ class ConcentrationRelation(ScalingRelation):
         """Whether each sample has the relation of its own boson mass."""
         return self._ranges is not None
 
-    def median(self, p: Values, haloes: Haloes) -> Floats:
+    def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """See `ScalingRelation.median`."""
         if self._ranges is None:
             return self.model._evaluate(haloes.mass, haloes.z)
         table = _table(self.model, float(haloes.z), *self._ranges)
         return np.exp(table.ev(np.log10(p["m22"]), np.log10(haloes.mass)))
 
-    def remarks(self, p: Values, haloes: Haloes) -> list[str]:
+    def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
         """What lies outside the model's calibration, for one halo."""
         model = _at_m22(self.model, float(p["m22"])) if self.follows_m22 else self.model
         return model._remarks(haloes.mass, haloes.z)
@@ -160,7 +160,7 @@ class ContractedRelation(ConcentrationRelation):
         super().__init__(model, width)
         self._set(_recipe=recipe)
 
-    def median(self, p: Values, haloes: Haloes) -> Floats:
+    def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """See `ScalingRelation.median`."""
         factor = self._recipe.parametrisation.contraction(haloes, {**p, **self._recipe._options})
         return factor * super().median(p, haloes)

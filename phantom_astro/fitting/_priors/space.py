@@ -9,12 +9,13 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
+from ..._distributions import Choice, Distribution
 from ..._frozen import Frozen
+from ..._parameter import Parameter
 from ..._registry import unknown_name
 from ...exceptions import UnknownNameError
-from .distributions import Distribution
 from .marginals import LN10, Marginal
-from .parameters import Parameter, as_choices, fixed_value, is_prior, own_marginal, scipy_marginal
+from .parameters import as_choices, fixed_value, is_prior, own_marginal, scipy_marginal
 
 #: A parameter this many widths from the centre of its prior is worth a note.
 FAR_PULL = 4
@@ -44,8 +45,13 @@ class ParameterSpace(Frozen):
     _precision: FloatArray
 
     def __init__(
-        self, declared: Sequence[Parameter], chosen: Mapping[str, Any] | None, h: float | None
+        self,
+        declared: Sequence[Parameter],
+        chosen: Mapping[str, Choice] | None,
+        h: float | None,
+        relations: Mapping[str, str] | None = None,
     ) -> None:
+        """`relations` has, in words, the scaling relation that multiplies a parameter's prior."""
         known = {parameter.name: parameter for parameter in declared}
         chosen = as_choices(chosen)
         for name in chosen:
@@ -53,18 +59,18 @@ class ParameterSpace(Frozen):
                 error = UnknownParameterError(*unknown_name("parameter", name, known).args)
                 error.parameter = name
                 raise error
-        known = {k: p for k, p in known.items() if p.default is not None or k in chosen}
+        known = {k: p for k, p in known.items() if p.prior is not None or k in chosen}
         fixed, marginals, priors = {}, {}, {}
         for name, parameter in known.items():
-            choice = chosen.get(name, parameter.default)
+            choice = chosen.get(name, parameter.prior)
             if isinstance(choice, Distribution):
                 marginals[name], priors[name] = own_marginal(choice, parameter, h)
             elif is_prior(choice):
                 marginals[name], priors[name] = scipy_marginal(choice, parameter, h)
             else:
                 fixed[name] = fixed_value(choice, parameter, h)
-            if parameter.relation:
-                priors[name] += f" x {parameter.relation}"
+            if relations and name in relations:
+                priors[name] += f" x {relations[name]}"
         each = list(marginals.values())
         self._set(
             declared=known,

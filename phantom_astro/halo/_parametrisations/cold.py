@@ -1,15 +1,18 @@
 """The haloes of cold dark matter without baryons."""
 
-from typing import Any, ClassVar
+from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._distributions import LogUniform
+from ..._parameter import Parameter
 from ...linear._api import as_spectrum
 from ...profiles import Profile
-from ...profiles._api import einasto_alpha
-from .._haloes import Haloes
-from .base import CONSERVE_MASS, NFW_RELATION, Option, Parametrisation
+from ...profiles._api import ANY_LENGTH, einasto_alpha
+from .._haloes import HaloBatch
+from .base import CONSERVE_MASS, NFW_RELATION, Parametrisation
 
 #: Rarer peaks than Gao et al. measured keep this Einasto shape, as in the PHANTOM paper.
 ALPHA_CAP = 0.3
@@ -24,12 +27,9 @@ class NFW(Parametrisation):
 class TruncatedNFW(NFW):
     """The truncation is at the halo's radius unless given."""
 
-    declared: ClassVar = {
-        "r_t": Option(prior=(0.1, 1000.0), log=True),
-        "conserve_mass": CONSERVE_MASS,
-    }
+    declared = (Parameter("r_t", u.kpc, ANY_LENGTH, log=True), CONSERVE_MASS)
 
-    def build(self, haloes: Haloes, *, conserve_mass: bool = True, **shape: Any) -> Profile:
+    def build(self, haloes: HaloBatch, *, conserve_mass: bool = True, **shape: Any) -> Profile:
         """See `Parametrisation.build`."""
         return self.from_nfw(haloes, conserve_mass, **{"r_t": haloes.radius} | shape)
 
@@ -37,10 +37,10 @@ class TruncatedNFW(NFW):
 class Einasto(Parametrisation):
     """The shape comes from the peak height of the virial mass unless given."""
 
-    declared: ClassVar = {"alpha": Option(prior=(0.02, 2.0), log=True)}
+    declared = (Parameter("alpha", prior=LogUniform(0.02, 2.0), log=True),)
     relation = "dutton14", {"profile": "einasto"}
 
-    def build(self, haloes: Haloes, *, alpha: Floats = None, **shape: Any) -> Profile:
+    def build(self, haloes: HaloBatch, *, alpha: Floats = None, **shape: Any) -> Profile:
         """See `Parametrisation.build`."""
         if alpha is None:
             note_cold_fit(haloes, "Einasto shape", "Pass alpha to choose it.")
@@ -49,7 +49,7 @@ class Einasto(Parametrisation):
         return super().build(haloes, alpha=alpha, **shape)
 
 
-def note_cold_fit(haloes: Haloes, what: str, remedy: str) -> None:
+def note_cold_fit(haloes: HaloBatch, what: str, remedy: str) -> None:
     """Cite the relation of shape to peak height, and say if it is used beyond cold dark matter."""
     haloes.references.append("Gao et al. 2008, MNRAS 387, 536")
     if haloes.remarks is not None and as_spectrum(haloes.source)._is_suppressed:

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._constants import DENSITY
+from ..._distributions import Uniform
+from ..._parameter import Parameter, declare
 from ...cosmology._api import parse_mdef
 from ...exceptions import InputError
 from ...profiles import Profile
-from ...profiles._api import dk14_shape, shell_mass
-from .._haloes import Haloes
-from .base import Option, Parametrisation
+from ...profiles._api import ANY_LENGTH, dk14_shape, shell_mass
+from .._haloes import HaloBatch
+from .base import Parametrisation
 from .cold import ALPHA_CAP, Einasto, note_cold_fit
 
 _MEAN_200 = parse_mdef("200m")
@@ -25,27 +29,29 @@ class DK14(Parametrisation):
     A fit that frees the shape gives every parameter itself, and by default has no outer term.
     """
 
-    declared: ClassVar = {
-        "r_t": Option(prior=(0.1, 1000.0), log=True),
-        "alpha": Option(prior=(0.02, 3.0)),
-        "beta": Option(held=4.0),
-        "gamma": Option(domain="non-negative", held=8.0),
-        "rho_m": Option(domain="non-negative", held=0.0, only="fit"),
-        "r_pivot": Option(domain="non-negative", held=0.0, only="fit"),
-        "b_e": Option(domain="non-negative", held=1.0),
-        "s_e": Option(held=1.5),
-        "accretion_rate": Option(domain="non-negative"),
-        "outer": Option(None, default=True),
-    }
+    declared = (
+        Parameter("r_t", u.kpc, ANY_LENGTH, log=True),
+        Parameter("alpha", prior=Uniform(0.02, 3.0)),
+        Parameter("beta", prior=4.0),
+        Parameter("gamma", prior=8.0, domain="non-negative"),
+        Parameter("rho_m", DENSITY, 0 * DENSITY, domain="non-negative", only="fit"),
+        Parameter("r_pivot", u.kpc, 0 * u.kpc, domain="non-negative", only="fit"),
+        Parameter("b_e", prior=1.0, domain="non-negative"),
+        Parameter("s_e", prior=1.5),
+        declare("accretion_rate", domain="non-negative", label=r"\Gamma"),
+        Parameter("outer", default=True, numeric=False),
+    )
     relation = Einasto.relation
 
-    def fitted(self, given: Mapping[str, Any], cosmo: Any, free_shape: bool) -> dict[str, Option]:
+    def fitted(
+        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+    ) -> dict[str, Parameter]:
         """Either of the options that select among the published shapes asks for such a shape."""
         published = "accretion_rate" in given or given.get("outer")
         return super().fitted(given, cosmo, free_shape and not published)
 
     def build(
-        self, haloes: Haloes, *, accretion_rate: Floats = None, outer: bool = True, **given: Any
+        self, haloes: HaloBatch, *, accretion_rate: Floats = None, outer: bool = True, **given: Any
     ) -> Profile:
         """See `Parametrisation.build`."""
         scaled = partial(Parametrisation.build, self, haloes)
@@ -78,7 +84,7 @@ class DK14(Parametrisation):
         return build(r200m)
 
 
-def _own_r200m(build: Callable[[Floats], Profile], haloes: Haloes) -> Floats:
+def _own_r200m(build: Callable[[Floats], Profile], haloes: HaloBatch) -> Floats:
     """The R200m that the profile built for it really has, or NaN, by the secant method.
 
     It starts from NFW's. A bracket wide enough for any halo would reach peaks with no profile.

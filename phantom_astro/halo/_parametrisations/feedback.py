@@ -1,34 +1,43 @@
 """Haloes that their stars have reshaped."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._distributions import LogUniform, Uniform
+from ..._parameter import Parameter, declare
 from ..._registry import choose
 from ...profiles import Profile
 from ...profiles._api import CORE_PER_HALF_RADIUS, core_strength, dc14_scale_radius
-from .._haloes import Haloes
-from .base import CONSERVE_MASS, Option, Parametrisation
+from .._haloes import HaloBatch
+from .base import CONSERVE_MASS, Parametrisation
 from .cold import NFW
 
 
 class CoreNFW(NFW):
     """The core follows the stars' size, and its depth how long they formed."""
 
-    declared: ClassVar = {
-        "r_c": Option(needed=True, prior=(0.1, 30.0), log=True, rivals=("effective_radius",)),
-        "effective_radius": Option(u.kpc, rivals=("r_c",)),
-        "n": Option(domain="non-negative", rivals=("t_sf",)),
-        "t_sf": Option(u.Gyr, "non-negative", rivals=("n",)),
-        "conserve_mass": CONSERVE_MASS,
-    }
+    declared = (
+        Parameter(
+            "r_c",
+            u.kpc,
+            LogUniform(0.1 * u.kpc, 30 * u.kpc),
+            log=True,
+            needed=True,
+            rivals=("effective_radius",),
+        ),
+        declare("effective_radius", u.kpc, label=r"R_{\mathrm{e}}", rivals=("r_c",)),
+        Parameter("n", domain="non-negative", rivals=("t_sf",)),
+        Parameter("t_sf", u.Gyr, domain="non-negative", rivals=("n",)),
+        CONSERVE_MASS,
+    )
 
     def build(
         self,
-        haloes: Haloes,
+        haloes: HaloBatch,
         *,
         r_c: Floats = None,
         effective_radius: Floats = None,
@@ -55,17 +64,22 @@ class DC14(NFW):
     mass, the concentration is R / r_s, and a weaker contraction moves the centre of its prior.
     """
 
-    declared: ClassVar = {
-        "log_stellar_fraction": Option(
-            domain="finite", needed=True, prior=(-4.1, -1.3), rivals=("stellar_mass",)
+    declared = (
+        declare(
+            "log_stellar_fraction",
+            prior=Uniform(-4.1, -1.3),
+            domain="finite",
+            label=r"\log_{10}(M_{\star}/M_{\mathrm{halo}})",
+            needed=True,
+            rivals=("stellar_mass",),
         ),
-        "stellar_mass": Option(u.Msun, rivals=("log_stellar_fraction",)),
-        "variant": Option(None, default="dicintio14", only="fit"),
-    }
+        declare("stellar_mass", u.Msun, label=r"M_{\star}", rivals=("log_stellar_fraction",)),
+        Parameter("variant", default="dicintio14", numeric=False, only="fit"),
+    )
 
     def build(
         self,
-        haloes: Haloes,
+        haloes: HaloBatch,
         *,
         stellar_mass: Floats = None,
         log_stellar_fraction: Floats = None,
@@ -87,7 +101,7 @@ class DC14(NFW):
             haloes.mass, haloes.radius, r_s, log_stellar_fraction=log_stellar_fraction, **shape
         )
 
-    def contraction(self, haloes: Haloes, options: Mapping[str, Any]) -> Floats:
+    def contraction(self, haloes: HaloBatch, options: Mapping[str, Any]) -> Floats:
         """See `Parametrisation.contraction`."""
         if not _is_li20(options.get("variant", "dicintio14")):
             return 1.0

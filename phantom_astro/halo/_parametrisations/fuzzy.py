@@ -1,48 +1,62 @@
 """Haloes of fuzzy dark matter: a soliton, alone or inside an NFW envelope."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
+from ..._distributions import LogUniform, Uniform
 from ..._numerics.chunks import in_chunks
 from ..._numerics.roots import bracketed_root
+from ..._parameter import Parameter, declare
 from ...exceptions import InputError
 from ...profiles import GroundStateProfile, Profile, SolitonNFWComposite
 from ...profiles._api import SqueezedComposite, core_density, implied_m22
 from ...relations import Concentration, CoreHaloRelation
 from ...relations._api import core_radius_kernel, minimum_mass_kernel
-from .._haloes import Haloes
-from .base import NFW_RELATION, Exclusion, Option, Parametrisation
+from .._haloes import HaloBatch
+from .base import NFW_RELATION, Constraint, Parametrisation
 
 #: `Halo.profile` warns of a composite whose mass is further than this from the halo's,
 _MASS_TOLERANCE = 0.1
 #: or whose concentration is further than this factor.
 _CONCENTRATION_TOLERANCE = 3.0
 
-_TOO_LIGHT = Exclusion("lighter than a bare soliton")
-_STEP = Exclusion(
+_TOO_LIGHT = Constraint("lighter than a bare soliton")
+_STEP = Constraint(
     "whose soliton never crosses their NFW profile",
     "They are joined where they come closest, as with junction='closest', so the density steps up "
     "there. A number as junction gives a continuous halo.",
 )
-_NO_ENVELOPE = Exclusion("that no NFW envelope completes from this junction")
-_JUNCTION = Option(words=("crossing", "closest", "free"))
+_NO_ENVELOPE = Constraint("that no NFW envelope completes from this junction")
+#: The lightest bosons give a core that rivals the stars. Its peak can be the highest, though only
+#: one start in ten from there finds it, and one in fifty from the whole prior.
+M22 = declare(
+    "m22", prior=LogUniform(0.01, 100.0), label="m_{22}", log=True, peaks_when_low=True, only="fit"
+)
+CORE_FACTOR = declare(
+    "core_factor", prior=1.0, label=r"f_{\mathrm{core}}", rivals=("r_c",), only="fit"
+)
+CORE_HALO = Parameter("core_halo", numeric=False)
+_JUNCTION = declare(
+    "junction",
+    label=r"r_{\mathrm{junction}}/r_{\mathrm{c}}",
+    words=("crossing", "closest", "free"),
+)
 #: In core radii. Simulations find about 3.
-_FREE_JUNCTION = replace(_JUNCTION, prior=(1.0, 7.0))
+_FREE_JUNCTION = _JUNCTION.changed(prior=Uniform(1.0, 7.0))
 
 
 class BareSoliton(Parametrisation):
     """The core alone. In a fit its mass and its size are free, and imply a boson mass."""
 
-    declared: ClassVar = {"core_halo": Option(None, only="halo"), "r_c": Option(u.kpc, only="halo")}
+    declared = (CORE_HALO.changed(only="halo"), Parameter("r_c", u.kpc, only="halo"))
     whole = False
 
     def build(
-        self, haloes: Haloes, *, core_halo: Any = None, r_c: Floats = None, **shape: Any
+        self, haloes: HaloBatch, *, core_halo: Any = None, r_c: Floats = None, **shape: Any
     ) -> Profile:
         """See `Parametrisation.build`."""
         if core_halo is None:
@@ -55,7 +69,7 @@ class BareSoliton(Parametrisation):
         """See `Parametrisation.derived`."""
         return {"m22": profile.m22}
 
-    def remarks(self, profile: Profile, haloes: Haloes | None) -> list[str]:
+    def remarks(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
         """See `Parametrisation.remarks`."""
         if haloes is None or haloes.cosmo.m22 is None:
             return []
@@ -68,23 +82,25 @@ class BareSoliton(Parametrisation):
 class Composite(Parametrisation):
     """The core inside the halo's NFW profile, or inside one that meets it at junction * r_c."""
 
-    declared: ClassVar = {
-        "m22": Option(prior=(0.01, 100.0), log=True, only="fit"),
-        "core_factor": Option(held=1.0, rivals=("r_c",), only="fit"),
-        "r_c": Option(u.kpc, rivals=("core_factor",)),
-        "junction": _JUNCTION,
-        "core_halo": Option(None),
-        "soliton_in_baryons": Option(None, default=False, only="fit"),
-    }
+    declared = (
+        M22,
+        CORE_FACTOR,
+        Parameter("r_c", u.kpc, rivals=("core_factor",)),
+        _JUNCTION,
+        CORE_HALO,
+        Parameter("soliton_in_baryons", default=False, numeric=False, only="fit"),
+    )
     solved = ("rho_s", "r_s")
     relation = NFW_RELATION
 
-    def fitted(self, given: Mapping[str, Any], cosmo: Any, free_shape: bool) -> dict[str, Option]:
+    def fitted(
+        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+    ) -> dict[str, Parameter]:
         """The boson mass is the cosmology's if it has one."""
         found = super().fitted(given, cosmo, free_shape)
         relation = given["core_halo"]
         if "m22" in found and not relation._fallback_remarks:
-            found["m22"] = replace(found["m22"], prior=None, held=relation.cosmo.m22)
+            found["m22"] = M22.changed(prior=relation.cosmo.m22)
         return found | ({"junction": _FREE_JUNCTION} if given.get("junction") == "free" else {})
 
     def required(self, given: Mapping[str, Any], known: Collection[str]) -> list[str]:
@@ -110,7 +126,7 @@ class Composite(Parametrisation):
 
     def build(
         self,
-        haloes: Haloes,
+        haloes: HaloBatch,
         *,
         core_halo: Any = None,
         m22: Floats = None,
@@ -141,7 +157,7 @@ class Composite(Parametrisation):
             _note_concentration(haloes, haloes.radius / profile._values["r_s"])
         return profile
 
-    def own_options(self, given: Mapping[str, Any]) -> dict[str, Option]:
+    def own_options(self, given: Mapping[str, Any]) -> dict[str, Parameter]:
         """At a chosen junction, continuity fixes the envelope's density."""
         found, junction = super().own_options(given), given.get("junction", "crossing")
         if junction in ("crossing", "closest"):
@@ -156,8 +172,8 @@ class Composite(Parametrisation):
         return self.cls._joined_at(multiple=junction, **values)
 
     def margins(
-        self, profile: Any, haloes: Haloes | None, options: Mapping[str, Any]
-    ) -> dict[Exclusion, Floats]:
+        self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
+    ) -> dict[Constraint, Floats]:
         """A sampler would use a step in the density as a free shell of mass."""
         found, junction = {}, options.get("junction", "crossing")
         if haloes is not None:
@@ -180,7 +196,7 @@ class Composite(Parametrisation):
         found |= {"m22": values["m22"], "soliton_mass": values["soliton_mass"] << u.Msun}
         return found | profile.soliton.baryons._values
 
-    def cautions(self, profile: Profile, haloes: Haloes) -> list[str]:
+    def cautions(self, profile: Profile, haloes: HaloBatch) -> list[str]:
         """See `Parametrisation.cautions`."""
         found, ratio = [], profile._mass(haloes.radius) / haloes.mass
         if np.any(off := np.abs(ratio - 1) > _MASS_TOLERANCE):
@@ -190,11 +206,13 @@ class Composite(Parametrisation):
             )
         return found + super().cautions(profile, haloes)
 
-    def remarks(self, profile: Profile, haloes: Haloes | None) -> list[str]:
+    def remarks(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
         """A step is there only on request or with a warning of its own, and `notes` counts them."""
         return []
 
-    def notes(self, profile: Any, haloes: Haloes | None, samples: Mapping[str, Any]) -> list[str]:
+    def notes(
+        self, profile: Any, haloes: HaloBatch | None, samples: Mapping[str, Any]
+    ) -> list[str]:
         """See `Parametrisation.notes`."""
         found = []
         if share := 1 - np.mean(samples["crosses"]):
@@ -229,7 +247,7 @@ class Composite(Parametrisation):
         }
 
 
-def core_radius(haloes: Haloes, relation: CoreHaloRelation, m22: Floats = None) -> Floats:
+def core_radius(haloes: HaloBatch, relation: CoreHaloRelation, m22: Floats = None) -> Floats:
     """The core radius in kpc at the virial mass, for the relation's boson mass unless given."""
     haloes.references += relation.references
     mass, z, background = haloes.virial_mass, haloes.z, haloes.background
@@ -253,7 +271,7 @@ def core_radius(haloes: Haloes, relation: CoreHaloRelation, m22: Floats = None) 
     )
 
 
-def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: Haloes) -> Floats:
+def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: HaloBatch) -> Floats:
     """The inverse of `core_radius` for a relation that reads the concentration; NaN if none.
 
     `like` has no mass, and its concentration may be a `Concentration`.
@@ -261,10 +279,10 @@ def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: Haloes) -> Flo
     model = like.concentration if isinstance(like.concentration, Concentration) else None
 
     def search(r_c: Floats, z: Floats, c: Floats) -> Floats:
-        def haloes(ln_mass: Floats) -> Haloes:
+        def haloes(ln_mass: Floats) -> HaloBatch:
             mass = np.exp(ln_mass) + np.zeros_like(z)
             own = c if model is None else model._evaluate(mass, z)
-            return Haloes(mass, own, z, like.definition, like.source)
+            return HaloBatch(mass, own, z, like.definition, like.source)
 
         # A mass in another definition can lie far below the virial one.
         lightest = relation._minimum_mass(z)
@@ -278,7 +296,7 @@ def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: Haloes) -> Flo
 
 
 def _chosen_radius(
-    haloes: Haloes, relation: CoreHaloRelation, r_c: Floats, m22: Floats = None
+    haloes: HaloBatch, relation: CoreHaloRelation, r_c: Floats, m22: Floats = None
 ) -> Floats:
     if r_c is None:
         return core_radius(haloes, relation, m22)
@@ -301,7 +319,7 @@ def _squeezing(profile: Any) -> str:
     return sentence
 
 
-def _note_concentration(haloes: Haloes, solved: Floats) -> None:
+def _note_concentration(haloes: HaloBatch, solved: Floats) -> None:
     solved, own = np.broadcast_arrays(solved, haloes.concentration)
     if np.any(off := np.maximum(solved / own, own / solved) > _CONCENTRATION_TOLERANCE):
         haloes.note(

@@ -1,21 +1,34 @@
 """Haloes of self-interacting dark matter."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats
 from ..._constants import KM_S
+from ..._distributions import LogUniform
+from ..._parameter import Parameter, declare
 from ...exceptions import InputError
 from ...profiles import Profile
 from ...profiles._api import TAU_MAX, formation_redshift, gravothermal_phase
-from .._haloes import Haloes
-from .base import CONSERVE_MASS, Exclusion, Option
+from .._haloes import HaloBatch
+from .base import CONSERVE_MASS, Constraint
 from .cold import NFW
 
-_COLLAPSED = Exclusion(
+_PER_GRAM = u.cm**2 / u.g
+CROSS_SECTION = declare(
+    "cross_section",
+    _PER_GRAM,
+    LogUniform(0.1 * _PER_GRAM, 1e4 * _PER_GRAM),
+    domain="non-negative",
+    label=r"\sigma/m",
+    log=True,
+    needed=True,
+    rivals=("tau",),
+)
+_COLLAPSED = Constraint(
     f"past core collapse (tau = {TAU_MAX}), where the SIDM model ends",
     f"They are given the profile of tau = {TAU_MAX}.",
 )
@@ -24,19 +37,17 @@ _COLLAPSED = Exclusion(
 class SelfInteracting(NFW):
     """The halo's NFW profile after scattering for `age`, by default since it formed."""
 
-    declared: ClassVar = {
-        "tau": Option(domain="non-negative", rivals=("cross_section",)),
-        "cross_section": Option(
-            u.cm**2 / u.g, "non-negative", needed=True, prior=(0.1, 1e4), log=True, rivals=("tau",)
-        ),
-        "w": Option(KM_S),
-        "age": Option(u.Gyr, "non-negative"),
-        "conserve_mass": CONSERVE_MASS,
-    }
+    declared = (
+        Parameter("tau", domain="non-negative", rivals=("cross_section",)),
+        CROSS_SECTION,
+        Parameter("w", KM_S),
+        declare("age", u.Gyr, domain="non-negative", label=r"t_{\mathrm{age}}"),
+        CONSERVE_MASS,
+    )
 
     def build(
         self,
-        haloes: Haloes,
+        haloes: HaloBatch,
         *,
         cross_section: Floats = None,
         w: Floats = None,
@@ -64,13 +75,15 @@ class SelfInteracting(NFW):
         return self.from_nfw(haloes, conserve_mass, tau=tau, **shape)
 
     def margins(
-        self, profile: Any, haloes: Haloes | None, options: Mapping[str, Any]
-    ) -> dict[Exclusion, Floats]:
+        self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
+    ) -> dict[Constraint, Floats]:
         """Held at its cap, a collapsed halo would fit as well at any higher cross-section."""
         left = TAU_MAX - profile._values["tau"]
         return {} if "tau" in options else {_COLLAPSED: np.where(left == 0, -1.0, left)}
 
-    def notes(self, profile: Any, haloes: Haloes | None, samples: Mapping[str, Any]) -> list[str]:
+    def notes(
+        self, profile: Any, haloes: HaloBatch | None, samples: Mapping[str, Any]
+    ) -> list[str]:
         """See `Parametrisation.notes`."""
         if "tau" not in samples or (share := np.mean(samples["tau"] > 1)) < 0.01:
             return []
@@ -80,7 +93,7 @@ class SelfInteracting(NFW):
         ]
 
 
-def _age_since_formation(haloes: Haloes) -> Floats:
+def _age_since_formation(haloes: HaloBatch) -> Floats:
     formed = formation_redshift(haloes.virial_mass)
     haloes.references.append("Correa et al. 2015, MNRAS 450, 1514")
     if haloes.remarks is not None:

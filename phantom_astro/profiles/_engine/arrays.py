@@ -1,14 +1,12 @@
 """Array handling for kernels that broadcast radii against a profile's parameters."""
 
-import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._boundary import Floats
-from ..._numerics.chunks import flattened
+from ..._numerics.chunks import in_chunks, picked
 from .._parameters import Parametrised
 
 
@@ -18,18 +16,9 @@ def joint_shape(*items: Any) -> tuple[int, ...]:
 
 
 def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> Floats:
-    """`in_chunks` for a mixture of profiles and floats, with NumPy's warnings off.
-
-    Floats reach the kernel as vectors; so do a profile's parameters, unless they are scalars.
-    """
-    shape = joint_shape(*items)
-    result = np.empty(math.prod(shape))
+    """`in_chunks` with NumPy's warnings off, for a mixture of profiles and floats."""
     with np.errstate(all="ignore"):
-        for start in range(0, len(result), size):
-            part = slice(start, start + size)
-            pick = partial(piece, shape=shape, part=part)
-            result[part] = kernel(*(_picked(item, pick) for item in items))
-    return result.reshape(shape)[()]
+        return in_chunks(kernel, *items, size=size)
 
 
 def recomputed(values: Floats, where: Floats, kernel: Callable[..., Floats], *items: Any) -> Floats:
@@ -45,7 +34,7 @@ def recomputed(values: Floats, where: Floats, kernel: Callable[..., Floats], *it
         return np.asarray(array) if np.shape(array) == shape else np.broadcast_to(array, shape)
 
     where = full(where)
-    values[where] = kernel(*(_picked(item, lambda array: full(array)[where]) for item in items))
+    values[where] = kernel(*(picked(item, lambda array: full(array)[where]) for item in items))
     return values[()]
 
 
@@ -56,14 +45,3 @@ def power_series(x: Floats, coefficients: Sequence[Floats]) -> Floats:
         total *= x
         total += coefficient
     return total
-
-
-def piece(array: Floats, shape: tuple[int, ...], part: slice) -> Floats:
-    """Part of the array, once it is broadcast to `shape` and flattened."""
-    return flattened(array, shape)[part]
-
-
-def _picked(item: Any, pick: Callable[[Floats], Floats]) -> Any:
-    if isinstance(item, Parametrised):
-        return item._map(pick) if item.shape else item
-    return pick(item)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
-from .arrays import in_pieces, joint_shape, piece
+from ..._numerics.chunks import chunk
+from .arrays import in_pieces, joint_shape
 from .quadrature import edges_between, inward, line_of_sight, outward, piece_size, shell_mass
 
 _SPHERE = 4 * math.pi / 3
@@ -48,7 +49,7 @@ def mass(profile: Any, r: Floats) -> Floats:
     with np.errstate(all="ignore"):
         for start in range(0, len(rows), size):
             part = slice(start, start + size)
-            haloes = profile._map(partial(piece, shape=(*shape[:-1], 1), part=part))
+            haloes = profile._map(partial(chunk, shape=(*shape[:-1], 1), part=part))
             result[part] = _mass_by_shells(haloes, rows[part].T).T
     return result.reshape(shape)
 
