@@ -2,7 +2,11 @@
 
 from .._frozen import keep_moved_pickles_loading as _keep_moved_pickles_loading
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
+from . import _contraction as _contraction
 from ._base import Profile
+from ._discs.exponential import ExponentialDisk
+from ._discs.miyamoto_nagai import MiyamotoNagaiDisk
+from ._discs.tabulated import TabulatedDisk
 from ._models.baryons.exponential import ExponentialProfile
 from ._models.baryons.hernquist import HernquistProfile
 from ._models.baryons.plummer import PlummerProfile
@@ -31,11 +35,13 @@ __all__ = [
     "DC14Profile",
     "DK14Profile",
     "EinastoProfile",
+    "ExponentialDisk",
     "ExponentialProfile",
     "GeneralizedNFWProfile",
     "GroundStateProfile",
     "HernquistProfile",
     "Lucky13Profile",
+    "MiyamotoNagaiDisk",
     "NFWProfile",
     "PlummerProfile",
     "PointMass",
@@ -46,6 +52,7 @@ __all__ = [
     "SersicProfile",
     "SolitonNFWComposite",
     "SolitonProfile",
+    "TabulatedDisk",
     "TabulatedProfile",
     "TruncatedNFWProfile",
 ]

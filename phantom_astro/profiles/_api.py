@@ -1,6 +1,9 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._base import Profile
+from ._contraction import CONTRACTIONS, ContractedProfile, as_sphere
+from ._discs.base import Disk, signed_root
+from ._discs.tabulated import luminosity_of
 from ._engine.evaluation import finite_values, warn_if_changed
 from ._engine.jeans_stars import StarVariances
 from ._engine.quadrature import shell_mass
@@ -19,14 +22,18 @@ from ._parameters import ANY_LENGTH
 
 __all__ = [
     "ANY_LENGTH",
+    "CONTRACTIONS",
     "CORE_PER_HALF_RADIUS",
     "TAU_MAX",
     "TOWARDS_CENTRE",
+    "ContractedProfile",
     "Core",
+    "Disk",
     "Profile",
     "Spheres",
     "SqueezedComposite",
     "StarVariances",
+    "as_sphere",
     "core_density",
     "core_mass",
     "core_strength",
@@ -39,8 +46,10 @@ __all__ = [
     "implied_m22",
     "limit_of",
     "look_up",
+    "luminosity_of",
     "nfw_mu",
     "shell_mass",
+    "signed_root",
     "soliton_total",
     "warn_if_changed",
 ]

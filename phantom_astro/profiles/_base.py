@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
@@ -17,6 +18,7 @@ from ..exceptions import DivergenceError, InputError
 from ._engine import cone, jeans
 from ._engine.arrays import in_pieces
 from ._engine.evaluation import checked_shape, evaluate, warn_if_guessed
+from ._engine.jeans_batch import many_dispersions
 from ._engine.kernels import Kernels
 from ._parameters import DeclaredSignature, shown
 from ._user import adopt_density, check_proportional, set_once
@@ -72,6 +74,8 @@ class Profile(Kernels):
     _user_density: ClassVar[Any] = None
     #: What ``+`` makes. It is a subclass, so its own module sets this.
     _sum_class: ClassVar[Callable[..., "Profile"]]
+    #: The same for `contracted`.
+    _contract: ClassVar[Callable[..., "Profile"]]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -205,7 +209,8 @@ class Profile(Kernels):
         """The line-of-sight velocity dispersion at projected radius `R`, in km/s.
 
         The options are those of `radial_dispersion`. For one halo and hundreds of radii, values
-        are interpolated wherever that is good to 1e-9.
+        are interpolated wherever that is good to 1e-9. Many haloes, such as a fit's samples, are
+        solved on a grid wherever that is good to 1e-5.
         """
         return self._dispersion(jeans.projected, R, "R", beta, r_a, tracer)
 
@@ -228,8 +233,9 @@ class Profile(Kernels):
         more = {} if tracer is None else {"tracer": tracer}
         more = jeans.checked_anisotropy(beta, r_a, self._h) | more
         kernel = partial(jeans.dispersion, kind, r_a is not None)
+        shortcut = partial(many_dispersions, r_a is not None) if kind is jeans.projected else None
         # In a cusp it can vanish as slowly as 1/sqrt(ln r), which its inverse square reveals.
-        values = evaluate("velocity dispersion", kernel, self, r, name, more, limit_power=-2.0)
+        values = evaluate("velocity dispersion", kernel, self, r, name, more, -2.0, shortcut)
         return with_unit(values, KM_S)
 
     def j_factor(self, distance: u.Quantity, angle: u.Quantity, *, r_max: u.Quantity) -> u.Quantity:
@@ -291,6 +297,39 @@ class Profile(Kernels):
                 "no Fourier transform. Check the density."
             )
         return plain(values)
+
+    def contracted(
+        self, baryons: object, model: str = "cautun20", *, baryon_fraction: ArrayLike | None = None
+    ) -> "Profile":
+        """The halo of dark matter, after baryons have gathered in it and pulled it inwards.
+
+        Parameters
+        ----------
+        baryons : Profile, disc, or a list of them
+            A disc counts with its mass inside each sphere.
+        model : {"cautun20", "blumenthal86"}
+            The fit to simulations of Cautun et al. 2020, MNRAS 494, 4291, or the adiabatic
+            invariant of Blumenthal et al. 1986, ApJ 301, 27.
+        baryon_fraction : float or array, optional
+            The cosmic share of baryons, which at first followed the dark matter. By default it is
+            Ob0 / Om0 of the profile's cosmology.
+
+        Returns
+        -------
+        Profile
+            The dark matter alone. This profile is taken to be dark matter alone too, so a halo
+            from a simulation without baryons should first be made lighter by `baryon_fraction`.
+
+        Examples
+        --------
+        >>> import phantom_astro as pa
+        >>> halo = pa.NFWProfile(8e6 * u.Msun / u.kpc**3, 16 * u.kpc)
+        >>> disk = pa.ExponentialDisk(5e10 * u.Msun, 2.6 * u.kpc)
+        >>> after = halo.contracted(disk, "cautun20", baryon_fraction=0.157)
+        >>> print(f"{after.density(8 * u.kpc) / halo.density(8 * u.kpc):.2f}")
+        1.33
+        """
+        return Profile._contract(self, baryons, model, baryon_fraction)
 
     def to_model(self, quantity: str = "density") -> Any:
         """One quantity as an `astropy.modeling` model of radius, with units and bounds.

@@ -76,19 +76,6 @@ def test_dk14_calibration(selection, rate):
     assert tuple(dk14_shape(2.2, 1.0, omega_m, rate).values()) == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.fixture(scope="module")
-def galpy_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("galpy")
-    (folder / ".galpyrc").write_text("[version-check]\ndo-check = False\n")
-    return folder
-
-
-@pytest.fixture
-def offline_galpy(galpy_folder, monkeypatch):
-    """On import galpy looks online for a new release, unless the working folder says not to."""
-    monkeypatch.chdir(galpy_folder)
-
-
 def in_galpy(key):
     """Our profile and galpy's, both with unit density and radius."""
     potential, amp = oracle("galpy.potential"), 4 * np.pi

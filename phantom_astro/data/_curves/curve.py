@@ -17,6 +17,9 @@ from .fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
 if TYPE_CHECKING:
     from astropy.table import QTable
 
+    from ...profiles import Profile
+    from ...profiles._api import Disk
+
 
 class RotationCurve(Frozen):
     """Observed circular velocities, with what is known of the galaxy's baryons and geometry.
@@ -199,6 +202,88 @@ class RotationCurve(Frozen):
             if key not in self._state_names:
                 raise unknown_name("argument of RotationCurve", key, self._state_names)
         return type(self)(**self.__getstate__() | changes)
+
+    def with_baryons(
+        self,
+        *,
+        gas: "Disk | None" = None,
+        disk: "Disk | None" = None,
+        bulge: "Profile | Disk | None" = None,
+    ) -> Self:
+        """A copy whose `gas`, `disk` or `bulge` are the velocities of these models.
+
+        In a fit they then follow the distance, and "ml_disk" and "ml_bulge" scale the stars. To
+        free a disc's size or height, give it to the fitter in ``components`` instead.
+
+        Parameters
+        ----------
+        gas, disk : ExponentialDisk, MiyamotoNagaiDisk or TabulatedDisk, optional
+            As they are at the curve's `distance`.
+        bulge : Profile or disc, optional
+
+        Returns
+        -------
+        RotationCurve
+            Stars from a table of light without a ``mass_to_light`` are for 1 Msun/Lsun, and set
+            the `luminosity`. Any others set `includes_mass_to_light`.
+
+        Examples
+        --------
+        >>> import phantom_astro as pa
+        >>> curve = RotationCurve([2, 8] * u.kpc, [68, 99] * u.km / u.s, 2 * u.km / u.s)
+        >>> curve = curve.with_baryons(disk=pa.ExponentialDisk(2e9 * u.Msun, 2 * u.kpc))
+        >>> print(curve.disk.round(1))
+        [34.6 35.8] km / s
+        """
+        from .baryons import baryon_arguments
+
+        return self.clone(
+            **baryon_arguments(self.__getstate__(), {"gas": gas, "disk": disk, "bulge": bulge})
+        )
+
+    def corrected_for_drift(
+        self,
+        surface_density: "u.Quantity | Disk",
+        dispersion: u.Quantity,
+        *,
+        surface_density_error: u.Quantity | None = None,
+        dispersion_error: u.Quantity | None = None,
+    ) -> Self:
+        """A copy with the circular velocity, in place of the rotation of gas that has pressure.
+
+        The asymmetric drift is V_c^2 - V^2 = -sigma^2 dln(Sigma sigma^2)/dln R (Iorio et al. 2017,
+        MNRAS 466, 4159). It matters where V is under about 3 sigma. Many published curves are
+        corrected already.
+
+        Parameters
+        ----------
+        surface_density : Quantity or disc
+            Of the gas, at each `radius`, in any linear unit.
+        dispersion : Quantity
+            Of the gas, without the beam's smearing: at each radius, or one for all.
+        surface_density_error, dispersion_error : Quantity, optional
+            Standard errors. Without them the rings' scatter about a smooth curve is used.
+
+        Returns
+        -------
+        RotationCurve
+            Its errors include that of the correction, which neighbouring rings share.
+
+        Examples
+        --------
+        >>> kms, R = u.km / u.s, [1, 2, 3, 4] * u.kpc
+        >>> curve = RotationCurve(R, [10, 18, 23, 25] * kms, 1 * kms)
+        >>> sigma = np.exp(-R / (2 * u.kpc)) * u.Msun / u.pc**2
+        >>> print(curve.corrected_for_drift(sigma, 8 * kms).velocity.round(1))
+        [11.5 19.7 25.  27.4] km / s
+        """
+        from .drift import drift_corrected
+
+        measured = surface_density, dispersion, surface_density_error, dispersion_error
+        velocity, error = drift_corrected(
+            self.radius, self.velocity, self.velocity_error, *measured
+        )
+        return self.clone(velocity=velocity, velocity_error=error)
 
     def to_table(self) -> "QTable":
         """The points, with the galaxy's properties as plain text and numbers in ``meta``.

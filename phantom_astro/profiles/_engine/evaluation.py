@@ -24,11 +24,28 @@ def evaluate(
     name: str,
     more: Mapping[str, Any] | None = None,
     limit_power: float = 1.0,
+    shortcut: Callable[..., Floats] | None = None,
 ) -> Floats:
-    """`finite_values` at a user's radii, with a table's range error and warning."""
+    """`finite_values` at a user's radii, with a table's range error and warning.
+
+    A `shortcut` takes the kernel's arguments, and returns what values it can, or None. The kernel
+    supplies those that it leaves NaN.
+    """
     r = to_value(radii, u.kpc, name, h=profile._h, domain="non-negative")
     profile._check_radii(r, name)
-    values = finite_values(what, kernel, profile, r, name, more, limit_power)
+    values = None
+    if shortcut is not None and more:
+        checked_shape(**{name: r}, parameters=profile, **more)
+        values = shortcut(profile, r, *more.values())
+
+        def remaining(profile: Any, r: Floats, *others: Any) -> Floats:
+            named = dict(zip(more, others, strict=True))
+            return finite_values(what, kernel, profile, r, name, named, limit_power)
+
+        if values is not None:
+            values = recomputed(values, ~np.isfinite(values), remaining, profile, r, *more.values())
+    if values is None:
+        values = finite_values(what, kernel, profile, r, name, more, limit_power)
     if more or profile._variant is not None:
         warn_if_guessed(what, values, kernel, profile, r, *(more or {}).values())
     return values

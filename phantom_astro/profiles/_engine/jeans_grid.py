@@ -21,9 +21,6 @@ from ..._numerics.quadrature import gauss_legendre
 #: Points of each Lagrange polynomial, and how many of them lie before the interval that it serves.
 _ORDER, _BEFORE = 6, 2
 _NODES, _WEIGHTS = gauss_legendre(8)
-#: The grid ends where nu r^4, the slowest integrand of any halo and orbits, has fallen this much,
-#: or else this far in ln r beyond the stars.
-_NEGLIGIBLE, _FARTHEST = 1e-4, 14.0
 _TINY = 1e-280
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(_ORDER) - _BEFORE, increasing=True))
 
@@ -31,16 +28,26 @@ _LAGRANGE = np.linalg.inv(np.vander(np.arange(_ORDER) - _BEFORE, increasing=True
 class JeansGrid:
     """The dispersion of `tracer` at projected radii from `inner` to `outer`, in kpc.
 
-    It is tabulated at the radii `R`, from which `weights` carries it to any others.
+    It is tabulated at the radii `R`, from which `weights` carries it to any others. The grid ends
+    where nu r^4, the slowest integrand of any halo and orbits, has fallen by the factor
+    `negligible`, or else `farthest` in ln r beyond the stars.
     """
 
-    def __init__(self, tracer: Any, inner: float, outer: float, step: float) -> None:
+    def __init__(
+        self,
+        tracer: Any,
+        inner: float,
+        outer: float,
+        step: float,
+        negligible: float = 1e-4,
+        farthest: float = 14.0,
+    ) -> None:
         self.step, self._tracer = step, tracer
         # Nodes are whole steps from 1 kpc, so that a wider grid repeats the values of a narrower.
         self._first = math.floor(math.log(inner) / step) - _BEFORE
         count = math.floor(math.log(outer) / step) + _ORDER - _BEFORE - self._first
         with np.errstate(all="ignore"):
-            size = count + _reach(tracer, outer, step) + _ORDER
+            size = count + _reach(tracer, outer, step, negligible, farthest) + _ORDER
             # The projection interpolates the variance, and the variance the mass.
             self.r = np.exp(step * (self._first - 2 * _BEFORE + np.arange(size + _ORDER - 1)))
             self._r = self.r[_BEFORE : _BEFORE + size, None]
@@ -114,10 +121,10 @@ def _lagrange(x: FloatArray) -> FloatArray:
     return np.polynomial.polynomial.polyvander(x, _ORDER - 1) @ _LAGRANGE
 
 
-def _reach(tracer: Any, outer: float, step: float) -> int:
+def _reach(tracer: Any, outer: float, step: float, negligible: float, farthest: float) -> int:
     """How many steps beyond the radius `outer` the tracer still counts."""
-    span = _FARTHEST + max(math.log(max(tracer._scales) / outer), 0.0)
+    span = farthest + max(math.log(max(tracer._scales) / outer), 0.0)
     r = outer * np.exp(np.arange(0.0, span, step))
     weight = tracer._density(r) * r**4
-    counts = np.flatnonzero(weight > _NEGLIGIBLE * weight[0])
+    counts = np.flatnonzero(weight > negligible * weight[0])
     return int(counts[-1]) + 1 if counts.size else 1

@@ -1,0 +1,71 @@
+"""The exponential disc (Freeman 1970, ApJ 160, 811), thin or thick."""
+
+import math
+from functools import cache
+
+import astropy.units as u
+import numpy as np
+from scipy.special import gammainc
+
+from ..._boundary import Floats
+from .._engine.arrays import recomputed
+from .._parameters import ProfileParameter
+from .layered import LayeredDisk, SpeedTable
+
+
+class ExponentialDisk(LayeredDisk):
+    """A disc whose density is proportional to exp(-R / scale_length - abs(z) / height).
+
+    Without a height it is the thin disc of Freeman 1970, ApJ 160, 811. `ExponentialProfile` has
+    the same surface density, but is a sphere, and turns up to 30% more slowly.
+
+    Parameters
+    ----------
+    M : Quantity
+        The total mass.
+    scale_length : Quantity
+        Half the mass lies within 1.67835 of these from the axis.
+    height : Quantity, optional
+        The exponential scale height; 0 for a thin disc. For sech^2(z / z0), ``z0 * log(2)`` has
+        the same mean distance from the plane.
+
+    Examples
+    --------
+    >>> disk = ExponentialDisk(5e10 * u.Msun, 2.6 * u.kpc, height=300 * u.pc)
+    >>> print(f"{disk.circular_velocity(8.122 * u.kpc):.1f}")
+    166.8 km / s
+    """
+
+    M = ProfileParameter(u.Msun)
+    scale_length = ProfileParameter(u.kpc)
+    height = ProfileParameter(u.kpc, default=0 * u.kpc)
+
+    references = ("Freeman 1970, ApJ 160, 811",)
+
+    def __init__(
+        self, M: u.Quantity, scale_length: u.Quantity, height: u.Quantity = 0 * u.kpc
+    ) -> None:
+        super().__init__(M, scale_length, height)
+        self._require_flat()
+
+    @property
+    def _size(self) -> Floats:
+        return self._p.scale_length
+
+    @property
+    def _speeds(self) -> SpeedTable:
+        return _exponential_speeds()
+
+    def _surface_density(self, R: Floats) -> Floats:
+        return self._p.M / (2 * math.pi * self._size**2) * np.exp(-R / self._size)
+
+    def _mass_in_cylinder(self, R: Floats) -> Floats:
+        x = R / self._size
+        share = 1 - (1 + x) * np.exp(-x)
+        # The slow function serves only where the quick form loses its digits.
+        return self._p.M * recomputed(share, x < 1e-2, lambda x: gammainc(2, x), x)
+
+
+@cache
+def _exponential_speeds() -> SpeedTable:
+    return SpeedTable(lambda x: np.exp(-x) / (2 * math.pi), 2048)
