@@ -3,10 +3,12 @@
 from ._correlation import R_RANGE, K, fftlog_table
 from ._field import TOPHAT
 from ._filters import get_filter
+from ._halofit import HALOFIT_REFERENCES, halofit, halofit_remarks, nonlinear_scale
 from ._spectrum import PowerSpectrum, as_spectrum
 from ._transfer import Formula
 
 __all__ = [
+    "HALOFIT_REFERENCES",
     "R_RANGE",
     "TOPHAT",
     "Formula",
@@ -15,4 +17,7 @@ __all__ = [
     "as_spectrum",
     "fftlog_table",
     "get_filter",
+    "halofit",
+    "halofit_remarks",
+    "nonlinear_scale",
 ]

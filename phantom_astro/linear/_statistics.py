@@ -7,6 +7,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     Floats,
@@ -26,6 +27,7 @@ from ..exceptions import InputError, UnitError
 from . import _correlation, _variance
 from ._field import K_RANGE, TOPHAT
 from ._filters import Filter, get_filter
+from ._halofit import halofit, halofit_remarks, nonlinear_scale
 from ._kernels import SpectrumKernels, within
 from ._tables import Table
 
@@ -46,6 +48,35 @@ class SpectrumStatistics(SpectrumKernels):
         k, z = self._wavenumber(k), to_redshift(z)
         common_shape(k=k, z=z)
         return with_unit(self._grown(self._field.quick_power, k, z, 2), MPC3)
+
+    def nonlinear(self, k: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
+        """The non-linear power of matter by halofit, in comoving Mpc^3.
+
+        Parameters
+        ----------
+        k : Quantity
+            Comoving wavenumber, within `k_range`.
+        z : array_like, optional
+            Redshift.
+
+        Notes
+        -----
+        This is the fit of Takahashi et al. 2012 (ApJ 761, 152) to simulations without baryons, with
+        the neutrino terms of Bird, Viel & Haehnelt 2012 (MNRAS 420, 2551). Its authors find it good
+        to 5% up to k = 1 h/Mpc and z = 10, and to 10% up to 10 h/Mpc and z = 3. It warns beyond
+        30 h/Mpc or z = 10, for a spectrum with a cut-off, and for curvature or an unusual w.
+
+        Examples
+        --------
+        >>> ps = PowerSpectrum(Cosmology.from_name("Planck18"))
+        >>> print(f"{ps.nonlinear(1 / u.Mpc) / ps(1 / u.Mpc):.1f}")
+        9.7
+        """
+        k, z = to_value(k, PER_MPC, "k", h=self.cosmo._background.h), to_redshift(z)
+        common_shape(k=k, z=z)
+        scale = nonlinear_scale(self, z)
+        warn_once(self._k_checked(k) + halofit_remarks(self, k, z, scale))
+        return with_unit(halofit(self, k, z, scale), MPC3)
 
     def transfer_function(self, k: Any) -> Floats:
         """T(k), `suppression` included: P goes as k^ns T^2, and T = 1 on large scales."""
@@ -249,11 +280,15 @@ class SpectrumStatistics(SpectrumKernels):
     def _wavenumber(self, k: Any) -> Floats:
         """Check a user's k, and warn."""
         k = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
-        if isinstance(table := self._source, Table):
-            within(k, (table.k[0], table.k[-1]), "k", "/Mpc", f"{table.label} gives the spectrum")
-        if remarks := self._k_coverage(k):
+        if remarks := self._k_checked(k):
             warn_once(remarks)
         return k
+
+    def _k_checked(self, k: Floats) -> list[str]:
+        """What to warn of at these wavenumbers; an error outside a table."""
+        if isinstance(table := self._source, Table):
+            within(k, (table.k[0], table.k[-1]), "k", "/Mpc", f"{table.label} gives the spectrum")
+        return self._k_coverage(k)
 
     def _scale(self, R_or_M: Any, smoothing: Filter) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Check a user's radius or mass, and warn; also gives what turns it into ln R."""
