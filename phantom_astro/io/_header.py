@@ -31,7 +31,7 @@ def find_header(above: Sequence[str], separator: str | None, filled: list[bool])
         if listed := _listed(above, index, filled):
             return listed
         cells = _cells(above[index], separator, filled)
-        if cells is None:
+        if cells is None or _explains_a_column(above, index, separator, filled):
             continue
         if _are_units(cells):
             units, used = units or cells, used or {index}
@@ -43,6 +43,16 @@ def find_header(above: Sequence[str], separator: str | None, filled: list[bool])
         headings = [parse_heading(cell) for cell in cells]
         return Header(list(map(with_unit, headings, units)) if units else headings, used | {index})
     return Header([with_unit(Heading(), unit) for unit in units], used)
+
+
+def _explains_a_column(
+    above: Sequence[str], index: int, separator: str | None, filled: list[bool]
+) -> bool:
+    """Whether a line is like "mag: the absolute magnitude", under a header that has that name."""
+    if not (found := re.match(r"\s*(\w+)\s*[:=]\s", above[index])):
+        return False
+    earlier = above[max(index - 40, 0) : index]
+    return any(found[1] in (_cells(line, separator, filled) or ()) for line in earlier)
 
 
 def labels(text: str) -> list[str]:

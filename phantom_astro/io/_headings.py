@@ -32,6 +32,7 @@ _SPELLINGS = {
     u.mas: "mas",
     u.deg: "deg degree degrees",
     u.rad: "rad radian radians",
+    u.mag: "mag",
     littleh: "h littleh",
 }
 _WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
@@ -92,9 +93,11 @@ def parse_unit(text: str) -> u.UnitBase | None:
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
     try:
-        return _product(text) if re.search("[a-z]", text) else None
+        unit = _product(text) if re.search("[a-z]", text) else None
     except (ValueError, ArithmeticError):
         return None
+    # Only "per magnitude" is a unit: "r_mag" is the name of a band, not a radius.
+    return None if unit is None or (u.mag, 1) in zip(unit.bases, unit.powers, strict=True) else unit
 
 
 def _product(text: str) -> u.UnitBase:

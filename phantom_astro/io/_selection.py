@@ -181,8 +181,14 @@ class Selection:
             f"Choose one with {_how('column', key, 'NUMBER')}{pair}{other_remedy}."
         )
 
-    def errors(self, key: str, like: str) -> u.Quantity | None:
-        """The errors of the column of `like`. A pair of upper and lower errors gives its mean."""
+    def errors(self, key: str, like: str, *, sides: bool = False) -> u.Quantity | None:
+        """The errors of the column of `like`.
+
+        A pair of lower and upper errors gives its mean, or with `sides` a row for each.
+        """
+        combined = self._sides if sides else self._mean
+        if key in self._pairs:
+            return combined(self._pairs[key], key, like)
         if key in self.chosen:
             return self.optional(key, like)
         table, value = self.table, self.column(like)
@@ -214,7 +220,7 @@ class Selection:
             text = f"it follows another {like}, but is used for column {table.label(value)}."
             table.warn(f"{text} Confirm or change that with {how}.", column=columns[0])
         if len(columns) == 2:
-            return self._mean(columns, key, like)
+            return combined(columns, key, like)
         # Beside "err", "err2" is rather the error of a second quantity.
         if len(upper + lower) == 1 and not (single and table.names[(upper + lower)[0]][-1] in "12"):
             fate = "left out" if single else "used for both"
@@ -223,6 +229,22 @@ class Selection:
                 f"{text} Choose one column, or a pair, with {how}.", column=(upper + lower)[0]
             )
         return self._read(columns[0], key, like, signed=not single) if columns else None
+
+    def _sides(self, pair: list[int], key: str, like: str) -> u.Quantity:
+        table = self.table
+        named = ErrorColumns(table, self.column(like), self.expected[key].names, set()).sides
+        if pair[0] in named[1] and pair[1] in named[-1]:
+            raise table.error(
+                f"a pair of errors is (lower, upper), but columns {table.label(pair[0])} and "
+                f"{table.label(pair[1])} seem to be the other way round. Swap them."
+            )
+        lower, upper = (self._read(column, key, like, signed=True) for column in pair)
+        for column, side, sign in zip(pair, (lower, upper), (-1, 1), strict=True):
+            # `_read` takes an error in dex to first order, which is too rough for one side.
+            if self._is_in_dex(column, like):
+                values = self._found[like]
+                side[:] = sign * values * np.expm1(sign * (side / values).to_value(u.one))
+        return u.Quantity([lower, upper])
 
     def _mean(self, pair: list[int], key: str, like: str | None) -> u.Quantity:
         one, other = (self._read(column, key, like, signed=True) for column in pair)

@@ -50,3 +50,8 @@ def test_doubtful_units_are_not_guessed(text):
 def test_headings(text, name, unit):
     heading = parse_heading(text)
     assert (heading.name, heading.unit) == (name, unit)
+
+
+def test_per_magnitude_is_a_unit_but_a_band_is_not():
+    assert parse_heading("Phi [Mpc^-3 mag^-1]").unit == u.Mpc**-3 / u.mag
+    assert (parse_heading("r_mag").name, parse_heading("r_mag").unit) == ("r_mag", None)

@@ -218,3 +218,8 @@ def test_things_that_are_not_tables(tmp_path):
         read_table(tmp_path / "absent")
     with pytest.raises(InputError, match="must be the path"):
         read_table(np.ones(3))
+
+
+def test_a_line_that_explains_a_column_is_not_the_header(tmp_path):
+    (path := tmp_path / "t.csv").write_text("z, mag, n\n# mag: absolute magnitude\n9, -20, 3\n")
+    assert read_table(path).names == ("z", "mag", "n")
