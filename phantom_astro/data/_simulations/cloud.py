@@ -8,6 +8,7 @@ import numpy as np
 from ..._boundary import FloatArray, Floats
 from ..._frozen import Frozen
 from ...exceptions import InputError
+from .census import reaches_faces
 
 PIECE = 1 << 15
 
@@ -163,8 +164,7 @@ def check_box(cloud: Cloud) -> None:
     if len(cloud) < 1000 or filled.max() > 0.98 or np.ptp(filled) >= 0.01 * filled.max():
         return
     sample = cloud.offsets(slice(None, None, len(cloud) // PIECE + 1), cloud.bounds.mean(axis=0))
-    # A whole box is about as dense near its faces as on average; a halo's cut-out is not.
-    if np.mean((np.abs(sample) > 0.45 * span[:, None]).any(axis=0)) > 0.5 * (1 - 0.9**3):
+    if reaches_faces(sample / span[:, None]):
         raise InputError(
             f"box_size is {cloud.box[0]:g} kpc, but the particles fill a box of {span[0]:.4g} kpc "
             f"up to its faces. {remedy} If they are a cut-out, leave box_size out."

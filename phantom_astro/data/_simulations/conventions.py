@@ -1,4 +1,15 @@
-"""What the numbers in a GADGET, AREPO or SWIFT snapshot mean."""
+"""What the numbers in a snapshot mean, as the source of each code that writes one defines it.
+
+A physical value is the stored one times a unit, a^p and h^q. GADGET, AREPO and GIZMO have p = 1 for
+lengths, p = 1/2 for velocities, and q = -1 for lengths and masses. SWIFT has p = 1 for lengths, and
+no h. A dataset's own attributes override these, with two exceptions:
+
+- GIZMO's ``UnitLength_In_CGS`` and ``UnitMass_In_CGS`` are divided by h already (its io.c).
+- In a run that is not cosmological, AREPO and GADGET-4 write ``h_scaling = 0`` whatever the units
+  (their io.c and io.cc), so it says nothing.
+
+The box is a cube of side ``BoxSize``, unless the compile-time options in ``/Config`` stretch it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,9 +18,10 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from ..._boundary import FloatArray
 from ..._constants import KM_S
 from ...cosmology._api import Cosmology
-from ...exceptions import DataWarning, FileFormatError, _warn
+from ...exceptions import FileFormatError
 from .arguments import factor
 from .hdf5 import attribute
 
@@ -19,9 +31,10 @@ _USUAL = {"length": "kpc/h", "mass": "1e10 Msun/h", "velocity": "km/s"}
 #: The powers of a and h that turn stored values into physical ones.
 _GADGET = {"length": (1.0, -1.0), "mass": (0.0, -1.0), "velocity": (0.5, 0.0)}
 _SWIFT = {"length": (1.0, 0.0), "mass": (0.0, 0.0), "velocity": (0.0, 0.0)}
+_GIZMO = {"length": "UnitLength_In_CGS", "mass": "UnitMass_In_CGS"}
 _FILE_UNITS = {
-    "length": ("UnitLength_in_cm", "UnitLength_In_CGS", "Unit length in cgs (U_L)"),
-    "mass": ("UnitMass_in_g", "UnitMass_In_CGS", "Unit mass in cgs (U_M)"),
+    "length": (_GIZMO["length"], "UnitLength_in_cm", "Unit length in cgs (U_L)"),
+    "mass": (_GIZMO["mass"], "UnitMass_in_g", "Unit mass in cgs (U_M)"),
     "velocity": ("UnitVelocity_in_cm_per_s", "UnitVelocity_In_CGS"),
 }
 _TO_CGS = (
@@ -42,13 +55,20 @@ class Conventions:
         self._cgs = {kind: attribute(groups, *names) for kind, names in _FILE_UNITS.items()}
         if self._cgs["length"] and (time := attribute(groups, "Unit time in cgs (U_t)")):
             self._cgs["velocity"] = self._cgs["length"] / time
+        self._holds_h = {
+            kind for kind, name in _GIZMO.items() if attribute(groups, name) == self._cgs[kind]
+        }
+        #: What the reader should warn of.
+        self.warnings: list[str] = []
+        #: The members of one halo or subhalo, as the Illustris and TNG archive serves them.
+        self.is_cutout = attribute([file.get("Header")], "CutoutID", "CutoutType") is not None
         self.has_header = "Header" in file
-        self._is_swift = attribute([file.get("Header")], "Code") == "SWIFT"
+        self.is_swift = attribute([file.get("Header")], "Code") == "SWIFT"
         #: The scale factor is None unless the run is cosmological.
         self.a: float | None = None
         self.cosmo: Cosmology | None = None
         self.h = 1.0
-        if self._is_swift:
+        if self.is_swift:
             self._read_swift(file.get("Cosmology"))
         elif self.has_header:
             self._read_gadget(file["Header"], groups)
@@ -128,13 +148,16 @@ class Conventions:
 
         `dataset` is None for values in the header. `h` is for the user's own units.
         """
-        usual = (_SWIFT if self._is_swift else _GADGET)[kind]
+        usual = (_SWIFT if self.is_swift else _GADGET)[kind]
         cgs = attribute([dataset], *_TO_CGS)
         # A factor of 0 marks a dataset whose attributes were never filled in.
         stated = [None if cgs == 0 else attribute([dataset], *n) for n in (_A_POWER, _H_POWER)]
+        if self.a is None and attribute([dataset], "h_scaling") == 0:
+            stated[1] = None
         a_power, h_power = (y if x is None else x for x, y in zip(stated, usual, strict=True))
         expansion = (self.a or 1.0) ** a_power
-        cgs = cgs or self._cgs[kind]
+        if not cgs and (cgs := self._cgs[kind]) and kind in self._holds_h:
+            h_power = 0.0
         name = f"units[{kind!r}]"
         users = None if kind not in given else factor(given[kind], UNITS[kind], name, h)
 
@@ -142,10 +165,9 @@ class Conventions:
             if users is None:
                 return None
             if self.a is not None and h_power and self.h != 1 and _lacks_h(given[kind], kind):
-                _warn(
+                self.warnings.append(
                     f"{name} = {given[kind]} is taken as it stands, but GADGET's units usually "
-                    f"hold h, as in '{_USUAL[kind]}', and {self.source} has h = {self.h:g}.",
-                    DataWarning,
+                    f"hold h, as in '{_USUAL[kind]}', and {self.source} has h = {self.h:g}."
                 )
             return float(users) * expansion
         bare = cgs * _CGS[kind].to(UNITS[kind])
@@ -168,13 +190,34 @@ class Conventions:
             f"{given[kind]} is {users:.6g}. Drop your unit, or correct the file."
         )
 
-    def box(self, file: Any) -> Any:
+    def states_unit(self, kind: str, dataset: Any) -> bool:
+        """Whether the file itself gives the unit of a dataset, or with None of its header."""
+        return bool(attribute([dataset], *_TO_CGS) or self._cgs[kind])
+
+    def box(self, file: Any) -> FloatArray | None:
         """The three sides of the periodic box as stored, or None."""
         sides = attribute([file.get("Header"), file.get("Parameters")], "BoxSize")
         flag = attribute(_groups(file), "PeriodicBoundariesOn", "InitialConditions:periodic")
-        if sides is None or str(flag) == "0" or not np.all(np.asarray(sides) > 0):
+        config = [file.get("Config")]
+        options = set(config[0].attrs) if config[0] is not None else set()
+        # GADGET-4, which alone has the parameter Hubble, is periodic only if compiled so.
+        if options and attribute([file.get("Parameters")], "Hubble") is not None:
+            flag = int("PERIODIC" in options)
+        walls = options & {"REFLECTIVE_X", "REFLECTIVE_Y", "REFLECTIVE_Z"}
+        is_open = str(flag) == "0" or "GRAVITY_NOT_PERIODIC" in options or len(walls) == 3
+        if sides is None or is_open or not np.all(np.asarray(sides) > 0):
             return None
-        return np.full(3, sides, dtype=float)
+        if partly := sorted(walls | (options & {"GRAVITY_TALLBOX"})):
+            self.warnings.append(
+                f"{self.source} is periodic along only some axes ({partly[0]}), and is read as "
+                "not periodic. Keep away from its faces, and pass periodic=False."
+            )
+            return None
+        # AREPO's option multiplies a side; GADGET-4's divides it by a power of two.
+        stretch = [float(attribute(config, f"LONG_{x}", f"BOX_LONG_{x}") or 1) for x in "XYZ"]
+        halvings = [float(attribute(config, f"LONG_{x}_BITS") or 0) for x in "XYZ"]
+        box = np.full(3, sides, dtype=float)
+        return box if np.ptp(box) else box * stretch / np.exp2(halvings)
 
     def no_unit(self, kind: str) -> FileFormatError:
         """The error for a unit that nobody has stated."""

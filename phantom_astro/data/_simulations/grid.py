@@ -120,16 +120,17 @@ class DensityGrid(Frozen):
         dataset: str | tuple[str, str] | None = None,
         **options: Any,
     ) -> Self:
-        """Use a grid in an HDF5 or ``.npy`` file, which stays on disk.
+        """Use a grid in an HDF5 or ``.npy`` file, which stays on disk, or in an ``.npz`` file.
 
         Parameters
         ----------
         path : path-like
+            An array in an ``.npz`` file, as PyUltraLight writes, is read whole, up to 4 GB.
         cell_size : Quantity
         periodic : bool, optional
         dataset : str or pair of str, optional
-            In HDF5, the density or psi, or the real and imaginary parts of psi. Needed if the file
-            has several datasets of three dimensions.
+            The density or psi, or the real and imaginary parts of psi. Needed if the file has
+            several datasets of three dimensions.
         **options
             The other keywords of `DensityGrid`. `unit` is needed unless the dataset has an
             attribute "unit" or "units".

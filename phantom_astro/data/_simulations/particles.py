@@ -98,7 +98,7 @@ class Particles(Region):
         cosmo: Any = None,
         z: Any = None,
     ) -> Self:
-        """Read a GADGET, AREPO or SWIFT snapshot in HDF5, or a table of particles.
+        """Read a GADGET, AREPO, GIZMO or SWIFT snapshot in HDF5, or a table of particles.
 
         A snapshot's factors of a and h are applied, and its box, cosmology and redshift are kept.
         HDF5 needs the extra ``hdf5``.
@@ -113,6 +113,7 @@ class Particles(Region):
             `centre` and `radius` are comoving, and so are the positions and box of a table.
         types : int, str or list, optional
             Numbers of particle types, or "gas", "dm", "stars", "black_holes". By default, all.
+            The wind cells of Illustris and TNG are of type 4, but count as "gas".
         units : dict, optional
             For "length", "mass" or "velocity", a unit that the file does not state. Include its
             h, as in "1e10 Msun/h". Without a unit for them, a snapshot's velocities are not read.
@@ -122,7 +123,7 @@ class Particles(Region):
         mass, box_size : Quantity, optional
             The mass of each particle, and the periodic box, for a file that states none.
         periodic : bool, optional
-            False ignores the box that a snapshot states.
+            False ignores the box that a snapshot states; `box_size` may then give another.
         cosmo, z : optional
             For a file that states none. If it does, they must agree with it.
 
@@ -133,9 +134,10 @@ class Particles(Region):
 
         Notes
         -----
-        GADGET and AREPO store lengths times h / a, masses times h and velocities over sqrt(a);
-        SWIFT stores lengths over a, and has no h. GADGET-2 and 3 files often state no units, and
-        usually need ``units={"length": "kpc/h", "mass": "1e10 Msun/h", "velocity": "km/s"}``.
+        GADGET, AREPO and GIZMO store lengths times h / a, masses times h and velocities over
+        sqrt(a); SWIFT stores lengths over a, and has no h. GADGET-2 and 3 files often state no
+        units, and usually need ``units={"length": "kpc/h", "mass": "1e10 Msun/h", "velocity":
+        "km/s"}``; a whole box is then checked against the mean density of its ``Omega0``.
         GADGET's binary formats are not read, nor by default SWIFT's neutrinos.
 
         In a table, a unit on one of x, y and z serves all three, and likewise for the velocities. A

@@ -14,6 +14,7 @@ from ...cosmology._api import Background, Cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from . import centring, radial
 from .arguments import bare_and_scale, epoch, floats, hubble, length, spelled
+from .census import sides_in_words
 from .cloud import Cloud
 from .shells import SHELLS, Shells
 
@@ -66,7 +67,7 @@ class Region(Frozen):
         if self._given_centre is not None:
             parts.append(f"about {spelled(self._given_centre)}")
         if self._cloud.box is not None:
-            parts.append(f"in a periodic box of {self._cloud.box[0]:.6g} kpc")
+            parts.append(f"in a periodic box of {sides_in_words(self._cloud.box)} kpc")
         parts += [] if self.z is None else [f"at z = {self.z:.4g}"]
         return f"<Particles: {', '.join(parts)}>"
 

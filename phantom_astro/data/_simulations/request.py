@@ -12,6 +12,7 @@ from ...cosmology._api import Cosmology
 from ...exceptions import InputError
 from ...io._api import as_unit
 from .arguments import hubble, length, point, spelled
+from .census import sides_in_words
 from .cloud import Cloud
 from .conventions import UNITS
 
@@ -63,8 +64,8 @@ class Request:
         centre = point(self.centre, "centre", h) * self.expansion
         if box is not None and (abs(centre) > 1.02 * box).any():
             raise InputError(
-                f"centre = {spelled(centre)} lies outside the box, whose physical side is "
-                f"{box[0]:g} kpc. Check its unit, and say if it is comoving."
+                f"centre = {spelled(centre)} lies outside the box, whose physical size is "
+                f"{sides_in_words(box)} kpc. Check its unit, and say if it is comoving."
             )
         if self.radius is None:
             return centre, None

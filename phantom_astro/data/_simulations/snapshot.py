@@ -1,34 +1,42 @@
-"""Reading HDF5 snapshots, a piece at a time."""
+"""Reading HDF5 snapshots, a piece at a time.
+
+`read_snapshot` finds the files of a snapshot, and hands each group of particles to `_Reader`, which
+keeps those that are wanted and lie in the user's sphere. Then the counts, the box and the mean
+density are checked against the header, and all doubts are issued as one warning.
+"""
 
 import dataclasses
 import math
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, to_count, to_scalar
-from ..._registry import choose
-from ...exceptions import FileFormatError, InputError
+from ..._boundary import FloatArray, to_scalar
+from ..._constants import DENSITY
+from ...exceptions import DataWarning, FileFormatError, InputError, _warn
 from .arguments import floats, hubble
+from .census import Census
 from .cloud import Cloud, check_box, refuse_small_box, squared, wrapped
 from .conventions import Conventions
 from .hdf5 import attribute, datasets, opened, refuse_gaps
 from .region import box_sides, refuse_other_redshift
 from .request import Contents, Request, empty_sphere
+from .species import Species
 
-_TYPES = {"gas": 0, "dm": 1, "stars": 4, "black_holes": 5}
-#: SWIFT's neutrinos count only with weights of their own.
-_NEUTRINOS = 6
 _NAMES = {
     "length": ("Coordinates",),
     "mass": ("Masses", "Mass", "DynamicalMasses"),
     "velocity": ("Velocities", "Velocity"),
 }
+_HIGH_WORD = re.compile(r"NumPart_?Total_?(High_?Word|HW)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*)\.(\d+)(\.hdf5|\.h5|\.hdf|)$")
 _ROWS = 1 << 18
+#: About this many positions of each type show how the box is filled.
+_SAMPLE = 20_000
 
 
 def first_piece(path: Path) -> Path:
@@ -51,15 +59,19 @@ def read_snapshot(path: Path, request: Request) -> Contents:
     request.refuse(f"{path} is not a table", "columns")
     with opened(path) as file:
         conventions = Conventions(file)
-        files = _all_pieces(path, attribute([file.get("Header")], "NumFilesPerSnapshot") or 1)
+        header = [file.get("Header")]
+        # A cut-out is whole, whatever counts it has kept from its snapshot.
+        count = None if conventions.is_cutout else attribute(header, "NumFilesPerSnapshot")
+        files = _all_pieces(path, int(count or 1))
         stored_box = conventions.box(file) if request.periodic else None
-        declared, time = _declared(file), attribute([file.get("Header")], "Time")
+        declared, time = [] if conventions.is_cutout else _declared(file), attribute(header, "Time")
     request = _with_epoch(request, conventions)
     if stored_box is not None:
         request.refuse(f"{path} states its box", "box_size")
     if conventions.has_header and request.centre is None and request.comoving:
         raise InputError("comoving=True has no effect on a snapshot without centre. Leave it out.")
-    reader = _Reader(conventions, request, stored_box)
+    reader = _Reader(conventions, request, stored_box, len(files))
+    species = reader.species
 
     counts: dict[int, int] = {}
     has_tracers = False
@@ -71,7 +83,7 @@ def read_snapshot(path: Path, request: Request) -> Contents:
             has_tracers |= "PartType3/TracerID" in file
             for number, group in _groups(file).items():
                 counts[number] = counts.get(number, 0) + len(group["Coordinates"])
-                if reader.wants(number) and len(group["Coordinates"]):
+                if len(group["Coordinates"]):
                     reader.add(file, number, group)
             if not any(counts.values()) and not conventions.has_header:
                 raise conventions.error(
@@ -80,14 +92,14 @@ def read_snapshot(path: Path, request: Request) -> Contents:
                 )
     for number, total in enumerate(declared):
         tracers = number == 3 and has_tracers
-        if reader.wants(number) and total != counts.get(number, 0) and not tracers:
+        if species.wants(number) and total != counts.get(number, 0) and not tracers:
             raise conventions.error(
                 f"its header counts {total} particles of type {number}, but its {len(files)} "
                 f"file(s) hold {counts.get(number, 0)}. Copy the snapshot again, or choose "
                 "other types."
             )
     present = sorted(number for number, count in counts.items() if count)
-    if not set(reader.types or present) <= set(present) or not any(map(reader.wants, present)):
+    if not species.required <= set(present) or not any(map(species.wants, present)):
         raise InputError(
             f"types = {request.types!r}, but {path} has particles only of the types {present}."
         )
@@ -115,7 +127,8 @@ def _declared(file: Any) -> list[int]:
     """The number of particles of each type that the header promises."""
     header = [file.get("Header")]
     low = np.atleast_1d(attribute(header, "NumPart_Total") or []).tolist()
-    high = np.atleast_1d(attribute(header, "NumPart_Total_HighWord") or [0] * len(low)).tolist()
+    names = filter(_HIGH_WORD.fullmatch, header[0].attrs if low else ())
+    high = np.atleast_1d(attribute(header, *names) or [0] * len(low)).tolist()
     # Some codes write the whole count beside the high word, and some a signed low word.
     return [
         int(a) if a >= 2**32 else int(a) % 2**32 + (int(b) << 32)
@@ -147,23 +160,23 @@ def _with_epoch(request: Request, conventions: Conventions) -> Request:
 class _Reader:
     """Collects the wanted particles, in their stored precision."""
 
-    def __init__(self, conventions: Conventions, request: Request, stored_box: Any) -> None:
+    def __init__(
+        self, conventions: Conventions, request: Request, stored_box: FloatArray | None, files: int
+    ) -> None:
         self._conventions, self._request, self._stored_box = conventions, request, stored_box
         self._units = request.given_units()
         own_h = conventions.h if conventions.a is not None or conventions.h != 1 else None
         self._h = hubble(request.cosmo) or own_h
-        given = request.types
-        listed = given if isinstance(given, list | tuple | set | np.ndarray) else [given]
-        self.types = None if given is None else {_type_number(item) for item in listed}
+        self.species, self._files = Species(request.types, conventions), files
         self._parts: dict[str, list[tuple[Any, float]]] = {kind: [] for kind in _NAMES}
-        self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
+        self._census = Census()
+        #: Whether a unit or a mass is the user's, and so worth checking against Omega0.
+        self._weighs = False
+        #: By type, the particles in the region that are left out though they may be wanted.
+        self._passed_over: Counter[int] = Counter()
         self._box: FloatArray | None = None
         self._sphere: tuple[FloatArray | None, float | None] | None = None
         self._has_velocities = True
-
-    def wants(self, number: int) -> bool:
-        """Whether a type of particle is to be read."""
-        return number != _NEUTRINOS if self.types is None else number in self.types
 
     def _scale(self, kind: str, dataset: Any) -> float | None:
         scale = self._conventions.scale(kind, dataset, self._units, self._h)
@@ -173,7 +186,18 @@ class _Reader:
         return scale and scale * (self._request.expansion if bare else 1.0)
 
     def add(self, file: Any, number: int, group: Any) -> None:
-        """Take the particles of one type from one file."""
+        """Take what is wanted of one type from one file."""
+        if self.species.wants(number) or self.species.splits(number, group):
+            self._take(file, number, group)
+        elif self.species.doubts(number):
+            positions = group["Coordinates"]
+            length = self._scale("length", positions) or math.nan
+            self._place(length)
+            for start in range(0, len(positions), _ROWS):
+                part = np.multiply(positions[start : start + _ROWS].T, length, dtype=np.float64)
+                self._passed_over[number] += np.count_nonzero(self._inside(part))
+
+    def _take(self, file: Any, number: int, group: Any) -> None:
         found: dict[str, Any] = {
             k: next((group[n] for n in v if n in group), None) for k, v in _NAMES.items()
         }
@@ -188,17 +212,40 @@ class _Reader:
         scales = {k: None if v is None else self._scale(k, v) for k, v in found.items()}
         self._has_velocities &= scales["velocity"] is not None
         length = scales["length"] or math.nan
-        if self._sphere is None:
-            self._place(length)
+        self._place(length)
         if found["mass"] is None:
             scales["mass"] = self._common_mass(file, number)
         else:
             self._request.refuse(f"{file.filename} states masses", "mass")
+        mass = (scales["mass"] or math.nan) / self._share_kept(file, number)
+        stated = (self._conventions.states_unit(kind, found[kind]) for kind in ("length", "mass"))
+        self._weighs |= not all(stated) or self._request.mass is not None
+        if self.species.hides_wind(number, group):
+            self._conventions.warnings.append(
+                f"{self._conventions.source} has no GFM_StellarFormationTime, so its wind cells "
+                "count as stars. Get that field too, or pass types=4."
+            )
 
         for start in range(0, count, _ROWS):
             rows = slice(start, start + _ROWS)
             positions = found["length"][rows]
-            keep = self._inside(positions, length, f"{file.filename}: {group.name}", start)
+            physical = np.multiply(positions.T, length, dtype=np.float64, order="C")
+            # An odd step does not keep to one plane of a lattice.
+            if not self._census.add(physical, count * self._files // _SAMPLE | 1):
+                row = int(np.argmin(np.isfinite(positions).all(axis=1)))
+                raise FileFormatError(
+                    f"{file.filename}: {group.name} has a position that is not finite in row "
+                    f"{start + row}, {positions[row].tolist()}. The file is damaged, or the run "
+                    "has failed."
+                )
+            if self._weighs:
+                each = np.ones(len(positions)) if found["mass"] is None else found["mass"][rows]
+                self._census.mass += mass * each.sum(dtype=np.float64)
+            wanted = self._inside(physical)
+            del physical
+            if self.species.splits(number, group):
+                wanted &= self.species.chosen(group, rows)
+            keep = slice(None) if wanted.all() else np.flatnonzero(wanted)
             if not len(positions := positions[keep]):
                 continue
             self._parts["length"].append((positions, length))
@@ -206,12 +253,26 @@ class _Reader:
                 masses = np.broadcast_to(np.float32(1), len(positions))
             else:
                 masses = found["mass"][rows][keep]
-            self._parts["mass"].append((masses, scales["mass"] or math.nan))
+            self._parts["mass"].append((masses, mass))
             if self._has_velocities:
                 velocities = found["velocity"][rows][keep]
                 self._parts["velocity"].append((velocities, scales["velocity"] or math.nan))
 
+    def _share_kept(self, file: Any, number: int) -> float:
+        """The random share of a type that SWIFT wrote, with their masses unchanged."""
+        shares = np.atleast_1d(attribute([file.get("Header")], "SubSampleFractions") or [])
+        if number >= len(shares) or not 0 < shares[number] < 1:
+            return 1.0
+        self._conventions.warnings.append(
+            f"{self._conventions.source} holds a random {100 * shares[number]:.3g}% of the "
+            f"particles of type {number}. Their masses are raised to stand for all."
+        )
+        return float(shares[number])
+
     def _place(self, length: float) -> None:
+        """Fix the box and the sphere, once the unit of length is known."""
+        if self._sphere is not None:
+            return
         if self._stored_box is not None:
             self._box = self._stored_box * length
         elif (box := box_sides(self._request.box_size, self._h)) is not None:
@@ -230,36 +291,54 @@ class _Reader:
             )
         return to_scalar(floats(self._request.mass, u.Msun, "mass", self._h), "mass")
 
-    def _inside(self, positions: Any, length: float, where: str, start: int) -> Any:
-        """The rows of a piece that lie in the sphere."""
-        offsets = np.multiply(positions.T, length, dtype=np.float64, order="C")
-        low, high = offsets.min(axis=1), offsets.max(axis=1)
-        if not np.isfinite([low, high]).all():
-            row = int(np.argmin(np.isfinite(positions).all(axis=1)))
-            raise FileFormatError(
-                f"{where} has a position that is not finite in row {start + row}, "
-                f"{positions[row].tolist()}. The file is damaged, or the run has failed."
-            )
-        self._bounds = np.array([np.fmin(self._bounds[0], low), np.fmax(self._bounds[1], high)])
+    def _inside(self, positions: FloatArray) -> np.ndarray:
+        """Whether each of these positions, in kpc, lies in the sphere. It overwrites them."""
         centre, radius = self._sphere or (None, None)
         if centre is None or radius is None:
-            return slice(None)
-        offsets -= centre[:, None]
-        return np.flatnonzero(squared(wrapped(offsets, self._box)) < radius**2)
+            return np.ones(positions.shape[1], bool)
+        positions -= centre[:, None]
+        return squared(wrapped(positions, self._box)) < radius**2
+
+    def _warnings(self) -> list[str]:
+        source, found = self._conventions.source, list(self._conventions.warnings)
+        if self._conventions.is_cutout:
+            found.append(
+                f"{source} is a cut-out, with only the members of one halo or subhalo, and only "
+                "the types that were asked for. Outer densities and overdensity masses can be low."
+            )
+        for number, count in (+self._passed_over).items():
+            name = self.species.doubts(number)
+            what = "a zoom's coarse dark matter" if name == "dm" else "a disc or a bulge"
+            found.append(
+                f"types={name!r} leaves out {count:,} particles of type {number}, which may be "
+                f"{what}. Choose by number, with or without {number}."
+            )
+        if self._box is not None and self._stored_box is not None:
+            cosmo, density = self._conventions.cosmo, None
+            if cosmo is not None and self._weighs and self.species.wants(1):
+                today = cosmo.Om0 * cosmo.critical_density0.to_value(DENSITY)
+                density = today / (self._conventions.a or 1.0) ** 3
+            found += self._census.warnings(source, self._box, density)
+        return list(dict.fromkeys(found))
 
     def contents(self) -> Contents:
         """What was collected."""
-        source, span = self._conventions.source, self._bounds[1] - self._bounds[0]
+        source, span = self._conventions.source, self._census.bounds[1] - self._census.bounds[0]
         if self._box is not None:
             own = self._stored_box is not None
             remedy = (
-                "If the run is not periodic, pass periodic=False (command line: --no-periodic)."
+                "If the run is not periodic, pass periodic=False (command line: --no-periodic); if "
+                "it has another box, give box_size as well."
             )
             what = f"The BoxSize of {source}" if own else "box_size"
             refuse_small_box(span, self._box, what, remedy if own else "Check its unit.")
         centre, radius = self._sphere or (None, None)
+        if warnings := self._warnings():
+            _warn(" ".join(warnings), DataWarning)
         if centre is not None and radius is not None and not self._parts["length"]:
-            raise empty_sphere(source, centre, radius, self._bounds)
+            raise empty_sphere(source, centre, radius, self._census.bounds)
+        if not self._parts["length"]:
+            raise InputError(f"types = {self._request.types!r}, but {source} has only wind cells.")
         positions, length = _joined(self._parts["length"])
         masses, mass = _joined(self._parts["mass"])
         velocities, speed = _joined(self._parts["velocity"]) if self._has_velocities else (None, 1)
@@ -267,12 +346,6 @@ class _Reader:
         if radius is None and self._stored_box is None:
             check_box(cloud)
         return cloud, centre, radius, self._request.cosmo, self._request.z
-
-
-def _type_number(item: Any) -> int:
-    if isinstance(item, str):
-        return _TYPES[choose("particle type", item, _TYPES)]
-    return to_count(item, "types", 0)
 
 
 def _joined(parts: list[tuple[Any, float]]) -> tuple[Any, float]:
