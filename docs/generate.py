@@ -113,7 +113,7 @@ def write_benchmarks(*parts):
     ):
         command = [sys.executable, "-X", "utf8", "-m", "tests.benchmarks", part]
         printed = subprocess.check_output(command, cwd=DOCS.parent, encoding="utf-8")
-        machine, _, tables = printed.partition("\n\n")
+        machine, _, tables = printed.partition("\nIn full:\n")[0].partition("\n\n")
         rewrite(page, "benchmark", {"machine": f"{machine}.\n", part: f"{tables.strip()}\n"}.get)
 
 

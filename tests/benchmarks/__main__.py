@@ -19,7 +19,8 @@ PARTS = (
     "simulations",
     "imports",
     "evidence",
-    "compiled",  # last, because it confines the process to one core
+    "compiled",  # last, because these two confine the process to one core
+    "nuts",
 )
 
 

@@ -1,4 +1,4 @@
-"""Against peers compiled with JAX. They are optional: pip install halox numpyro"""
+"""Against an emulator compiled with JAX. It is optional: pip install halox"""
 
 import os
 from importlib.metadata import version
@@ -7,13 +7,10 @@ from importlib.util import find_spec
 import numpy as np
 
 import phantom_astro as pa
-from tests.fitting.plain_emcee import H0, G
-from tests.support import data_path
 
-from . import bare, peers, references
-from .fits import GALAXIES, fit, timed
+from . import peers, references
 from .peers import MASSES, MASSES_H, SOME, H, Z
-from .timing import header, row, times
+from .timing import best_times, times, worst
 
 
 def emulator(quick):
@@ -35,104 +32,35 @@ def emulator(quick):
     # The emulator is trained from 1e11 Msun/h upwards.
     masses_h = np.geomspace(1e11, MASSES_H[-1], len(MASSES_H))
     masses, cosmo = masses_h / H * MASSES.unit, peers.ours()
-    work = peers.Work(
-        "new flat ΛCDM cosmology to Tinker08, 500 masses",
-        lambda t: pa.MassFunction(peers.ours(t), "tinker08", mdef="200m").dndlnm(masses, Z),
-        bare.new_mass_function(cosmo, masses.value, Z),
-        {f"halox {version('halox')}": lambda t: np.asarray(counts(t))},
-        references.tinker08(cosmo, masses.value[SOME], Z),
+    sides = {
+        "ours": lambda t: pa.MassFunction(peers.ours(t), "tinker08", mdef="200m").dndlnm(masses, Z),
+        "halox": lambda t: np.asarray(counts(t)),
+    }
+    best = best_times(sides, 0.3 if quick else 4)
+    expected = references.tinker08(cosmo, masses.value[SOME], Z)
+    ours, theirs = (worst(np.asarray(side(0.0))[SOME], expected) for side in sides.values())
+    # The part `peers` gives the time of this work, so here is only the ratio.
+    print(
+        f"From a new flat ΛCDM cosmology to Tinker08 at 500 masses, halox {version('halox')} takes "
+        f"**{times(best['halox'] / best['ours'])}** our time. Its error is {theirs}, ours {ours}."
     )
-    peers.compare([work], quick)
 
 
-def potential_of(curve):
-    """Minus the log posterior of `plain_emcee`, in a form that JAX can differentiate."""
-    import jax.numpy as jnp
-
-    def mu(x):
-        return jnp.log1p(x) - x / (1 + x)
-
-    gas, disk = (v.value * np.abs(v.value) for v in (curve.gas, curve.disk))
-
-    def potential(theta):
-        log_m, log_c, log_ml, distance, inclination = theta
-        mass, c, ml, d = 10**log_m, 10**log_c, 10**log_ml, distance / curve.distance.value
-        v200 = jnp.cbrt(10 * G * H0 * mass)
-        x = d * curve.radius.value * c * 10 * H0 / v200
-        speed = jnp.sqrt(v200**2 * c / x * mu(x) / mu(c) + d * (gas + ml * disk))
-        speed *= jnp.sin(jnp.radians(inclination)) / np.sin(curve.inclination).value
-        y = mass / 10**11.59
-        stars = mass * 2 * 0.0351 / (y**-1.376 + y**0.608)
-        pulls = [
-            (speed - curve.velocity.value) / curve.velocity_error.value,
-            (log_ml - np.log10(0.5)) / 0.1,
-            (distance - curve.distance.value) / curve.distance_error.value,
-            (inclination - curve.inclination.value) / curve.inclination_error.value,
-            jnp.log10(ml * curve.luminosity.value * d**2 / stars) / 0.15,
-            (log_c - 0.830 + 0.098 * jnp.log10(mass * 0.73 / 1e12)) / 0.11,
-        ]
-        return 0.5 * sum(jnp.sum(pull**2) for pull in pulls)
-
-    return potential
-
-
-def nuts(curve, start, draws):
-    """Seconds with compilation, seconds without, and the samples of a second run."""
-    import jax
-    from numpyro.infer.hmc import hmc
-
-    begin, step = hmc(potential_of(curve))
-
-    def advance(state, _):
-        state = step(state)
-        return state, state.z
-
-    @jax.jit
-    def chain(key):
-        state = begin(start, num_warmup=draws // 2, dense_mass=True, rng_key=key)
-        return jax.lax.scan(advance, state, length=draws // 2 + draws)[1][draws // 2 :]
-
-    first, second = (timed(lambda s=s: np.asarray(chain(jax.random.PRNGKey(s)))) for s in (1, 2))
-    return first[0], *second
-
-
-def sampler(quick):
-    from numpyro.diagnostics import effective_sample_size
-
-    sparc = pa.SPARC(data_path("sparc"))
-    fit(sparc["UGCA442"], "nfw", 0)
-    names = ("NUTS, compiling", "ratio", "NUTS, compiled", "ratio", "log M200 differs by")
-    header("effective samples/s", "ours", *names)
-    for name in GALAXIES[: 1 if quick else None]:
-        curve = sparc[name]
-        seconds, result = min((timed(fit, curve, "nfw", s) for s in (1, 2, 3)), key=lambda r: r[0])
-        ours, best = result.diagnostics["effective_samples"] / seconds, result.best
-        logs = np.log10([best["M200"].value, float(best["concentration"]), float(best["ml_disk"])])
-        start = np.array([*logs, best["distance"].value, best["inclination"].value])
-        cold, warm, samples = nuts(curve, start, 200 if quick else 2000)
-        effective = effective_sample_size(samples[None]).min()
-        shift = np.log10(result.samples["M200"].value).mean() - samples[:, 0].mean()
-        cells = [(f"{effective / t:.0f}", times(ours * t / effective)) for t in (cold, warm)]
-        row(
-            name,
-            f"{ours:.0f}",
-            *cells[0],
-            *cells[1],
-            f"{abs(shift) / samples[:, 0].std():.2f} sigma",
-        )
-
-
-def report(quick):
+def has_on_one_core(package):
+    """Whether a package that uses JAX is installed. If so, set JAX up for a fair comparison."""
+    if find_spec(package) is None:
+        print(f"{package} is not installed, so it is left out.")
+        return False
     # One core: handing work between JAX's threads on two would double its processor time.
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
-    for package, part in (("halox", emulator), ("numpyro", sampler)):
-        if find_spec(package) is None:
-            print(f"{package} is not installed, so it is left out.")
-            continue
-        import jax
+    import jax
 
-        jax.config.update("jax_enable_x64", True)
-        part(quick)
-        print()
+    jax.config.update("jax_enable_x64", True)
+    return True
+
+
+def report(quick):
+    if has_on_one_core("halox"):
+        emulator(quick)

@@ -30,18 +30,15 @@ def report(quick):
     if find_spec("dynesty") is None:
         print("dynesty is not installed, so it is left out.")
         return
-    curve = pa.SPARC(data_path("sparc"))[GALAXIES[0]]
-    seconds, (value, error) = min(timed(ours, curve, seed) for seed in (1, 2, 3))
-    slow, (theirs, spread) = timed(nested, curve, 30 if quick else 500)
-    # Its time grows as the number of live points, and its error falls as the root of that.
-    needed = slow * (spread / 0.1) ** 2
-    header("galaxy", "ours", "ln Z", "dynesty", "its ln Z", "scaled to an error of 0.1", "ratio")
-    row(
-        GALAXIES[0],
-        duration(seconds),
-        f"{value:.2f} ± {error:.3f}",
-        duration(slow),
-        f"{theirs:.2f} ± {spread:.2f}",
-        duration(needed),
-        f"**{times(needed / seconds)}**",
-    )
+    sparc = pa.SPARC(data_path("sparc"))
+    header("galaxy", "our ln Z", "dynesty's", "its time", "over ours")
+    for name in GALAXIES[: 1 if quick else 2]:
+        seconds, (value, error) = sorted(timed(ours, sparc[name], seed) for seed in (1, 2, 3))[1]
+        slow, (theirs, spread) = timed(nested, sparc[name], 30 if quick else 500)
+        row(
+            name,
+            f"{value:.2f} ± {error:.3f}",
+            f"{theirs:.2f} ± {spread:.2f}",
+            duration(slow),
+            f"**{times(slow / seconds)}**",
+        )

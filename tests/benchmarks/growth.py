@@ -9,7 +9,7 @@ import astropy.units as u
 import phantom_astro as pa
 from tests.array_methods import COSMO, METHODS, arguments, input_bytes
 
-from .timing import header, nudge, row, times
+from .timing import IN_FULL, header, nudge, row, times
 
 
 def traced(function):
@@ -42,14 +42,23 @@ def many_cosmologies(count):
 
 def report(quick):
     counts = (10**3, 10**4) if quick else (10**5, 10**7)
-    header("method", *(f"each of {count:,}" for count in counts), "ratio", "memory over input")
     # What a result costs to store: a long one needs new pages of memory, and misses the cache.
     floor = {"NumPy's 2 * z, for scale": lambda z: 2 * z}
-    for name, function in (floor | METHODS).items():
-        few, many, memory = measured(function, counts)
-        row(name, *(f"{1e9 * t:.1f} ns" for t in (few, many)), times(many / few), times(memory))
+    found = {name: measured(function, counts) for name, function in (floor | METHODS).items()}
+
+    def table(names):
+        header("method", *(f"each of {count:,}" for count in counts), "ratio", "memory over input")
+        for name in names:
+            few, many, memory = found[name]
+            row(name, *(f"{1e9 * t:.1f} ns" for t in (few, many)), times(many / few), times(memory))
+
+    faults = (lambda k: found[k][1] / found[k][0], lambda k: found[k][1], lambda k: found[k][2])
+    worst = (name for fault in faults for name in sorted(METHODS, key=fault, reverse=True)[:2])
+    table(dict.fromkeys([*floor, *worst]))
 
     loops = (100, 200) if quick else (1000, 10_000)
     kept = [traced(lambda count=count: many_cosmologies(count))[0] for count in loops]
     print(f"\nMemory kept after {loops[0]:,} cosmologies: {kept[0]:.1f} MB;", end=" ")
     print(f"after {loops[1]:,}: {kept[1]:.1f} MB.")
+    print(f"\n{IN_FULL}\n")
+    table(found)

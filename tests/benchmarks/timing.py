@@ -10,6 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+#: What a part prints after this line is left out of the manual.
+IN_FULL = "In full:"
+
 _calls = itertools.count(1)
 
 

@@ -1,4 +1,9 @@
-"""How many independent samples a chain holds, and whether they have several peaks."""
+"""How many independent samples a chain holds, and whether they have several peaks.
+
+The integrated autocorrelation time is tau = 1 + 2 sum of rho(t) over lags t, where rho is the
+autocorrelation of one walker's steps. A chain of n steps holds n / tau independent samples for each
+walker. Far lags add only noise, so the sum stops at the first t above 5 tau (Sokal 1997).
+"""
 
 import numpy as np
 from scipy import fft

@@ -1,4 +1,12 @@
-"""The integral of a density, by importance sampling from a mixture that is fitted to it."""
+"""The integral of a density p, by importance sampling from a mixture q that is fitted to it.
+
+For independent draws x from q, the mean of the weights w = p(x) / q(x) estimates the integral
+without bias, and their scatter gives its error. That error can only be believed if q has no thin
+spot where p is large. Such a spot shows as a heavy tail of the weights, which `pareto_shape`
+measures (Vehtari et al. 2024).
+
+`evidence_of` reuses the draws of a chain. `integrate` needs no chain, only points near the peaks.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,14 @@
-"""The search that precedes sampling: find every mode, and learn a proposal that covers them."""
+"""The search that precedes sampling: find every mode, and fit a proposal that covers them all.
+
+1. *Tempering* (sequential Monte Carlo; Del Moral, Doucet & Jasra 2006). Particles drawn from the
+   prior follow prior x likelihood^power as the power rises from 0 to 1. At each rise they are
+   resampled by their weights, then moved apart again.
+2. *Newton's method* climbs from well separated particles of several temperatures, and from any
+   starts that the target suggests. Each distinct peak gets a component of the *safeguard*, a small
+   part of every later proposal, so that no mode that was once seen is forgotten.
+3. *Importance sampling* from a blend of both gives each mode its due share. The proposal is fitted
+   again to the resampled draws until 40% of its draws are effective, at most three times.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -113,7 +123,8 @@ def refit(
 def _temper(target: Target, rng: np.random.Generator) -> list[tuple[FloatArray, FloatArray]]:
     """Carry particles from the prior to the posterior (Del Moral, Doucet & Jasra 2006).
 
-    Each stage is the particles and their log densities at its temperature.
+    Each stage is the particles and their log densities at its temperature. `rest` is the part of
+    the log density that is raised to the power: all but the marginal priors.
     """
     space = target.space
     x, rest = _allowed_draws(target, rng)
@@ -192,12 +203,15 @@ def distinct(peaks: Peaks, space: Domain, most: int = 8, depth: float = _NEGLIGI
 
 
 def _weights(log_weights: FloatArray) -> FloatArray:
+    """The weights, scaled so that the largest is 1."""
     return np.nan_to_num(np.exp(log_weights - log_weights.max()))
 
 
 def _efficiency(weights: FloatArray) -> float:
+    """The effective share of the draws, (sum w)^2 / (n sum w^2)."""
     return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
 
 def _resample(weights: FloatArray, rng: np.random.Generator, n: int) -> Floats:
+    """`n` indices by systematic resampling, which adds less noise than independent draws."""
     return rng.permutation(pick(weights, (rng.random() + np.arange(n)) / n))

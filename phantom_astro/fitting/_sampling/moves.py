@@ -1,7 +1,11 @@
 """Metropolis-Hastings moves that update a whole ensemble in a few array operations.
 
-Each keeps detailed balance, and has the interface of an emcee move. emcee's own moves loop over
-the walkers in Python, which costs more than our likelihoods do.
+A walker at x takes a trial y with the chance min[1, p(y) q(x | y) / (p(x) q(y | x))], where q is
+the density of the trials. `IndependenceMove` does most of the work. The other two free a walker
+from places that the proposal covers badly.
+
+Each has the interface of an emcee move. emcee's own moves loop over the walkers in Python, which
+costs more than our likelihoods do.
 """
 
 from collections.abc import Callable

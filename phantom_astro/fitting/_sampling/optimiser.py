@@ -1,4 +1,11 @@
-"""Maxima of a log density within bounds, from many starts at once."""
+"""Maxima of a log density within bounds, from many starts at once.
+
+A batch of rows costs little more than one row, so gradients and Hessians come from finite
+differences: all the points of all the starts go into one call. Each Newton step is taken along the
+Hessian's principal axes, as gradient / |curvature|. Six versions of it, from long to very short,
+are tried together, which replaces a line search. A coordinate on a bound stays there while the
+gradient points outwards.
+"""
 
 from typing import NamedTuple
 

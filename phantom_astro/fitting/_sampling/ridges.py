@@ -1,4 +1,8 @@
-"""The peaks of a density at each of many values of one coordinate."""
+"""The peaks of a density at each of many values of one coordinate.
+
+A scan over a particle mass needs an integral at each value of a grid. These peaks are where
+`evidence.integrate` then starts.
+"""
 
 import numpy as np
 

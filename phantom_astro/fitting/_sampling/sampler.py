@@ -1,4 +1,16 @@
-"""The driver: find the modes, run emcee until it has converged, get the maximum and evidence."""
+"""The driver: find the modes, run emcee until it has converged, get the maximum and the evidence.
+
+The walkers start from the rough samples of `find_modes`, and run in rounds. After each, the longest
+autocorrelation time tau decides what follows:
+
+- The chain is 50 tau long and has the wanted effective samples: stop.
+- tau is long, and over half of the work is still to do: fit a better proposal to where the walkers
+  have been, and start again. All steps so far count as burn-in.
+- Otherwise: run about as many more steps as tau calls for.
+
+A proposal that kept adapting would bias the samples. This one is frozen for all the steps that are
+kept, so they come from one ordinary Markov chain.
+"""
 
 import math
 from dataclasses import dataclass
@@ -94,8 +106,8 @@ def sample(
 ) -> Chain:
     """Sample a posterior; with a `label`, show a progress bar.
 
-    While the walkers mix slowly, the proposal is fitted anew to their chain, which then counts
-    as burn-in. So the samples that are kept come from one fixed, reversible kernel.
+    The options are those of `Posterior.run`. It stops after `max_steps` whatever has happened,
+    and says in the result's `problems` if that was too soon.
     """
     space = target.space
     with progress_bar(label or "", label is not None, total=1, bar_format=_BAR) as bar:
@@ -107,6 +119,7 @@ def sample(
             burn_in = min(_BURN_IN, max_steps // 2)
             ensemble.advance(burn_in, 4 * _FIRST_RUN, store=False)
             spent += burn_in
+            # `length` counts the steps under this proposal, and `spent` those under all of them.
             wanted, length, expected = _FIRST_RUN, 0, 4.0 * _FIRST_RUN
             while True:
                 steps = min(wanted - length, max_steps - spent)
@@ -132,6 +145,7 @@ def sample(
             x, proposal = whole[-1, :, :-1], refit(visited, found.safeguard, components, space, rng)
         bar.update(1 - bar.n)
 
+    # Thinning by less than tau shrinks the stored fit, and loses few effective samples.
     thin = max(1, min(int(0.75 * tau), len(chain) // 10))
     kept = chain[::-thin][::-1]
     effective = len(kept) * walkers / autocorrelation_times(kept)[:-1]

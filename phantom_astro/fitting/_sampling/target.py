@@ -1,4 +1,9 @@
-"""The density that is sampled."""
+"""The density that is sampled, split into the marginal priors and the rest.
+
+The marginal priors, one for each coordinate, can be drawn from directly, so the search starts
+there. The *rest* is the likelihood times any prior that ties parameters together. It is -inf where
+the model cannot exist. Constants are left out of both; the posterior adds them to the evidence.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
