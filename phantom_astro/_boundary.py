@@ -56,7 +56,10 @@ def to_value_and_span(
                     f"Pass {name} in h-free units such as {unit}."
                 )
             scale *= h**h_power
-        if scale != 1.0:
+        if isinstance(scale, np.ndarray):  # h is that of a batch of cosmologies
+            common_shape(cosmo=scale, **{name: array})
+            array = array * scale
+        elif scale != 1.0:
             array = array * scale
     low, high = span = extremes(array)
     if not 0 < low <= high < math.inf:

@@ -5,9 +5,13 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ._boundary import Floats, extremes
 from .exceptions import InputError, UnknownNameError, _warn
@@ -74,6 +78,10 @@ class Model:
         """The formula's options and their defaults."""
         return dict(getattr(self.formula, "__kwdefaults__", None) or {})
 
+    @cached_property
+    def _is_built_in(self) -> bool:
+        return getattr(self.formula, "__module__", "").startswith("phantom_astro.")
+
     @property
     def calibration(self) -> str:
         """The calibrated ranges in words."""
@@ -105,7 +113,7 @@ class Model:
             for name, (low, high) in self.ranges.items()
         ]
 
-    def _outside(self, h: float, values: Mapping[str, Floats]) -> list[str]:
+    def _outside(self, h: Floats, values: Mapping[str, Floats]) -> list[str]:
         """One sentence for each variable beyond its calibrated range; M is given in Msun."""
         found = []
         for name, lowest, highest, start in self._limits:
@@ -113,9 +121,13 @@ class Model:
                 low, high = extremes(values[name])
                 # M is quoted as the user gave it, so that the text does not change with h.
                 factor, end = (h, " Msun.") if name == "M" else (1.0, ".")
-                if low * factor < lowest:
+                if isinstance(factor, np.ndarray):  # a batch of cosmologies
+                    least, most = extremes(values[name] * factor)
+                else:
+                    least, most = low * factor, high * factor
+                if least < lowest:
                     found.append(_sentence(start, low, end))
-                elif high * factor > highest:
+                elif most > highest:
                     found.append(_sentence(start, high, end))
         return found
 
@@ -180,7 +192,7 @@ class Registry(Mapping[str, Model]):
         names = [name.lower() for name in (model.key, *model.aliases)]
         replaced = {self._names[name] for name in names if name in self._names}
         for old in replaced:
-            built_in = getattr(old.formula, "__module__", "").startswith("phantom_astro.")
+            built_in = old._is_built_in
             if built_in or not overwrite:
                 remedy = "Choose another name" + ("" if built_in else ", or pass overwrite=True")
                 raise InputError(f"A name of {model.key!r} is taken by {old.key!r}. {remedy}.")
@@ -253,7 +265,25 @@ class _Remarks(str):
 def warn_once(sentences: Iterable[str]) -> None:
     """Issue all of one call's calibration remarks as a single `CalibrationWarning`."""
     if sentences := tuple(sentences):
-        _warn(_message(sentences))
+        if (gathered := _GATHERED.get()) is None:
+            _warn(_message(sentences))
+        else:
+            gathered.update(dict.fromkeys(map(_Remarks, sentences)))
+
+
+_GATHERED: ContextVar[dict[str, None] | None] = ContextVar("gathered remarks", default=None)
+
+
+@contextmanager
+def gathered_remarks() -> Iterator[None]:
+    """Make one warning of all the calls of `warn_once` within, without near repeats."""
+    gathered: dict[str, None] = {}
+    token = _GATHERED.set(gathered)
+    try:
+        yield
+    finally:
+        _GATHERED.reset(token)
+    warn_once(map(str, gathered))
 
 
 # A loop repeats its warning, and wording it anew would take a tenth of a short call.

@@ -1,15 +1,29 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._background import Background
-from ._core import Cosmology, as_cosmology
+from ._batch import BACKGROUND, PARTICLE, VARIABLE, varied
+from ._core import Cosmology, as_cosmology, cosmology_of
 from ._growth import GROWTH_MODELS
 from ._overdensity import MassDefinition, parse_mdef
+from ._rows import MOST_ROWS, RowIndex, batch_axes, in_blocks, over_rows, row_by_row, unless_batch
 
 __all__ = [
+    "BACKGROUND",
     "GROWTH_MODELS",
+    "MOST_ROWS",
+    "PARTICLE",
+    "VARIABLE",
     "Background",
     "Cosmology",
     "MassDefinition",
+    "RowIndex",
     "as_cosmology",
+    "batch_axes",
+    "cosmology_of",
+    "in_blocks",
+    "over_rows",
     "parse_mdef",
+    "row_by_row",
+    "unless_batch",
+    "varied",
 ]

@@ -1,7 +1,7 @@
 """The `Cosmology` class."""
 
 import inspect
-import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -93,6 +93,9 @@ class Cosmology(FastFLRW, FLRW):
         Thermal-relic mass. Makes the dark matter warm.
     f_wdm : float, optional
         Fraction of the dark matter that is warm; the rest is cold.
+    f_fdm : float, optional
+        Fraction of the dark matter that is fuzzy; the rest is cold. Such a mixture needs a
+        tabulated spectrum, as from axionCAMB.
     growth_model : str, optional
         Key of the growth solver, from `Cosmology.growth_models`.
     name : str, optional
@@ -142,7 +145,10 @@ class Cosmology(FastFLRW, FLRW):
     wz: Any = _field("Its slope with z.", check.number("finite"), default=0.0)
     m22: Any = _field("Boson mass in 1e-22 eV.", check.boson_mass, default=None)
     m_wdm: Any = _field("Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None)
-    f_wdm: Any = _field("Warm fraction of the dark matter.", check.warm_fraction, default=1.0)
+    f_wdm: Any = _field(
+        "Warm fraction of the dark matter.", check.fraction_of("m_wdm"), default=1.0
+    )
+    f_fdm: Any = _field("Fuzzy fraction of the dark matter.", check.fraction_of("m22"), default=1.0)
     growth_model: Any = _field("Growth solver.", check.growth_model, default="exact")
 
     parameters = _ParameterValues()
@@ -150,6 +156,14 @@ class Cosmology(FastFLRW, FLRW):
     presets: ClassVar[tuple[str, ...]] = tuple(PRESETS)
     #: The growth solvers.
     growth_models: ClassVar[Registry] = GROWTH_MODELS
+    #: () for one cosmology; for a batch from `vary`, the shape that its parameters broadcast to.
+    shape: ClassVar[tuple[int, ...]] = ()
+
+    # What `CosmologyBatch` replaces. That class enters itself here, since it builds on this one.
+    _batch_class: ClassVar[Any]
+    _columns: ClassVar[Mapping[str, Floats]] = MappingProxyType({})
+    _varied: ClassVar[frozenset[str]] = frozenset()
+    _has_one_scenario: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -243,8 +257,9 @@ class Cosmology(FastFLRW, FLRW):
                 raise unknown_name("cosmological parameter", key, values)
         if to_nonflat:
             values["Ode0"] = self.Ode0
-        if "m_wdm" in changes and changes["m_wdm"] is None:
-            values["f_wdm"] = 1.0
+        for mass, fraction in (("m_wdm", "f_wdm"), ("m22", "f_fdm")):
+            if changes.get(mass, 0) is None:
+                values[fraction] = 1.0
         values |= {"name": self.name, "meta": {**self.meta, **(meta or {})}} | changes
         copy = type(self)(**values)
         if "m_nu" in changes and "Om0" not in changes and copy._m_nu_total and not self._m_nu_total:
@@ -253,6 +268,32 @@ class Cosmology(FastFLRW, FLRW):
             object.__setattr__(copy, "name", self.name.removesuffix(" (modified)") + " (modified)")
         return copy
 
+    def vary(self, **changes: Any) -> "Cosmology":
+        """A batch of cosmologies, which differ from this one in the parameters given.
+
+        The arrays broadcast with each other, and with the arguments of every later call: give them
+        the shape (n, 1) to get one row of results for each cosmology. The batch has the methods of
+        a cosmology, and `PowerSpectrum`, `MassFunction`, `HaloBias`, `Concentration`,
+        `SubhaloMassFunction`, `CoreHaloRelation` and `Halo` accept it in place of one.
+
+        Parameters
+        ----------
+        **changes : array_like or Quantity
+            New values, as in `clone`. All but `m_nu` and `growth_model` may be arrays.
+
+        Returns
+        -------
+        Cosmology
+            Its `shape` is that of the arrays. If there are none, it is an ordinary clone.
+
+        Examples
+        --------
+        >>> many = Cosmology.from_name("Planck18").vary(Om0=[[0.25], [0.30], [0.35]])
+        >>> many.comoving_distance([0.5, 1.0]).shape
+        (3, 2)
+        """
+        return self._batch_class._checked(self, changes)
+
     @property
     def is_flat(self) -> bool:
         """Whether space has no curvature."""
@@ -260,9 +301,9 @@ class Cosmology(FastFLRW, FLRW):
 
     @property
     def scenario(self) -> str:
-        """Whether the dark matter is "CDM", "WDM", "FDM" or "mixed" (cold plus warm)."""
-        if self.m22 is not None:
-            return "FDM"
+        """The dark matter: "CDM", "WDM", "FDM", "mixed" (cold plus warm) or "mixed_fdm"."""
+        if self.m22 is not None and self.f_fdm:
+            return "FDM" if self.f_fdm == 1 else "mixed_fdm"
         if self.m_wdm is None or self.f_wdm == 0:
             return "CDM"
         return "WDM" if self.f_wdm == 1 else "mixed"
@@ -335,18 +376,10 @@ class Cosmology(FastFLRW, FLRW):
 
     @cached_property
     def _background(self) -> Background:
-        masses = [] if self.m_nu is None else [m for m in self.m_nu.value.tolist() if m > 0]
         temperature = float(self.Tcmb0.value)
         photons = float(self.Ogamma0) if temperature else 0.0
-        neutrinos = photons * _NEUTRINO_TO_PHOTON * self.Neff
-        each = neutrinos / math.floor(self.Neff) if masses else 0.0
-        return shared_background(
-            *(self.h, self.Om0, self.Ode0, self.Ok0),
-            photons + neutrinos - each * len(masses),
-            each,
-            tuple(m / (_NEUTRINO_EV_PER_K * temperature) for m in masses),
-            *(self.w0, self.wa, self.wz, GROWTH_MODELS[self.growth_model]),
-        )
+        fields = background_fields(self, temperature, photons, self.Ode0, self.Ok0)
+        return shared_background(*fields)
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -355,7 +388,7 @@ class Cosmology(FastFLRW, FLRW):
         return (
             *(self.h, self.Om0, self.Ode0, float(self.Tcmb0.value), self.Neff, masses, self.Ob0),
             *(self.sigma8, self.ns, self.w0, self.wa, self.wz, self.growth_model),
-            *(self.m22, self._m_wdm_kev, self.f_wdm),
+            *(self.m22, self._m_wdm_kev, self.f_wdm, self.f_fdm),
         )
 
     @property
@@ -395,15 +428,20 @@ class Cosmology(FastFLRW, FLRW):
             return self, []
         if self.scenario == "CDM":
             if scenario == "FDM":
-                fallback, setting = self.clone(m_wdm=None, m22=1.0), "m22=1"
+                fallback, setting = self.clone(m_wdm=None, m22=1.0, f_fdm=1.0), "m22=1"
             else:
-                fallback, setting = self.clone(m_wdm=3 * u.keV, f_wdm=1.0), "m_wdm=3 * u.keV"
+                fallback = self.clone(m22=None, m_wdm=3 * u.keV, f_wdm=1.0)
+                setting = "m_wdm=3 * u.keV"
             return fallback, [
                 f"The cosmology is CDM, but {user} is for {scenario}, so {setting} is assumed. "
                 f"Choose the mass with cosmo.clone({setting})."
             ]
         if (scenario, self.scenario) == ("WDM", "mixed"):
             return self, [f"Only part of the dark matter is warm, but {user} is for pure WDM."]
+        if (scenario, self.scenario) == ("FDM", "mixed_fdm"):
+            return self, [
+                f"Only the part f_fdm of the dark matter is fuzzy, but {user} is for pure FDM."
+            ]
         raise InputError(
             f"The cosmology is {self.scenario}, but {user} is for {scenario}. Choose a model for "
             f"{self.scenario}, or change m22 and m_wdm with cosmo.clone."
@@ -433,6 +471,22 @@ class Cosmology(FastFLRW, FLRW):
     __str__ = __repr__
 
 
+def background_fields(
+    cosmo: Cosmology, temperature: Floats, photons: Floats, vacuum: Floats, curvature: Floats
+) -> tuple[Any, ...]:
+    """The arguments of `Background`, given the CMB's temperature in K and three densities."""
+    masses = [] if cosmo.m_nu is None else [m for m in cosmo.m_nu.value.tolist() if m > 0]
+    neutrinos = photons * _NEUTRINO_TO_PHOTON * cosmo.Neff
+    each = neutrinos / len(cosmo.m_nu) if masses else 0.0
+    return (
+        *(cosmo.h, cosmo.Om0, vacuum, curvature),
+        photons + neutrinos - each * len(masses),
+        each,
+        tuple(m / (_NEUTRINO_EV_PER_K * temperature) for m in masses),
+        *(cosmo.w0, cosmo.wa, cosmo.wz, GROWTH_MODELS[cosmo.growth_model]),
+    )
+
+
 def _plain(argument: inspect.Parameter) -> inspect.Parameter:
     """An argument with its default value in place of astropy's descriptor, for help()."""
     default = getattr(argument.default, "default", argument.default)
@@ -457,7 +511,17 @@ def _rebuild(cls: type[Cosmology], arguments: dict[str, Any]) -> Cosmology:
 
 
 def as_cosmology(cosmo: Any) -> Cosmology:
-    """A `Cosmology` from one, from any astropy FLRW, or from an object that holds one."""
+    """`cosmology_of`, for code that takes a single cosmology: it refuses a batch."""
+    if (cosmo := cosmology_of(cosmo)).shape:
+        raise InputError(
+            f"This takes one cosmology, but got a batch of shape {cosmo.shape}. Loop over "
+            "cosmo.clone(...). To free a parameter in a fit, give it a prior in parameters={...}."
+        )
+    return cosmo
+
+
+def cosmology_of(cosmo: Any) -> Cosmology:
+    """A `Cosmology` or a batch from one, from an astropy FLRW, or from what holds one."""
     if not isinstance(cosmo, FLRW):
         cosmo = getattr(cosmo, "cosmo", cosmo)
     return cosmo if isinstance(cosmo, Cosmology) else Cosmology.from_astropy(cosmo)

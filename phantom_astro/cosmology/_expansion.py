@@ -28,7 +28,12 @@ class Expansion:
     wa: float
     wz: float
 
-    @property
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """() for one cosmology; see `BatchBackground`."""
+        return ()
+
+    @cached_property
     def has_radiation(self) -> bool:
         return self.massless > 0
 
@@ -61,7 +66,7 @@ class Expansion:
     def e2(self, z: Floats) -> Floats:
         """(H/H0)^2."""
         x = 1.0 + z
-        matter = self.Om0 + self.radiation(z) * x if self.massless else self.Om0
+        matter = self.Om0 + self.radiation(z) * x if self.has_radiation else self.Om0
         return (matter * x + self.Ok0) * x * x + self.Ode0 * self.de_scale(z)
 
     def omega_m(self, z: Floats) -> Floats:

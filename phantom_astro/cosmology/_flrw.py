@@ -20,7 +20,7 @@ _RHO_CRIT_H2_CGS = RHO_CRIT_H2 * DENSITY.to(_CGS_DENSITY)
 _EARLIEST = 1e60
 
 
-def _redshift(z: Any, name: str = "z") -> Floats:
+def astropy_redshift(z: Any, name: str = "z") -> Floats:
     """A redshift in astropy's wider range, from just above -1 to infinity."""
     try:
         values = to_number(z, name, domain="finite")
@@ -54,19 +54,19 @@ class FastFLRW:
 
     def w(self, z: Any, /) -> Floats:
         """The dark-energy equation of state, w0 + wa z/(1+z) + wz z."""
-        return plain(elementwise(self._background.w, _redshift(z)))
+        return plain(elementwise(self._background.w, astropy_redshift(z)))
 
     def de_density_scale(self, z: Any, /) -> Floats:
         """The dark-energy density over its value today."""
-        z = _redshift(z)
+        z = astropy_redshift(z)
         with np.errstate(over="ignore"):
             return elementwise(lambda z: self._background.de_scale(z) * np.ones_like(z), z)
 
     def comoving_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The line-of-sight comoving distance in Mpc to z, or from z to z2."""
-        distance = elementwise(self._background.comoving, z := _redshift(z))
+        distance = elementwise(self._background.comoving, z := astropy_redshift(z))
         if z2 is not None:
-            common_shape(z=z, z2=(z2 := _redshift(z2, "z2")))
+            common_shape(z=z, z2=(z2 := astropy_redshift(z2, "z2")))
             distance = elementwise(self._background.comoving, z2) - distance
         return with_unit(distance, u.Mpc)
 
@@ -77,7 +77,11 @@ class FastFLRW:
 
     def angular_diameter_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
         """The angular-diameter distance in Mpc to z, or of z2 as seen from z."""
-        near, far = (0.0, _redshift(z)) if z2 is None else (_redshift(z), _redshift(z2, "z2"))
+        near, far = (
+            (0.0, astropy_redshift(z))
+            if z2 is None
+            else (astropy_redshift(z), astropy_redshift(z2, "z2"))
+        )
         common_shape(z=near, z2=far)
         if z2 is not None and np.any(far < near):
             warnings.warn("z2 is below z, so the distance is negative.", AstropyUserWarning, 2)
@@ -85,8 +89,8 @@ class FastFLRW:
 
     def lookback_time(self, z: Any, /) -> u.Quantity:
         """The time in Gyr between redshift z and today."""
-        return with_unit(elementwise(self._background.lookback, _redshift(z)), u.Gyr)
+        return with_unit(elementwise(self._background.lookback, astropy_redshift(z)), u.Gyr)
 
     def age(self, z: Any, /) -> u.Quantity:
         """The age of the universe in Gyr at redshift z."""
-        return with_unit(elementwise(self._background.age, _redshift(z)), u.Gyr)
+        return with_unit(elementwise(self._background.age, astropy_redshift(z)), u.Gyr)

@@ -17,6 +17,7 @@ _SYMBOLS = {
     "m22": "$m_{22}$",
     "m_wdm": r"$m_\mathrm{WDM}$",
     "f_wdm": r"$f_\mathrm{WDM}$",
+    "f_fdm": r"$f_\mathrm{FDM}$",
     "growth_model": "growth",
 }
 

@@ -15,6 +15,10 @@ from ._growth import GROWTH_MODELS
 Validator = Callable[[Any, Any, Any], Any]
 
 HUBBLE_UNIT = KM_S / u.Mpc
+BOTH_PARTICLES = (
+    "m22 and m_wdm are both set, but dark matter is either fuzzy or warm. "
+    "Set the other to None, as in cosmo.clone(m22=None, m_wdm=3 * u.keV)."
+)
 
 
 def number(domain: Domain, *, optional: bool = False) -> Validator:
@@ -28,10 +32,10 @@ def number(domain: Domain, *, optional: bool = False) -> Validator:
     return validate
 
 
-def _in_unit(value: Any, parameter: Any, domain: Domain) -> Any:
+def in_unit(value: Any, parameter: Any, domain: Domain) -> Any:
     """Floats in the parameter's unit, which a bare number has already, as in astropy."""
     items = value if isinstance(value, list | tuple) else [value]
-    if not any(getattr(item, "unit", None) is not None for item in items):
+    if parameter.unit is None or all(getattr(item, "unit", None) is None for item in items):
         return to_number(value, parameter.name, domain=domain)
     value = as_quantity(value, parameter.name, parameter.unit)
     if parameter.unit.is_equivalent(u.eV) and value.unit.is_equivalent(u.kg):
@@ -46,7 +50,7 @@ def hubble_constant(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
             f"H0 must be a number, but got {value!r}. For a preset, use "
             f"Cosmology.from_name({value!r})."
         )
-    hubble = to_scalar(_in_unit(value, parameter, "positive"), "H0")
+    hubble = to_scalar(in_unit(value, parameter, "positive"), "H0")
     if hubble <= 2:
         raise InputError(f"H0 = {hubble:g} km/s/Mpc looks like h. Pass H0={100 * hubble:g}.")
     return with_unit(hubble, HUBBLE_UNIT)
@@ -54,12 +58,12 @@ def hubble_constant(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
 
 def temperature(cosmo: Any, parameter: Any, value: Any) -> u.Quantity:
     """Tcmb0."""
-    return with_unit(to_scalar(_in_unit(value, parameter, "non-negative"), "Tcmb0"), u.K)
+    return with_unit(to_scalar(in_unit(value, parameter, "non-negative"), "Tcmb0"), u.K)
 
 
 def neutrino_masses(cosmo: Any, parameter: Any, value: Any) -> u.Quantity | None:
     """One mass per species, or None without neutrinos."""
-    masses = 0.0 if value is None else _in_unit(value, parameter, "non-negative")
+    masses = 0.0 if value is None else in_unit(value, parameter, "non-negative")
     massive = value is not None and bool(np.any(masses))
     species = math.floor(cosmo.Neff) if cosmo.Tcmb0.value else 0
     if not species:
@@ -95,22 +99,28 @@ def relic_mass(cosmo: Any, parameter: Any, value: Any) -> u.Quantity | None:
     if value is None:
         return None
     if cosmo.m22 is not None:
-        raise InputError(
-            "m22 and m_wdm are both set, but dark matter is either fuzzy or warm. "
-            "Set the other to None, as in cosmo.clone(m22=None, m_wdm=3 * u.keV)."
-        )
-    mass = _in_unit(as_quantity(value, "m_wdm", u.keV), parameter, "positive")
-    return with_unit(to_scalar(mass, "m_wdm"), u.keV)
+        raise InputError(BOTH_PARTICLES)
+    return with_unit(to_scalar(relic_masses(value, parameter), "m_wdm"), u.keV)
 
 
-def warm_fraction(cosmo: Any, parameter: Any, value: Any) -> float:
-    """f_wdm, which means nothing without m_wdm."""
-    fraction = to_scalar(to_number(value, "f_wdm", domain="non-negative"), "f_wdm")
-    if fraction > 1:
-        raise InputError(f"f_wdm = {fraction:g} is a fraction, and must lie between 0 and 1.")
-    if fraction != 1 and cosmo.m_wdm is None:
-        raise InputError(f"f_wdm = {fraction:g} needs a particle mass: pass m_wdm too.")
-    return fraction
+def relic_masses(value: Any, parameter: Any) -> Any:
+    """One or more values of m_wdm as floats in keV."""
+    return in_unit(as_quantity(value, "m_wdm", u.keV), parameter, "positive")
+
+
+def fraction_of(mass: str) -> Validator:
+    """A validator for f_wdm or f_fdm, which mean nothing without the particle's `mass`."""
+
+    def validate(cosmo: Any, parameter: Any, value: Any) -> float:
+        name = parameter.name
+        fraction = to_scalar(to_number(value, name, domain="non-negative"), name)
+        if fraction > 1:
+            raise InputError(f"{name} = {fraction:g} is a fraction, and must lie between 0 and 1.")
+        if fraction != 1 and getattr(cosmo, mass) is None:
+            raise InputError(f"{name} = {fraction:g} needs a particle mass: pass {mass} too.")
+        return fraction
+
+    return validate
 
 
 def growth_model(cosmo: Any, parameter: Any, value: Any) -> str:

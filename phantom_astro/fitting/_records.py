@@ -26,6 +26,8 @@ def cosmology_record(cosmo: Cosmology | None) -> dict[str, Any] | None:
             record[name] = {"value": value.value.tolist(), "unit": value.unit.to_string()}
         else:
             record[name] = np.asarray(value).tolist()
+    if record["f_fdm"] == 1:
+        del record["f_fdm"]  # so that the record equals one stored before that parameter existed
     return record
 
 

@@ -13,9 +13,9 @@ from .._frozen import Frozen
 from .._numerics.chunks import elementwise, in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import distinct, merge_references, warn_once
-from ..cosmology._api import Cosmology, MassDefinition, as_cosmology
+from ..cosmology._api import Cosmology, MassDefinition, batch_axes, cosmology_of, unless_batch
 from ..exceptions import InputError
-from ..linear._api import as_spectrum
+from ..linear._api import spectrum_of
 from ..profiles import Profile
 from ..profiles._api import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
@@ -51,8 +51,8 @@ class Halo(Frozen):
 
     Notes
     -----
-    `M`, `z` and `concentration` broadcast. Lengths are physical. Whatever needs a density profile
-    (`to_mdef`, `v_max`, the virial mass behind a core) takes it to be NFW.
+    `M`, `z`, `concentration` and a batch of cosmologies broadcast. Lengths are physical. Whatever
+    needs a density profile (`to_mdef`, `v_max`, the virial mass behind a core) takes it to be NFW.
 
     Examples
     --------
@@ -125,7 +125,7 @@ class Halo(Frozen):
             heaviest = (v_max / part._velocity(1.0)) ** 3
             return part._solve(lambda haloes: haloes.v_max**3, v_max**3, heaviest, 1e-3, 1.001, c)
 
-        mass = elementwise(solve, v_max, halo._z, c)
+        mass = unless_batch(halo.cosmo, elementwise)(solve, v_max, halo._z, c)
         return halo._finish(halo._found(mass, v_max, "v_max", "km/s"), c)
 
     @classmethod
@@ -200,7 +200,8 @@ class Halo(Frozen):
             density = self._definition.density(self.cosmo._background, z)
             return GYR_PER_KPC_KMS * np.sqrt(3 / (math.pi * G * density))
 
-        return with_unit(np.full(self.shape, elementwise(crossing, self._z)), u.Gyr)
+        chunked = unless_batch(self.cosmo, elementwise)
+        return with_unit(np.full(self.shape, chunked(crossing, self._z)), u.Gyr)
 
     @property
     def v_max(self) -> u.Quantity:
@@ -217,7 +218,7 @@ class Halo(Frozen):
         """1.68647 / sigma(M, z), with the cosmology's own, possibly suppressed, spectrum."""
         remarks: list[str] = []
         haloes = self._haloes(remarks, needs_c=False)
-        nu = haloes.peak_height(self._mass, as_spectrum(self._source))
+        nu = haloes.peak_height(self._mass, spectrum_of(self._source))
         warn_once(remarks)
         return plain(nu)
 
@@ -334,15 +335,15 @@ class Halo(Frozen):
     ) -> tuple[Floats, Any]:
         """Set all but mass and concentration; return `value`, and floats or a model for c."""
         source, definition = as_source(cosmo), spherical_definition(mdef)
-        cosmo = as_cosmology(source)
+        cosmo = cosmology_of(source)
         value, z = to_value(value, unit, name, h=cosmo._background.h), to_redshift(z)
-        if concentration is None and source is cosmo and None in (cosmo.sigma8, cosmo.ns):
+        if concentration is None and source is cosmo and (cosmo.sigma8 is None or cosmo.ns is None):
             pass  # What needs no concentration still works; the rest says what is missing.
         elif concentration is None or isinstance(concentration, str | Concentration):
             concentration = bound_relation(Concentration, concentration, source, definition)
         else:
             concentration = given_concentration(concentration)
-        common_shape(**{name: value}, z=z, concentration=concentration)
+        common_shape(**{name: value}, z=z, concentration=concentration, **batch_axes(cosmo))
         relation = None if core_halo is None else core_halo_relation(core_halo, source)
         self._set(cosmo=cosmo, mdef=definition.name, _source=source, _definition=definition)
         self._set(_z=owned(z), _core_halo=relation)
@@ -354,7 +355,9 @@ class Halo(Frozen):
         if isinstance(model := concentration, Concentration):
             concentration, noted = model._assess(mass, self._z)
             remarks, references = remarks + noted, model.references
-        shape = common_shape(M=mass, z=self._z, concentration=concentration)
+        shape = common_shape(
+            M=mass, z=self._z, concentration=concentration, **batch_axes(self.cosmo)
+        )
         self._set(
             _mass=owned(np.broadcast_to(mass, shape)),
             _c=None if concentration is None else owned(concentration),
@@ -387,11 +390,13 @@ class Halo(Frozen):
         def kernel(mass: Floats, concentration: Floats, z: Floats) -> Floats:
             return quantity(HaloBatch(mass, concentration, z, self._definition, self._source))
 
-        return in_chunks(kernel, self._mass, self._concentration if needs_c else 1.0, self._z)
+        chunked = unless_batch(self.cosmo, in_chunks)
+        return chunked(kernel, self._mass, self._concentration if needs_c else 1.0, self._z)
 
     def _velocity(self, mass: Floats) -> Floats:
         radius, background = self._definition.radius, self.cosmo._background
-        return elementwise(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
+        chunked = unless_batch(self.cosmo, elementwise)
+        return chunked(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
 
     def _core_radius(self) -> Floats:
         remarks: list[str] = []
@@ -400,7 +405,7 @@ class Halo(Frozen):
         def kernel(mass: Floats, c: Floats, z: Floats) -> Floats:
             return core_radius(self._like(mass, c, z)._haloes(remarks, needs_c), relation)
 
-        r_c = elementwise(kernel, self._mass, self._c, self._z)
+        r_c = unless_batch(self.cosmo, elementwise)(kernel, self._mass, self._c, self._z)
         warn_once(distinct(remarks))
         return r_c
 
@@ -428,10 +433,11 @@ class Halo(Frozen):
 
             return np.exp(bracketed_root(residual, np.log(low), np.log(high), 1e-12))
 
+        chunked = unless_batch(self.cosmo, in_chunks)
         with np.errstate(all="ignore"):
             if isinstance(concentration, Concentration):
-                return in_chunks(search, target, low * guess, high * guess, self._z)
-            return guess / in_chunks(ratio, guess, _required(concentration), self._z, target)
+                return chunked(search, target, low * guess, high * guess, self._z)
+            return guess / chunked(ratio, guess, _required(concentration), self._z, target)
 
     def _found(self, mass: Floats, given: Floats, name: str, unit: str) -> Floats:
         if np.any(missing := np.isnan(mass)):

@@ -8,8 +8,8 @@ import numpy as np
 from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS, G
 from .._numerics.chunks import elementwise
-from ..cosmology._api import Background, MassDefinition, as_cosmology, parse_mdef
-from ..linear._api import as_spectrum
+from ..cosmology._api import Background, MassDefinition, cosmology_of, parse_mdef, unless_batch
+from ..linear._api import spectrum_of
 from ..profiles import NFWProfile, Profile
 from ..relations._api import convert_nfw
 
@@ -33,7 +33,7 @@ class HaloBatch:
     ) -> None:
         self.mass, self.concentration, self.z = mass, concentration, z
         self.definition, self.source, self.remarks = definition, source, remarks
-        self.cosmo = as_cosmology(source)
+        self.cosmo = cosmology_of(source)
         self.background: Background = self.cosmo._background
         self.references: list[str] = []
 
@@ -78,14 +78,14 @@ class HaloBatch:
 
     def cold_peak_height(self, mass: Floats) -> Floats:
         """The peak height of `mass` in cold dark matter, where profile shapes were calibrated."""
-        return self.peak_height(mass, as_spectrum(self.source)._cdm)
+        return self.peak_height(mass, spectrum_of(self.source)._cdm)
 
     def peak_height(self, mass: Floats, spectrum: Any) -> Floats:
         """1.68647 / sigma(mass, z)."""
         if self.remarks is not None and np.size(mass):
             self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
         growth = self.background.growth
-        return elementwise(
+        return unless_batch(self.cosmo, elementwise)(
             lambda m, z: DELTA_C_EDS / (spectrum._sigma(m) * growth(z)), mass, self.z
         )
 

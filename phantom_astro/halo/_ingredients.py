@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._boundary import Floats, extremes, to_number
-from ..cosmology._api import MassDefinition, as_cosmology, parse_mdef
+from ..cosmology._api import MassDefinition, cosmology_of, parse_mdef
 from ..exceptions import InputError, MassDefinitionError, _warn
 from ..linear import PowerSpectrum
 from ..relations import CoreHaloRelation
@@ -17,7 +17,7 @@ R = TypeVar("R", bound=Relation)
 def as_source(cosmo: Any) -> Any:
     """The user's power spectrum if one was given, else the cosmology, which may not have one."""
     spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
-    return as_cosmology(cosmo) if spectrum is None else spectrum
+    return cosmology_of(cosmo) if spectrum is None else spectrum
 
 
 def spherical_definition(mdef: Any) -> MassDefinition:
@@ -71,7 +71,7 @@ def require_same_cosmology(part: Any, source: Any) -> None:
 
     Another spectrum gets only a warning, since that can be deliberate.
     """
-    ours, theirs = as_cosmology(source), part.cosmo
+    ours, theirs = cosmology_of(source), part.cosmo
     if part._fallback_remarks:
         theirs = theirs._cdm if ours.scenario == "CDM" else theirs
     if theirs._key not in (ours._key, ours._cdm._key):

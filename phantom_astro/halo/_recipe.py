@@ -13,7 +13,7 @@ from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, chunk, slices
 from .._parameter import Parameter
 from .._registry import choose, distinct, merge_references
-from ..cosmology._api import MassDefinition, as_cosmology
+from ..cosmology._api import MassDefinition, cosmology_of
 from ..exceptions import InputError
 from ..profiles import Profile
 from ..profiles._api import look_up
@@ -63,9 +63,9 @@ class ProfileRecipe(Frozen):
         self, profile: Any, cosmo: Any, mdef: Any, options: Mapping[str, Any], use: str
     ) -> None:
         source = as_source(cosmo)
-        key, cls = profile_class(profile, as_cosmology(source))
+        key, cls = profile_class(profile, cosmology_of(source))
         self._set(key=key, _class=cls, _source=source, _definition=spherical_definition(mdef))
-        known, h = options_for(self.parametrisation, use), as_cosmology(source)._background.h
+        known, h = options_for(self.parametrisation, use), cosmology_of(source)._background.h
         checked = checked_options(self.parametrisation, known, options, h, use == "fit")
         if "core_halo" in known:
             checked["core_halo"] = core_halo_relation(checked.get("core_halo"), source)
@@ -90,7 +90,10 @@ class ProfileRecipe(Frozen):
         """The profile of `haloes`, given all its options as floats."""
         with np.errstate(all="ignore"):
             profile = self.parametrisation.build(haloes, **options)
-        return profile._attached(haloes.cosmo, haloes.z, merge_references(haloes.references))
+        cosmo = haloes.cosmo
+        if cosmo.shape:  # A profile holds one cosmology, and reads only its background.
+            cosmo = None if cosmo._background.shape else cosmo._only(())
+        return profile._attached(cosmo, haloes.z, merge_references(haloes.references))
 
     def checked(
         self, mass: Floats, concentration: Floats, z: Floats, references: tuple[str, ...] = ()
@@ -99,7 +102,8 @@ class ProfileRecipe(Frozen):
         given = self._options | {"the halo's M": mass, "concentration": concentration, "z": z}
         shape = common_shape(**given)
         # On a grid the parameters keep their own shapes, which are smaller than the whole.
-        if math.prod(shape) <= CHUNK or any(np.shape(v) not in ((), shape) for v in given.values()):
+        whole = math.prod(shape) <= CHUNK or cosmology_of(self._source).shape
+        if whole or any(np.shape(v) not in ((), shape) for v in given.values()):
             return self._checked_piece(mass, concentration, z, self._options, references)
         remarks: list[str] = []
         values: dict[str, Floats] = {}

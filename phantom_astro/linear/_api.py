@@ -1,10 +1,9 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._correlation import R_RANGE, K, fftlog_table
-from ._field import TOPHAT
-from ._filters import get_filter
+from ._filters import TOPHAT, get_filter
 from ._halofit import HALOFIT_REFERENCES, halofit, halofit_remarks, nonlinear_scale
-from ._spectrum import PowerSpectrum, as_spectrum
+from ._spectrum import PowerSpectrum, as_spectrum, spectrum_for, spectrum_of
 from ._transfer import Formula
 
 __all__ = [
@@ -20,4 +19,6 @@ __all__ = [
     "halofit",
     "halofit_remarks",
     "nonlinear_scale",
+    "spectrum_for",
+    "spectrum_of",
 ]

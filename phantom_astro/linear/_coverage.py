@@ -6,7 +6,9 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from .._boundary import FloatArray
+from .._registry import distinct
 from . import _correlation, _variance
+from ._batch_field import BatchField
 from ._field import K_RANGE, LinearField
 from ._filters import Filter
 from ._tables import Table
@@ -63,6 +65,34 @@ class Coverage:
         outer = _correlation.fftlog_nodes(sampled * -np.expm1(-(beyond**2)))[1]
         share = _running_maximum(np.abs(outer), 20) / _running_maximum(np.abs(whole), 20)
         return np.log(r), share
+
+
+class BatchCoverage:
+    """The remarks of a batch: those of its extreme rows, since each row's take milliseconds."""
+
+    def __init__(self, rows: list[Coverage]) -> None:
+        self._rows = rows
+
+    def k_remarks(self, low: float, high: float) -> list[str]:
+        return distinct(x for row in self._rows for x in row.k_remarks(low, high))
+
+    def variance_remarks(self, low: float, high: float, smoothing: Filter) -> list[str]:
+        return distinct(x for row in self._rows for x in row.variance_remarks(low, high, smoothing))
+
+    def correlation_remarks(self, low: float, high: float) -> list[str]:
+        return distinct(x for row in self._rows for x in row.correlation_remarks(low, high))
+
+
+def batch_coverage_of(field: BatchField) -> BatchCoverage | None:
+    """`coverage_of` for a batch."""
+    limit = field.cut and field.cut.model.traits["k_limit"]
+    if not limit and not isinstance(field.source, Table):
+        return None
+    rows = set(field.cosmo._extreme_rows)
+    if limit and field.cut is not None and field.cut.broadcasts:
+        rows.add(int(np.broadcast_to(limit(field.cosmo), field.cosmo.shape).argmin()))
+    found = (coverage_of(field.single(row)) for row in sorted(rows))
+    return BatchCoverage([one for one in found if one is not None])
 
 
 def coverage_of(field: LinearField) -> Coverage | None:

@@ -6,21 +6,19 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from .._boundary import FloatArray, Floats, extremes
-from .._numerics.roots import bracketed_root
 from .._numerics.splines import UniformSpline
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError
 from . import _correlation, _tables, _variance
-from ._filters import Filter, get_filter
+from ._filters import TOPHAT, Filter
 from ._sampling import cell_averaged, with_coarse_tails
 from ._suppression import default_suppression
 from ._tables import Function, Table
-from ._transfer import Formula
+from ._transfer import Formula, first_half
 from ._variance import VarianceTable
 
 #: The wavenumbers, in 1/Mpc, between which P(k) is offered.
 K_RANGE = (1e-8, 1e13)
-TOPHAT = get_filter("tophat")
 
 # An interpolated transfer function costs a third of the formula, and is good to 1e-8.
 _QUICK_RANGE = (1e-5, 1e4)
@@ -37,9 +35,7 @@ class LinearField:
         self.cosmo, self.source, self.cut = cosmo, source, cut
         formulas = [part for part in (source, cut) if isinstance(part, Formula)]
         self._is_smooth = all(formula.model.traits["smooth"] for formula in formulas)
-        self._is_own_fit = isinstance(source, Formula) and (
-            source.model.formula.__module__ == Formula.__module__
-        )
+        self._is_own_fit = isinstance(source, Formula) and source.broadcasts
         self._variances: dict[Filter, VarianceTable] = {}
         # Bound methods here would form cycles, and old fields would wait for the garbage collector.
         self._baseline: Function
@@ -48,7 +44,7 @@ class LinearField:
             contained = None if source.cold else default_suppression(cosmo)
             self._baseline = _tables.continued(source, cosmo, contained)
         else:
-            self._baseline = partial(_analytic, source, cosmo)
+            self._baseline = partial(analytic_power, source, cosmo)
         #: The spectrum before it is normalised.
         self.shape: Function = self._baseline
         if cut is not None:
@@ -106,12 +102,14 @@ class LinearField:
     @cached_property
     def half_mode(self) -> float:
         """The lowest k at which T_s falls to 1/2; infinite if it never does."""
-        measured = _first_half(self.suppression)
+        if self.cut is not None:
+            return float(self.cut.half_mode(self.cosmo))
+        measured = float(first_half(self.suppression))
         if isinstance(self.source, Formula) or self.source.cold or measured <= self.source.k[-1]:
             return measured
         # The table ends before its cut-off, so only the cosmology can tell where that is.
         stated = default_suppression(self.cosmo)
-        beyond = math.inf if stated is None else _first_half(stated)
+        beyond = math.inf if stated is None else float(first_half(stated))
         return beyond if beyond > self.source.k[-1] else math.inf
 
     def sample(self, k: FloatArray) -> FloatArray:
@@ -173,18 +171,10 @@ class LinearField:
 shared_field = lru_cache(maxsize=32)(LinearField)
 
 
-def _analytic(source: Formula, cosmo: Cosmology, k: Floats) -> Floats:
+def analytic_power(source: Formula, cosmo: Cosmology, k: Floats) -> Floats:
     transfer = source(k, cosmo)
     return k ** cosmo._need("ns") * transfer * transfer
 
 
 def _suppressed(baseline: Function, cut: Formula, cosmo: Cosmology, k: Floats) -> Floats:
     return baseline(k) * cut(k, cosmo) ** 2
-
-
-def _first_half(suppression: Function) -> float:
-    k = _variance.K
-    if not (first := int(np.argmax(suppression(k) < 0.5))):
-        return math.inf
-    ends = np.log(k[first - 1 : first + 1])
-    return math.exp(bracketed_root(lambda x: suppression(np.exp(x)) - 0.5, *ends))

@@ -101,3 +101,6 @@ def vsmk(
 ) -> Floats:
     """Smooth-k with an exponent that moves from beta1 to beta2 around x = 1/mu."""
     return _roll_off(x, beta2 + (beta1 - beta2) * _roll_off(mu * x, delta))
+
+
+TOPHAT = get_filter("tophat")

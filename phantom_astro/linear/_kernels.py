@@ -2,19 +2,21 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._boundary import Floats, Span, extremes
+from .._boundary import Floats, Span, extremes, plain
 from .._frozen import Frozen
 from .._numerics.chunks import elementwise
 from .._numerics.splines import UniformSpline
-from ..cosmology._api import Cosmology
+from ..cosmology._api import Cosmology, over_rows, unless_batch
 from ..exceptions import InputError
 from . import _correlation, _variance
-from ._coverage import Coverage, coverage_of
-from ._field import K_RANGE, TOPHAT, LinearField, shared_field
-from ._filters import Filter, get_filter
+from ._batch_field import BatchField
+from ._coverage import BatchCoverage, Coverage, batch_coverage_of, coverage_of
+from ._field import K_RANGE, shared_field
+from ._filters import TOPHAT, Filter, get_filter
 from ._tables import Table
 from ._transfer import Formula
 
@@ -23,7 +25,8 @@ class SpectrumKernels(Frozen):
     """The unchecked kernels of `PowerSpectrum`, and the remarks that go with them.
 
     A kernel's value counts only if the matching remarks method does not raise. `filter` is a key,
-    or the result of `get_filter`.
+    or the result of `get_filter`. For a batch of cosmologies the kernels broadcast with it, but
+    leave out the axes of parameters that they do not depend on.
     """
 
     cosmo: Cosmology
@@ -33,12 +36,20 @@ class SpectrumKernels(Frozen):
     _standing: tuple[str, ...]
 
     @cached_property
-    def _field(self) -> LinearField:
+    def _field(self) -> Any:
+        """A `LinearField`, or a `BatchField`."""
+        if self.cosmo.shape:
+            return BatchField(self.cosmo, self._source, self._cut)
         return shared_field(self.cosmo, self._source, self._cut)
 
     @cached_property
-    def _coverage(self) -> Coverage | None:
-        return coverage_of(self._field)
+    def _coverage(self) -> Coverage | BatchCoverage | None:
+        return (batch_coverage_of if self.cosmo.shape else coverage_of)(self._field)
+
+    @property
+    def _rows_together(self) -> bool:
+        """False if each row has its own table, whose limits must be checked one by one."""
+        return not (isinstance(self._source, Table) and self._source.depends_on(self.cosmo._varied))
 
     @property
     def _is_suppressed(self) -> bool:
@@ -46,13 +57,13 @@ class SpectrumKernels(Frozen):
         return self._cut is not None or (isinstance(self._source, Table) and not self._source.cold)
 
     def _power(self, k: Floats) -> Floats:
-        return elementwise(self._field.power, k)
+        return unless_batch(self.cosmo, elementwise)(self._field.power, k)
 
     def _power_slope(self, k: Floats) -> Floats:
-        return elementwise(self._field.power_slope, k)
+        return unless_batch(self.cosmo, elementwise)(self._field.power_slope, k)
 
     def _transfer(self, k: Floats) -> Floats:
-        return elementwise(self._field.transfer, k)
+        return unless_batch(self.cosmo, elementwise)(self._field.transfer, k)
 
     def _xi(self, r: Floats) -> Floats:
         return self._field.correlation(np.log(r))
@@ -62,7 +73,7 @@ class SpectrumKernels(Frozen):
         return 4 / 3 * math.pi * density * (get_filter(filter).radius_factor * radius) ** 3
 
     def _ln_radius(self, mass: Floats, smoothing: Filter) -> Floats:
-        return (np.log(mass) - math.log(self._mass_in_radius(1.0, smoothing))) * (1 / 3)
+        return (np.log(mass) - np.log(self._mass_in_radius(1.0, smoothing))) * (1 / 3)
 
     def _sigma_at(self, ln_r: Floats, smoothing: Filter) -> Floats:
         field = self._field
@@ -77,10 +88,10 @@ class SpectrumKernels(Frozen):
 
     @cached_property
     def _slope_is_the_tables(self) -> bool:
-        return self._field.variance(TOPHAT).slope is None
+        return not self.cosmo.shape and self._field.variance(TOPHAT).slope is None
 
     def _sigma(self, mass: Floats, filter: str | Filter = TOPHAT) -> Floats:
-        if filter is TOPHAT:
+        if filter is TOPHAT and not self.cosmo.shape:
             return np.exp(self._ln_sigma_of_ln_mass(np.log(mass)))
         smoothing = get_filter(filter)
         return self._sigma_at(self._ln_radius(mass, smoothing), smoothing)
@@ -99,7 +110,7 @@ class SpectrumKernels(Frozen):
             return self._ln_sigma_of_ln_mass.with_slope(np.log(mass))
         smoothing, field = get_filter(filter), self._field
         ln_variance, slope = field.variance(smoothing).with_slope(self._ln_radius(mass, smoothing))
-        return math.log(field.rms) + 0.5 * ln_variance, slope * (1 / 6)
+        return np.log(field.rms) + 0.5 * ln_variance, slope * (1 / 6)
 
     def _sigma_range(self, filter: str | Filter = "tophat") -> tuple[float, float]:
         """The smallest and the largest sigma that any mass has."""
@@ -110,6 +121,8 @@ class SpectrumKernels(Frozen):
     def _mass_of_sigma(self, sigma: Floats, filter: str | Filter = "tophat") -> Floats:
         """Invert `_sigma`; raises for a value beyond `_sigma_range`."""
         smoothing = get_filter(filter)
+        if self.cosmo.shape:
+            return over_rows(self, SpectrumKernels._mass_of_sigma, sigma, filter, together=False)
         (low, high), (least, most) = extremes(sigma), self._sigma_range(smoothing)
         if low < least or high > most:
             raise InputError(
@@ -121,9 +134,9 @@ class SpectrumKernels(Frozen):
         return self._mass_in_radius(np.exp(ln_r), smoothing)
 
     @cached_property
-    def _half_mode_mass(self) -> float:
+    def _half_mode_mass(self) -> Floats:
         """Zero if the transfer function never falls to half that of cold dark matter."""
-        return float(self._mass_in_radius(math.pi / self._field.half_mode))
+        return plain(self._mass_in_radius(math.pi / self._field.half_mode))
 
     def _k_remarks(self, k: Floats) -> list[str]:
         return [*self._standing, *self._k_coverage(k)]
@@ -133,8 +146,7 @@ class SpectrumKernels(Frozen):
         """The masses whose top-hat sigma needs no remark; an empty range if all may."""
         if self._standing or self._coverage is not None or isinstance(self._source, Table):
             return math.inf, 0.0
-        unit = self._mass_in_radius(1.0, TOPHAT)
-        return unit * _variance.R_RANGE[0] ** 3, unit * _variance.R_RANGE[1] ** 3
+        return _mass_limits(extremes(self._mass_in_radius(1.0, TOPHAT)))
 
     def _mass_remarks(self, mass: Floats, filter: str | Filter = "tophat") -> list[str]:
         (low, high), (least, most) = extremes(mass), self._plain_masses
@@ -159,15 +171,19 @@ class SpectrumKernels(Frozen):
     def _scale_coverage(self, scale: Floats, is_mass: bool, smoothing: Filter) -> list[str]:
         """Remarks on sigma at masses, or else at radii."""
         if is_mass:
-            unit = self._mass_in_radius(1.0, smoothing)
-            limits = unit * _variance.R_RANGE[0] ** 3, unit * _variance.R_RANGE[1] ** 3
-            low, high = within(scale, limits, "M", " Msun", "sigma is computed")
-            low, high = math.cbrt(low / unit), math.cbrt(high / unit)
+            units = extremes(self._mass_in_radius(1.0, smoothing))
+            low, high = within(scale, _mass_limits(units), "M", " Msun", "sigma is computed")
+            low, high = math.cbrt(low / units[1]), math.cbrt(high / units[0])
         else:
             low, high = within(scale, _variance.R_RANGE, "R", " Mpc", "sigma is computed")
         if self._coverage is None:
             return []
         return self._coverage.variance_remarks(low, high, smoothing)
+
+
+def _mass_limits(units: Span) -> Span:
+    """The masses that have a sigma in every cosmology, given the span of their masses in 1 Mpc."""
+    return units[1] * _variance.R_RANGE[0] ** 3, units[0] * _variance.R_RANGE[1] ** 3
 
 
 def within(

@@ -10,17 +10,18 @@ import numpy as np
 from .._boundary import FloatArray, to_value
 from .._constants import MPC3, PER_MPC
 from .._registry import Model, Registry, merge_references, warn_once
-from ..cosmology._api import Cosmology, as_cosmology
+from ..cosmology._api import PARTICLE, VARIABLE, Cosmology, RowIndex, as_cosmology, cosmology_of
 from ..exceptions import InputError
 from . import _tables
+from ._batch_field import parts_of_rows
 from ._boltzmann import is_cold_field, neutrino_remark
 from ._field import K_RANGE
 from ._files import GIVE_COLD_FIELD, read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
 from ._statistics import SpectrumStatistics
-from ._suppression import DEFAULTS
-from ._tables import Table, user_table
+from ._suppression import cut_remarks, default_cut, no_fuzzy_mixture
+from ._tables import Table, require_variable, tabulated, user_table
 from ._transfer import MODELS, MOST_NEUTRINO_MASS, Formula
 
 _DEFAULT = "eh98_full"
@@ -129,17 +130,19 @@ class PowerSpectrum(SpectrumStatistics):
                 "cosmo must be a cosmology, and transfer a key. For a function, use "
                 "PowerSpectrum.from_function; to suppress another spectrum, pass it as baseline."
             )
-        cosmo = as_cosmology(cosmo)
+        cosmo = cosmology_of(cosmo)
         model = None if transfer is None else MODELS[transfer]
         remarks: list[str] = []
+        default = None
         if model is None or not _is_suppression(model):
             if model is not None and baseline is not None:
                 raise InputError(
                     f"{model.key!r} is not a suppression, so it takes no baseline. Drop one."
                 )
             baseline, model = baseline if model is None else model.key, None
-            if cosmo.scenario != "CDM":
-                model = MODELS[DEFAULTS[cosmo.scenario]]
+            if cosmo.scenario not in ("CDM", "mixed_fdm"):
+                default = default_cut(cosmo)
+                model = default and default.model
         else:
             cosmo, remarks = _cosmology_for(model, cosmo)
         cut = None
@@ -147,12 +150,17 @@ class PowerSpectrum(SpectrumStatistics):
             own = {name: options.pop(name) for name in model.options if name in options}
             if baseline is None:
                 model._check_options(options)
-            cut = Formula(model, own, cosmo._background.h)
+            cut = default or Formula(model, own, cosmo._background.h)
         source = _source_for(cosmo, _DEFAULT if baseline is None else baseline, options)
         if isinstance(source, Table) and not source.cold:
             if transfer is not None and _is_suppression(MODELS[transfer]):
                 raise _not_cold(source.label)
             cut = None
+        elif cosmo.scenario == "mixed_fdm" and (cut is None or cut.model.scenario != "any"):
+            raise no_fuzzy_mixture()
+        if isinstance(source, Table) and cosmo.shape:
+            require_variable(source, cosmo._varied)
+            remarks += _own_cut_off_remarks(source, cosmo)
         self._assemble(cosmo, source, cut, remarks)
         warn_once(self._standing)
 
@@ -169,15 +177,7 @@ class PowerSpectrum(SpectrumStatistics):
         if normalised := isinstance(source, Formula) or source.normalise:
             cosmo._need("sigma8")
         if cut is not None:
-            # Such a cut-off takes about 5% from sigma8^2. This call also checks the options.
-            if cut(np.array([0.4 * cosmo._background.h]), cosmo) < 0.9 and normalised:
-                remarks.append(
-                    f"The cut-off of {cut.model.key!r} reaches the scale of sigma8, so imposing "
-                    "sigma8 raises the large-scale power above that of cold dark matter."
-                )
-            masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
-            known = {name: mass for name, mass in masses.items() if mass is not None}
-            remarks += cut.model._outside(1.0, known)
+            remarks += cut_remarks(cut, cosmo, normalised)
         self._set(cosmo=cosmo, _source=source, _cut=cut, _standing=tuple(remarks))
         return self
 
@@ -370,25 +370,67 @@ class PowerSpectrum(SpectrumStatistics):
         )
 
     def _with_cosmology(self, cosmo: Cosmology) -> "PowerSpectrum":
-        """The same baseline for a cosmology that differs only in its dark matter."""
-        if isinstance(self._source, Table) and not self._source.cold:
-            return self._of(cosmo, self._source)
-        if self._cut is not None and self._cut.model.scenario in ("any", cosmo.scenario):
-            return self._of(cosmo, self._source, self._cut)
-        return self._of(cosmo, self._source, _default_cut(cosmo))
+        """See `spectrum_for`."""
+        source, cut = self._source, self._cut
+        if isinstance(source, Table):
+            source = _table_for(source, self.cosmo, cosmo)
+            if not source.cold:
+                return self._of(cosmo, source, None, *_own_cut_off_remarks(source, cosmo))
+        suits = cut is not None and (
+            cut.model.scenario in ("any", cosmo.scenario) or self.cosmo.scenario == cosmo.scenario
+        )
+        is_default = not cosmo._has_one_scenario and self.transfer == "cold_warm"
+        return self._of(cosmo, source, cut if suits and not is_default else default_cut(cosmo))
+
+    def _rows(self, index: RowIndex) -> "PowerSpectrum":
+        """The spectrum of some cosmologies of a batch; see `over_rows`."""
+        part = type(self).__new__(type(self))
+        cosmo, source, cut = parts_of_rows(self.cosmo, self._source, self._cut, index)
+        part._set(cosmo=cosmo, _source=source, _cut=cut, _standing=self._standing)
+        return part
+
+
+def spectrum_for(spectrum: PowerSpectrum, cosmo: Cosmology) -> PowerSpectrum:
+    """A spectrum's models and options for another cosmology, or for a batch. It does not warn.
+
+    A cut-off that does not suit the new dark matter gives way to that one's default. A Boltzmann
+    code is run again if it has to be. Any other table is refused unless it still holds.
+    """
+    return spectrum._with_cosmology(cosmo)
+
+
+def _table_for(table: Table, old: Cosmology, new: Cosmology) -> Table:
+    base = new._only(()) if new.shape else new
+    changed = set()
+    if base._cdm._key != old._cdm._key:
+        changed = {name for name in VARIABLE if getattr(base, name) != getattr(old, name)}
+    require_variable(table, changed | new._varied)
+    if table.depends_on(new._varied):
+        return table.made_by(table.recipe)
+    if table.recipe is not None and table.depends_on(changed):
+        return tabulated(table.recipe.model, table.recipe.options, base)
+    return table
+
+
+def _own_cut_off_remarks(table: Table, cosmo: Cosmology) -> list[str]:
+    if table.cold or not (names := sorted(cosmo._varied & PARTICLE)):
+        return []
+    return [f"The spectrum from {table.label} has its own cut-off, whatever {names[0]} is."]
 
 
 def as_spectrum(source: Any) -> PowerSpectrum:
-    """A `PowerSpectrum` from one, from an object that holds one, or from any cosmology."""
+    """`spectrum_of`, for code that takes a single cosmology: it refuses a batch."""
+    as_cosmology(source)
+    return spectrum_of(source)
+
+
+def spectrum_of(source: Any) -> PowerSpectrum:
+    """A `PowerSpectrum` from one, from an object that holds one, or from any cosmology or batch."""
     source = getattr(source, "spectrum", source)
     if isinstance(source, PowerSpectrum):
         return source
-    cosmo = as_cosmology(source)
-    return PowerSpectrum._of(cosmo, Formula(MODELS[_DEFAULT]), _default_cut(cosmo))
-
-
-def _default_cut(cosmo: Cosmology) -> Formula | None:
-    return None if cosmo.scenario == "CDM" else Formula(MODELS[DEFAULTS[cosmo.scenario]])
+    cosmo = cosmology_of(source)
+    return PowerSpectrum._of(cosmo, Formula(MODELS[_DEFAULT]), default_cut(cosmo))
 
 
 def _is_suppression(model: Model) -> bool:
@@ -403,6 +445,8 @@ def _cosmology_for(model: Model, cosmo: Cosmology) -> tuple[Cosmology, list[str]
             f"The cosmology is {cosmo.scenario}, but {user} is for cold plus warm dark matter. "
             "Set both, as in cosmo.clone(m_wdm=1 * u.keV, f_wdm=0.2)."
         )
+    if model.scenario == "mixed" and cosmo.shape and not np.all(cosmo.f_wdm):
+        raise InputError(f"The batch has rows with f_wdm = 0, but {user} needs warm dark matter.")
     return cosmo._for_scenario(model.scenario, user)
 
 
@@ -422,7 +466,7 @@ def _source_for(cosmo: Cosmology, baseline: Any, options: dict[str, Any]) -> For
     if _is_suppression(model):
         raise _not_cold(model.key)
     if model.traits["tabulates"]:
-        return model.formula(cosmo, **model._check_options(options))
+        return tabulated(model, options, cosmo)
     return Formula(model, options, cosmo._background.h)
 
 

@@ -23,10 +23,11 @@ from .._boundary import (
 from .._constants import DELTA_C_EDS, HBAR_OVER_M22, MPC3, PER_MPC, G
 from .._numerics.chunks import elementwise
 from .._registry import choose, warn_once
+from ..cosmology._api import in_blocks, row_by_row
 from ..exceptions import InputError, UnitError
 from . import _correlation, _variance
-from ._field import K_RANGE, TOPHAT
-from ._filters import Filter, get_filter
+from ._field import K_RANGE
+from ._filters import TOPHAT, Filter, get_filter
 from ._halofit import halofit, halofit_remarks, nonlinear_scale
 from ._kernels import SpectrumKernels, within
 from ._tables import Table
@@ -35,6 +36,7 @@ from ._tables import Table
 class SpectrumStatistics(SpectrumKernels):
     """The public quantities of `PowerSpectrum`."""
 
+    @in_blocks
     def __call__(self, k: Any, z: Any = 0.0) -> u.Quantity:
         """The linear power P(k, z) = P(k, 0) D(z)^2, in comoving Mpc^3.
 
@@ -49,6 +51,7 @@ class SpectrumStatistics(SpectrumKernels):
         common_shape(k=k, z=z)
         return with_unit(self._grown(self._field.quick_power, k, z, 2), MPC3)
 
+    @row_by_row
     def nonlinear(self, k: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
         """The non-linear power of matter by halofit, in comoving Mpc^3.
 
@@ -78,10 +81,12 @@ class SpectrumStatistics(SpectrumKernels):
         warn_once(self._k_checked(k) + halofit_remarks(self, k, z, scale))
         return with_unit(halofit(self, k, z, scale), MPC3)
 
+    @in_blocks
     def transfer_function(self, k: Any) -> Floats:
         """T(k), `suppression` included: P goes as k^ns T^2, and T = 1 on large scales."""
         return plain(self._transfer(self._wavenumber(k)))
 
+    @in_blocks
     def suppression(self, k: Any) -> Floats:
         """T_s(k), the transfer function over that of cold dark matter.
 
@@ -89,6 +94,7 @@ class SpectrumStatistics(SpectrumKernels):
         """
         return plain(elementwise(self._field.suppression, self._wavenumber(k)))
 
+    @in_blocks
     def power_slope(self, k: Any) -> Floats:
         """The local slope dln P/dln k."""
         return plain(self._power_slope(self._wavenumber(k)))
@@ -102,6 +108,7 @@ class SpectrumStatistics(SpectrumKernels):
         ends = self._source.k[[0, -1]] if isinstance(self._source, Table) else np.array(K_RANGE)
         return with_unit(ends, PER_MPC)
 
+    @in_blocks
     def sigma(self, R_or_M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any) -> Floats:
         """The rms of the smoothed linear field: sigma^2 = Int k^2 P W(kR)^2 dk / (2 pi^2).
 
@@ -147,10 +154,11 @@ class SpectrumStatistics(SpectrumKernels):
         return plain(self._grown(lambda x: self._sigma_at(ln_radius(x), smoothing), scale, z, 1))
 
     @property
-    def sigma8(self) -> float:
+    def sigma8(self) -> Floats:
         """The spectrum's own top-hat sigma at 8 Mpc/h today, which for a table is the table's."""
-        return float(self.sigma(8 / self.cosmo._background.h * u.Mpc))
+        return plain(self.sigma(8 / self.cosmo._background.h * u.Mpc))
 
+    @in_blocks
     def dlnsigma_dlnm(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
         """The slope dln sigma/dln M, the same at every redshift; arguments as for `sigma`."""
         smoothing = get_filter(filter, **options)
@@ -162,6 +170,7 @@ class SpectrumStatistics(SpectrumKernels):
         """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n; arguments as for `sigma`."""
         return -3 - 6 * self.dlnsigma_dlnm(R_or_M, filter=filter, **options)
 
+    @in_blocks
     def filter_radius(self, M: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
         """The comoving R in Mpc for which M = 4/3 pi rho_m (radius_factor R)^3.
 
@@ -171,6 +180,7 @@ class SpectrumStatistics(SpectrumKernels):
         unit_mass = self._mass_in_radius(1.0, get_filter(filter, **options))
         return with_unit(np.cbrt(mass / unit_mass), u.Mpc)
 
+    @in_blocks
     def filter_mass(self, R: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
         """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`."""
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
@@ -186,6 +196,7 @@ class SpectrumStatistics(SpectrumKernels):
         """The peak height nu = 1.68647 / sigma(M, z); arguments as for `sigma`."""
         return DELTA_C_EDS / self.sigma(M, z, filter=filter, **options)
 
+    @row_by_row
     def mass_of_peak_height(
         self, nu: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
     ) -> u.Quantity:
@@ -209,6 +220,7 @@ class SpectrumStatistics(SpectrumKernels):
         """
         return self.mass_of_peak_height(1.0, z)
 
+    @row_by_row
     def correlation(self, r: Any, z: Any = 0.0, *, method: str = "fftlog") -> Floats:
         """The linear correlation function xi = Int k^2 P sin(kr)/(kr) dk / (2 pi^2).
 
@@ -237,19 +249,20 @@ class SpectrumStatistics(SpectrumKernels):
     @property
     def half_mode_wavenumber(self) -> u.Quantity:
         """The k in 1/Mpc at which `suppression` first falls to 1/2, and so the power to 1/4."""
-        if math.isinf(k := self._field.half_mode):
+        if np.isinf(k := self._field.half_mode).any():
             raise InputError(
                 "This spectrum has no half mode: its transfer function never falls to half that "
                 "of cold dark matter. Set a cut-off, as in cosmo.clone(m_wdm=3 * u.keV)."
             )
         warn_once(self._k_coverage(k))
-        return with_unit(k, PER_MPC)
+        return with_unit(k + np.zeros(self.cosmo.shape), PER_MPC)
 
     @property
     def half_mode_mass(self) -> u.Quantity:
         """The mass in Msun within pi / `half_mode_wavenumber` (Schneider et al. 2012)."""
         return self._mass_in_half_wave(self.half_mode_wavenumber)
 
+    @in_blocks
     def jeans_wavenumber(self, z: Any = 0.0) -> u.Quantity:
         """The comoving k in 1/Mpc at which quantum pressure balances gravity, for fuzzy matter.
 
@@ -261,7 +274,7 @@ class SpectrumStatistics(SpectrumKernels):
                 f"{self.cosmo.scenario}. Set m22; for warm dark matter use the half mode."
             )
         gravity = 16 * math.pi * G * self.cosmo._background.rho_m(0.0) / (1 + to_redshift(z))
-        return with_unit(1e3 * gravity**0.25 * math.sqrt(self.cosmo.m22 / HBAR_OVER_M22), PER_MPC)
+        return with_unit(1e3 * gravity**0.25 * np.sqrt(self.cosmo.m22 / HBAR_OVER_M22), PER_MPC)
 
     def jeans_mass(self, z: Any = 0.0) -> u.Quantity:
         """The mass in Msun within pi / `jeans_wavenumber`."""

@@ -1,25 +1,26 @@
 """Ratios T_s(k) = sqrt(P / P_CDM) for warm, fuzzy and mixed dark matter; k is in 1/Mpc."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, to_number, to_scalar, to_value
+from .._boundary import Floats, extremes, to_number, to_scalar, to_value
+from .._registry import distinct
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError
-from ._transfer import MODELS
+from ._transfer import MODELS, Formula
 
 #: The suppression that each scenario gets unless another is named.
 DEFAULTS = {"WDM": "viel05", "FDM": "schive25", "mixed": "cold_warm"}
 
 _VOGEL = "Vogel & Abazajian 2023, PRD 108, 043520"
 _VOGEL_NU = 1.049
+_VIEL_NU = 1.12
 
 
-def _cut_off(x: Floats, beta: float, gamma: float) -> Floats:
+def _cut_off(x: Floats, beta: float, gamma: Floats) -> Floats:
     """(1 + x**beta)**gamma, without overflow."""
     exponent = beta * np.log(x)
     return np.exp(gamma * (np.maximum(exponent, 0.0) + np.log1p(np.exp(-np.abs(exponent)))))
@@ -29,11 +30,16 @@ def _thermal(x: Floats, nu: float) -> Floats:
     return _cut_off(x, 2 * nu, -5 / nu)
 
 
-def _relic(cosmo: Cosmology) -> tuple[float, float, float]:
+def _thermal_half(nu: float) -> float:
+    """The x at which `_thermal` is 1/2."""
+    return (2 ** (nu / 5) - 1) ** (0.5 / nu)
+
+
+def _relic(cosmo: Cosmology) -> tuple[Floats, Floats, Floats]:
     """The particle's mass in keV, Omega of all the dark matter, and h."""
     bg = cosmo._background
-    mass, omega = cosmo._m_wdm_kev, bg.Om0 - float(cosmo.Ob0)
-    if mass is None or omega <= 0:
+    mass, omega = cosmo._m_wdm_kev, bg.Om0 - cosmo.Ob0
+    if mass is None or extremes(omega)[0] <= 0:
         raise InputError("Warm dark matter needs a cosmology with m_wdm set and Ob0 below Om0.")
     return mass, omega, bg.h
 
@@ -42,20 +48,30 @@ def _positive(value: Any, name: str) -> float:
     return to_scalar(to_number(value, name), name)
 
 
-def _vogel_length(mass: float, omega: float, h: float) -> float:
+def _vogel_length(mass: Floats, omega: Floats, h: Floats) -> Floats:
     """The cut-off length of a spin-1/2 relic in Mpc."""
     return 0.0437 * mass**-1.188 * (omega * h * h / 0.12) ** 0.2463 * (h / 0.6736) ** 2.012 / h
 
 
+def _viel_length(cosmo: Cosmology) -> Floats:
+    mass, omega, h = _relic(cosmo)
+    return 0.049 * mass**-1.11 * (omega / 0.25) ** 0.11 * (h / 0.7) ** 1.22 / h
+
+
+def _viel_half_mode(cosmo: Cosmology) -> Floats:
+    return _thermal_half(_VIEL_NU) / _viel_length(cosmo)
+
+
 @MODELS.register(
-    "viel05", scenario="WDM", reference="Viel et al. 2005, PRD 71, 063534", smooth=True
+    "viel05",
+    scenario="WDM",
+    reference="Viel et al. 2005, PRD 71, 063534",
+    smooth=True,
+    half_mode=_viel_half_mode,
 )
 def viel05(k: Floats, cosmo: Cosmology) -> Floats:
     """Thermal relic; the default for warm dark matter."""
-    mass, omega, h = _relic(cosmo)
-    return _thermal(
-        k * (0.049 * mass**-1.11 * (omega / 0.25) ** 0.11 * (h / 0.7) ** 1.22 / h), 1.12
-    )
+    return _thermal(k * _viel_length(cosmo), _VIEL_NU)
 
 
 @MODELS.register(
@@ -68,19 +84,25 @@ def bode01(k: Floats, cosmo: Cosmology, *, g_x: float = 1.5, mu: float = 1.2) ->
     return _thermal(k * (length * (1.5 / _positive(g_x, "g_x")) ** 0.29), _positive(mu, "mu"))
 
 
-@MODELS.register("vogel23", scenario="WDM", reference=_VOGEL, smooth=True)
+def _vogel_half_mode(cosmo: Cosmology) -> Floats:
+    return _thermal_half(_VOGEL_NU) / _vogel_length(*_relic(cosmo))
+
+
+@MODELS.register(
+    "vogel23", scenario="WDM", reference=_VOGEL, smooth=True, half_mode=_vogel_half_mode
+)
 def vogel23(k: Floats, cosmo: Cosmology) -> Floats:
     """Spin-1/2 thermal relic, refitted for masses of several keV and above."""
     return _thermal(k * _vogel_length(*_relic(cosmo)), _VOGEL_NU)
 
 
-def _mixed_length(cosmo: Cosmology) -> float:
+def _mixed_length(cosmo: Cosmology) -> Floats:
     """The cut-off length of the warm part, whose temperature falls with its abundance."""
     mass, omega, h = _relic(cosmo)
     return _vogel_length(mass * cosmo.f_wdm**-0.25, omega, h)
 
 
-def _cold_warm_limit(cosmo: Cosmology) -> float:
+def _cold_warm_limit(cosmo: Cosmology) -> Floats:
     return 5 / _mixed_length(cosmo)
 
 
@@ -101,7 +123,7 @@ def cold_warm(k: Floats, cosmo: Cosmology) -> Floats:
     """
     f, omega = cosmo.f_wdm, _relic(cosmo)[1]
     x = k * _mixed_length(cosmo)
-    p = (math.sqrt(25 - 24 * f * omega / cosmo._background.Om0) - 1) / 4
+    p = (np.sqrt(25 - 24 * f * omega / cosmo._background.Om0) - 1) / 4
     return f * _thermal(f**0.08 * x, _VOGEL_NU) + (1 - f) * _cut_off(0.82 * x, 2, p - 1)
 
 
@@ -139,8 +161,60 @@ def murgia17(
 
 
 def default_suppression(cosmo: Cosmology) -> Callable[[Floats], Floats] | None:
-    """T_s(k) of the cosmology's dark matter; None if that is cold."""
-    if cosmo.scenario == "CDM":
+    """T_s(k) of the cosmology's dark matter; None if that is cold, or has no formula."""
+    if cosmo.scenario not in DEFAULTS:
         return None
     formula = MODELS[DEFAULTS[cosmo.scenario]].formula
     return lambda k: formula(k, cosmo)
+
+
+class _RowsOwnDefault(Formula):
+    """Stands for each row's default cut-off, in a batch whose rows differ in their scenario."""
+
+    broadcasts = False
+
+
+def default_cut(cosmo: Cosmology) -> Formula | None:
+    """The suppression that a cosmology gets unless another is named."""
+    if cosmo.scenario == "CDM":
+        return None
+    if cosmo.scenario == "mixed_fdm":
+        raise no_fuzzy_mixture()
+    kind = Formula if cosmo._has_one_scenario else _RowsOwnDefault
+    return kind(MODELS[DEFAULTS[cosmo.scenario]])
+
+
+def cut_of_row(cut: Formula | None, row: Cosmology) -> Formula | None:
+    """A batch's cut-off as one of its cosmologies has it."""
+    if cut is None:
+        return None
+    if isinstance(cut, _RowsOwnDefault) or (row.scenario == "CDM" and cut.model.scenario != "any"):
+        return default_cut(row)
+    return Formula(cut.model, cut.options, row.h)
+
+
+def cut_remarks(cut: Formula, cosmo: Cosmology, normalised: bool) -> list[str]:
+    """What holds for every result with this cut-off. It also checks the options."""
+    if cosmo.shape and not cut.broadcasts:
+        rows = [cosmo._rows(row) for row in cosmo._extreme_rows]
+        own = [(one, row) for row in rows if (one := cut_of_row(cut, row)) is not None]
+        return distinct(x for one, row in own for x in cut_remarks(one, row, normalised))
+    remarks = []
+    # Such a cut-off takes about 5% from sigma8^2.
+    if np.any(cut(np.atleast_1d(0.4 * cosmo.h), cosmo) < 0.9) and normalised:
+        remarks.append(
+            f"The cut-off of {cut.model.key!r} reaches the scale of sigma8, so imposing "
+            "sigma8 raises the large-scale power above that of cold dark matter."
+        )
+    masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
+    known = {name: mass for name, mass in masses.items() if mass is not None}
+    return remarks + cut.model._outside(1.0, known)
+
+
+def no_fuzzy_mixture() -> InputError:
+    """The error for an analytic spectrum of cold plus fuzzy dark matter."""
+    return InputError(
+        "With f_fdm below 1 the dark matter is cold plus fuzzy, and we have no formula for that "
+        'spectrum. Compute it with axionCAMB, and pass PowerSpectrum(cosmo, "axioncamb", path=...) '
+        "or PowerSpectrum.from_arrays(k, power, cosmo) in place of the cosmology."
+    )

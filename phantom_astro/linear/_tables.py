@@ -1,7 +1,7 @@
 """Spectra given as numbers: their checks, interpolation and continuation beyond the ends."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from .._boundary import FloatArray, Floats, owned, to_redshift, to_scalar
 from .._frozen import Frozen
-from ..cosmology._api import Cosmology
+from .._registry import Model
+from ..cosmology._api import PARTICLE, Cosmology
 from ..exceptions import DataWarning, InputError, _warn
 from ._suppression import default_suppression
-from ._transfer import eh98_full
+from ._transfer import Formula, eh98_full
 
 Function = Callable[[Floats], Floats]
 
@@ -38,6 +39,8 @@ class Table(Frozen):
     normalise: bool
     cold: bool
     halo_remark: str
+    #: The Boltzmann code that made it, with its options.
+    recipe: Formula | None = None
 
     def __init__(
         self,
@@ -52,6 +55,27 @@ class Table(Frozen):
     ) -> None:
         self._set(k=owned(k), power=owned(power), label=label, references=references)
         self._set(normalise=normalise, cold=cold, halo_remark=halo_remark)
+
+    def made_by(self, recipe: Formula | None) -> "Table":
+        """A copy that knows how to compute the table of another cosmology, and has none yet."""
+        copy = Table.__new__(Table)
+        copy._set(**self.__getstate__() | {"recipe": recipe})
+        return copy
+
+    def depends_on(self, parameters: Set[str]) -> bool:
+        """Whether a change in these parameters of the cosmology calls for another table."""
+        return bool(parameters - PARTICLE - ({"sigma8"} if self.normalise and self.cold else set()))
+
+    def run_for(self, cosmo: Cosmology) -> "Table":
+        """The table of another cosmology, from the same code. It is slow, and so is kept."""
+        assert self.recipe is not None
+        if (key := cosmo._cdm._key) not in self._runs:
+            self._runs[key] = tabulated(self.recipe.model, self.recipe.options, cosmo)
+        return self._runs[key]
+
+    @cached_property
+    def _runs(self) -> dict[tuple[Any, ...], "Table"]:
+        return {}
 
     @cached_property
     def ln_power(self) -> Any:
@@ -68,6 +92,30 @@ class Table(Frozen):
 
     def __call__(self, k: Floats) -> Floats:
         return np.exp(self.ln_power(np.log(k)))
+
+
+def tabulated(model: Model, options: dict[str, Any], cosmo: Cosmology) -> Table:
+    """The table of a Boltzmann code or of a file's reader; for a batch, that of its first row."""
+    recipe = Formula(model, options, cosmo.h)
+    first = cosmo._rows(0) if cosmo.shape else cosmo
+    table = model.formula(first, **options)
+    return table.made_by(recipe) if model.scenario == "CDM" else table
+
+
+def require_variable(table: Table, parameters: Set[str]) -> None:
+    """Refuse to vary parameters of the cosmology that a table cannot follow."""
+    has_own_amplitude = table.recipe is not None and table.recipe.options.get("A_s") is not None
+    if has_own_amplitude and "sigma8" in parameters:
+        raise InputError(
+            f"A_s sets the amplitude of {table.label!r}, so varying sigma8 would change nothing. "
+            "Drop A_s."
+        )
+    if table.recipe is None and table.depends_on(parameters):
+        names = ", ".join(name for name in sorted(parameters) if table.depends_on({name}))
+        raise InputError(
+            f"The spectrum from {table.label} holds for one cosmology, so {names} cannot vary. "
+            "Use a formula such as 'eh98_full', or 'camb'."
+        )
 
 
 def user_table(

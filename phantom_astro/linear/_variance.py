@@ -26,7 +26,7 @@ _LN_K = np.linspace(math.log(1e-8), math.log(1e13), _SIZE)
 STEP = float(_LN_K[1] - _LN_K[0])
 #: The wavenumbers, in 1/Mpc, at which a spectrum is sampled.
 K = np.exp(_LN_K)
-_CUBE = K**3 / (2 * math.pi**2)
+CUBE = K**3 / (2 * math.pi**2)
 
 # Radii stay three decades or more inside the grid, where its ends no longer matter.
 _FIRST = int(np.searchsorted(K, 1 / R_RANGE[1])) - 1
@@ -37,7 +37,7 @@ _ROWS = slice(_SIZE - _LAST, _SIZE - _FIRST)
 
 # This tilt balances rounding at the smallest radius against wrap-around at the largest.
 _TILT = 0.8
-_TILTED = _CUBE * K**-_TILT
+_TILTED = CUBE * K**-_TILT
 _TINY = 1e-300
 
 
@@ -95,14 +95,14 @@ def variance_table(
 
 def summed(sampled: FloatArray, smoothing: Filter) -> tuple[FloatArray, FloatArray]:
     """sigma^2 and dsigma^2/dln R at `LN_R`, by the trapezoidal rule in ln k."""
-    delta2 = sampled * _CUBE
+    delta2 = sampled * CUBE
     count = _SIZE
     if smoothing.model.formula is tophat:
         # Its weights rise no faster than k^2, so the far tail of a cut-off adds nothing.
         count -= int(np.argmax(delta2[::-1] > 1e-30 * delta2.max()))
     variance, change = (
         np.correlate(weights[: len(LN_R) + count - 1], delta2[:count])
-        for weights in _weights(smoothing)
+        for weights in window_weights(smoothing)
     )
     return np.maximum(variance, _TINY), change
 
@@ -137,7 +137,7 @@ def _sharp_table(power: Callable[[Floats], Floats]) -> VarianceTable:
 
 
 @lru_cache(maxsize=32)
-def _weights(smoothing: Filter) -> tuple[FloatArray, FloatArray]:
+def window_weights(smoothing: Filter) -> tuple[FloatArray, FloatArray]:
     """W^2 and dW^2/dln x times the step, at every x = kR that the grids can form."""
     x = np.exp(STEP * np.arange(1 - _LAST, _SIZE - _FIRST))
     if smoothing.model.formula is sharp_k:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -11,18 +11,30 @@ import numpy as np
 from .._boundary import Floats, Span, common_shape, extremes, to_redshift, to_value_and_span
 from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, flattened
-from .._registry import Model, Registry, merge_references, unknown_name, warn_once
-from ..cosmology._api import Cosmology, MassDefinition, as_cosmology, parse_mdef
+from .._registry import Model, Registry, distinct, merge_references, unknown_name, warn_once
+from ..cosmology._api import (
+    Cosmology,
+    MassDefinition,
+    RowIndex,
+    batch_axes,
+    cosmology_of,
+    over_rows,
+    parse_mdef,
+)
 from ..exceptions import InputError, MassDefinitionError
-from ..linear._api import TOPHAT, Formula, PowerSpectrum, as_spectrum
+from ..linear._api import TOPHAT, Formula, PowerSpectrum, spectrum_for, spectrum_of
 from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 from ._variables import HaloVariables, Record
 
 _RANGED = ("M", "z", "k", "sigma", "nu", "delta_m", "omega_m")
 
+#: Results in one block of a batch of cosmologies. Fewer would not repay computing its spectra.
+_MOST_VALUES = 2**17
+
 _NUMPY = (np.ndarray, np.float64)
 
+R = TypeVar("R", bound=Frozen)
 Kernel = Callable[[HaloVariables], Floats]
 
 
@@ -107,9 +119,9 @@ class Relation(Frozen):
 
     def _bind(self, cosmo: Any, name: str | None, mdef: str | None, given: dict[str, Any]) -> None:
         """Set the cosmology, the models with their options, and the mass definition."""
-        source, cosmo = given_spectrum(cosmo), as_cosmology(cosmo)
+        source, cosmo = given_spectrum(cosmo), cosmology_of(cosmo)
         if name is None:
-            name = self._default_models[cosmo.scenario]
+            name = self._default_models.get(cosmo.scenario, self._default_models["CDM"])
             if mdef is None and given.get("baseline") is None:
                 mdef = self._default_mdef
         model = self.models[name]
@@ -169,12 +181,14 @@ class Relation(Frozen):
     @cached_property
     def spectrum(self) -> PowerSpectrum:
         """The linear power spectrum that was given, or else the cosmology's default."""
-        return as_spectrum(self.cosmo) if self._source is None else self._source
+        return spectrum_of(self.cosmo) if self._source is None else self._source
 
     @cached_property
     def _reads_spectrum(self) -> bool:
         if self._always_needs_slope:
             return True
+        if self.cosmo.shape:
+            return self._rows(0)._reads_spectrum
         self._run(self._kernel, {"mass": 1e12, "k": 0.01}, 0.0, record := Record())
         return "smoothed" in record.seen
 
@@ -227,7 +241,7 @@ class Relation(Frozen):
         return self._fit.formula(x, **self._fit_options)
 
     def _evaluate(self, mass: Floats, z: Floats) -> Floats:
-        """The relation at masses in Msun, unchecked."""
+        """The relation at masses in Msun, unchecked. Both broadcast with a batch of cosmologies."""
         return self._run(self._kernel, {"mass": mass}, z)
 
     def _assess(self, mass: Floats, z: Floats) -> tuple[Floats, list[str]]:
@@ -241,6 +255,8 @@ class Relation(Frozen):
         self, kernel: Kernel, known: dict[str, Floats], z: Floats, record: Record | None = None
     ) -> Floats:
         """Apply `kernel`, in chunks, to the haloes whose `known` variables are given."""
+        if self.cosmo.shape:
+            return self._run_batch(kernel, known, z, None)
         z = _as_floats(z)
         shape = z.shape
         for name in known:
@@ -260,6 +276,39 @@ class Relation(Frozen):
             piece = {name: values[part] for name, values in flat.items()}
             result[part] = self._run_chunk(kernel, piece, flat_z[part] if z.ndim else z, record)
         return result.reshape(shape)
+
+    def _rows(self, index: RowIndex) -> Self:
+        """The relation for some cosmologies of a batch; see `over_rows`."""
+        part = type(self).__new__(type(self))
+        source = None if self._source is None else self._source._rows(index)
+        cosmo = self.cosmo._rows(index) if source is None else source.cosmo
+        part._set(**self.__getstate__() | {"cosmo": cosmo, "_source": source})
+        return part
+
+    def _run_batch(
+        self, kernel: Kernel, known: dict[str, Floats], z: Floats, remarks: list[str] | None
+    ) -> Floats:
+        """`_run` for a batch of cosmologies. If there is a list of `remarks`, it also checks.
+
+        Our own formulas get blocks of cosmologies, as arrays. A user's gets one at a time.
+        """
+
+        def run(part: Relation, z: Floats, *values: Floats) -> Floats:
+            given, record = dict(zip(known, values, strict=True)), Record()
+            if not all(map(np.size, (z, *values))):
+                return np.float64(0)
+            step = part._run_chunk if part.cosmo.shape else part._run
+            result = step(kernel, given, z, None if remarks is None else record)
+            if remarks is not None:
+                remarks[:] = distinct(remarks + part._judged(result, given, z, record))
+            return result
+
+        together = all(
+            model._is_built_in and not model.traits["one_cosmology"]
+            for model in (self._model, self._fit)
+        )
+        arrays = map(_as_floats, (z, *known.values()))
+        return over_rows(self, run, *arrays, together=together, most_values=_MOST_VALUES)
 
     @np.errstate(all="ignore")
     def _run_chunk(
@@ -283,6 +332,9 @@ class Relation(Frozen):
     def _checked(
         self, kernel: Kernel, known: dict[str, Floats], z: Floats
     ) -> tuple[Floats, list[str]]:
+        if self.cosmo.shape:
+            remarks: list[str] = []
+            return self._run_batch(kernel, known, z, remarks), remarks
         record = Record()
         result = self._run(kernel, known, z, record)
         return result, self._judged(result, known, z, record)
@@ -335,7 +387,9 @@ class Relation(Frozen):
         if self._model.scenario != "CDM":
             return []
         start = f"{title(self._model)} is calibrated for cold dark matter, but this"
-        if (scenario := self.cosmo.scenario) != "CDM":
+        if (scenario := self.cosmo.scenario) == "mixed_fdm":
+            return [f"{start} cosmology has a fuzzy part f_fdm, for which there is no such fit."]
+        if scenario != "CDM":
             better = self._default_models[scenario]
             return [f"{start} cosmology is {scenario}. The default for it is {better!r}."]
         if _is_suppressed(self._source):
@@ -346,8 +400,8 @@ class Relation(Frozen):
         """Check a user's arguments, evaluate and warn."""
         mass, span = to_value_and_span(M, u.Msun, "M", self.cosmo._background.h)
         z = to_redshift(z)
-        if z.ndim or not 0 < mass.size <= CHUNK:
-            common_shape(M=mass, z=z)
+        if z.ndim or not 0 < mass.size <= CHUNK or self.cosmo.shape:
+            common_shape(M=mass, z=z, **batch_axes(self.cosmo))
             result, remarks = self._checked(kernel, {"mass": mass}, z)
         else:
             # The usual call in a likelihood: nothing to broadcast, and one look at the masses.
@@ -357,6 +411,27 @@ class Relation(Frozen):
         if remarks:
             warn_once(remarks)
         return result
+
+
+def halo_kernel(relation: Relation) -> Callable[[Floats, Floats], Floats]:
+    """``f(mass, z)``: dn/dlnM in Mpc^-3, the bias or the concentration, for masses in Msun."""
+    return relation._evaluate
+
+
+def with_cosmology(relation: R, cosmo: Cosmology) -> R:
+    """A relation's models, options and spectrum for another cosmology, or for a batch.
+
+    It serves `SubhaloMassFunction` too. The dark matter must be of the kind that the model is for.
+    """
+    state = relation.__getstate__()
+    source = state["_source"]
+    if isinstance(source, PowerSpectrum):
+        source = spectrum_for(source, cosmo)
+    elif source is not None:
+        source = cosmo
+    copy = type(relation).__new__(type(relation))
+    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_remarks": ()})
+    return copy
 
 
 def logarithm_remarks(mass: Floats | Span) -> list[str]:

@@ -73,6 +73,7 @@ def jing98(x: HaloVariables) -> Floats:
     reference="Seljak & Warren 2004, MNRAS 355, 129",
     mdefs=["fof"],
     ranges={"z": (0, 0)},
+    one_cosmology=True,
 )
 def seljak04(x: HaloVariables, *, cosmo_term: bool = False) -> Floats:
     """A function of mass over the non-linear mass, optionally corrected for the cosmology."""
@@ -119,6 +120,7 @@ def comparat17(x: HaloVariables) -> Floats:
     reference="Pillepich, Porciani & Hahn 2010, MNRAS 402, 191",
     mdefs=["fof"],
     signed=["f_nl"],
+    one_cosmology=True,
 )
 def pillepich10(x: HaloVariables, *, f_nl: float = 0.0) -> Floats:
     """A quadratic in 1/sigma, plus a term in 1/k^2 for local primordial non-Gaussianity."""
@@ -156,9 +158,11 @@ def _early_growth(background: Background) -> float:
     return float(matter.growth(np.float64(1e5))) * (1 + 1e5)
 
 
-def spurious_mass(x: HaloVariables) -> float:
+def spurious_mass(x: HaloVariables) -> Floats:
     """The mass below which the haloes of WDM simulations are mostly numerical fragments."""
-    return 0.0 if x.cosmo.scenario == "mixed" else x.half_mode_mass
+    if x.cosmo.scenario != "mixed":
+        return x.half_mode_mass
+    return 0.0 if x.cosmo._has_one_scenario else np.where(x.cosmo.f_wdm == 1, x.half_mode_mass, 0.0)
 
 
 @register(
@@ -169,9 +173,9 @@ def spurious_mass(x: HaloVariables) -> float:
 )
 def wdm(x: HaloVariables, *, baseline: str | None = None, extrapolate: bool = False) -> Floats:
     """The baseline on the WDM sigma; NaN below the half-mode mass unless extrapolated."""
-    if extremes(x.mass)[0] < spurious_mass(x):
+    if np.any(x.mass < (limit := spurious_mass(x))):
         x._note(
-            f"The halo bias 'wdm' is untested below the half-mode mass, {x.half_mode_mass:.3g} "
+            f"The halo bias 'wdm' is untested below the half-mode mass, {np.max(limit):.3g} "
             "Msun, where simulated haloes are spurious."
         )
     return x.baseline
@@ -186,9 +190,9 @@ def wdm(x: HaloVariables, *, baseline: str | None = None, extrapolate: bool = Fa
 def fdm(x: HaloVariables, *, baseline: str | None = None) -> Floats:
     """The baseline on the FDM sigma with the raised collapse barrier; never calibrated."""
     m22: Any = x.cosmo.m22
-    if extremes(x.mass)[0] < (limit := 10 * barrier_mass(m22, x._background)):
+    if np.any(x.mass < (limit := 10 * barrier_mass(m22, x._background))):
         x._note(
-            f"The halo bias 'fdm' is untested below ten Jeans masses, {limit:.3g} Msun, "
+            f"The halo bias 'fdm' is untested below ten Jeans masses, {np.max(limit):.3g} Msun, "
             "where no simulation constrains it."
         )
     if baseline == "seljak04":

@@ -193,7 +193,7 @@ class Concentration(Relation):
         """The concentration of the halo on the `source` relation that has the mass x.mass."""
 
         def convert(mass: Floats, record: Any) -> tuple[Floats, Floats]:
-            haloes = HaloVariables(self, source, x.z, record, mass=mass, **shared)
+            haloes = HaloVariables(x._relation, source, x.z, record, mass=mass, **shared)
             mass_ratio, c = rescale_nfw(self._formula(haloes), ratio)
             shared.update(haloes._of_redshift())
             return x.mass / mass_ratio, c

@@ -18,7 +18,7 @@ _KAWAI = "Kawai et al. 2024, arXiv:2312.10744"
 _STEP = 1.43e11
 
 
-def _delayed_collapse(mass: Floats, scale: float) -> Floats:
+def _delayed_collapse(mass: Floats, scale: Floats) -> Floats:
     return (1 + 15 * scale / mass) ** -0.3
 
 
@@ -46,8 +46,8 @@ def dentler22(x: HaloVariables, *, baseline: str | None = None, slope: str = "fi
     """Schneider's WDM factor, and a second that cancels the slope of the CDM relation."""
     scale = schive16_mass(x.cosmo.m22)
     if slope == "fixed":
-        gamma = 0.06 if 4 * scale < _STEP else 0.12
-        if 0.5 < 4 * scale / _STEP < 2:
+        gamma = np.where(4 * scale < _STEP, 0.06, 0.12)
+        if np.any(np.abs(np.log2(4 * scale / _STEP)) < 1):
             x._note(
                 "The fixed slope of 'dentler22' doubles below m22 = 0.5475, where concentrations "
                 'jump by tens of per cent. slope="baseline" is continuous.'

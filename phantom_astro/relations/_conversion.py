@@ -30,9 +30,9 @@ def convert_nfw(
         mass_ratio, new_c = rescale_nfw(c, ratio)
         return mass * mass_ratio, new_c
 
-    shape = np.broadcast_shapes(np.shape(mass), np.shape(c), np.shape(z))
+    shape = np.broadcast_shapes(np.shape(mass), np.shape(c), np.shape(z), background.shape)
     new_mass, new_c = np.empty(shape), np.empty(shape)
-    if new_c.size <= CHUNK:
+    if new_c.size <= CHUNK or background.shape:
         new_mass[...], new_c[...] = convert(mass, c, z)
         return new_mass[()], new_c[()]
     flat = [flattened(array, shape) for array in (mass, c, z)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
@@ -13,6 +13,7 @@ from .._boundary import (
     Floats,
     as_quantity,
     common_shape,
+    extremes,
     has_dimension,
     to_number,
     to_redshift,
@@ -25,7 +26,7 @@ from .._frozen import Frozen
 from .._numerics.chunks import elementwise, in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import Model, Registry, warn_once
-from ..cosmology._api import as_cosmology, parse_mdef
+from ..cosmology._api import RowIndex, cosmology_of, parse_mdef, row_by_row, unless_batch
 from ..exceptions import InputError, UnitError
 from ..profiles._api import core_density, core_mass, soliton_total
 from ._base import given_spectrum
@@ -112,7 +113,7 @@ class CoreHaloRelation(Frozen):
         chosen = self.models[model]
         user = f"the core-halo relation {chosen.key!r}"
         spectrum = given_spectrum(cosmo)
-        cosmo, remarks = as_cosmology(cosmo)._for_scenario("FDM", user)
+        cosmo, remarks = cosmology_of(cosmo)._for_scenario("FDM", user)
         options = chosen._check_options(options)
         if chosen.formula is mocz17:
             options = {name: to_scalar(to_number(x, name), name) for name, x in options.items()}
@@ -144,22 +145,35 @@ class CoreHaloRelation(Frozen):
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
-        return f"<CoreHaloRelation {self.model!r}{options}, m22={self.cosmo.m22:g}>"
+        masses = " to ".join(f"{m22:g}" for m22 in dict.fromkeys(extremes(self.cosmo.m22)))
+        return f"<CoreHaloRelation {self.model!r}{options}, m22={masses}>"
 
+    def _rows(self, index: RowIndex) -> Self:
+        """The relation for some cosmologies of a batch; see `over_rows`."""
+        part = type(self).__new__(type(self))
+        part._set(**self.__getstate__() | {"cosmo": self.cosmo._rows(index)})
+        if self._spectrum is not None:
+            part._set(_spectrum=self._spectrum._rows(index))
+        return part
+
+    @row_by_row
     def core_radius(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The core radius, in physical kpc, of a halo of virial mass `M`."""
         return with_unit(self._checked_radius(M, z, concentration), u.kpc)
 
+    @row_by_row
     def core_mass(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The mass inside the core radius, in Msun, of a halo of virial mass `M`."""
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_mass(r_c, self.cosmo.m22), u.Msun)
 
+    @row_by_row
     def core_density(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The central density, in physical Msun/kpc^3, of a halo of virial mass `M`."""
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_density(r_c, self.cosmo.m22), DENSITY)
 
+    @row_by_row
     def halo_mass(self, core: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
         """The virial mass, in Msun, of the halo with this core.
 
@@ -181,6 +195,7 @@ class CoreHaloRelation(Frozen):
         warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
         return with_unit(mass, u.Msun)
 
+    @row_by_row
     def minimum_mass(self, z: Any = 0.0) -> u.Quantity:
         """The virial mass, in Msun, of the lightest halo, which is all soliton.
 
@@ -244,20 +259,24 @@ class CoreHaloRelation(Frozen):
         return [*self._fallback_remarks, *outside]
 
     def _minimum_mass(self, z: Floats) -> Floats:
-        return elementwise(minimum_mass_kernel, self.cosmo.m22, z, self.cosmo._background)
+        chunked = unless_batch(self.cosmo, elementwise)
+        return chunked(minimum_mass_kernel, self.cosmo.m22, z, self.cosmo._background)
 
     def _refuse_light(self, m_vir: Floats, z: Floats) -> None:
         """Raise if a halo is lighter than any that can exist."""
-        m_vir, z, lightest = np.broadcast_arrays(m_vir, z, self._minimum_mass(z))
+        m_vir, z, m22, lightest = np.broadcast_arrays(
+            m_vir, z, self.cosmo.m22, self._minimum_mass(z)
+        )
         # The slack lets the minimum mass itself through after a unit conversion.
         light = m_vir < lightest * (1 - 1e-9)
         if light.any():
             raise InputError(
                 f"No fuzzy-dark-matter halo of virial mass M = {m_vir[light][0]:.4g} Msun exists "
-                f"at z = {z[light][0]:g} for m22 = {self.cosmo.m22:g}: the lightest, a bare "
+                f"at z = {z[light][0]:g} for m22 = {m22[light][0]:g}: the lightest, a bare "
                 f"soliton, has {lightest[light][0]:.4g} Msun. Raise M or m22."
             )
 
+    @row_by_row
     def _halo_mass(self, r_c: Floats, z: Floats, concentration: Any = None) -> Floats:
         """The virial mass that has this core radius; raises where there is none.
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._boundary import Floats, common_shape, plain, to_redshift, to_value, with_unit
 from .._constants import PER_MPC3
 from .._registry import warn_once
+from ..cosmology._api import row_by_row
 from ..exceptions import InputError
 from ..linear._api import get_filter
 from . import (  # noqa: F401
@@ -189,6 +190,7 @@ class MassFunction(Relation):
         """The fraction f of all mass that is in haloes, per unit of ln(1/sigma)."""
         return plain(self._public(self._formula, M, z))
 
+    @row_by_row
     def n_above(self, M: Any, z: Any = 0.0) -> u.Quantity:
         """Haloes more massive than M, per comoving Mpc^3.
 

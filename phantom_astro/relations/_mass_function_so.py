@@ -160,10 +160,10 @@ def bocquet16(x: HaloVariables, *, hydro: bool = True) -> Floats:
     if x.mdef == "200m":
         return f
     # The other two fits carry the mean ratio of their mass to M200m.
-    if not 0.15 <= om <= 0.5:
+    if outside := [end for end in extremes(om) if not 0.15 <= end <= 0.5]:
         x._note(
             f"The mass function 'bocquet16' is calibrated in {x.mdef} for 0.15 <= Om0 <= 0.5, and "
-            f"is extrapolated to Om0 = {om:g}."
+            f"is extrapolated to Om0 = {outside[0]:g}."
         )
     if x.mdef == "200c":
         bump = np.exp(-(((0.721 + 0.035 / om - z) / (0.628 + 0.164 / om)) ** 2))

@@ -136,7 +136,12 @@ _FIORILLI_ALL = {
 }
 
 
-@register("fiorilli26", reference="Fiorilli et al. 2026, arXiv:2511.16730", mdefs=[ANY_OVERDENSITY])
+@register(
+    "fiorilli26",
+    reference="Fiorilli et al. 2026, arXiv:2511.16730",
+    mdefs=[ANY_OVERDENSITY],
+    one_cosmology=True,
+)
 def fiorilli26(x: HaloVariables, *, include_unbound: bool = False) -> Floats:
     """Evolution mapping: depends on the growth history and on the slope of the spectrum."""
     delta = overdensity_within(x, "fiorilli26", 150, 1600)

@@ -16,6 +16,8 @@ SHARED_TRAITS: dict[str, Any] = {
     "delta_c": None,
     # Whether the formula takes sigma from the unsuppressed spectrum.
     "cdm_sigma": False,
+    # Whether a formula of our own must get the cosmologies of a batch one at a time.
+    "one_cosmology": False,
     # The words that each text option accepts.
     "choices": {},
     # Numerical options that may be zero or negative.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
@@ -25,9 +25,16 @@ from .._frozen import Frozen
 from .._numerics.chunks import in_chunks
 from .._numerics.quadrature import gauss_legendre
 from .._registry import Model, Registry, choose, merge_references, warn_once
-from ..cosmology._api import as_cosmology
+from ..cosmology._api import (
+    RowIndex,
+    as_cosmology,
+    cosmology_of,
+    in_blocks,
+    over_rows,
+    unless_batch,
+)
 from ..exceptions import InputError
-from ..linear._api import PowerSpectrum, as_spectrum
+from ..linear._api import PowerSpectrum, spectrum_of
 from ._base import fit_to_scenario, given_spectrum
 
 if TYPE_CHECKING:
@@ -54,7 +61,7 @@ class SubhaloHost:
     @cached_property
     def formation_redshift(self) -> Floats:
         """When the main progenitor had half the mass, in CDM (Giocoli et al. 2012)."""
-        spectrum = as_spectrum(self._source)._cdm
+        spectrum = spectrum_of(self._source)._cdm
         bg = spectrum.cosmo._background
         step = np.sqrt(spectrum._sigma(self.mass / 2) ** 2 - spectrum._sigma(self.mass) ** 2)
         return bg.redshift_of_growth(1 / (1 / bg.growth(self.z) + 1.1925 * step / DELTA_C_EDS))
@@ -62,7 +69,7 @@ class SubhaloHost:
     @cached_property
     def dynamical_age(self) -> Floats:
         """The number of dynamical times since formation (Jiang & van den Bosch 2016)."""
-        bg = as_cosmology(self._source)._background
+        bg = cosmology_of(self._source)._background
         start = np.log1p(self.z)
         span = np.log1p(self.formation_redshift) - start
         mean = sum(
@@ -127,8 +134,8 @@ class SubhaloMassFunction(Frozen):
         self, cosmo: Any, model: str = "jiang16", *, suppression: str | None = None, **options: Any
     ) -> None:
         chosen = self.models[model]
-        source, cosmo = given_spectrum(cosmo), as_cosmology(cosmo)
-        if suppression is None and cosmo.scenario != "CDM":
+        source, cosmo = given_spectrum(cosmo), cosmology_of(cosmo)
+        if suppression is None and cosmo.scenario not in ("CDM", "mixed_fdm"):
             warm = "lovell20_field" if chosen.traits["at_infall"] else "lovell20"
             suppression = "schive16" if cosmo.scenario == "FDM" else warm
         factor = None
@@ -184,18 +191,21 @@ class SubhaloMassFunction(Frozen):
         listed = "".join(f", {k}={v!r}" for k, v in (options | self._options).items())
         return f"<SubhaloMassFunction {self.model!r}{listed}, {self.cosmo.scenario} cosmology>"
 
+    @in_blocks
     def dndlnm(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
         """The number of subhaloes per unit ln m in one host; zero for `m` above `M`."""
 
         def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
             return np.where(m <= M, self._evaluate(np.minimum(m / M, 1.0), M, z), 0.0)
 
-        return plain(in_chunks(kernel, *self._checked(m, M, z)))
+        return plain(unless_batch(self.cosmo, in_chunks)(kernel, *self._checked(m, M, z)))
 
+    @in_blocks
     def n_above(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
         """The mean number of subhaloes heavier than `m` in one host."""
         return plain(self._moment(0, *self._checked(m, M, z)))
 
+    @in_blocks
     def mass_fraction(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
         """The summed mass of the subhaloes heavier than `m`, over the host's.
 
@@ -227,6 +237,7 @@ class SubhaloMassFunction(Frozen):
         """
         from astropy.table import QTable
 
+        as_cosmology(self.cosmo)
         lightest, hosts, z = np.broadcast_arrays(*map(np.atleast_1d, self._checked(m, M, z)))
         if hosts.ndim > 1:
             raise InputError(f"m, M and z have the shape {hosts.shape}. Flatten them to sample.")
@@ -265,29 +276,48 @@ class SubhaloMassFunction(Frozen):
         remarks = [*self._fallback_remarks, *self._model._outside(h, {"M": M, "z": z, "psi": psi})]
         if self._suppression:
             remarks += self._suppression._outside(h, {"M": m, "z": z})
+        elif self.cosmo.scenario == "mixed_fdm":
+            remarks.append(
+                "No suppression is fitted for a fuzzy part f_fdm below 1, so these are CDM counts."
+            )
         elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:
             remarks.append(
                 "The spectrum is suppressed, but its cosmology is CDM, so these are CDM counts. "
                 "Set m_wdm or m22 on the cosmology, or name a suppression."
             )
         if self._model.traits["needs_sigma"]:
-            spectrum = as_spectrum(self._source)._cdm
+            spectrum = spectrum_of(self._source)._cdm
             remarks += spectrum._mass_remarks(M / 2) or spectrum._mass_remarks(M)
         warn_once(remarks)
         return m, M, z
 
+    def _rows(self, index: RowIndex) -> Self:
+        """The same for some cosmologies of a batch; see `over_rows`."""
+        part, source = type(self).__new__(type(self)), self._source._rows(index)
+        part._set(**self.__getstate__() | {"cosmo": cosmology_of(source), "_source": source})
+        return part
+
+    @property
+    def _rows_together(self) -> bool:
+        """Whether the formulas take a batch of cosmologies. A user's gets one at a time."""
+        models = filter(None, (self._model, self._suppression))
+        return self.cosmo._has_one_scenario and all(model._is_built_in for model in models)
+
     @cached_property
-    def _suppression_scale(self) -> float:
+    def _suppression_scale(self) -> Floats:
         cosmo = self.cosmo
-        if cosmo.scenario == "FDM":
+        if self._suppression is not None and self._suppression.scenario == "FDM":
             return cosmo.m22
         if cosmo.scenario != "mixed":
-            return as_spectrum(self._source)._half_mode_mass
+            return spectrum_of(self._source)._half_mode_mass
         # A relic that makes up less of the dark matter is cooler: it streams like a heavier one.
         all_warm = cosmo.clone(m_wdm=cosmo.m_wdm * cosmo.f_wdm**-0.25, f_wdm=1.0)
-        return as_spectrum(all_warm)._half_mode_mass
+        return spectrum_of(all_warm)._half_mode_mass
 
     def _evaluate(self, psi: Floats, M: Floats, z: Floats) -> Floats:
+        """dN/dln m at psi = m/M, for hosts in Msun. All broadcast with a batch of cosmologies."""
+        if self.cosmo.shape and not self._rows_together:
+            return over_rows(self, SubhaloMassFunction._evaluate, psi, M, z, together=False)
         with np.errstate(all="ignore"):
             number = self._model.formula(psi, SubhaloHost(M, z, self._source), **self._options)
         if not extremes(number)[1] < np.inf:
@@ -307,12 +337,15 @@ class SubhaloMassFunction(Frozen):
         (x_low, w_low), (x_high, w_high) = gauss_legendre(8, 24), gauss_legendre(16, 3)
 
         def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
-            m, M, z = (np.asarray(x)[..., None] for x in (m, M, z))
-            ln_psi, low, high = _split_range(m / M, x_low, x_high)
-            psi = np.exp(ln_psi)
+            ln_psi, low, high = _split_range((m / M)[..., None], x_low, x_high)
             weights = np.concatenate([low * w_low, high * w_high], axis=-1)
-            return np.sum(weights * psi**power * self._evaluate(psi, M, z), axis=-1)
+            # With the nodes in front, a batch of cosmologies broadcasts as it stands.
+            psi, weights = np.moveaxis(np.exp(ln_psi), -1, 0), np.moveaxis(weights, -1, 0)
+            return np.sum(weights * psi**power * self._evaluate(psi, M, z), axis=0)
 
+        if self.cosmo.shape:
+            ndim = max(len(self.cosmo.shape), *map(np.ndim, (m, M, z)))
+            return kernel(np.array(m, ndmin=ndim), M, z)
         return in_chunks(kernel, m, M, z, size=2048)
 
     def _draw(
@@ -335,6 +368,11 @@ class SubhaloMassFunction(Frozen):
         across = np.log1p(within * np.expm1(slope)) / slope
         mass = M[row] * np.exp(ln_psi[:, :-1].ravel()[cell] + across * width.ravel()[cell])
         return np.clip(mass, m[row], M[row])[np.lexsort((-mass, row))]
+
+
+def subhalo_kernel(subhaloes: SubhaloMassFunction) -> Callable[[Floats, Floats, Floats], Floats]:
+    """``f(psi, M, z)``: dN/dln m at psi = m/M <= 1, for hosts of M in Msun."""
+    return subhaloes._evaluate
 
 
 def _split_range(

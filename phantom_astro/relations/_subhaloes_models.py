@@ -50,30 +50,30 @@ def giocoli08(psi: Floats, host: SubhaloHost) -> Floats:
 
 
 @SubhaloMassFunction.register_suppression("lovell20", reference=_LOVELL20, scenario="WDM")
-def lovell20(m: Floats, half_mode_mass: float) -> Floats:
+def lovell20(m: Floats, half_mode_mass: Floats) -> Floats:
     """Fitted to subhaloes."""
     return (1 + (4.2 * half_mode_mass / m) ** 2.5) ** -0.2
 
 
 @SubhaloMassFunction.register_suppression("lovell20_field", reference=_LOVELL20, scenario="WDM")
-def lovell20_field(m: Floats, half_mode_mass: float) -> Floats:
+def lovell20_field(m: Floats, half_mode_mass: Floats) -> Floats:
     """Fitted to field haloes, which subhaloes are until they fall in."""
     return 1 / (1 + (2.3 * half_mode_mass / m) ** 0.8)
 
 
 @SubhaloMassFunction.register_suppression("lovell14", reference=LOVELL14, scenario="WDM")
-def lovell14(m: Floats, half_mode_mass: float) -> Floats:
+def lovell14(m: Floats, half_mode_mass: Floats) -> Floats:
     """Fitted to subhaloes, with two free parameters."""
     return lovell14_ratio(m, half_mode_mass)
 
 
 @SubhaloMassFunction.register_suppression("lovell14_simple", reference=LOVELL14, scenario="WDM")
-def lovell14_simple(m: Floats, half_mode_mass: float) -> Floats:
+def lovell14_simple(m: Floats, half_mode_mass: Floats) -> Floats:
     """Fitted to subhaloes, with one free parameter."""
     return (1 + half_mode_mass / m) ** -1.3
 
 
 @SubhaloMassFunction.register_suppression("schive16", reference=SCHIVE16, scenario="FDM")
-def schive16(m: Floats, m22: float) -> Floats:
+def schive16(m: Floats, m22: Floats) -> Floats:
     """Fitted to field haloes; it leaves out the tidal loss of solitons."""
     return schive16_ratio(m, m22)

@@ -25,12 +25,12 @@ def schive16_ratio(mass: Floats, m22: Floats) -> Floats:
     return (1 + (schive16_mass(m22) / mass) ** 1.1) ** -2.2
 
 
-def lovell14_ratio(mass: Floats, half_mode_mass: float) -> Floats:
+def lovell14_ratio(mass: Floats, half_mode_mass: Floats) -> Floats:
     """The abundance of WDM subhaloes over that of CDM subhaloes (Lovell et al. 2014)."""
     return (1 + 2.7 * half_mode_mass / mass) ** -0.99
 
 
-def barrier_mass(m22: float, background: Background) -> float:
+def barrier_mass(m22: Floats, background: Background) -> Floats:
     """The Jeans mass that scales the FDM collapse barrier (Marsh 2016)."""
     h = background.h
     return 3.4e8 * m22**-1.5 * (background.Om0 * h * h / 0.14) ** 0.25 / h
@@ -41,12 +41,13 @@ def fdm_barrier(x: HaloVariables) -> Floats:
     m22: Any = x.cosmo.m22
     jeans = barrier_mass(m22, x._background)
     m = x.mass / jeans
-    if not 0.1 <= m22 <= 10:
-        x._note(f"The FDM collapse barrier is fitted for 0.1 <= m22 <= 10, but m22 = {m22:g}.")
+    for end in extremes(m22):
+        if not 0.1 <= end <= 10:
+            x._note(f"The FDM collapse barrier is fitted for 0.1 <= m22 <= 10, but m22 = {end:g}.")
     if extremes(m)[0] < (least := (1.8 / math.log(20)) ** 2):
         x._note(
             "The FDM collapse barrier is fitted up to 20 times the CDM one, which it passes "
-            f"below M = {least * jeans:.3g} Msun."
+            f"below M = {least * np.max(jeans):.3g} Msun."
         )
     # The published blend between the two branches is a step for any real Jeans mass.
     exponent = np.where(m < 1, 1.8 * m**-0.5, 1.7 * m**-0.9)

@@ -153,7 +153,7 @@ class HaloVariables:
         return self._relation._baseline_value(self)
 
     @property
-    def half_mode_mass(self) -> float:
+    def half_mode_mass(self) -> Floats:
         """The mass in Msun at which the transfer function is half that of CDM; 0 if never."""
         return self._relation.spectrum._half_mode_mass
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._boundary import Floats
 from ..._distributions import LogUniform
 from ..._parameter import Parameter
-from ...linear._api import as_spectrum
+from ...linear._api import spectrum_of
 from ...profiles import Profile
 from ...profiles._api import ANY_LENGTH, einasto_alpha
 from .._haloes import HaloBatch
@@ -52,7 +52,7 @@ class Einasto(Parametrisation):
 def note_cold_fit(haloes: HaloBatch, what: str, remedy: str) -> None:
     """Cite the relation of shape to peak height, and say if it is used beyond cold dark matter."""
     haloes.references.append("Gao et al. 2008, MNRAS 387, 536")
-    if haloes.remarks is not None and as_spectrum(haloes.source)._is_suppressed:
+    if haloes.remarks is not None and spectrum_of(haloes.source)._is_suppressed:
         haloes.note(
             f"The {what} is calibrated for cold dark matter, but this spectrum is suppressed, so "
             f"the peak height of the unsuppressed one is used. {remedy}".strip()

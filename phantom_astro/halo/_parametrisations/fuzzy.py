@@ -11,6 +11,7 @@ from ..._distributions import LogUniform, Uniform
 from ..._numerics.chunks import in_chunks
 from ..._numerics.roots import bracketed_root
 from ..._parameter import Parameter, declare
+from ...cosmology._api import unless_batch
 from ...exceptions import InputError
 from ...profiles import GroundStateProfile, Profile, SolitonNFWComposite
 from ...profiles._api import SqueezedComposite, core_density, implied_m22
@@ -292,7 +293,8 @@ def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: HaloBatch) -> 
         return np.where(exists, np.exp(root), np.nan)
 
     with np.errstate(all="ignore"):
-        return in_chunks(search, r_c, like.z, like.concentration if model is None else 1.0)
+        chunked = unless_batch(like.cosmo, in_chunks)
+        return chunked(search, r_c, like.z, like.concentration if model is None else 1.0)
 
 
 def _chosen_radius(

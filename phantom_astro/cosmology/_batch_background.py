@@ -1,0 +1,158 @@
+"""A `Background` whose densities are arrays, with one entry for each cosmology of a batch.
+
+The Friedmann equation and the growth of flat LCDM are inherited, since they broadcast. Distances
+come from a Chebyshev series in ln(1+z), for all rows at once. Whatever needs a table of its own is
+taken from each row's ordinary `Background`.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._boundary import FloatArray, Floats, extremes
+from .._constants import DELTA_C_EDS
+from .._numerics.quadrature import gauss_legendre
+from ._background import Background, shared_background
+from ._rows import MOST_ROWS, RowIndex, over_rows
+
+#: Lengths of the series to try, and the relative size of its last terms at which it has converged.
+_ORDERS, _TOLERANCE = (20, 40, 96), 1e-11
+
+
+class BatchBackground(Background):
+    """The same kernels as `Background`. Their arguments broadcast with `shape`."""
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._fields
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    def _mapped(self, pick: Callable[[FloatArray], Floats]) -> list[Any]:
+        """The fields, with `pick` applied to each array among them."""
+
+        def picked(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(picked, value))
+            return pick(value) if isinstance(value, np.ndarray) else value
+
+        return [picked(value) for value in self._fields]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that the fields broadcast to."""
+        return np.broadcast_shapes(*(x.shape for x in self._fields if isinstance(x, np.ndarray)))
+
+    @cached_property
+    def _singles(self) -> dict[int, Background]:
+        return {}
+
+    def _rows(self, index: RowIndex) -> Background:
+        if isinstance(index, int) and index in self._singles:
+            return self._singles[index]
+        fields = self._mapped(lambda x: _item(np.broadcast_to(x, self.shape).flat[index]))
+        if not isinstance(index, int):
+            return BatchBackground(*fields)
+        single = shared_background(*fields)
+        if len(self._singles) < MOST_ROWS:
+            self._singles[index] = single
+        return single
+
+    def _each(self, kernel: Callable[..., Floats], *arguments: Floats) -> Floats:
+        return over_rows(self, kernel, *arguments, together=False)
+
+    @cached_property
+    def has_radiation(self) -> bool:
+        return bool(np.any(self.massless))
+
+    @cached_property
+    def has_constant_de(self) -> bool:  # type: ignore[override]
+        return not (np.any(self.w0 != -1) or np.any(self.wa) or np.any(self.wz))
+
+    @cached_property
+    def _has_closed_growth(self) -> bool:
+        simple = self.has_constant_de and not np.any(self.Ok0) and not self.has_radiation
+        return bool(simple and np.all(self.Ode0 >= 0) and self.solver.key == "exact")
+
+    @cached_property
+    def _growth_today(self) -> Floats:
+        return self._growth_over_a(1.0)
+
+    def growth(self, z: Floats) -> Floats:
+        if self._has_closed_growth:
+            return super().growth(z)
+        return 1.0 if np.ndim(z) == 0 and z == 0 else self._each(Background.growth, z)
+
+    def growth_rate(self, z: Floats, growth: Floats = None) -> Floats:
+        if self._has_closed_growth:
+            return super().growth_rate(z, growth)
+        return self._each(Background.growth_rate, z)
+
+    def redshift_of_growth(self, growth: Floats) -> Floats:
+        return self._each(Background.redshift_of_growth, growth)
+
+    def delta_c(self, z: Floats) -> Floats:
+        return DELTA_C_EDS * self.omega_m(z) ** np.where(self.Ode0 == 0, 0.0185, 0.0055)
+
+    def age(self, z: Floats) -> Floats:
+        return self._each(Background.age, z)
+
+    def lookback(self, z: Floats) -> Floats:
+        integral = self._since_today(z, 0)
+        return (
+            self._each(Background.lookback, z) if integral is None else self.hubble_time * integral
+        )
+
+    def comoving(self, z: Floats) -> Floats:
+        if (integral := self._since_today(z, 1)) is None:
+            return self._each(Background.comoving, z)
+        return self.hubble_distance * integral
+
+    def transverse(self, distance: Floats) -> Floats:
+        if not np.any(self.Ok0):
+            return distance
+        radius = self.hubble_distance / np.sqrt(np.maximum(np.abs(self.Ok0), 1e-30))
+        return radius * np.where(
+            self.Ok0 > 0, np.sinh(distance / radius), np.sin(distance / radius)
+        )
+
+    def _since_today(self, z: Floats, power: int) -> Floats | None:
+        """The integral of (1+z)^power / E over ln(1+z) from today; None if no series converges."""
+        x = np.log1p(z)
+        low, high = extremes(x)
+        if not 0 <= low <= high < 20:
+            return None
+        span = max(high, 1e-3)
+        for order in _ORDERS:
+            nodes, to_series = _running_mean(order)
+            then = np.expm1(span * nodes).reshape(-1, *[1] * len(self.shape))
+            series = np.tensordot(to_series, (1 + then) ** power / np.sqrt(self.e2(then)), 1)
+            if np.all(np.abs(series[-2:]) < _TOLERANCE * series[0]):
+                terms = chebyshev.chebvander(2 * x / span - 1, order - 1)
+                return x * np.vecdot(np.moveaxis(series, 0, -1), terms)
+        return None
+
+
+def _item(values: Floats) -> Floats:
+    return values if np.ndim(values) else float(values)
+
+
+@lru_cache(maxsize=len(_ORDERS))
+def _running_mean(order: int) -> tuple[FloatArray, FloatArray]:
+    """Nodes in (0, 1), and the matrix from f there to the series of its mean between 0 and x.
+
+    Unlike the integral, the mean keeps its relative accuracy as x tends to 0.
+    """
+    t = np.cos(math.pi * (np.arange(order) + 0.5) / order)
+    to_series = np.linalg.inv(chebyshev.chebvander(t, order - 1))
+    s, weights = gauss_legendre(order)
+    means = weights @ chebyshev.chebvander((t[:, None] + 1) * s - 1, order - 1)
+    return (t + 1) / 2, to_series @ means @ to_series
