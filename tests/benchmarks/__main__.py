@@ -17,6 +17,7 @@ PARTS = (
     "lensing",
     "dwarfs",
     "simulations",
+    "haloes",
     "imports",
     "evidence",
     "compiled",  # last, because these two confine the process to one core

@@ -8,12 +8,15 @@ from tests.support import ROOT, data_path, oracle
 pytestmark = pytest.mark.slow
 
 EXAMPLES = ROOT / "examples"
-SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - {EXAMPLES / "common.py"})
+SCRIPTS = sorted(
+    set(EXAMPLES.glob("*.py")) - {EXAMPLES / "common.py", EXAMPLES / "abacus_files.py"}
+)
 DATA = {
     "fit_cluster_lensing.py": "des_y1_lensing",
     "fit_galaxy_shapes.py": "shear/shear_a1703.dat",
     "fit_dwarf_spheroidal.py": "dwarfs/for_justin1_spec.dat",
     "fit_simulated_halo.py": "fdm_halo/DensTableExample",
+    "snapshot_haloes.py": "simulations/Mini_N64_L32",
 }
 
 

@@ -1,15 +1,14 @@
 """Simulated haloes: real ones, and draws from closed forms."""
 
 import functools
-import re
-import struct
+import runpy
 
 import astropy.units as u
 import numpy as np
 
 import phantom_astro as pa
 from phantom_astro.units import Msun_h, kpc_h
-from tests.support import data_path, oracle
+from tests.support import ROOT, data_path, oracle
 
 KM_S = u.km / u.s
 DENSITY = u.Msun / u.kpc**3
@@ -30,33 +29,22 @@ def sphviewer_positions():
 @functools.cache
 def abacus_positions():
     """All particles of Abacus's Mini_N64_L32 (Garrison et al. 2021), in kpc/h."""
-    files = sorted(data_path("simulations/Mini_N64_L32/slices/z0.000").glob("*/*.asdf"))
-    positions = np.concatenate([_pack9(file.read_bytes()) for file in files])
+    positions = abacus_file("particles")
     assert len(positions) == 64**3
     return positions
 
 
-def _pack9(content):
-    start = content.index(b"\xd3BLK")
-    rows = int(re.search(rb"shape: \[(\d+), 9\]", content[:start])[1])
-    header, used = struct.unpack_from(">H16xQ", content, start + 4)
-    body, frames = content[start + 6 + header :][:used], []
-    while body:
-        size = int.from_bytes(body[:4], "big")
-        frames.append(oracle("blosc").decompress(body[4 : 4 + size]))
-        body = body[4 + size :]
-    packed = np.frombuffer(b"".join(frames), np.uint8)[: 9 * rows].reshape(rows, 3, 3).astype(int)
-    p, q, t = packed.transpose(2, 0, 1)
-    s = np.stack([16 * p + q % 16, 256 * (q // 16) + t], axis=2).reshape(rows, 6) - 2048
-    opens_cell = p[:, 0] == 255
-    cell = s[opens_cell, 3:][opens_cell.cumsum() - 1] + 2000
-    return ((cell + 0.5 + s[:, :3] / 2000) * ABACUS_BOX / 15 - ABACUS_BOX / 2)[~opens_cell]
+def abacus_file(content):
+    """The box's "particles" or "centres", by the example's reader."""
+    oracle("blosc")
+    readers = runpy.run_path(str(ROOT / "examples" / "abacus_files.py"))
+    return readers[content](data_path("simulations/Mini_N64_L32"))
 
 
 def abacus(name=None, **options):
     options = {"box_size": ABACUS_BOX * kpc_h, "cosmo": ABACUS, "z": 0} | options
-    centre = None if name is None else CENTRES[name] * kpc_h
-    return pa.Particles(abacus_positions() * kpc_h, ABACUS_MASS * Msun_h, centre=centre, **options)
+    options = {"centre": None if name is None else CENTRES[name] * kpc_h} | options
+    return pa.Particles(abacus_positions() * kpc_h, ABACUS_MASS * Msun_h, **options)
 
 
 def mu(x):
@@ -93,6 +81,30 @@ def nfw_halo(rng, count, mass=1e12, concentration=10.0, heavy=0.0):
         centre=[0, 0, 0] * u.kpc,
         complete_radius=1.5 * radius * u.kpc,
     )
+
+
+def mock_box(rng, count, haloes, concentration=6.0):
+    """A periodic box at the mean density, with NFW haloes of 500 to 30,000 particles on a lattice.
+
+    It gives the shuffled positions in kpc as float32, the particle mass, the side, the centres,
+    and the particles drawn within each halo's R200c.
+    """
+    mass = 1e9
+    side = np.cbrt(count * mass / (PLANCK.Om0 * PLANCK.critical_density0.to_value(DENSITY)))
+    # dn/dlnM falls as 1/M, at fixed quantiles, so that boxes of any size have like haloes.
+    sizes = 1 / (1 / 500 - (np.arange(haloes) + 0.5) / haloes * (1 / 500 - 1 / 30_000))
+    sizes, across = sizes.astype(int), int(np.ceil(np.cbrt(haloes)))
+    sites = np.unravel_index(rng.permutation(across**3)[:haloes], (across,) * 3)
+    centres = (np.transpose(sites) + rng.uniform(-0.01, 0.01, (haloes, 3))) * side / across % side
+    positions, start = rng.random((count, 3), np.float32) * np.float32(side), 0
+    rows = rng.permutation(count)
+    for centre, size in zip(centres, sizes, strict=True):
+        radius, drawn = r200c(size * mass), int(size * mu(2 * concentration) / mu(concentration))
+        halo = nfw_positions(rng, drawn, radius / concentration, 2 * radius)
+        positions[rows[start : start + drawn]] = (centre + halo) % side
+        start += drawn
+    # pynbody's tree refuses a particle that rounding has put on the far face.
+    return positions % np.float32(side * (1 - 1e-7)), mass, side, centres, sizes
 
 
 def soliton(size, centre, r_c):

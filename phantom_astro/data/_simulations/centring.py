@@ -1,5 +1,7 @@
 """The centre of a halo of particles."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._boundary import FloatArray
@@ -38,11 +40,24 @@ def densest_region(cloud: Cloud, box: FloatArray) -> tuple[FloatArray, float]:
 
 
 def shrinking_sphere(
-    cloud: Cloud, centre: FloatArray, radius: float, shrink: float, fewest: int | None
+    cloud: Cloud, centre: FloatArray, radius: float, factor: float, fewest: int | None
 ) -> FloatArray:
-    """Power et al. 2003: move to the sphere's centre of mass and shrink it, while enough remain."""
-    spheres = _Spheres(cloud, centre)
-    count, shift = spheres.look(centre, radius)
+    """`shrink` on a whole cloud."""
+    return shrink(_Spheres(cloud, centre).look, centre, radius, factor, fewest)
+
+
+def shrink(
+    look: Callable[[FloatArray, float], tuple[int, FloatArray]],
+    centre: FloatArray,
+    radius: float,
+    factor: float,
+    fewest: int | None,
+) -> FloatArray:
+    """Power et al. 2003: move to the sphere's centre of mass and shrink it, while enough remain.
+
+    `look` gives the number of particles in a sphere, and the offset of their centre of mass.
+    """
+    count, shift = look(centre, radius)
     if fewest is None:
         fewest = max(min(1000, count // 100), min(10, count), 1)
     if count < fewest:
@@ -53,8 +68,8 @@ def shrinking_sphere(
     # Particles that share one position would never leave the sphere.
     smallest = 1e-12 * radius
     while count >= fewest and radius > smallest:
-        centre, radius = centre + shift, radius * shrink
-        count, shift = spheres.look(centre, radius)
+        centre, radius = centre + shift, radius * factor
+        count, shift = look(centre, radius)
     return centre
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import to_scalar
+from ..._boundary import FloatArray, to_scalar
 from ..._constants import KM_S
 from ...exceptions import FileFormatError
 from ...io._api import ExpectedColumn, FileTable, PathLike, Selection, as_path, read_table
@@ -49,6 +49,14 @@ def read_particles(path: PathLike, request: Request) -> Contents:
                 "pynbody or yt, and pass their arrays to Particles."
             )
     return _from_table(read_table(file), request)
+
+
+def read_centres(source: Any, h: float | None) -> FloatArray:
+    """The columns x, y and z of a halo finder's table or file, as rows in kpc."""
+    words = (*_POSITION_WORDS, "c", "centre", "center")
+    expected = [ExpectedColumn(x, _component(x, *words), (u.kpc,)) for x in "xyz"]
+    found = Selection(read_table(source), expected, None, None).components(_KINDS["length"])
+    return np.stack([floats(found[x], u.kpc, x, h, "finite") for x in "xyz"], axis=1)
 
 
 def _from_table(table: FileTable, request: Request) -> Contents:

@@ -17,14 +17,15 @@ from ...io._api import PathLike
 from . import moments, radial
 from .arguments import epoch, floats, hubble, length, point, shell_edges, spelled
 from .cloud import check_box, squared
-from .region import Region, box_sides, copied_cloud
+from .haloes import HaloTables
+from .region import box_sides, copied_cloud
 from .tables import middles, shell_table
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
 
-class Particles(Region):
+class Particles(HaloTables):
     """Simulation particles, and what they measure about their centre.
 
     Arrays are copied, in their own precision. They may carry the units of astropy, pynbody or yt.

@@ -6,22 +6,25 @@ answer.
 
 import itertools
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._boundary import Floats
+from ..._boundary import FloatArray, Floats
 from ..._constants import G
 from .shells import SHELLS, Shells
 
 SPHERE = 4 * math.pi / 3
 #: One particle near the centre would give any circular velocity.
 FEWEST_FOR_SPEED = 10
-_POWER_LIMIT = 0.6
+POWER_LIMIT = 0.6
 _AXES = np.array(
     [n for n in itertools.product(range(-2, 3), repeat=3) if n > (0, 0, 0) and math.gcd(*n) == 1]
 )
-_AXES = _AXES / np.linalg.norm(_AXES, axis=1, keepdims=True)
+#: 98 unit vectors, the faces of a cube among them.
+DIRECTIONS = np.concatenate([_AXES, -_AXES])
+DIRECTIONS = DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
 
 
 def _around_changes(shells: Shells, always: Any, never: Any) -> Any:
@@ -44,13 +47,22 @@ def overdensity_radius(shells: Shells, density: float) -> tuple[float, int] | No
     """Where the mean density first falls through `density`, and the particles inside."""
     needed, mass = density * SPHERE * shells.edges**3, shells.inside[1]
     wanted = _around_changes(shells, mass[:-1] >= needed[1:], mass[1:] < needed[:-1])
-    r, mass, count = shells.ranked(wanted)
-    r, mass, count = r[r > 0], mass[r > 0], count[r > 0]
-    excess = np.log(mass / (density * SPHERE * r**3))
-    if not (turns := _turns(excess >= 0, count)).size:
+    return density_crossing(*shells.ranked(wanted), density)
+
+
+def density_crossing(
+    r: FloatArray, mass: FloatArray, count: np.ndarray, density: float
+) -> tuple[float, int] | None:
+    """`overdensity_radius` from ranked particles, with the mass and the count up to each.
+
+    Between the two particles around it, the mean density is taken as a power of the radius.
+    """
+    needed = density * SPHERE * (r * r * r)
+    if not (turns := _turns((mass >= needed) & (r > 0), count)).size:
         return None
     i = turns[0]
-    return r[i] * (r[i + 1] / r[i]) ** (excess[i] / (excess[i] - excess[i + 1])), int(count[i])
+    before, after = math.log(mass[i] / needed[i]), math.log(mass[i + 1] / needed[i + 1])
+    return float(r[i] * (r[i + 1] / r[i]) ** (before / (before - after))), int(count[i])
 
 
 def peak_speed(shells: Shells, limit: float) -> tuple[float, float] | None:
@@ -59,12 +71,18 @@ def peak_speed(shells: Shells, limit: float) -> tuple[float, float] | None:
     inner, outer = shells.edges[:-1], shells.edges[1:]
     eligible = (shells.sums[0] > 0) & (count >= FEWEST_FOR_SPEED) & (inner < limit)
     reached = np.max(mass / outer, where=eligible & (outer <= limit) & (inner > 0), initial=0)
-    r, mass, count = shells.ranked(eligible & (mass >= reached * inner))
-    keep = (count >= FEWEST_FOR_SPEED) & (r > 0) & (r < limit)
-    if not keep.any():
+    return highest_speed(*shells.ranked(eligible & (mass >= reached * inner)), limit)
+
+
+def highest_speed(
+    r: FloatArray, mass: FloatArray, count: np.ndarray, limit: float
+) -> tuple[float, float] | None:
+    """`peak_speed` from ranked particles, with the mass and the count up to each."""
+    first = max(count.searchsorted(FEWEST_FOR_SPEED), r.searchsorted(0, side="right"))
+    if first >= (beyond := r.searchsorted(limit)):
         return None
-    speed = np.sqrt(G * mass[keep] / r[keep])
-    return float(speed.max()), float(r[keep][speed.argmax()])
+    i = first + np.argmax(mass[first:beyond] / r[first:beyond])
+    return math.sqrt(G * mass[i] / r[i]), float(r[i])
 
 
 def inner_peak(shells: Shells, radius: float) -> float | None:
@@ -76,30 +94,33 @@ def inner_peak(shells: Shells, radius: float) -> float | None:
     return float(r[speed[: dips[0]].argmax()]) if dips.size else None
 
 
+def relaxation(r: Floats, mass: Floats, count: Floats, critical_density: float) -> Floats:
+    """The two-body relaxation time at r over the age of the universe (Power et al. 2003)."""
+    # N / ln N falls up to N = 3, and no halo is resolved by fewer.
+    crossings = np.where(count < 3, 0, count / np.log(np.maximum(count, 3)))
+    contrast = critical_density * SPHERE * r**3 / np.maximum(mass, 1e-200)
+    return math.sqrt(200) / 8 * crossings * np.sqrt(contrast)
+
+
 def convergence_radius(shells: Shells, critical_density: float) -> float | None:
-    """The first particle beyond the last whose relaxation time is too short (Power et al. 2003)."""
-
-    def kappa(r: Floats, mass: Floats, count: Floats) -> Floats:
-        # N / ln N falls up to N = 3, and no halo is resolved by fewer.
-        crossings = np.where(count < 3, 0, count / np.log(np.maximum(count, 3)))
-        contrast = critical_density * SPHERE * r**3 / np.maximum(mass, 1e-200)
-        return math.sqrt(200) / 8 * crossings * np.sqrt(contrast)
-
+    """The first particle beyond the last whose `relaxation` time is too short."""
+    kappa = partial(relaxation, critical_density=critical_density)
     count, mass = shells.inside[:2]
     least = kappa(shells.edges[:-1], mass[1:], count[:-1])
     most = kappa(shells.edges[1:], mass[:-1], count[1:])
-    wanted = _around_changes(shells, most < _POWER_LIMIT, least >= _POWER_LIMIT)
+    wanted = _around_changes(shells, most < POWER_LIMIT, least >= POWER_LIMIT)
     r, mass, count = shells.ranked(wanted)
-    turns = _turns(kappa(r, mass, count) < _POWER_LIMIT, count)
+    turns = _turns(kappa(r, mass, count) < POWER_LIMIT, count)
     return float(r[turns[-1] + 1]) if turns.size else None
 
 
 def extent(shells: Shells, enough: float) -> float:
-    """How far the particles reach in the direction in which they end first, up to `enough`.
+    """How far the particles reach in the direction in which they end first, up to `enough`."""
+    return min(float(reach_along(shells, DIRECTIONS, enough).min()), enough)
 
-    There are 98 directions, the faces of a cube among them.
-    """
-    directions = np.concatenate([_AXES, -_AXES])
+
+def reach_along(shells: Shells, directions: FloatArray, enough: float) -> FloatArray:
+    """How far the particles reach along each unit vector; exact only below `enough`."""
     reached, count = np.zeros(len(directions)), shells.inside[0]
     beyond, batch = SHELLS, 2000
     # From the outside in, while a particle can still count in some direction.
@@ -113,7 +134,7 @@ def extent(shells: Shells, enough: float) -> float:
                 along = (directions[short] @ offsets).max(axis=1)
                 reached[short] = np.maximum(reached[short], along)
         beyond, batch = first, 4 * batch
-    return min(float(reached.min()), enough)
+    return reached
 
 
 def plausible_extent(shells: Shells, reached: float) -> float:
