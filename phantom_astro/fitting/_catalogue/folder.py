@@ -1,9 +1,7 @@
 """The folder of a catalogue run: what it already holds, and what may be replaced."""
 
 import hashlib
-import io
 import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +10,13 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from ..._version import __version__
-from ...exceptions import FileFormatError
+from ...exceptions import DataWarning, FileFormatError, _warn
 from ...io._api import file_stem, write_bytes
 from .._fitters.base import Fitter
+from .._results.ecsv import TABLE_NAME, as_ecsv, is_catalogue, surviving_rows, text_of
 from .._results.result import FitResult
 from .._results.storage import STORED_FIT
 
-TABLE_NAME = "catalogue.ecsv"
 _EARLIER = (
     "is from an earlier release, whose fits have no evidence, rejected a negative V^2, and let a "
     "fuzzy halo's density step up. It can be read, but this run cannot reuse it."
@@ -103,16 +101,26 @@ def check_table(folder: Path, fingerprints: Mapping[tuple[str, str], str | None]
     if not path.exists():
         return
     try:
-        # As lines, since astropy would decode a file in the locale's encoding.
-        table = Table.read(path.read_bytes().decode().split("\n"), format="ascii.ecsv")
-        ours = "phantom_astro" in table.meta
-        rows = zip(*(table[key].tolist() for key in ("name", "model", "fingerprint")), strict=True)
-        # Reading strips a name of its outer spaces, but leaves the name of its file as it was.
-        earlier = {result_stem(name or "", model): (name, model, old) for name, model, old in rows}
-    except (ValueError, KeyError):
-        ours = False
-    if not ours:
+        text = text_of(path)
+    except FileFormatError:
+        text = "unreadable"
+    if not is_catalogue(text):
         raise FileExistsError(f"{path} exists, and is not from an earlier run. {REMEDY}")
+    table, damaged = surviving_rows(text)
+    if table is not None and not {"phantom_astro", "fingerprint"} <= {*table.meta, *table.colnames}:
+        raise FileExistsError(f"{path} exists, and is not from an earlier run. {REMEDY}")
+    if table is not None:
+        _check_rows(path, table, fingerprints)
+    if damaged:
+        _warn(f"{path} is damaged or cut short, and is rebuilt from the fits.", DataWarning)
+
+
+def _check_rows(
+    path: Path, table: Table, fingerprints: Mapping[tuple[str, str], str | None]
+) -> None:
+    rows = zip(*(table[key].tolist() for key in ("name", "model", "fingerprint")), strict=True)
+    # Reading strips a name of its outer spaces, but leaves the name of its file as it was.
+    earlier = {result_stem(name or "", model): (name, model, old) for name, model, old in rows}
     planned = {result_stem(*key): value for key, value in fingerprints.items()}
     if others := earlier.keys() - planned.keys():
         name, model, _ = earlier[min(others)]
@@ -132,8 +140,4 @@ def check_table(folder: Path, fingerprints: Mapping[tuple[str, str], str | None]
 
 def write_table(table: Table, folder: Path) -> None:
     """Store the run's table."""
-    table.write(stream := io.StringIO(), format="ascii.ecsv")
-    header, names, rows = stream.getvalue().partition("\nname model ")
-    # astropy leaves a name that begins with # unquoted, and reads its row back as a comment.
-    rows = re.sub(r"^#\S*", r'"\g<0>"', rows, flags=re.MULTILINE)
-    write_bytes(folder / TABLE_NAME, (header + names + rows).encode(), overwrite=True)
+    write_bytes(folder / TABLE_NAME, as_ecsv(table), overwrite=True)

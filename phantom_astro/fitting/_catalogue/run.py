@@ -15,6 +15,7 @@ from ...data import RotationCurve
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ...io._api import as_path, claim_folder, prepare_folder, printable, write_bytes
 from .._fitters.base import Fitter
+from .._results.ecsv import require_storable
 from .._results.tables import FitTable
 from .folder import check_table, fingerprint, result_stem, stored_fit, write_table
 from .plan import Key, build_fitters, by_name, check_option_names, model_list
@@ -102,6 +103,7 @@ def fit_catalogue(
 
     home = None if folder is None else as_path(folder, "folder")
     files = {} if home is None else _files(fitters)
+    require_storable(() if home is None else (word for key in planned for word in key))
     prints = {key: fingerprint(fitter, seed, run) for key, fitter in fitters.items()}
     with claim_folder(home):
         if home is not None:
@@ -133,7 +135,7 @@ def fit_catalogue(
             **run,
             "settings": shared_settings(fitters),
         }
-        meta |= {"references": list(merge_references(*references.values()))}
+        meta |= {"rows": len(planned), "references": list(merge_references(*references.values()))}
         table = as_table([rows[key] | {"name": key[0], "model": key[1]} for key in planned], meta)
         if home is not None:
             write_table(table, home)

@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 from astropy import conf
+from astropy.io.registry import UnifiedReadWriteMethod
 from astropy.table import QTable
 
 from ...plotting._api import Label, unit_math
-from . import latex
+from . import ecsv, latex
 from .labels import changed, chosen_names, defined_symbol
 
 _QUANTILES = ("q16", "median", "q84")
@@ -75,7 +76,7 @@ class FitTable(Summary):
     r"""The QTable that `compare_fits` and `fit_catalogue` return.
 
     It prints the columns that matter most in the width at hand. ``FitTable.read(path)`` reads a
-    stored catalogue.
+    stored catalogue. It and ``write`` take ECSV files as UTF-8, whatever the locale.
 
     Examples
     --------
@@ -84,6 +85,8 @@ class FitTable(Summary):
     nfw & $-31.42 \pm 0.20$ \\[2pt]
     """
 
+    read = UnifiedReadWriteMethod(ecsv.Read)
+    write = UnifiedReadWriteMethod(ecsv.Write)
     _ranked = (
         *("name", "model", "status", "converged", "log_bayes_factor", "log_evidence", "M200"),
         *("delta_bic", "reduced_chi2", "concentration", "n_free", "chi2", "log_evidence_error"),
