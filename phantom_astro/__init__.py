@@ -60,6 +60,7 @@ _LAZY = {
         "StellarVelocities",
         "read_density_profile",
     ],
+    "waves": ["WaveHalo"],
     "plotting": [],
     "fitting": [
         "DispersionFitter",
@@ -95,6 +96,7 @@ if _typing.TYPE_CHECKING:
     from .linear import *
     from .profiles import *
     from .relations import *
+    from .waves import *
 else:
     __all__ = sorted(["Cosmology", *exceptions.__all__, *_LAYER_OF])
 

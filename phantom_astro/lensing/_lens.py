@@ -30,8 +30,8 @@ from ..profiles._api import TOWARDS_CENTRE, finite_values, limit_of, warn_if_cha
 from . import _sources, _two_halo
 from ._consistency import warn_of_other_context
 from ._deflector import ELLIPSE_REFERENCE, Deflector
+from ._granules import GranuleLensing
 from ._lenstronomy import NFW_MODELS, nfw_arguments
-from ._maps import LensPlane
 from ._miscentring import OFFSET_MODELS, Spin, miscentred, smeared_points
 from ._placement import Placement
 from ._sky import ARCSEC_PER_RAD, is_angle, projected_length, warn_if_wide
@@ -42,7 +42,7 @@ _NAMES = {0: "surface density", 2: "DeltaSigma"}
 _Kernel = Callable[["Lens", Floats], Floats]
 
 
-class Lens(LensPlane):
+class Lens(GranuleLensing):
     """A halo in front of sources (Bartelmann & Schneider 2001, Phys. Rep. 340, 291).
 
     Methods take the projected radius `R` as a physical length or as an angle. It broadcasts with

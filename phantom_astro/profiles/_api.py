@@ -1,13 +1,14 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._base import Profile
-from ._contraction import CONTRACTIONS, ContractedProfile, as_sphere
+from ._contraction import CONTRACTIONS, ContractedProfile, as_sphere, checked_sphere
 from ._discs.base import Disk, signed_root
 from ._discs.tabulated import luminosity_of
 from ._engine.evaluation import finite_values, warn_if_changed
 from ._engine.jeans_stars import StarVariances
 from ._engine.quadrature import shell_mass
 from ._engine.searches import TOWARDS_CENTRE, limit_of
+from ._equilibrium import Equilibrium
 from ._lookup import look_up
 from ._models.baryons.shells import Spheres
 from ._models.cores.core_nfw import CORE_PER_HALF_RADIUS, core_strength
@@ -29,11 +30,13 @@ __all__ = [
     "ContractedProfile",
     "Core",
     "Disk",
+    "Equilibrium",
     "Profile",
     "Spheres",
     "SqueezedComposite",
     "StarVariances",
     "as_sphere",
+    "checked_sphere",
     "core_density",
     "core_mass",
     "core_strength",

@@ -15,7 +15,7 @@ from .._numerics.chunks import CHUNK, elementwise
 from .._registry import Registry, merge_references, warn_once
 from ..cosmology._api import as_cosmology, parse_mdef
 from ..exceptions import DivergenceError, InputError
-from ._engine import cone, jeans
+from ._engine import cone, eddington, jeans
 from ._engine.arrays import in_pieces
 from ._engine.evaluation import checked_shape, evaluate, warn_if_guessed
 from ._engine.jeans_batch import many_dispersions
@@ -24,6 +24,7 @@ from ._parameters import DeclaredSignature, shown
 from ._user import adopt_density, check_proportional, set_once
 
 _PER_KPC = u.kpc**-1
+_PHASE_SPACE_DENSITY = DENSITY / KM_S**3
 
 
 class Profile(Kernels):
@@ -76,6 +77,7 @@ class Profile(Kernels):
     _sum_class: ClassVar[Callable[..., "Profile"]]
     #: The same for `contracted`.
     _contract: ClassVar[Callable[..., "Profile"]]
+    _as_sphere: ClassVar[Callable[[object], "Profile"]]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -237,6 +239,32 @@ class Profile(Kernels):
         # In a cusp it can vanish as slowly as 1/sqrt(ln r), which its inverse square reveals.
         values = evaluate("velocity dispersion", kernel, self, r, name, more, -2.0, shortcut)
         return with_unit(values, KM_S)
+
+    def distribution_function(self, E: u.Quantity, *, baryons: object = None) -> u.Quantity:
+        """The isotropic f(E), in Msun / (kpc km/s)^3 (Eddington 1916, MNRAS 76, 572).
+
+        If f is negative at any energy, no isotropic halo has this density, and a
+        `CalibrationWarning` says where.
+
+        Parameters
+        ----------
+        E : Quantity
+            The energy per unit mass, ``potential(r) + v**2 / 2``. Bound orbits have E < 0, and
+            f is 0 for the others.
+        baryons : Profile, disc, or a list of them, optional
+            Further mass, which adds to the potential (and so to `E`) but not to f. A disc is
+            averaged over spheres.
+
+        Examples
+        --------
+        >>> import phantom_astro as pa
+        >>> halo = pa.PlummerProfile(1e9 * u.Msun, 1 * u.kpc)
+        >>> print(f"{halo.distribution_function(halo.potential(1 * u.kpc)).value:.1f}")
+        164.8
+        """
+        total = self if baryons is None else self + Profile._as_sphere(baryons)
+        values = eddington.distribution_function(self, total, E)
+        return with_unit(values, _PHASE_SPACE_DENSITY)
 
     def j_factor(self, distance: u.Quantity, angle: u.Quantity, *, r_max: u.Quantity) -> u.Quantity:
         """The J-factor of annihilation, in GeV^2/cm^5.

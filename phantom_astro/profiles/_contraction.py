@@ -187,17 +187,22 @@ def as_sphere(parts: Iterable[Profile | Disk]) -> Profile:
     return spheres[0] if len(spheres) == 1 else ProfileSum(*spheres)
 
 
-def contracted(halo: Profile, baryons: object, model: str, baryon_fraction: object) -> Profile:
-    """`Profile.contracted`, which checks a user's arguments."""
-    kind = CONTRACTIONS[choose("model of contraction", model, CONTRACTIONS)]
-    parts = list(baryons.values()) if isinstance(baryons, Mapping) else baryons
-    parts = parts if isinstance(parts, list | tuple) else [parts]
+def checked_sphere(baryons: object) -> Profile:
+    """`as_sphere` for a user's baryons: a profile, a disc, or a list or dict of them."""
+    given = list(baryons.values()) if isinstance(baryons, Mapping) else baryons
+    parts: list = list(given) if isinstance(given, list | tuple) else [given]
     if not parts or not all(isinstance(part, Profile | Disk) for part in parts):
         raise InputError(
             "baryons must be a profile, a disc or a list of them, such as "
             f"[HernquistProfile(...), ExponentialDisk(...)], but got {baryons!r}."
         )
-    sphere = as_sphere(parts)
+    return as_sphere(parts)
+
+
+def contracted(halo: Profile, baryons: object, model: str, baryon_fraction: object) -> Profile:
+    """`Profile.contracted`, which checks a user's arguments."""
+    kind = CONTRACTIONS[choose("model of contraction", model, CONTRACTIONS)]
+    sphere = checked_sphere(baryons)
     context = shared_context(halo, sphere)
     if baryon_fraction is None:
         if not context:
@@ -218,3 +223,4 @@ def contracted(halo: Profile, baryons: object, model: str, baryon_fraction: obje
 
 
 Profile._contract = staticmethod(contracted)
+Profile._as_sphere = checked_sphere

@@ -18,6 +18,7 @@ PARTS = (
     "dwarfs",
     "simulations",
     "haloes",
+    "waves",
     "imports",
     "evidence",
     "compiled",  # last, because these two confine the process to one core

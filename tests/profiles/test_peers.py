@@ -112,6 +112,17 @@ def test_galpy_velocities(key):
         )
 
 
+@pytest.mark.usefixtures("offline_galpy")
+def test_galpy_distribution_function():
+    ours, peer = in_galpy("nfw")
+    depths = np.linspace(0.05, 0.95, 10) * 4 * np.pi
+    theirs = oracle("galpy.df").isotropicNFWdf(peer, rmax=np.inf).fE(-depths)
+    f = ours.distribution_function(-depths * SPEED**2)
+    # galpy's is a fitting formula, good to about 1e-4.
+    labels = {"what": "distribution function of NFW", "source": "galpy"}
+    assert_agrees(f, theirs * UNIT["rho_s"] / SPEED**3, 3e-4, **labels)
+
+
 @pytest.mark.parametrize(("key", "beta"), [("nfw", 0.0), ("hernquist", 0.3), ("burkert", -1.0)])
 @pytest.mark.usefixtures("offline_galpy")
 def test_galpy_jeans(key, beta):

@@ -150,6 +150,15 @@ class DensityGrid(Frozen):
         return tuple(self._parts[0].shape)
 
     @property
+    def density(self) -> u.Quantity:
+        """The density of every cell, in Msun/kpc^3, as a new array in memory."""
+        whole = np.empty(self.shape)
+        for indices, values in slabs(self._parts, self._is_wave, list(map(range, self.shape))):
+            whole[tuple(slice(a[0], a[-1] + 1) for a in indices)] = values
+        whole *= self._scale
+        return with_unit(whole, DENSITY)
+
+    @property
     def cell_size(self) -> u.Quantity:
         """The side of a cell, in kpc."""
         return with_unit(self._size, u.kpc)
