@@ -89,6 +89,39 @@ class UniformSpline:
         return t, c3 + c1
 
 
+def _hermite(t: Floats, y0: Floats, y1: Floats, d0: Floats, d1: Floats) -> Floats:
+    """The cubic with the values y and the slopes d at t = 0 and 1."""
+    chord = y1 - y0
+    return y0 + t * (chord + (1 - t) * (d0 - chord - t * (d0 + d1 - 2 * chord)))
+
+
+class RowSplines:
+    """Many curves on the same evenly spaced nodes, each given by its values and its slopes.
+
+    The nodes run along the last axis, and the other axes broadcast with x. The value is Hermite's
+    cubic. The slope is the cubic through four nodes' slopes, which unlike the value's derivative
+    is of fourth order too, and stays accurate where the curve is nearly flat.
+    """
+
+    def __init__(self, start: float, step: float, values: FloatArray, slopes: FloatArray) -> None:
+        self._start, self._step, self._count = start, step, values.shape[-1]
+        self._first = np.arange(0, values.size, self._count).reshape(values.shape[:-1])
+        self._values, self._slopes = values.ravel(), slopes.ravel()
+
+    def with_slope(self, x: Floats) -> tuple[Floats, Floats]:
+        """The value and dy/dx at x, which should not lie in the first or last interval."""
+        position = (x - self._start) * (1 / self._step)
+        # fmax sends a NaN to the first cell, where it comes out as NaN.
+        cell = np.fmin(np.fmax(np.floor(position), 1), self._count - 3)
+        t, index = position - cell, cell.astype(np.intp) + (self._first - 1)
+        before, d0, d1, after = (self._slopes[i:].take(index) for i in range(4))
+        y0, y1 = (self._values[i:].take(index) for i in (1, 2))
+        rise = d1 - d0
+        bend = (before - d0 + rise) * (2 - t) + (after - d1 - rise) * (1 + t)
+        slope = d0 + t * (rise - (1 - t) * (1 / 6) * bend)
+        return _hermite(t, y0, y1, self._step * d0, self._step * d1), slope
+
+
 def node_slopes(y: FloatArray) -> FloatArray:
     """The derivative of evenly spaced values per step, to fourth order; needs five values."""
     slopes = np.empty_like(y)

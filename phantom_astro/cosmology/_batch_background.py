@@ -1,8 +1,8 @@
 """A `Background` whose densities are arrays, with one entry for each cosmology of a batch.
 
 The Friedmann equation and the growth of flat LCDM are inherited, since they broadcast. Distances
-come from a Chebyshev series in ln(1+z), for all rows at once. Whatever needs a table of its own is
-taken from each row's ordinary `Background`.
+come from a Chebyshev series in ln(1+z), and any other growth from one pass through the growth
+equation, for all rows at once. Where those do not reach, each row's ordinary `Background` answers.
 """
 
 import math
@@ -16,11 +16,19 @@ from numpy.polynomial import chebyshev
 from .._boundary import FloatArray, Floats, extremes
 from .._constants import DELTA_C_EDS
 from .._numerics.quadrature import gauss_legendre
+from .._numerics.splines import RowSplines
 from ._background import Background, shared_background
+from ._growth import growing_mode
+from ._integrals import LN_PAST
 from ._rows import MOST_ROWS, RowIndex, over_rows
 
 #: Lengths of the series to try, and the relative size of its last terms at which it has converged.
 _ORDERS, _TOLERANCE = (20, 40, 96), 1e-11
+#: Nodes in ln a for the growth. The early ones only have to deliver the growing mode to the late
+#: ones, which run from z = 150 to just past today.
+_STEP = 0.025
+_LATE = _STEP * np.arange(-200.0, 3.0)
+_EARLY = _LATE[0] + 1 - np.geomspace(1 + LN_PAST + _LATE[0], 1, 80, endpoint=False)
 
 
 class BatchBackground(Background):
@@ -89,15 +97,50 @@ class BatchBackground(Background):
     def growth(self, z: Floats) -> Floats:
         if self._has_closed_growth:
             return super().growth(z)
-        return 1.0 if np.ndim(z) == 0 and z == 0 else self._each(Background.growth, z)
+        if np.ndim(z) == 0 and z == 0:
+            return 1.0
+        found = self._ln_growth_and_rate(-np.log1p(z))
+        return self._each(Background.growth, z) if found is None else np.exp(found[0])
 
     def growth_rate(self, z: Floats, growth: Floats = None) -> Floats:
         if self._has_closed_growth:
             return super().growth_rate(z, growth)
-        return self._each(Background.growth_rate, z)
+        found = self._ln_growth_and_rate(-np.log1p(z))
+        return self._each(Background.growth_rate, z) if found is None else found[1]
 
     def redshift_of_growth(self, growth: Floats) -> Floats:
+        # Newton's method, from the scale factor of an Einstein-de Sitter universe.
+        ln_a = target = np.log(growth)
+        for _ in range(20):
+            if (found := self._ln_growth_and_rate(ln_a)) is None:
+                break
+            ln_a = ln_a - (step := (found[0] - target) / found[1])
+            if np.all(np.abs(step) < 1e-8):
+                return np.expm1(-ln_a)
         return self._each(Background.redshift_of_growth, growth)
+
+    def _ln_growth_and_rate(self, ln_a: Floats) -> tuple[Floats, Floats] | None:
+        """Both for all rows at once; None if the table does not reach that far."""
+        low, high = extremes(ln_a)
+        if not _LATE[1] <= low <= high <= _LATE[-2] or self._growth_table is None:
+            return None
+        return self._growth_table.with_slope(ln_a)
+
+    @cached_property
+    def _growth_table(self) -> RowSplines | None:
+        """Ln D at `_LATE`; None if the rows must solve, or refuse, the equation one by one."""
+        if self.solver.key != "exact":
+            return None
+        with np.errstate(all="ignore"):
+            if not np.all(np.abs(self.omega_de(math.expm1(LN_PAST))) < 0.5):
+                return None
+            growth, change = growing_mode(self, np.concatenate([_EARLY, _LATE]))
+        growth, change = (np.moveaxis(x[len(_EARLY) :], 0, -1) for x in (growth, change))
+        rate = change / growth
+        # The steps cannot follow a universe that all but stalls.
+        if not np.abs(np.diff(rate)).max() < 2 * _STEP:
+            return None
+        return RowSplines(_LATE[0], _STEP, np.log(growth / growth[..., -3:-2]), rate)
 
     def delta_c(self, z: Floats) -> Floats:
         return DELTA_C_EDS * self.omega_m(z) ** np.where(self.Ode0 == 0, 0.0185, 0.0055)

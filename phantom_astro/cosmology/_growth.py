@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
 from .._registry import Registry
 from ..exceptions import InputError
@@ -18,9 +18,16 @@ GROWTH_MODELS = Registry("growth solver")
 @GROWTH_MODELS.register("exact", aliases=["ode"], reference="Peebles 1980", scenario="any")
 def exact(expansion: Expansion, ln_a: FloatArray) -> FloatArray:
     """The growth equation itself, for any background; radiation and neutrinos stay smooth."""
+    return np.log(growing_mode(expansion, ln_a)[0])
+
+
+def growing_mode(expansion: Expansion, ln_a: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """D, which is 1 at the first node, and dD/dln a. A batch's axes follow that of the nodes."""
     # With p = a^2 E dD/dln a the equation is D' = alpha p, p' = beta D, which needs no dE/da.
-    step = ln_a[1] - ln_a[0]
-    a = np.exp(ln_a[0] + step / 2 * np.arange(2 * len(ln_a) - 1))
+    ln_a = ln_a.reshape(-1, *[1] * len(expansion.shape))
+    step = np.diff(ln_a, axis=0)
+    a = np.repeat(np.exp(ln_a), 2, axis=0)[:-1]
+    a[1::2] *= np.exp(step / 2)
     alpha = 1 / (a * a * np.sqrt(expansion.e2(1 / a - 1)))
     beta = 1.5 * expansion.Om0 * a * alpha
 
@@ -30,27 +37,31 @@ def exact(expansion: Expansion, ln_a: FloatArray) -> FloatArray:
     c = step**2 / 12 * (alpha[2::2] * beta[:-1:2] - alpha[:-1:2] * beta[2::2])
     s = np.sqrt(c * c + up * down)
     cosh, sinhc = np.cosh(s), np.sinh(s) / s
-    steps = np.array([cosh + sinhc * c, sinhc * up, sinhc * down, cosh - sinhc * c]).tolist()
+    steps = np.array([cosh + sinhc * c, sinhc * up, sinhc * down, cosh - sinhc * c])
 
-    d, p = 1.0, _early_growth_rate(expansion, float(a[0])) / float(alpha[0])
-    growth = [d]
+    p = _early_growth_rate(expansion, a.item(0)) / alpha[0]
+    d = np.ones_like(p)
+    if not expansion.shape:  # Python's own floats are quicker, one at a time.
+        d, p, steps = d.item(), p.item(), steps.tolist()
+    growth, momenta = [d], [p]
     for dd, dp, pd, pp in zip(*steps, strict=True):
         d, p = dd * d + dp * p, pd * d + pp * p
         growth.append(d)
-    return np.log(growth)
+        momenta.append(p)
+    return np.array(growth), alpha[::2] * np.array(momenta)
 
 
-def _early_growth_rate(expansion: Expansion, a: float) -> float:
+def _early_growth_rate(expansion: Expansion, a: float) -> Floats:
     """The growing mode's dln D/dln a at the first node."""
     z = 1 / a - 1
-    omega_de = float(expansion.omega_de(z))
-    if not abs(omega_de) < 0.5:
+    omega_de = expansion.omega_de(z)
+    if not np.all(np.abs(omega_de) < 0.5):
         raise _early_dark_energy(expansion)
     if expansion.has_radiation:
         # Meszaros 1974: D is proportional to a + 2 a_eq / 3.
-        return a / (a + 2 / 3 * float(expansion.radiation(z)) / expansion.Om0)
+        return a / (a + 2 / 3 * expansion.radiation(z) / expansion.Om0)
     friction = 0.5 - 1.5 * (expansion.w(z) * omega_de)
-    return (math.sqrt(friction**2 + 6 * expansion.omega_m(z)) - friction) / 2
+    return (np.sqrt(friction**2 + 6 * expansion.omega_m(z)) - friction) / 2
 
 
 def _early_dark_energy(expansion: Expansion) -> InputError:

@@ -9,27 +9,26 @@ Every kernel broadcasts with the batch, and does the least work that gives each 
 3. Anything else, such as a user's formula or a Boltzmann code, gets one field for each row.
 """
 
+import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._boundary import FloatArray, Floats
 from ..cosmology._api import MOST_ROWS, PARTICLE, Cosmology, RowIndex, over_rows
-from ._batch_variance import NODES, BatchVariance, to_grid, where_it_acts
-from ._field import LinearField, analytic_power, shared_field
+from ._batch_variance import NODES, BatchVariance, sharp_variance, to_grid, where_it_acts
+from ._field import LinearField, analytic_power, local_slope, shared_field
 from ._filters import TOPHAT, Filter, sharp_k
 from ._suppression import cut_of_row
 from ._tables import Table
 from ._transfer import Formula
-from ._variance import K
+from ._variance import K, VarianceTable
 
 #: The parameters on which our own transfer functions depend, and those of our cut-offs.
 _OF_BASELINE = frozenset({"H0", "Om0", "Ob0", "Tcmb0", "ns"})
 _OF_CUT = PARTICLE | {"H0", "Om0", "Ob0"}
-#: Results in one block of a kernel that makes no further copies of them.
-_MOST_VALUES = 2**17
 
 
 def parts_of_rows(
@@ -52,7 +51,7 @@ class BatchField:
     def __init__(self, cosmo: Cosmology, source: Formula | Table, cut: Formula | None) -> None:
         self.cosmo, self.source, self.cut = cosmo, source, cut
         self._singles: dict[int, LinearField] = {}
-        self._variances: dict[Filter, Any] = {}
+        self._variances: dict[Filter, BatchVariance] = {}
         # Of a user's formula we know only that it is cold, or that it is not normalised.
         self._is_own_fit = isinstance(source, Formula) and source.broadcasts
         others = cosmo._varied - {"sigma8"}
@@ -75,7 +74,7 @@ class BatchField:
         """The ordinary field of one row."""
         if (field := self._singles.get(index)) is None:
             field = shared_field(*parts_of_rows(self.cosmo, self.source, self.cut, index))
-            if np.prod(self.cosmo.shape) <= MOST_ROWS:
+            if math.prod(self.cosmo.shape) <= MOST_ROWS:
                 self._singles[index] = field
         return field
 
@@ -99,19 +98,25 @@ class BatchField:
             return analytic_power(self.source, cosmo, k)
         return self._shared_baseline.shape(k)
 
+    def _unnormalised(self, cosmo: Cosmology, k: Floats) -> Floats:
+        cold = self._baseline(k, cosmo)
+        return cold if self.cut is None else cold * self.cut(k, cosmo) ** 2
+
     def power(self, k: Floats) -> Floats:
         if self._shared is not None:
             return self.amplitude * self._shared.shape(k)
         if not self._broadcasts:
             return self.each(LinearField.power, k)
-        return self.amplitude * self._baseline(k, self.cosmo) * self.suppression(k) ** 2
+        return self.amplitude * self._unnormalised(self.cosmo, k)
 
     quick_power = power
 
     def power_slope(self, k: Floats) -> Floats:
         if self._shared is not None:
             return self._shared.power_slope(k)
-        return self.each(LinearField.power_slope, k)
+        if not self._broadcasts:
+            return self.each(LinearField.power_slope, k)
+        return local_slope(partial(self._baseline, cosmo=self.cosmo), self.cut, self.cosmo, k)
 
     def transfer(self, k: Floats) -> Floats:
         if self._shared is not None:
@@ -143,28 +148,37 @@ class BatchField:
     def correlation(self, ln_r: Floats) -> Floats:
         return self.each(lambda field, x: field.correlation(x), ln_r)
 
-    def variance(self, smoothing: Filter) -> Any:
-        """The variance before it is normalised: an object with `ln_variance` and `with_slope`."""
+    def variance(self, smoothing: Filter) -> "VarianceTable | _Variance":
+        """The variance before it is normalised."""
         if self._shared is not None:
             return self._shared.variance(smoothing)
-        if not self._broadcasts or smoothing.model.formula is sharp_k:
-            return _Spread(self, smoothing, together=False)
-        if np.prod(self.cosmo.shape) > MOST_ROWS:
-            return _Spread(self, smoothing, together=True)
-        if smoothing not in self._variances:
-            with np.errstate(all="ignore"):
-                self._variances[smoothing] = BatchVariance(*self._samples(smoothing), smoothing)
-        return self._variances[smoothing]
+        return _Variance(partial(self._variance_and_slope, smoothing))
+
+    def _variance_and_slope(self, smoothing: Filter, ln_r: Floats) -> tuple[Floats, Floats]:
+        if not self._broadcasts or math.prod(self.cosmo.shape) > MOST_ROWS:
+
+            def kernel(part: LinearField | BatchField, ln_r: Floats) -> tuple[Floats, Floats]:
+                return part.variance(smoothing).with_slope(ln_r)
+
+            return over_rows(self, kernel, ln_r, together=self._broadcasts, most_values=2**17)
+        with np.errstate(all="ignore"):
+            if smoothing.model.formula is sharp_k:
+                along = partial(self._unnormalised, self.cosmo._with_last_axis)
+                return sharp_variance(along, partial(self._unnormalised, self.cosmo), ln_r)
+            if smoothing not in self._variances:
+                samples = self._cold_samples if self.cut is None else self._on_grid(smoothing)
+                self._variances[smoothing] = BatchVariance(samples, self.cut is not None, smoothing)
+            return self._variances[smoothing].with_slope(ln_r)
 
     @cached_property
     def _cold_samples(self) -> FloatArray:
         """The baseline at `NODES`, along a last axis."""
         return self._baseline(NODES, self.cosmo._only(_OF_BASELINE)._with_last_axis)
 
-    def _samples(self, smoothing: Filter) -> tuple[FloatArray, int | None]:
-        """The spectra along a last axis, and where on the grid they start; see `BatchVariance`."""
-        if (cut := self.cut) is None:
-            return self._cold_samples, None
+    def _on_grid(self, smoothing: Filter) -> FloatArray:
+        """The suppressed spectra along a last axis, as far up the grid `K` as they matter."""
+        cut = self.cut
+        assert cut is not None
         cosmo = self.cosmo._only(_OF_CUT)
         cosmo = cosmo._with_last_axis if cosmo.shape else cosmo
         acts = where_it_acts(lambda k: cut(k, cosmo), smoothing)
@@ -179,7 +193,7 @@ class BatchField:
         samples = np.empty((*np.broadcast_shapes(cold.shape[:-1], ratio.shape[:-1]), acts.stop))
         samples[..., : acts.start] = cold[..., : acts.start]
         samples[..., acts] = cold[..., acts] * (ratio * ratio)
-        return samples, 0
+        return samples
 
     @cached_property
     def amplitude(self) -> Floats:
@@ -194,19 +208,10 @@ class BatchField:
         return np.sqrt(self.amplitude)
 
 
-class _Spread:
-    """The variance of a `BatchField`, taken from its blocks of rows or from its single rows."""
+class _Variance(NamedTuple):
+    """The part of `VarianceTable` that a batch offers."""
 
-    def __init__(self, field: BatchField, smoothing: Filter, together: bool) -> None:
-        self._field, self._smoothing, self._together = field, smoothing, together
+    with_slope: Callable[[Floats], tuple[Floats, Floats]]
 
     def ln_variance(self, ln_r: Floats) -> Floats:
         return self.with_slope(ln_r)[0]
-
-    def with_slope(self, ln_r: Floats) -> tuple[Floats, Floats]:
-        def kernel(part: LinearField | BatchField, ln_r: Floats) -> tuple[Floats, Floats]:
-            return part.variance(self._smoothing).with_slope(ln_r)
-
-        return over_rows(
-            self._field, kernel, ln_r, together=self._together, most_values=_MOST_VALUES
-        )

@@ -8,28 +8,32 @@ the grid; the interpolation from there to the grid is linear too, and is folded 
 Only the radii that a call asks about are computed, and then interpolated in ln R.
 """
 
-from collections.abc import Callable
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._boundary import FloatArray, Floats
+from .._numerics.splines import RowSplines
 from ._filters import TOPHAT, Filter
+from ._tables import Function
 from ._variance import CUBE, LN_R, STEP, K, window_weights
 
-#: The spacing of the nodes in ln k, at these k in 1/Mpc. It is finest across the wiggles.
-_SPACING = {1e-8: 0.9, 1e-4: 0.5, 3e-3: 0.25, 0.03: 0.11, 0.1: 0.05, 0.25: 0.034, 0.5: 0.036}
-_SPACING |= {1.0: 0.06, 3.0: 0.2, 30.0: 0.45, 1e3: 0.7, 1e13: 0.9}
+#: The spacing of the nodes in ln k, at these k in 1/Mpc. It is finest across the wiggles,
+#: and gives sigma to 3e-7.
+_SPACING = {1e-8: 0.9, 1e-4: 0.5, 3e-3: 0.25, 0.03: 0.09, 0.1: 0.045, 0.25: 0.027, 0.5: 0.024}
+_SPACING |= {1.0: 0.045, 3.0: 0.2, 30.0: 0.45, 1e3: 0.7, 1e13: 0.9}
 #: The number of nodes from which each point of the grid is interpolated.
 _ORDER = 8
+_LN_K = np.log(K)
+_SIX_POINT_RULE = np.array([11.0, -93, 802, 802, -93, 11])
 
 
 def _nodes() -> FloatArray:
-    ln_k = np.log(K)
-    spacing = np.exp(np.interp(ln_k, np.log(list(_SPACING)), np.log(list(_SPACING.values()))))
+    spacing = np.exp(np.interp(_LN_K, np.log(list(_SPACING)), np.log(list(_SPACING.values()))))
     count = np.cumsum(STEP / spacing)
-    return np.exp(np.interp(np.linspace(count[0], count[-1], round(count[-1])), count, ln_k))
+    return np.exp(np.interp(np.linspace(count[0], count[-1], round(count[-1])), count, _LN_K))
 
 
 #: The wavenumbers, in 1/Mpc, at which the cold spectra of a batch are evaluated.
@@ -39,7 +43,7 @@ NODES = _nodes()
 @lru_cache(maxsize=1)
 def to_grid() -> FloatArray:
     """The matrix that takes P at `NODES` to P on the grid `K`, by Lagrange interpolation."""
-    x, nodes = np.log(K), np.log(NODES)
+    x, nodes = _LN_K, np.log(NODES)
     first = np.clip(np.searchsorted(nodes, x) - _ORDER // 2, 0, len(nodes) - _ORDER)
     matrix = np.zeros((len(NODES), len(K)))
     for i in range(_ORDER):
@@ -54,51 +58,58 @@ def to_grid() -> FloatArray:
 class BatchVariance:
     """ln sigma^2 and its slope as functions of ln R, for spectra that broadcast with ln R.
 
-    `samples` has the spectra along its leading axes. Its last axis runs over `NODES` if `start` is
-    None, and otherwise over the grid `K` from that index on.
+    The last axis of `samples` runs over `NODES`, or if `on_grid` over the first points of `K`.
     """
 
-    def __init__(self, samples: FloatArray, start: int | None, smoothing: Filter) -> None:
-        self._shape, self._start, self._smoothing = samples.shape[:-1], start, smoothing
-        self._samples = samples.reshape(-1, samples.shape[-1])
+    def __init__(self, samples: FloatArray, on_grid: bool, smoothing: Filter) -> None:
+        self._shape, count = samples.shape[:-1], samples.shape[-1]
+        self._samples = (samples * CUBE[:count] if on_grid else samples).reshape(-1, count)
         # Filters in k space change faster with R than the top-hat does.
-        self._stride = 2 if smoothing == TOPHAT else 1
-
-    def ln_variance(self, ln_r: Floats) -> Floats:
-        return self.with_slope(ln_r)[0]
+        stride = 2 if smoothing == TOPHAT else 1
+        self._ln_r = LN_R[::stride]
+        self._matrices = (_grid_matrices if on_grid else _node_matrices)(smoothing, stride)
 
     def with_slope(self, ln_r: Floats) -> tuple[Floats, Floats]:
         """Both ln sigma^2 and dln sigma^2/dln R."""
-        step, last = self._stride * STEP, len(LN_R[:: self._stride]) - 1
-        position = (ln_r - LN_R[0]) * (1 / step)
-        # fmax sends a NaN to the first cell, where it comes out as NaN.
-        cell = np.fmin(np.fmax(np.floor(position), 1), last - 2)
-        t, index = position - cell, cell.astype(np.intp)
-        low, high = int(index.min(initial=last - 2)) - 1, int(index.max(initial=1)) + 3
-        values, slopes = self._at_nodes(slice(low, max(high, low + 4)))
-        index = index + (np.arange(len(values)).reshape(self._shape) * values.shape[1] - low - 1)
-        before, d0, d1, after = (slopes.ravel()[i:].take(index) for i in range(4))
-        y0, y1 = (values.ravel()[i:].take(index) for i in (1, 2))
-        # The slope is the cubic through four nodes, and the value Hermite's cubic between two.
-        rest, rise = 1 - t, d1 - d0
-        bend = (before - d0 + rise) * (1 + rest) + (after - d1 - rise) * (1 + t)
-        chord, inner = y1 - y0, t * rest
-        value = y0 + t * chord + inner * (step * (d0 - t * (d0 + d1)) + chord * (t - rest))
-        return value, d0 + t * rise - inner * (1 / 6) * bend
-
-    def _at_nodes(self, radii: slice) -> tuple[FloatArray, FloatArray]:
-        """Ln sigma^2 and its slope for every spectrum, at these of the table's radii."""
-        if self._start is None:
-            matrices = [one[radii] for one in _node_matrices(self._smoothing, self._stride)]
-            samples = self._samples
-        else:
-            columns = slice(self._start, self._start + self._samples.shape[1])
-            whole = _grid_matrices(self._smoothing, self._stride)
-            matrices = [np.ascontiguousarray(one[radii, columns]) for one in whole]
-            samples = self._samples * CUBE[columns]
-        variance, change = (samples @ matrix.T for matrix in matrices)
+        radii = _around(self._ln_r, ln_r)
+        variance, change = (
+            self._samples @ np.ascontiguousarray(matrix[radii, : self._samples.shape[1]]).T
+            for matrix in self._matrices
+        )
         variance = np.maximum(variance, 1e-300)
-        return np.log(variance), change / variance
+        tables = (x.reshape(*self._shape, -1) for x in (np.log(variance), change / variance))
+        step = self._ln_r[1] - self._ln_r[0]
+        return RowSplines(self._ln_r[radii.start], step, *tables).with_slope(ln_r)
+
+
+def sharp_variance(on_grid: Function, at: Function, ln_r: Floats) -> tuple[Floats, Floats]:
+    """`BatchVariance.with_slope` for the sharp-k filter: the integral of Delta^2 up to k = 1/R.
+
+    `on_grid` gives the spectra along a last axis, and `at` for a k that broadcasts with them.
+    """
+    ends = _around(_LN_K, np.fmax(np.fmin(-ln_r, -LN_R[0]), -LN_R[-1]))
+    # Delta^2 rises as k^4 up to 0.02/Mpc, so that two decades lower it adds nothing.
+    first = int(np.searchsorted(K, 0.01 * min(K[ends.start], 0.02)))
+    part = slice(first, ends.stop + 3)
+    delta2 = on_grid(K[part]) * CUBE[part]
+    # Each cell's integral is that of the polynomial through six nodes.
+    cells = sliding_window_view(delta2, 6, axis=-1) @ (STEP / 1440 * _SIX_POINT_RULE)
+    variance = np.maximum(np.cumsum(cells, axis=-1)[..., ends.start - first - 3 :], 1e-300)
+    slopes = delta2[..., ends.start - first : -2] / variance
+    table = RowSplines(_LN_K[ends.start], STEP, np.log(variance), slopes)
+    ln_variance, k = table.with_slope(-ln_r)[0], np.exp(-ln_r)
+    return ln_variance, at(k) * k**3 * np.exp(-ln_variance) / (-2 * math.pi**2)
+
+
+def _around(nodes: FloatArray, x: Floats) -> slice:
+    """The nodes that interpolation at x needs: at least four, whatever is NaN or out of range."""
+    low, high = (
+        np.fmin.reduce(x, None, initial=nodes[-1]),
+        np.fmax.reduce(x, None, initial=nodes[0]),
+    )
+    start, stop = nodes.searchsorted((low, high)).tolist()
+    start = min(max(start - 2, 0), len(nodes) - 4)
+    return slice(start, min(max(stop + 2, start + 4), len(nodes)))
 
 
 def _grid_matrices(smoothing: Filter, stride: int) -> list[FloatArray]:
@@ -113,7 +124,7 @@ def _node_matrices(smoothing: Filter, stride: int) -> list[FloatArray]:
     return [np.ascontiguousarray(one) @ to_delta2 for one in _grid_matrices(smoothing, stride)]
 
 
-def where_it_acts(cut: Callable[[FloatArray], FloatArray], smoothing: Filter) -> slice:
+def where_it_acts(cut: Function, smoothing: Filter) -> slice:
     """The part of the grid below which a cut-off is 1, and beyond which no power is left."""
     stride = 32
     k = K[::stride]

@@ -73,15 +73,7 @@ class LinearField:
 
     def power_slope(self, k: Floats) -> Floats:
         """The slope dln P/dln k."""
-        step = 1e-5
-        up, down = (np.maximum(self._baseline(k * math.exp(d)), 1e-300) for d in (step, -step))
-        slope = np.log(up / down) / (2 * step)
-        if self.cut is None:
-            return slope
-        # A cut-off can oscillate far faster than the baseline, and pass through zero.
-        step = 1e-8
-        up, down = (self.cut(k * math.exp(d), self.cosmo) for d in (step, -step))
-        return slope + 2 * (up - down) / (step * np.where(up + down == 0, np.inf, up + down))
+        return local_slope(self._baseline, self.cut, self.cosmo, k)
 
     def transfer(self, k: Floats) -> Floats:
         """T(k), 1 on large scales, with any suppression."""
@@ -178,3 +170,16 @@ def analytic_power(source: Formula, cosmo: Cosmology, k: Floats) -> Floats:
 
 def _suppressed(baseline: Function, cut: Formula, cosmo: Cosmology, k: Floats) -> Floats:
     return baseline(k) * cut(k, cosmo) ** 2
+
+
+def local_slope(baseline: Function, cut: Formula | None, cosmo: Cosmology, k: Floats) -> Floats:
+    """The slope dln P/dln k of a baseline times the square of a cut-off, by central differences."""
+    step = 1e-5
+    up, down = (np.maximum(baseline(k * math.exp(d)), 1e-300) for d in (step, -step))
+    slope = np.log(up / down) / (2 * step)
+    if cut is None:
+        return slope
+    # A cut-off can oscillate far faster than the baseline, and pass through zero.
+    step = 1e-8
+    up, down = (cut(k * math.exp(d), cosmo) for d in (step, -step))
+    return slope + 2 * (up - down) / (step * np.where(up + down == 0, np.inf, up + down))

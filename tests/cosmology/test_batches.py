@@ -66,6 +66,11 @@ def test_every_method_of_the_background(base, values):
             z = z[:3]
         # Both sides integrate to about 1e-10; a curved volume cancels digits at low z.
         rtol = 1e-3 if name == "comoving_volume" and "Ode0" in values else 1e-8
+        rtol = 3e-7 if name.startswith("growth") else rtol  # each side is good to 1e-7
+        if name.startswith("growth"):
+            assert_rows_agree(
+                lambda c, name=name: getattr(c, name)([0, 0.4, 90]), values, rtol, base
+            )
         assert_rows_agree(lambda c, name=name, z=z: getattr(c, name)(z), values, rtol, base)
     assert_rows_agree(lambda c: c.critical_surface_density(0.3, z[1:]), values, 1e-8, base)
     assert_rows_agree(lambda c: c.comoving_distance([-0.2, 1100]), values, 1e-8, base)
