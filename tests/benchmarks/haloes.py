@@ -39,14 +39,18 @@ def pynbody_loop(positions, mass, side, centres, radii, tree):
 
     def work():
         for centre, size in zip(centres, radii, strict=True):
-            halo = snapshot[pynbody.filt.Sphere(1.5 * size, centre)]
-            with halo.translate(-centre):
-                radius = pynbody.analysis.halo.virial_radius(
-                    halo, overden=200, rho_def="critical", r_max=1.5 * size
-                )
-                edges = np.geomspace(0.01, 1, 21) * radius
-                profile = pynbody.analysis.Profile(halo, ndim=3, bins=edges)
-                profile["density"], profile["mass_enc"]
+            # Without a copy, pynbody would find the radii of the whole box for every halo.
+            halo = snapshot[pynbody.filt.Sphere(1.5 * size, centre)].get_copy_on_access_simsnap()
+            halo["pos"] -= centre
+            halo.wrap()
+            radius = pynbody.analysis.halo.virial_radius(
+                halo, overden=200, rho_def="critical", r_max=1.5 * size
+            )
+            assert abs(radius / size - 1) < 0.02
+            profile = pynbody.analysis.Profile(
+                halo, ndim=3, bins=np.geomspace(0.01, 1, 21) * radius
+            )
+            profile["density"], profile["mass_enc"]
 
     return building, timed(work, 1)[0]
 
