@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from ..._boundary import FloatArray
 from ...exceptions import InputError
 from .hdf5 import opened, refuse_gaps
 
+if TYPE_CHECKING:
+    import h5py
+
 _SLAB_CELLS = 1 << 18
 
 
 class Stored:
     """An HDF5 dataset by name, which is open only while it is read, and so can be pickled."""
 
-    def __init__(self, dataset: Any, *, keep_open: bool = False) -> None:
+    def __init__(self, dataset: "h5py.Dataset", *, keep_open: bool = False) -> None:
         refuse_gaps(dataset)
         self.place = (Path(dataset.file.filename).resolve(), dataset.name)
         self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks

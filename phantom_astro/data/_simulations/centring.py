@@ -1,4 +1,9 @@
-"""The centre of a halo of particles."""
+"""The centre of a halo, by the shrinking sphere of Power et al. 2003, MNRAS 338, 14.
+
+A sphere moves to the centre of mass of the particles in it and shrinks, until few are left. Done
+plainly, each of some 200 steps reads every particle. `_Spheres` keeps sums over thin shells, so a
+step reads only the particles near the sphere's surface, and gives the same answer.
+"""
 
 from collections.abc import Callable
 

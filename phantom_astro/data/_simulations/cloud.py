@@ -1,16 +1,19 @@
 """Particle arrays in their own precision, read a cache-sized piece at a time."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._frozen import Frozen
+from ..._numerics.chunks import slices
 from ...exceptions import InputError
 from .census import reaches_faces
 
 PIECE = 1 << 15
+#: Some of a cloud's particles: a slice, or their indices.
+Rows: TypeAlias = slice | np.ndarray
 
 
 def wrapped(offsets: FloatArray, box: FloatArray | None) -> FloatArray:
@@ -31,14 +34,13 @@ def squared(offsets: FloatArray) -> FloatArray:
 class Cloud(Frozen):
     """Positions, masses and velocities, each with the factor to kpc, Msun or km/s.
 
-    It takes over the arrays that it is given. Wherever rows are asked for, they are a slice or
-    indices, and the answer is in float64.
+    It takes over the arrays that it is given. Its methods answer in float64.
     """
 
-    positions: Any
+    positions: np.ndarray
     #: One for each particle, or one for all.
-    masses: Any
-    velocities: Any
+    masses: np.ndarray
+    velocities: np.ndarray | None
     scales: tuple[float, float, float]
     box: FloatArray | None
     #: The least and the greatest coordinates, in kpc.
@@ -46,9 +48,9 @@ class Cloud(Frozen):
 
     def __init__(
         self,
-        positions: Any,
-        masses: Any,
-        velocities: Any,
+        positions: np.ndarray,
+        masses: np.ndarray,
+        velocities: np.ndarray | None,
         scales: tuple[float, float, float],
         box: FloatArray | None,
     ) -> None:
@@ -77,27 +79,27 @@ class Cloud(Frozen):
         """The mass that all particles share, if they do."""
         return None if self.masses.ndim else float(self.masses) * self.scales[1]
 
-    def pieces(self, rows: Any = None) -> Iterator[Any]:
+    def pieces(self, rows: np.ndarray | None = None) -> Iterator[Any]:
         """These indices, or all particles, in pieces."""
-        for start in range(0, len(self if rows is None else rows), PIECE):
-            part = slice(start, start + PIECE)
+        for part in slices(len(self if rows is None else rows), PIECE):
             yield part if rows is None else rows[part]
 
-    def offsets(self, rows: Any, centre: FloatArray) -> FloatArray:
+    def offsets(self, rows: Rows, centre: FloatArray) -> FloatArray:
         """Vectors of shape (3, n) from `centre` to the particles."""
         found = _columns(self.positions, rows, self.scales[0])
         found -= centre[:, None]
         return wrapped(found, self.box)
 
-    def mass(self, rows: Any) -> FloatArray:
+    def mass(self, rows: Rows) -> FloatArray:
         """The particles' masses."""
         if self.masses.ndim:
             return np.multiply(self.masses[rows], self.scales[1], dtype=np.float64)
         count = len(range(len(self))[rows] if isinstance(rows, slice) else rows)
         return np.full(count, self.particle_mass)
 
-    def velocity(self, rows: Any) -> FloatArray:
+    def velocity(self, rows: Rows) -> FloatArray:
         """The particles' velocities, of shape (3, n)."""
+        assert self.velocities is not None
         return _columns(self.velocities, rows, self.scales[2])
 
     def distance(self, a: FloatArray, b: FloatArray) -> float:
@@ -115,19 +117,19 @@ class Cloud(Frozen):
         """The radius beyond which a sphere meets its own image."""
         return np.inf if self.box is None else float(self.box.min()) / 2
 
-    def subset(self, rows: Any) -> "Cloud":
+    def subset(self, rows: Rows) -> "Cloud":
         """Some of the particles."""
         masses = self.masses[rows] if self.masses.ndim else self.masses
         velocities = None if self.velocities is None else self.velocities[rows]
         return Cloud(self.positions[rows], masses, velocities, self.scales, self.box)
 
 
-def _columns(vectors: Any, rows: Any, scale: float) -> FloatArray:
+def _columns(vectors: np.ndarray, rows: Rows, scale: float) -> FloatArray:
     part = vectors[rows] if isinstance(rows, slice) else vectors.take(rows, axis=0)
     return np.multiply(part.T, scale, dtype=np.float64, order="C")
 
 
-def _bounds(vectors: Any, name: str) -> FloatArray:
+def _bounds(vectors: np.ndarray, name: str) -> FloatArray:
     """The extremes along each axis; a NaN or an infinity shows in them, and is refused."""
     # NumPy reduces long rows far quicker than rows of three.
     whole = len(vectors) - len(vectors) % 512

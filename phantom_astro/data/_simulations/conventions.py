@@ -13,7 +13,7 @@ The box is a cube of side ``BoxSize``, unless the compile-time options in ``/Con
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -24,6 +24,9 @@ from ...cosmology._api import Cosmology
 from ...exceptions import FileFormatError
 from .arguments import factor
 from .hdf5 import attribute
+
+if TYPE_CHECKING:
+    import h5py
 
 UNITS = {"length": u.kpc, "mass": u.Msun, "velocity": KM_S}
 _CGS = {"length": u.cm, "mass": u.g, "velocity": u.cm / u.s}
@@ -49,7 +52,7 @@ _H_POWER = ("h_scaling", "h-scale exponent", "h-scale-exponent")
 class Conventions:
     """The epoch, cosmology and units that an open file states."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: "h5py.File") -> None:
         self.source = file.filename
         groups = _groups(file)
         self._cgs = {kind: attribute(groups, *names) for kind, names in _FILE_UNITS.items()}
@@ -78,7 +81,7 @@ class Conventions:
         """The redshift of a cosmological run."""
         return None if self.a is None else max(1 / self.a - 1, 0.0)
 
-    def _read_swift(self, group: Any) -> None:
+    def _read_swift(self, group: "h5py.Group") -> None:
         def stated(name: str, default: Any = None) -> Any:
             found = attribute([group], name)
             return default if found is None else found
@@ -94,7 +97,7 @@ class Conventions:
         vacuum, baryons = stated("Omega_lambda"), stated("Omega_b")
         self._set_cosmology(100 * self.h, matter, vacuum, baryons, **dark_energy)
 
-    def _read_gadget(self, header: Any, groups: list[Any]) -> None:
+    def _read_gadget(self, header: "h5py.Group", groups: list[Any]) -> None:
         time, redshift = attribute([header], "Time"), attribute([header], "Redshift")
         matter = attribute(groups, "Omega0", "Omega_Matter")
         h = attribute(groups, "HubbleParam")
@@ -124,7 +127,7 @@ class Conventions:
             H0 = rate * self._cgs["velocity"] / self._cgs["length"] * u.Mpc.to(u.km)
         self._set_cosmology(H0, matter, vacuum, attribute(groups, "OmegaBaryon", "Omega_Baryon"))
 
-    def _set_epoch(self, a: Any, h: Any) -> None:
+    def _set_epoch(self, a: float | None, h: float | None) -> None:
         if not (a and h and 0 < a < math.inf and 0 < h < 2):
             raise self.error(
                 f"the run is cosmological, but states a = {a} and h = {h}. Correct its header."
@@ -134,7 +137,12 @@ class Conventions:
             raise self.error(f"it lies in the future, at a = {a:g}, where no model here applies.")
 
     def _set_cosmology(
-        self, H0: float, matter: Any, vacuum: Any, baryons: Any, **more: float
+        self,
+        H0: float,
+        matter: float | None,
+        vacuum: float | None,
+        baryons: float | None,
+        **more: float,
     ) -> None:
         if not matter:
             return
@@ -142,7 +150,11 @@ class Conventions:
         self.cosmo = Cosmology(H0, matter, None if flat else vacuum, Ob0=baryons or 0.0, **more)
 
     def scale(
-        self, kind: str, dataset: Any, given: Mapping[str, u.UnitBase], h: float | None
+        self,
+        kind: str,
+        dataset: "h5py.Dataset | None",
+        given: Mapping[str, u.UnitBase],
+        h: float | None,
     ) -> float | None:
         """The factor from stored values to physical kpc, Msun or km/s, if it is known.
 
@@ -190,11 +202,11 @@ class Conventions:
             f"{given[kind]} is {users:.6g}. Drop your unit, or correct the file."
         )
 
-    def states_unit(self, kind: str, dataset: Any) -> bool:
+    def states_unit(self, kind: str, dataset: "h5py.Dataset | None") -> bool:
         """Whether the file itself gives the unit of a dataset, or with None of its header."""
         return bool(attribute([dataset], *_TO_CGS) or self._cgs[kind])
 
-    def box(self, file: Any) -> FloatArray | None:
+    def box(self, file: "h5py.File") -> FloatArray | None:
         """The three sides of the periodic box as stored, or None."""
         sides = attribute([file.get("Header"), file.get("Parameters")], "BoxSize")
         flag = attribute(_groups(file), "PeriodicBoundariesOn", "InitialConditions:periodic")
@@ -231,7 +243,7 @@ class Conventions:
         return FileFormatError(f"{self.source}: {text}")
 
 
-def _groups(file: Any) -> list[Any]:
+def _groups(file: "h5py.File") -> list[Any]:
     return [file.get(name) for name in ("Units", "Parameters", "Header")]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, has_dimension, mask_of, owned, with_unit
 from ..._constants import DENSITY
@@ -80,15 +81,15 @@ class DensityGrid(Frozen):
 
     def __init__(
         self,
-        density: Any,
-        cell_size: Any,
+        density: ArrayLike | tuple[ArrayLike, ArrayLike],
+        cell_size: u.Quantity,
         periodic: bool = True,
         *,
-        unit: Any = None,
-        centre: Any = None,
-        origin: Any = None,
-        cosmo: Any = None,
-        z: Any = None,
+        unit: str | u.UnitBase | u.Quantity | None = None,
+        centre: u.Quantity | None = None,
+        origin: u.Quantity | None = None,
+        cosmo: Cosmology | None = None,
+        z: float | None = None,
     ) -> None:
         cosmo, z = epoch(cosmo, z)
         h = hubble(cosmo)
@@ -114,7 +115,7 @@ class DensityGrid(Frozen):
     def read(
         cls,
         path: PathLike,
-        cell_size: Any,
+        cell_size: u.Quantity,
         periodic: bool = True,
         *,
         dataset: str | tuple[str, str] | None = None,
@@ -174,7 +175,7 @@ class DensityGrid(Frozen):
         return with_unit(self._reach * self._size, u.kpc)
 
     @property
-    def _sides(self) -> Any:
+    def _sides(self) -> np.ndarray:
         return np.array(self.shape)
 
     @property
@@ -212,7 +213,7 @@ class DensityGrid(Frozen):
         peak = cell + 0.5 * (below - above) / np.where(bend < 0, bend, -np.inf)
         return (peak + 0.5) % self._sides - 0.5
 
-    def density_profile(self, edges: Any = None) -> "QTable":
+    def density_profile(self, edges: u.Quantity | None = None) -> "QTable":
         """The mean density of the cells whose middles lie in each shell.
 
         `ProfileFitter.from_table` averages its model over the same cells, which it learns from the
@@ -269,7 +270,7 @@ class DensityGrid(Frozen):
         )
 
 
-def cell_radii(offset: FloatArray, edges: FloatArray) -> tuple[FloatArray, Any]:
+def cell_radii(offset: FloatArray, edges: FloatArray) -> tuple[FloatArray, np.ndarray]:
     """The sorted radii of the cells around a centre, and where some edges fall among them.
 
     All lengths are in cells, and `offset` is the centre's from the middle of one.

@@ -3,6 +3,7 @@
 import math
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def _grids(found: dict[str, Any]) -> list[str]:
     return [name for name, item in found.items() if len(item.shape or ()) == 3]
 
 
-def stored_field(path: PathLike, dataset: Any, unit: Any) -> tuple[Any, Any]:
+def stored_field(path: PathLike, dataset: str | Sequence[str] | None, unit: Any) -> tuple[Any, Any]:
     """What `DensityGrid` takes as its density, and its unit."""
     file = as_path(path)
     if is_hdf5(file):
@@ -77,7 +78,7 @@ def stored_field(path: PathLike, dataset: Any, unit: Any) -> tuple[Any, Any]:
     return field, stated if unit is None else unit
 
 
-def _chosen(path: Path, grids: list[str], dataset: Any) -> list[str]:
+def _chosen(path: Path, grids: list[str], dataset: str | Sequence[str] | None) -> list[str]:
     """The one or two of a file's `grids` that the user's `dataset` stands for."""
     given = [dataset] if isinstance(dataset, str) else dataset
     names = grids if given is None else [str(name).strip("/") for name in given]
@@ -90,7 +91,9 @@ def _chosen(path: Path, grids: list[str], dataset: Any) -> list[str]:
     return names
 
 
-def _from_npz(path: Path, dataset: Any) -> np.ndarray | tuple[np.ndarray, ...]:
+def _from_npz(
+    path: Path, dataset: str | Sequence[str] | None
+) -> np.ndarray | tuple[np.ndarray, ...]:
     try:
         with zipfile.ZipFile(path) as archive:
             sizes = {}
@@ -117,7 +120,7 @@ def _from_npz(path: Path, dataset: Any) -> np.ndarray | tuple[np.ndarray, ...]:
     return tuple(parts) if len(parts) == 2 else parts[0]
 
 
-def _from_hdf5(path: Path, dataset: Any) -> tuple[Any, Any]:
+def _from_hdf5(path: Path, dataset: str | Sequence[str] | None) -> tuple[Any, Any]:
     with opened(path) as file:
         found = datasets(file)
         names = _chosen(path, _grids(found), dataset)

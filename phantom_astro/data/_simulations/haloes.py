@@ -155,7 +155,7 @@ class HaloTables(Region):
         radius[~found] = v_max[~found] = r_vmax[~found] = np.nan
         sums[~found] = 0
         fitted, critical = np.full((3, len(places)), np.nan), float(background.rho_crit(z))
-        for part in slices(np.count_nonzero(found), 4096):
+        for part in slices(int(found.sum()), 4096):
             some = np.flatnonzero(found)[part]
             fitted[:, some] = fit_concentrations(radius[some], sums[some], critical, innermost)
 
@@ -196,7 +196,9 @@ class HaloTables(Region):
     def _edge(self) -> Edge:
         return Edge(self._cloud)
 
-    def _are_subhaloes(self, centres: FloatArray, radius: FloatArray, v_max: FloatArray) -> Any:
+    def _are_subhaloes(
+        self, centres: FloatArray, radius: FloatArray, v_max: FloatArray
+    ) -> np.ndarray:
         """Whether each centre lies inside a halo with a higher peak velocity."""
         from scipy.spatial import KDTree
 

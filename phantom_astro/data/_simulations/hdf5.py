@@ -1,13 +1,16 @@
 """HDF5 files, through the optional h5py."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...exceptions import FileFormatError, _require
+
+if TYPE_CHECKING:
+    import h5py
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -22,11 +25,11 @@ def is_hdf5(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator["h5py.File"]:
     """A file to read, whose damage is reported by name whenever it shows."""
-    h5py = _require("h5py", "hdf5")
+    library = _require("h5py", "hdf5")
     try:
-        with h5py.File(path, "r") as file:
+        with library.File(path, "r") as file:
             yield file
     except (FileNotFoundError, PermissionError, BlockingIOError):
         raise
@@ -37,7 +40,7 @@ def opened(path: Path) -> Iterator[Any]:
         ) from error
 
 
-def attribute(holders: Any, *names: str) -> Any:
+def attribute(holders: Iterable["h5py.HLObject | None"], *names: str) -> Any:
     """The first of these attributes in some groups, as plain Python; None if there is none."""
     for holder in holders:
         for name in names:
@@ -48,7 +51,7 @@ def attribute(holders: Any, *names: str) -> Any:
     return None
 
 
-def refuse_gaps(dataset: Any) -> None:
+def refuse_gaps(dataset: "h5py.Dataset") -> None:
     """Refuse a dataset that HDF5 would silently fill with zeros."""
     file = Path(dataset.file.filename)
     if dataset.is_virtual:
@@ -65,7 +68,7 @@ def refuse_gaps(dataset: Any) -> None:
         )
 
 
-def datasets(file: Any) -> dict[str, Any]:
+def datasets(file: "h5py.File") -> dict[str, "h5py.Dataset"]:
     """Every dataset in a file, by its path."""
     found: dict[str, Any] = {}
     file.visititems(lambda name, item: found.update({name: item} if hasattr(item, "shape") else {}))

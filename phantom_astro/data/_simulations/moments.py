@@ -1,7 +1,10 @@
-"""Second moments of particles: velocity dispersions and shapes."""
+"""Second moments of particles: velocity dispersions in shells, and the shape of a halo.
+
+The anisotropy is beta = 1 - sigma_t^2 / sigma_r^2, with sigma_t of one tangential component. The
+axis ratios are the square roots of the ratios of the eigenvalues of sum(w m x_i x_j).
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +35,7 @@ def dispersions(shells: Shells, edges: FloatArray, bulk: FloatArray) -> dict[str
     """
     size = len(edges) - 1
 
-    def particles() -> Iterator[tuple[Any, FloatArray, FloatArray, FloatArray]]:
+    def particles() -> Iterator[tuple[np.ndarray, FloatArray, FloatArray, FloatArray]]:
         # A particle at the very centre has no radial direction.
         for rows, offsets, r in shells.between(max(edges[0], 1e-150), edges[-1]):
             velocity = shells.cloud.velocity(rows) - bulk[:, None]

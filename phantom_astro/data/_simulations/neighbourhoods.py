@@ -21,8 +21,6 @@ from .shells import Shells
 _FIRST_COUNT = 200
 #: The factor on the radius at each step of a shrinking sphere.
 _SHRINK = 0.9
-#: Particles fill an axis of their box if no empty slab is wider than this share of it.
-_WIDEST_GAP = 0.03
 
 
 class Neighbourhood(NamedTuple):
@@ -150,8 +148,8 @@ def recentred(sphere: Neighbourhood, density: float) -> FloatArray:
 class Edge:
     """Where a cloud's particles end, along each of `radial.DIRECTIONS`.
 
-    A periodic box has no edge along an axis that its particles fill. Along another, as in a
-    cut-out, they are taken to lie opposite the middle of their widest gap.
+    A periodic box has an edge only along an axis that is more than half empty, as around a
+    cut-out. The particles are then taken to lie opposite the middle of that gap.
     """
 
     def __init__(self, cloud: Cloud) -> None:
@@ -161,7 +159,7 @@ class Edge:
             for axis, side in enumerate(cloud.box):
                 x = np.sort(sample[axis])
                 gaps = np.diff(x, append=x[0] + side)
-                if gaps.max() < _WIDEST_GAP * side:
+                if gaps.max() < side / 2:
                     directions = directions[directions[:, axis] == 0]
                 else:
                     middle[axis] += x[gaps.argmax()] + (gaps.max() - side) / 2

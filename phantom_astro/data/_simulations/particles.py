@@ -1,7 +1,7 @@
 """A halo, or a whole box, of simulation particles."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..._boundary import FloatArray, to_count, to_number, to_scalar, with_unit
 from ..._constants import DENSITY, KM_S
 from ..._registry import choose
-from ...cosmology._api import parse_mdef
+from ...cosmology._api import Cosmology, parse_mdef
 from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import PathLike
 from . import moments, radial
@@ -61,43 +61,44 @@ class Particles(HaloTables):
 
     def __init__(
         self,
-        positions: Any,
-        masses: Any,
-        velocities: Any = None,
-        box_size: Any = None,
-        centre: Any = None,
+        positions: u.Quantity,
+        masses: u.Quantity,
+        velocities: u.Quantity | None = None,
+        box_size: u.Quantity | None = None,
+        centre: u.Quantity | None = None,
         *,
-        complete_radius: Any = None,
-        cosmo: Any = None,
-        z: Any = None,
+        complete_radius: u.Quantity | None = None,
+        cosmo: Cosmology | None = None,
+        z: float | None = None,
     ) -> None:
         cosmo, z = epoch(cosmo, z)
         h = hubble(cosmo)
         cloud = copied_cloud(positions, masses, velocities, box_sides(box_size, h), h)
         check_box(cloud)
+        cut = None
         if isinstance(complete_radius, u.Quantity) and np.all(complete_radius.value == np.inf):
-            complete_radius = math.inf
+            cut = math.inf
         elif complete_radius is not None:
-            complete_radius = length(complete_radius, "complete_radius", h)
-        centre = None if centre is None else point(centre, "centre", h)
-        self._hold(cloud, centre, complete_radius, cosmo, z, complete_radius is not None)
+            cut = length(complete_radius, "complete_radius", h)
+        middle = None if centre is None else point(centre, "centre", h)
+        self._hold(cloud, middle, cut, cosmo, z, cut is not None)
 
     @classmethod
     def read(
         cls,
         path: PathLike,
         *,
-        centre: Any = None,
-        radius: Any = None,
+        centre: u.Quantity | None = None,
+        radius: u.Quantity | None = None,
         comoving: bool = False,
-        types: Any = None,
-        units: Mapping[str, Any] | None = None,
+        types: int | str | Sequence[int | str] | None = None,
+        units: Mapping[str, str | u.UnitBase | u.Quantity] | None = None,
         columns: Mapping[str, str | int | None] | None = None,
-        mass: Any = None,
-        box_size: Any = None,
+        mass: u.Quantity | None = None,
+        box_size: u.Quantity | None = None,
         periodic: bool = True,
-        cosmo: Any = None,
-        z: Any = None,
+        cosmo: Cosmology | None = None,
+        z: float | None = None,
     ) -> Self:
         """Read a GADGET, AREPO, GIZMO or SWIFT snapshot in HDF5, or a table of particles.
 
@@ -155,8 +156,8 @@ class Particles(HaloTables):
 
     def recentre(
         self,
-        guess: Any = None,
-        radius: Any = None,
+        guess: u.Quantity | None = None,
+        radius: u.Quantity | None = None,
         *,
         shrink: float = 0.975,
         min_particles: int | None = None,
@@ -184,8 +185,14 @@ class Particles(HaloTables):
         moved = self._cloud.distance(centre, self._centre) if self._cut < math.inf else 0.0
         return self._about(self._cloud, centre, max(self._cut - moved, 0.0))
 
-    def sphere(self, radius: Any) -> Self:
-        """The particles within `radius` of the centre."""
+    def sphere(self, radius: u.Quantity) -> Self:
+        """The particles within `radius` of the centre, as a copy that is complete to there.
+
+        Parameters
+        ----------
+        radius : Quantity
+            Physical.
+        """
         radius = length(radius, "radius", self._h)
         self._refuse_beyond_cut(radius, "radius")
         self._refuse_empty(self._shells.binned(np.array([radius]))[0, 0], 0, radius)
@@ -199,15 +206,21 @@ class Particles(HaloTables):
         parts = [squared(cloud.offsets(rows, self._centre)) for rows in cloud.pieces()]
         return with_unit(np.sqrt(np.concatenate(parts)), u.kpc)
 
-    def enclosed_mass(self, r: Any) -> u.Quantity:
-        """The mass in Msun of the particles closer to the centre than `r`."""
+    def enclosed_mass(self, r: u.Quantity) -> u.Quantity:
+        """The mass in Msun of the particles closer to the centre than `r`.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical radii, of any shape.
+        """
         r = floats(r, u.kpc, "r", self._h, "non-negative")
         self._check_reach(np.max(r, initial=0), "r")
         radii, places = np.unique(np.ravel(r), return_inverse=True)
         mass = self._shells.binned(radii)[1].cumsum()
         return with_unit(mass[places].reshape(np.shape(r)), u.Msun)
 
-    def density_profile(self, edges: Any) -> "QTable":
+    def density_profile(self, edges: u.Quantity) -> "QTable":
         """The mean density in shells, for `ProfileFitter.from_table`.
 
         Parameters
@@ -226,7 +239,9 @@ class Particles(HaloTables):
         columns = {"rho": mass / volume * DENSITY, "error": np.sqrt(mass2) / volume * DENSITY}
         return self._table(edges, columns | {"count": count.astype(np.int64)})
 
-    def dispersion_profile(self, edges: Any, *, bulk_velocity: Any = None) -> "QTable":
+    def dispersion_profile(
+        self, edges: u.Quantity, *, bulk_velocity: u.Quantity | None = None
+    ) -> "QTable":
         """Mass-weighted velocity moments in shells.
 
         Parameters
@@ -259,7 +274,7 @@ class Particles(HaloTables):
         plain = ("beta", "beta_error", "count")
         return self._table(edges, {k: v if k in plain else v * KM_S for k, v in found.items()})
 
-    def _binned(self, edges: Any) -> tuple[FloatArray, FloatArray]:
+    def _binned(self, edges: u.Quantity) -> tuple[FloatArray, FloatArray]:
         edges = shell_edges(edges, self._h)
         sums = self._shells.binned(edges)[:, 1:]
         self._refuse_empty(sums[0].sum(), edges[0], edges[-1])
@@ -270,7 +285,9 @@ class Particles(HaloTables):
         inner, outer = edges[:-1], edges[1:]
         return shell_table(middles(inner, outer), inner, outer, columns, z=self.z)
 
-    def overdensity_radius(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
+    def overdensity_radius(
+        self, mdef: str, *, cosmo: Cosmology | None = None, z: float | None = None
+    ) -> u.Quantity:
         """The radius in kpc at which the mean density first falls to that of `mdef`.
 
         Parameters
@@ -287,12 +304,20 @@ class Particles(HaloTables):
         """
         return with_unit(self._boundary(mdef, cosmo, z)[0], u.kpc)
 
-    def overdensity_mass(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
-        """The mass in Msun, bound or not, within `overdensity_radius`."""
+    def overdensity_mass(
+        self, mdef: str, *, cosmo: Cosmology | None = None, z: float | None = None
+    ) -> u.Quantity:
+        """The mass in Msun, bound or not, within `overdensity_radius`.
+
+        Parameters
+        ----------
+        mdef, cosmo, z
+            As in `overdensity_radius`.
+        """
         radius, density = self._boundary(mdef, cosmo, z)
         return with_unit(radial.SPHERE * density * radius**3, u.Msun)
 
-    def _boundary(self, mdef: str, cosmo: Any, z: Any) -> tuple[float, float]:
+    def _boundary(self, mdef: str, cosmo: Cosmology | None, z: float | None) -> tuple[float, float]:
         definition = parse_mdef(mdef)
         density = float(definition.density(*self._epoch(cosmo, z)))
         found = radial.overdensity_radius(self._shells, density)
@@ -367,11 +392,18 @@ class Particles(HaloTables):
         """The radius of `v_max`, in kpc. The peak is flat, so this is noisy."""
         return with_unit(self._checked_peak()[1], u.kpc)
 
-    def convergence_radius(self, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
+    def convergence_radius(
+        self, *, cosmo: Cosmology | None = None, z: float | None = None
+    ) -> u.Quantity:
         """The radius in kpc inside which two-body relaxation has altered the profile.
 
         It is where (sqrt(200) / 8) (N / ln N) (mean density / critical density)^(-1/2) last
         rises through 0.6 (Power et al. 2003). Stay a few softening lengths out as well.
+
+        Parameters
+        ----------
+        cosmo, z : optional
+            They give the critical density; by default the particles' own.
         """
         background, z = self._epoch(cosmo, z)
         radius = radial.convergence_radius(self._shells, float(background.rho_crit(z)))
@@ -390,7 +422,12 @@ class Particles(HaloTables):
         return with_unit(radius, u.kpc)
 
     def axis_ratios(
-        self, radius: Any, *, reduced: bool = False, hold: str = "major", iterate: bool = True
+        self,
+        radius: u.Quantity,
+        *,
+        reduced: bool = False,
+        hold: str = "major",
+        iterate: bool = True,
     ) -> dict[str, Any]:
         """The shape of the halo, as the keywords of `TriaxialHalo`.
 
@@ -421,13 +458,24 @@ class Particles(HaloTables):
         return shape | {"theta": angles[0], "phi": angles[1]}
 
     def principal_axes(
-        self, radius: Any, *, reduced: bool = False, hold: str = "major", iterate: bool = True
+        self,
+        radius: u.Quantity,
+        *,
+        reduced: bool = False,
+        hold: str = "major",
+        iterate: bool = True,
     ) -> FloatArray:
-        """Unit vectors, as rows, along the minor, intermediate and major axes of `axis_ratios`."""
+        """Unit vectors, as rows, along the halo's minor, intermediate and major axes.
+
+        Parameters
+        ----------
+        radius, reduced, hold, iterate
+            As in `axis_ratios`.
+        """
         return self._ellipsoid(radius, reduced, hold, iterate)[1]
 
     def _ellipsoid(
-        self, radius: Any, reduced: bool, hold: str, iterate: bool
+        self, radius: u.Quantity, reduced: bool, hold: str, iterate: bool
     ) -> tuple[FloatArray, FloatArray]:
         ratios, axes, major = moments.ellipsoid(
             self._shells,

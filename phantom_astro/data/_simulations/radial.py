@@ -7,7 +7,6 @@ answer.
 import itertools
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ DIRECTIONS = np.concatenate([_AXES, -_AXES])
 DIRECTIONS = DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
 
 
-def _around_changes(shells: Shells, always: Any, never: Any) -> Any:
+def _around_changes(shells: Shells, always: np.ndarray, never: np.ndarray) -> np.ndarray:
     """The shells in which, or next to which, a condition may turn from true to false."""
     occupied = np.flatnonzero(shells.sums[0])
     always, never = always[occupied], never[occupied]
@@ -38,7 +37,7 @@ def _around_changes(shells: Shells, always: Any, never: Any) -> Any:
     return wanted
 
 
-def _turns(holds: Any, count: Floats) -> Any:
+def _turns(holds: np.ndarray, count: Floats) -> np.ndarray:
     """The ranked particles for which a condition holds, while it fails for the very next."""
     return np.flatnonzero(holds[:-1] & ~holds[1:] & (np.diff(count) == 1))
 

@@ -1,4 +1,8 @@
-"""What particles are, where their centre is, and how far from it they can be trusted."""
+"""A set of particles with a centre, and the radius to which none is missing around it.
+
+That radius is the least of half the periodic box, the sphere that was cut out, and the distance at
+which the particles end in any direction. Measurements beyond it are refused or draw a warning.
+"""
 
 import math
 from functools import cached_property
@@ -23,7 +27,7 @@ _SLACK = 1.005
 
 
 class Region(Frozen):
-    """The part of `Particles` that measures nothing."""
+    """The base of `Particles`: its arrays, its centre, and the checks on radii."""
 
     #: The cosmology, if it is known.
     cosmo: Cosmology | None
@@ -175,7 +179,7 @@ class Region(Frozen):
                     DataWarning,
                 )
 
-    def _epoch(self, cosmo: Any, z: Any) -> tuple[Background, float]:
+    def _epoch(self, cosmo: Cosmology | None, z: float | None) -> tuple[Background, float]:
         cosmo, z = epoch(cosmo, z)
         if z is not None and self.z is not None:
             refuse_other_redshift(z, self.z, "the particles are")
@@ -229,7 +233,7 @@ class Region(Frozen):
 
 
 def unbinned_radii(
-    particles: Region, r_min: Any, r_max: Any, cosmo: Cosmology | None
+    particles: Region, r_min: u.Quantity, r_max: u.Quantity, cosmo: Cosmology | None
 ) -> tuple[FloatArray, float, tuple[float, float]]:
     """The sorted radii within a user's range, those particles' one mass, and the range."""
     h = hubble(cosmo)

@@ -1,6 +1,6 @@
-"""What a user asks of a particle file."""
+"""The arguments of `Particles.read`, and the checks that snapshots and tables share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -24,14 +24,14 @@ Contents: TypeAlias = tuple[Cloud, FloatArray | None, float | None, Cosmology | 
 class Request:
     """The arguments of `Particles.read`."""
 
-    centre: Any
-    radius: Any
+    centre: u.Quantity | None
+    radius: u.Quantity | None
     comoving: bool
-    types: Any
+    types: int | str | Sequence[int | str] | None
     units: Mapping[str, Any] | None
     columns: Mapping[str, Any] | None
-    mass: Any
-    box_size: Any
+    mass: u.Quantity | None
+    box_size: u.Quantity | None
     periodic: bool
     cosmo: Cosmology | None
     z: float | None
@@ -78,7 +78,9 @@ class Request:
                 raise InputError(f"{name} has no effect, since {reason}. Leave it out.")
 
 
-def empty_sphere(source: object, centre: FloatArray, radius: float, bounds: Any) -> InputError:
+def empty_sphere(
+    source: object, centre: FloatArray, radius: float, bounds: FloatArray
+) -> InputError:
     """The error for a sphere without particles."""
     return InputError(
         f"No particle of {source} lies within {radius:g} kpc of {spelled(centre)}. They run from "

@@ -18,7 +18,7 @@ _DROPPED_BITS = 46
 SHELLS = 4096
 
 
-def _leading_bits(r2: Floats) -> Any:
+def _leading_bits(r2: Floats) -> np.ndarray:
     return np.asarray(r2, dtype=np.float64).view(np.int64) >> _DROPPED_BITS
 
 
@@ -29,7 +29,7 @@ class Shells:
         self,
         cloud: Cloud,
         centre: FloatArray,
-        members: Any = None,
+        members: np.ndarray | None = None,
         reach: float | None = None,
         *,
         moments: bool = False,
@@ -67,7 +67,7 @@ class Shells:
         #: The same sums inside each edge.
         self.inside = np.concatenate([np.zeros((6, 1)), sums.cumsum(axis=1)], axis=1)
 
-    def _key(self, r2: Floats) -> Any:
+    def _key(self, r2: Floats) -> np.ndarray:
         return np.minimum(np.maximum(_leading_bits(r2) - self._first, 0), SHELLS - 1)
 
     def cut_by(self, low: Floats, high: Floats) -> tuple[Any, Any]:
@@ -76,7 +76,7 @@ class Shells:
         inner, outer = np.maximum(low, 0) * (1 - margin), high * (1 + margin)
         return self._key(inner**2), self._key(outer**2) + 1
 
-    def select(self, wanted: Any) -> Iterator[tuple[Any, Any]]:
+    def select(self, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows of the cloud that lie in the `wanted` shells, and their shells, in pieces."""
         for start in range(0, len(self._keys), 4 * PIECE):
             keys = self._keys[start : start + 4 * PIECE]
@@ -84,7 +84,9 @@ class Shells:
                 rows = found + start
                 yield rows if self._members is None else self._members[rows], keys[found]
 
-    def between(self, low: float, high: float) -> Iterator[tuple[Any, FloatArray, FloatArray]]:
+    def between(
+        self, low: float, high: float
+    ) -> Iterator[tuple[np.ndarray, FloatArray, FloatArray]]:
         """The rows, offsets and radii of the particles with low <= r < high, in pieces."""
         wanted = np.zeros(SHELLS, bool)
         wanted[slice(*self.cut_by(low, high))] = True
@@ -108,7 +110,7 @@ class Shells:
             found += [np.bincount(bins, weights, size) for weights in (None, mass, mass * mass)]
         return found[:, :-1]
 
-    def ranked(self, wanted: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def ranked(self, wanted: np.ndarray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The particles of the `wanted` shells by radius: r, and the mass and count up to each."""
         none = np.empty(0, np.intp)
         rows, keys = map(np.concatenate, zip((none, none), *self.select(wanted), strict=True))
@@ -118,12 +120,12 @@ class Shells:
         mass += self.cloud.mass(rows[order]).cumsum()
         return r[order], mass, count + np.arange(1, len(r) + 1)
 
-    def rows(self, first: int, beyond: int) -> Any:
+    def rows(self, first: int, beyond: int) -> np.ndarray:
         """The rows of the cloud in a run of shells."""
         return self._order[int(self.inside[0, first]) : int(self.inside[0, beyond])]
 
     @cached_property
-    def _order(self) -> Any:
+    def _order(self) -> np.ndarray:
         """The rows by shell: a counting sort, in pieces to spare memory."""
         order = np.empty(len(self._keys), np.uint32 if len(self.cloud) < 2**32 else np.intp)
         free = self.inside[0, :-1].astype(np.intp)

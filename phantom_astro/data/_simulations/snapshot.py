@@ -10,7 +10,7 @@ import math
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -26,6 +26,9 @@ from .hdf5 import attribute, datasets, opened, refuse_gaps
 from .region import box_sides, refuse_other_redshift
 from .request import Contents, Request, empty_sphere
 from .species import Species
+
+if TYPE_CHECKING:
+    import h5py
 
 _NAMES = {
     "length": ("Coordinates",),
@@ -123,7 +126,7 @@ def _all_pieces(path: Path, count: int) -> list[Path]:
     return files
 
 
-def _declared(file: Any) -> list[int]:
+def _declared(file: "h5py.File") -> list[int]:
     """The number of particles of each type that the header promises."""
     header = [file.get("Header")]
     low = np.atleast_1d(attribute(header, "NumPart_Total") or []).tolist()
@@ -136,7 +139,7 @@ def _declared(file: Any) -> list[int]:
     ]
 
 
-def _groups(file: Any) -> dict[int, Any]:
+def _groups(file: "h5py.File") -> dict[int, Any]:
     found = {int(name[8:]): file[name] for name in file if re.fullmatch(r"PartType\d+", name)}
     return {n: group for n, group in sorted((found or {1: file}).items()) if "Coordinates" in group}
 
@@ -178,14 +181,14 @@ class _Reader:
         self._sphere: tuple[FloatArray | None, float | None] | None = None
         self._has_velocities = True
 
-    def _scale(self, kind: str, dataset: Any) -> float | None:
+    def _scale(self, kind: str, dataset: "h5py.Dataset | None") -> float | None:
         scale = self._conventions.scale(kind, dataset, self._units, self._h)
         if scale is None and kind != "velocity":
             raise self._conventions.no_unit(kind)
         bare = kind == "length" and not self._conventions.has_header
         return scale and scale * (self._request.expansion if bare else 1.0)
 
-    def add(self, file: Any, number: int, group: Any) -> None:
+    def add(self, file: "h5py.File", number: int, group: "h5py.Group") -> None:
         """Take what is wanted of one type from one file."""
         if self.species.wants(number) or self.species.splits(number, group):
             self._take(file, number, group)
@@ -195,9 +198,9 @@ class _Reader:
             self._place(length)
             for start in range(0, len(positions), _ROWS):
                 part = np.multiply(positions[start : start + _ROWS].T, length, dtype=np.float64)
-                self._passed_over[number] += np.count_nonzero(self._inside(part))
+                self._passed_over[number] += int(self._inside(part).sum())
 
-    def _take(self, file: Any, number: int, group: Any) -> None:
+    def _take(self, file: "h5py.File", number: int, group: "h5py.Group") -> None:
         found: dict[str, Any] = {
             k: next((group[n] for n in v if n in group), None) for k, v in _NAMES.items()
         }
@@ -258,7 +261,7 @@ class _Reader:
                 velocities = found["velocity"][rows][keep]
                 self._parts["velocity"].append((velocities, scales["velocity"] or math.nan))
 
-    def _share_kept(self, file: Any, number: int) -> float:
+    def _share_kept(self, file: "h5py.File", number: int) -> float:
         """The random share of a type that SWIFT wrote, with their masses unchanged."""
         shares = np.atleast_1d(attribute([file.get("Header")], "SubSampleFractions") or [])
         if number >= len(shares) or not 0 < shares[number] < 1:
@@ -279,7 +282,7 @@ class _Reader:
             self._box = box * self._request.expansion
         self._sphere = self._request.sphere(self._box)
 
-    def _common_mass(self, file: Any, number: int) -> float:
+    def _common_mass(self, file: "h5py.File", number: int) -> float:
         table = np.atleast_1d(attribute([file.get("Header")], "MassTable") or [])
         if number < len(table) and table[number] > 0:
             self._request.refuse(f"{file.filename} states masses", "mass")

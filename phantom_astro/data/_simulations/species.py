@@ -9,13 +9,16 @@ A number is a group ``PartTypeN`` as it is stored. A name is a kind of matter, a
   by the sign of their formation time. They count as gas, as in TNG's group catalogues.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._boundary import to_count
 from ..._registry import choose
 from .conventions import Conventions
+
+if TYPE_CHECKING:
+    import h5py
 
 _TYPES = {"gas": 0, "dm": 1, "stars": 4, "black_holes": 5}
 _STARS, _NEUTRINOS = 4, 6
@@ -25,7 +28,7 @@ _BIRTH = "GFM_StellarFormationTime"
 class Species:
     """The choice of particles, for one snapshot."""
 
-    def __init__(self, types: Any, conventions: Conventions) -> None:
+    def __init__(self, types: object, conventions: Conventions) -> None:
         listed = types if isinstance(types, list | tuple | set | np.ndarray) else [types]
         listed = [] if types is None else listed
         self._names = {choose("particle type", t, _TYPES) for t in listed if isinstance(t, str)}
@@ -48,19 +51,19 @@ class Species:
         unclear = number in (2, 3) and not self._conventions.is_swift and not self.wants(number)
         return name if unclear and name in self._names else None
 
-    def splits(self, number: int, group: Any) -> bool:
+    def splits(self, number: int, group: "h5py.Group") -> bool:
         """Whether only the stars, or only the wind cells, of this group are wanted."""
         one_kind = len(self._names & {"gas", "stars"}) == 1 and _STARS not in self._numbers
         return number == _STARS and one_kind and _BIRTH in group
 
-    def chosen(self, group: Any, rows: slice) -> np.ndarray:
+    def chosen(self, group: "h5py.Group", rows: slice) -> np.ndarray:
         """For rows of a group that `splits`, whether each is wanted."""
         birth = group[_BIRTH][rows]
         # An isolated galaxy's first stars are born at the time 0.
         is_wind = birth < 0 if self._conventions.a is None else birth <= 0
         return is_wind == ("gas" in self._names)
 
-    def hides_wind(self, number: int, group: Any) -> bool:
+    def hides_wind(self, number: int, group: "h5py.Group") -> bool:
         """Whether stars alone are wanted, but cannot be told from wind cells."""
         alone = "stars" in self._names and "gas" not in self._names and _STARS not in self._numbers
         has_wind = self._conventions.is_cutout or any(name.startswith("GFM_") for name in group)

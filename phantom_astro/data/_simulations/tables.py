@@ -20,6 +20,6 @@ def shell_table(
     return QTable(radii | columns, meta={k: v for k, v in meta.items() if v is not None})
 
 
-def middles(inner: Any, outer: Any) -> Any:
+def middles(inner: FloatArray, outer: FloatArray) -> FloatArray:
     """The geometric mean of two edges, or half the outer one where the inner is 0."""
     return (inner * outer) ** 0.5 + (inner == 0) * outer / 2
