@@ -66,6 +66,7 @@ _LAZY = {
         "DispersionFitter",
         "FitResult",
         "FitTable",
+        "InverseUniform",
         "LensingFitter",
         "Likelihood",
         "LogNormal",

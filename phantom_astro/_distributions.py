@@ -84,7 +84,7 @@ class Uniform(Distribution):
     {'inclination': Uniform(30 deg, 80 deg)}
     """
 
-    def __init__(self, low: Any, high: Any) -> None:
+    def __init__(self, low: u.Quantity | float, high: u.Quantity | float) -> None:
         self._store(None, None, low, high)
 
 
@@ -104,7 +104,7 @@ class LogUniform(Distribution):
 
     _log = True
 
-    def __init__(self, low: Any, high: Any) -> None:
+    def __init__(self, low: u.Quantity | float, high: u.Quantity | float) -> None:
         self._store(None, None, low, high)
 
 
@@ -124,7 +124,14 @@ class Normal(Distribution):
     {'distance': Normal(4 Mpc, 0.2 Mpc)}
     """
 
-    def __init__(self, mean: Any, sigma: Any, *, low: Any = None, high: Any = None) -> None:
+    def __init__(
+        self,
+        mean: u.Quantity | float,
+        sigma: u.Quantity | float,
+        *,
+        low: u.Quantity | float | None = None,
+        high: u.Quantity | float | None = None,
+    ) -> None:
         if mean is None or sigma is None:
             raise InputError(f"Normal needs a mean and a sigma, but got {mean} and {sigma}.")
         self._store(mean, sigma, low, high)
@@ -150,10 +157,48 @@ class LogNormal(Distribution):
 
     _log = True
 
-    def __init__(self, median: Any, dex: Any, *, low: Any = None, high: Any = None) -> None:
+    def __init__(
+        self,
+        median: u.Quantity | float,
+        dex: u.Quantity | float,
+        *,
+        low: u.Quantity | float | None = None,
+        high: u.Quantity | float | None = None,
+    ) -> None:
         if median is None or dex is None:
             raise InputError(f"LogNormal needs a median and dex, but got {median} and {dex}.")
         self._store(median, to_dex(dex, "LogNormal's dex"), low, high)
+
+
+class InverseUniform(Distribution):
+    """A prior that is flat in the inverse of a parameter, such as 1/m for a particle's mass.
+
+    Cold dark matter lies at 1/m = 0, so this prior reaches it and needs no upper end. A limit under
+    a prior that is flat in log m would be set by wherever that prior ends.
+
+    Parameters
+    ----------
+    low : Quantity or float
+        The lowest value of the parameter itself.
+    high : Quantity or float, optional
+        The highest. By default it is a million times `low`, which stands for infinity.
+
+    Examples
+    --------
+    >>> {"m_wdm": InverseUniform(0.5 * u.keV)}  # a fit's parameters=
+    {'m_wdm': InverseUniform(0.5 keV)}
+    """
+
+    _open: bool
+
+    def __init__(self, low: u.Quantity | float, high: u.Quantity | float | None = None) -> None:
+        if (checked := _one(low, "InverseUniform's low", "positive")) is None:
+            raise InputError("InverseUniform needs low, the lowest value, but got None.")
+        self._store(None, None, low, 1e6 * checked if high is None else high)
+        self._set(_open=high is None)
+
+    def _in_words(self, shown: Callable[[Any], Any]) -> str:
+        return f"InverseUniform({shown(self._low):.4g})" if self._open else super()._in_words(shown)
 
 
 def to_dex(value: Any, name: str, domain: Domain = "positive") -> float:

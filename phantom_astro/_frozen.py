@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,12 @@ class Frozen:
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
         self.__dict__["_state_names"] = tuple(dict.fromkeys((*self._state_names, *attributes)))
+
+    def _replaced(self, **state: Any) -> Self:
+        """A copy with other values of these attributes."""
+        new = object.__new__(type(self))
+        new._set(**self.__getstate__() | state)
+        return new
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(

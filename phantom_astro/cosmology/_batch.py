@@ -9,7 +9,7 @@ import inspect
 import math
 from collections.abc import Collection, Mapping
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import astropy.units as u
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from .._boundary import FloatArray, Floats, common_shape, owned, to_m22, with_unit
 from .._frozen import hashable
+from .._parameter import UNLIMITED, Parameter, declare
 from .._registry import unknown_name
 from ..exceptions import InputError
 from . import _parameters as check
@@ -26,39 +27,28 @@ from ._flrw import astropy_redshift
 from ._integrals import LN_PAST
 from ._rows import RowIndex, in_blocks, over_rows, row_by_row
 
-
-class Variable(NamedTuple):
-    """The unit of a parameter's floats (`u.one` if it has none), and the limits of its values."""
-
-    unit: u.UnitBase
-    limits: tuple[float, float]
-
-
-_ANY, _POSITIVE = Variable(u.one, (-math.inf, math.inf)), Variable(u.one, (0.0, math.inf))
-_FRACTION = Variable(u.one, (0.0, 1.0))
-#: The parameters that can differ within a batch.
-VARIABLE: Mapping[str, Variable] = {
-    "H0": Variable(check.HUBBLE_UNIT, (2.0, math.inf)),
-    "Om0": _POSITIVE,
-    "Ode0": _ANY,
-    "Tcmb0": Variable(u.K, (0.0, math.inf)),
-    "Neff": _POSITIVE,
-    "Ob0": _POSITIVE,
-    "sigma8": _POSITIVE,
-    "ns": _POSITIVE,
-    "w0": _ANY,
-    "wa": _ANY,
-    "wz": _ANY,
-    "m22": Variable(u.one, (1e-11, math.inf)),
-    "m_wdm": Variable(u.keV, (0.0, math.inf)),
-    "f_wdm": _FRACTION,
-    "f_fdm": _FRACTION,
+#: The parameters that can differ within a batch, and so be freed in a fit.
+VARIABLE: Mapping[str, Parameter] = {
+    parameter.name: parameter
+    for parameter in (
+        declare("H0", check.HUBBLE_UNIT, limits=(2.0, math.inf), label="H_0"),
+        declare("Om0", label=r"\Omega_{\mathrm{m}}"),
+        declare("Ode0", limits=UNLIMITED, label=r"\Omega_{\mathrm{de}}"),
+        declare("Tcmb0", u.K, label=r"T_{\mathrm{CMB}}"),
+        declare("Neff", domain="non-negative", label=r"N_{\mathrm{eff}}"),
+        declare("Ob0", domain="non-negative", label=r"\Omega_{\mathrm{b}}"),
+        declare("sigma8", label=r"\sigma_8"),
+        declare("ns", label=r"n_{\mathrm{s}}"),
+        *(declare(f"w{index}", limits=UNLIMITED, label=f"w_{index}") for index in "0az"),
+        declare("m22", limits=(1e-11, math.inf), domain="non-negative", label="m_{22}", log=True),
+        declare("m_wdm", u.keV, label=r"m_{\mathrm{WDM}}", log=True),
+        declare("f_wdm", limits=(0.0, 1.0), domain="non-negative", label=r"f_{\mathrm{WDM}}"),
+        declare("f_fdm", limits=(0.0, 1.0), domain="non-negative", label=r"f_{\mathrm{FDM}}"),
+    )
 }
 #: Those that describe the particle, and those that the expansion depends on.
 PARTICLE = frozenset({"m22", "m_wdm", "f_wdm", "f_fdm"})
 BACKGROUND = frozenset({"H0", "Om0", "Ode0", "Tcmb0", "Neff", "w0", "wa", "wz"})
-#: These may equal their lower limit.
-_MAY_VANISH = frozenset({"Neff", "Ob0", "f_wdm", "f_fdm", "m22"})
 
 
 class CosmologyBatch(Cosmology):
@@ -144,7 +134,9 @@ class CosmologyBatch(Cosmology):
         good = np.ones(self.shape, bool)
         for name, values in self._columns.items():
             low, high = VARIABLE[name].limits
-            good &= (values >= low if name in _MAY_VANISH else values > low) & (values <= high)
+            good &= (values >= low if VARIABLE[name].domain == "non-negative" else values > low) & (
+                values <= high
+            )
             good &= np.isfinite(values)
         good &= self.Ob0 <= self.Om0
         if "Neff" in self._columns and self._m_nu_total:

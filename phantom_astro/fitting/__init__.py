@@ -1,6 +1,6 @@
 """Bayesian fits: a halo, any data and a prior, joined in one `Posterior`."""
 
-from .._distributions import LogNormal, LogUniform, Normal, Uniform
+from .._distributions import InverseUniform, LogNormal, LogUniform, Normal, Uniform
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._catalogue.run import fit_catalogue
 from ._fitters.dispersion import DispersionFitter
@@ -14,8 +14,8 @@ from ._population.result import PopulationResult
 from ._population.run import fit_population
 from ._posterior import Posterior
 from ._results.comparison import compare_fits
+from ._results.record import _Best as _Best
 from ._results.result import FitResult
-from ._results.result import _Best as _Best
 from ._results.tables import FitTable
 from ._soliton_limit import soliton_mass_limit
 
@@ -23,6 +23,7 @@ __all__ = [
     "DispersionFitter",
     "FitResult",
     "FitTable",
+    "InverseUniform",
     "LensingFitter",
     "Likelihood",
     "LogNormal",

@@ -1,7 +1,7 @@
-"""From a model and its chain to a `FitResult`."""
+"""From a model and its chain to a `FitResult`: its tables, and the record that describes them."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
@@ -10,18 +10,19 @@ from astropy.table import QTable
 from scipy.special import chdtrc
 
 from .._boundary import FloatArray, Floats
+from .._numerics.chunks import slices
 from .._registry import merge_references
-from ..exceptions import InputError
+from ..cosmology._api import PARTICLE
 from ..linear import PowerSpectrum
-from ._haloes import MassHalo
-from ._likelihoods.base import Curves
-from ._model import Model
+from ._likelihoods.base import State
+from ._likelihoods.points import Curves
+from ._model.joint import Model, Term
 from ._priors.joint import Prior
 from ._priors.relations import ConcentrationRelation, StellarMassRelation
 from ._records import cosmology_record, profile_record, spectrum_record, table_name
 from ._results.result import FitResult
 from ._sampling.sampler import Chain
-from ._trial import Trial
+from ._system import System
 
 _CHUNK = 4096
 _BAND_DRAWS = 1000
@@ -30,125 +31,147 @@ _LABELS = ("x_label", "y_label", "x_scale", "y_scale", "residual_label")
 
 def model_references(model: Model) -> tuple[str, ...]:
     """The works to cite for the data, the priors and the profiles."""
-    space = model.space
     with np.errstate(all="ignore"):
-        trial = model.trial(space.scalars(space.transform(np.full((1, space.ndim), 0.5))[0]))
-    parts: Any = (*model.likelihoods.values(), *model.relations, *trial.parts.values())
-    return merge_references(*(part.references for part in parts))
+        system = model.system(model.space.scalars(model.space.medians[0]))
+    parts: Any = (*model.likelihoods.values(), *model.relations, *system.parts.values())
+    return merge_references(*(tuple(part.references) for part in parts))
 
 
 def model_settings(model: Model) -> dict[str, Any]:
     """All that decides a posterior, the data aside, as JSON-safe values."""
     halo, relation = model.halo, _concentration_relation(model)
-    source = halo.recipe._source if isinstance(halo, MassHalo) else None
+    source = model.source if halo is None or halo.recipe is not None else None
     if relation is not None and relation.model._source is not None:
         source = relation.model._source
-    each = {label: data._settings() for label, data in model.likelihoods.items()}
+    each = {term.label: term.likelihood.report_settings() for term in model.terms}
     return {
-        "model": halo.key,
+        "model": model.key,
         "parameters": model.space.describe(),
-        "cosmology": cosmology_record(halo.cosmo),
+        "cosmology": cosmology_record(model.cosmo),
         "spectrum": spectrum_record(source) if isinstance(source, PowerSpectrum) else None,
         "priors": model.priors,
         "scatter": {one.quantity: one.width for one in model.relations},
         "concentration": None if relation is None else repr(relation.model),
         "components": {label: repr(part) for label, part in model.components.items()},
-        **halo.settings(),
+        **({"shared": list(model.shared)} if model.shared else {}),
+        **({} if halo is None else halo.settings()),
         **(next(iter(each.values())) if len(each) == 1 else {"data": each}),
     }
+
+
+def best_table(model: Model, x: FloatArray, log_posterior: float) -> QTable:
+    """The free, derived and fixed quantities at one row of coordinates."""
+    best = _table(model, x[None], np.array([log_posterior]))[0]
+    for name, value in model.space.fixed.items():
+        best[name] = _bare([value] * model.space.declared[name].unit)
+    return best
 
 
 def assemble(
     model: Model,
     prior: Prior,
     chain: Chain,
-    log_scale: float,
+    evidence_offset: float,
     rng: np.random.Generator,
     record: dict[str, Any],
+    remarks: list[str],
 ) -> FitResult:
-    """Complete a `record` that has the run's name, seed, settings, remarks and references."""
-    space, likelihoods = model.space, list(model.likelihoods.values())
+    """Complete a `record` that has the run's name, seed, settings and references."""
+    space = model.space
     samples, columns = _table(model, chain.samples, chain.log_posterior)
-    best = _table(model, chain.best[None], np.array([chain.best_log_posterior]))[0]
-    for name, value in space.fixed.items():
-        best[name] = _bare([value] * space.declared[name].unit)
-    row, single = (
-        model.trial(space.values(chain.best[None])),
-        model.trial(space.scalars(chain.best)),
-    )
+    tables = {"samples": samples, "best": best_table(model, chain.best, chain.best_log_posterior)}
+    row, single = map(model.system, (space.values(chain.best[None]), space.scalars(chain.best)))
     picked = rng.permutation(len(chain.samples))[:_BAND_DRAWS]
-    at_best = model.predictions(row)
-    drawn = model.predictions(model.trial(space.values(chain.samples[picked])))
+    drawn = model.states(model.system(space.values(chain.samples[picked])))
 
-    tables, data_sets, notes = {"samples": samples, "best": best}, [], []
-    for i, (label, data) in enumerate(model.likelihoods.items()):
-        curves, chi2 = None, data._chi2(*at_best[i][:2])
-        try:
-            curves = data._curves(at_best[i], drawn[i])
-        except (
-            Exception
-        ) as error:  # It may run a user's code, and a figure must not cost the chain.
-            notes.append(f"{data.name} cannot be plotted. {type(error).__name__}: {error}")
-        own = {"data": data._data()} | ({} if curves is None else _plot_tables(curves))
+    data_sets, notes = [], []
+    for i, states in enumerate(zip(model.states(row), drawn, strict=True)):
+        about, own, said = _data_set(model, model.terms[i], *states)
         tables |= {table_name(kind, i): table for kind, table in own.items() if table.colnames}
-        free = {name for name, outer in model.names[i].items() if outer in space.marginals}
-        data_sets.append(
-            {
-                "label": label,
-                "name": data.name,
-                "n_points": data._n_points,
-                "chi2": None if chi2 is None else float(chi2[0]),
-                "errors_fitted": data._errors_are_fitted(free),
-                "plot": curves and _plot_record(curves),
-            }
-        )
-        about = f"Data set {label}: " * (len(likelihoods) > 1)
-        used = space.ndim if len(likelihoods) == 1 else len(free)
-        found = _misfit_notes(data_sets[-1], used, data._remedy) + data._notes(at_best[i])
-        notes += [about + note for note in found]
+        data_sets.append(about)
+        notes += [f"Data set {about['label']}: " * (len(drawn) > 1) + note for note in said]
     if multimodal := chain.diagnostics["multimodal"]:
         notes.append(
             f"The posterior has separate peaks in {' and '.join(multimodal)}, which a median and "
             "an interval do not describe. Look at corner()."
         )
-    notes += space.pulled(chain.best) + prior.notes() + _relation_notes(model)
-    notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
+    notes += [*space.lower_limits(chain.samples), *space.pulled(chain.best), *prior.notes()]
+    notes += [*model.notes, *_relation_notes(model)]
+    if model.halo is not None:
+        notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
 
-    checks: list[Callable[[], list[str]]] = [lambda: halo_remarks(model, single)]
-    checks += [lambda i=i: likelihoods[i]._remarks(at_best[i]) for i in range(len(at_best))]  # type: ignore[misc]
-    remarks = [*record["remarks"], *prior.remarks(), *(s for c in checks for s in _sentences(c))]
+    remarks = [*remarks, *prior.remarks(), *model.remarks_at(chain.best)]
     bounded, evidence = space.against_bounds(chain.samples, chain.best), chain.evidence
+    cited = () if single.halo is None else single.halo.references
+    priors = space.marginals.items()
     record |= {
         "free": list(space.marginals),
-        "log_axes": [k for k, one in space.marginals.items() if one.log or space.declared[k].log],
+        "priors": dict(space.priors),
+        "labels": {name: one.label for name, one in space.declared.items() if one.label},
+        "log_axes": [k for k, one in priors if one.log or one.inverse or space.declared[k].log],
+        "cosmological": list(model.cosmological),
         "n_points": _total(data_sets, "n_points"),
         "chi2": _total(data_sets, "chi2"),
         "log_likelihood": float(model.log_likelihood(row, np.ones(1, bool))[0]),
-        "log_evidence": evidence.log_mean + log_scale,
+        "log_evidence": evidence.log_mean + evidence_offset,
         "log_evidence_error": float(np.hypot(evidence.error, prior.normalisation.error)),
+        "evidence_paid": True,
         "converged": not chain.problems,
         "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
-        "problems": [*chain.problems, *bounded.values(), *evidence.problems],
-        "remarks": list(dict.fromkeys(remarks)),
+        "warnings": {
+            "convergence": [*chain.problems, *bounded.values(), *evidence.problems],
+            "calibration": list(dict.fromkeys(remarks)),
+        },
         "notes": notes,
-        "references": list(merge_references(record["references"], single.halo.references)),
-        "profile": profile_record(single.halo) | {"columns": columns},
+        "references": list(merge_references(record["references"], cited)),
+        "profile": None
+        if single.halo is None
+        else profile_record(single.halo) | {"columns": columns},
         "components": {label: profile_record(part) for label, part in single.components.items()},
         "data_sets": data_sets,
     }
-    at_hand = {"profile": single.halo, "_components": dict(single.components)}
-    return FitResult._from_parts(tables, record, cosmo=model.halo.cosmo, **at_hand)
+    at_hand: dict[str, object] = {"cosmo": single.cosmo, "_components": dict(single.components)}
+    at_hand |= {} if single.halo is None else {"profile": single.halo}
+    return FitResult._from_parts(tables, record, **at_hand)
+
+
+def _data_set(
+    model: Model, term: Term, best: State, draws: State
+) -> tuple[dict[str, Any], dict[str, QTable], list[str]]:
+    """One likelihood's entry in the record, its tables and its notes."""
+    likelihood, traits, notes = term.likelihood, term.traits, []
+    curves, chi2 = None, likelihood.report_chi2(best)
+    try:
+        figure = likelihood.report_figure(best, draws)
+        curves = Curves(**figure) if isinstance(figure, Mapping) else figure
+    except Exception as error:  # It may run a user's code, and a figure must not cost the chain.
+        notes.append(f"{traits.name} cannot be plotted. {type(error).__name__}: {error}")
+    free = {own for own, (name, _) in term.names.items() if name in model.space.marginals}
+    scaling = traits.error_parameters
+    about = {
+        "label": term.label,
+        "name": traits.name,
+        "kind": likelihood.kind if isinstance(likelihood.kind, str) else "user",
+        "parameters": {own: list(outer) for own, outer in term.names.items()},
+        "n_points": traits.n_points,
+        "chi2": None if chi2 is None else float(np.ravel(chi2)[0]),
+        "errors_fitted": scaling if isinstance(scaling, bool) else not free.isdisjoint(scaling),
+        "plot": curves and _plot_record(curves),
+    }
+    used = model.space.ndim if len(model.terms) == 1 else len(free)
+    notes += [*_misfit_notes(about, used, traits.advice), *likelihood.report_notes(best, draws)]
+    tables = {"data": likelihood._table_to_store()} | (_plot_tables(curves) if curves else {})
+    return about, tables, notes
 
 
 def _table(model: Model, x: FloatArray, log_posterior: FloatArray) -> tuple[QTable, dict[str, str]]:
     """Free and derived columns at rows of coordinates, and those of the profile's parameters."""
     space, parts = model.space, []
     columns: dict[str, str] = {}
-    for start in range(0, len(x), _CHUNK):
-        rows = x[start : start + _CHUNK]
-        trial = model.trial(space.values(rows))
-        part = {name: trial.values[name] << space.declared[name].unit for name in space.marginals}
-        derived, columns = _derived(model, trial)
+    for rows in (x[part] for part in slices(len(x), _CHUNK)):
+        system = model.system(space.values(rows))
+        part = {name: system.values[name] << space.declared[name].unit for name in space.marginals}
+        derived, columns = _derived(model, system)
         part |= {k: v for k, v in derived.items() if k not in space.declared}
         parts.append(
             {k: np.broadcast_to(np.ravel(v), len(rows), subok=True) for k, v in part.items()}
@@ -158,17 +181,21 @@ def _table(model: Model, x: FloatArray, log_posterior: FloatArray) -> tuple[QTab
     return QTable(joined | {"log_posterior": log_posterior}, copy=False), columns
 
 
-def _derived(model: Model, trial: Trial) -> tuple[dict[str, Any], dict[str, str]]:
-    halo, profile = model.halo, trial.halo
-    found, later = halo.sizes(trial.haloes, profile), halo.derived(profile)
-    pairs = zip(model.likelihoods.items(), model.predictions(trial), strict=True)
-    own = {label: data._derived(at) for (label, data), at in pairs}
+def _derived(model: Model, system: System) -> tuple[dict[str, Any], dict[str, str]]:
+    halo, profile = model.halo, system.halo
+    found, later = {}, {}
+    if halo is not None and profile is not None:
+        found, later = halo.sizes(system), halo.derived(profile)
+    pairs = zip(model.terms, model.states(system), strict=True)
+    own = {term.label: term.likelihood.report_columns(state) for term, state in pairs}
     counts = Counter(name for each in (*own.values(), later, found) for name in each)
     for label, each in own.items():
         # As for parameters, only a name that is shared gets its data set's label.
         for name, values in each.items():
             shared = len(own) > 1 and (counts[name] > 1 or name in model.space.declared)
             later[f"{name}_{label}" if shared else name] = values
+    if halo is None or profile is None:
+        return later, {}
     columns = {}
     for name, values in profile._values.items():
         if name not in profile.parameters or not np.ndim(values):
@@ -186,25 +213,6 @@ def _total(data_sets: list[dict[str, Any]], key: str) -> Any:
     return None if None in values else sum(values)
 
 
-def _sentences(check: Callable[[], list[str]]) -> list[str]:
-    """What a check says. The samples are drawn by now, so its error must not lose them."""
-    try:
-        return check()
-    except InputError as error:
-        return [f"At the maximum: {error}"]
-
-
-def halo_remarks(model: Model, single: Trial) -> list[str]:
-    """What lies outside the calibration of the halo's models, for a trial of scalars."""
-    remarks: list[str] = []
-    if (relation := _concentration_relation(model)) is not None:
-        assert single.haloes is not None
-        remarks += relation.remarks(single.values, single.haloes)
-    model.trial(single.values, remarks)
-    remarks += model.halo.parametrisation.remarks(single.halo, single.haloes)
-    return remarks + [s for part in single.components.values() for s in part._remarks()]
-
-
 def _concentration_relation(model: Model) -> ConcentrationRelation | None:
     return next((one for one in model.relations if isinstance(one, ConcentrationRelation)), None)
 
@@ -212,7 +220,7 @@ def _concentration_relation(model: Model) -> ConcentrationRelation | None:
 def _relation_notes(model: Model) -> list[str]:
     """What the scaling relations leave out, or assume of the dark matter."""
     halo, notes = model.halo, []
-    if model.priors != "lcdm" or not isinstance(halo, MassHalo):
+    if model.priors != "lcdm" or halo is None or halo.cosmo is None:
         return []
     matched = any(isinstance(one, StellarMassRelation) for one in model.relations)
     if not matched and halo.parametrisation.whole and halo.mass.name not in model.space.chosen:
@@ -222,21 +230,25 @@ def _relation_notes(model: Model) -> list[str]:
     if (relation := _concentration_relation(model)) is None:
         return notes
     scenario, start = relation.model.cosmo.scenario, "The prior on the concentration is"
-    if "m22" in model.space.declared and scenario == "FDM":
-        notes.append(f"{start} {relation.source}, at the fit's own m22.")
-    elif "m22" in model.space.declared:
+    particle = [name for name in model.space.declared if name in PARTICLE]
+    if followed := [name for name in particle if name in relation.follows]:
+        notes.append(f"{start} {relation.source}, at the fit's own {' and '.join(followed)}.")
+    elif particle:
+        model_key = "laroche22" if "m22" in particle else "schneider12"
         notes.append(
-            f"{start} that of {scenario} ({relation.source}), whatever m22 is. With "
-            "concentration='laroche22' it follows m22."
+            f"{start} that of {scenario} ({relation.source}), whatever {particle[0]} is. With "
+            f"concentration={model_key!r} it follows {particle[0]}."
         )
     elif scenario != halo.cosmo.scenario:
         notes.append(
             f"{start} that of {scenario}. Choose another with concentration=, or priors='flat'."
         )
+    if matched and {*particle} & {*model.cosmological}:
+        notes.append(f"The prior on {halo.mass.name} is that of CDM, whatever {particle[0]} is.")
     return notes
 
 
-def _misfit_notes(data: Mapping[str, Any], parameters: int, remedy: str) -> list[str]:
+def _misfit_notes(data: Mapping[str, Any], parameters: int, advice: str) -> list[str]:
     """A sentence if chi-square rejects the model for one data set."""
     if data["errors_fitted"]:
         return []
@@ -245,7 +257,7 @@ def _misfit_notes(data: Mapping[str, Any], parameters: int, remedy: str) -> list
     if data["chi2"] <= 2 * freedom or chdtrc(freedom, data["chi2"]) >= 1e-3:
         return []
     start = "The model does not fit the data within their errors, so the intervals are too narrow."
-    return [f"{start} {remedy}".strip()]
+    return [f"{start} {advice}".strip()]
 
 
 def _plot_record(curves: Curves) -> dict[str, Any]:

@@ -1,52 +1,71 @@
-"""The posterior behind every fit."""
+"""The posterior behind every fit.
 
+    named parameters  ->  System(cosmology, halo or none, components)  ->  likelihoods  ->  ln L
+
+`Model` does that, for a batch of values at a time, and `Prior` weighs the values. `Posterior` joins
+the two: for a user as functions of the parameters, and for the sampler as a `Target` in the
+coordinates of the priors, such as log10 M.
+"""
+
+import math
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
-from .._boundary import FloatArray, common_shape, plain, to_count, to_redshift, to_scalar
+from .._boundary import FloatArray, common_shape, plain, to_count
+from .._distributions import Choice
 from .._numerics.chunks import by_rows
 from .._registry import merge_references, unknown_name, warn_once
-from ..exceptions import DataWarning, InputError, _warn
-from ..halo._api import ProfileRecipe
+from ..exceptions import InputError
 from ..io._api import printable
-from ..linear._api import as_spectrum
+from ..linear import PowerSpectrum
 from ..profiles import Profile
-from ._assembly import assemble, model_references, model_settings
-from ._haloes import MassHalo
-from ._likelihoods.base import measured, require_context
-from ._likelihoods.user import UserLikelihood, as_likelihoods
-from ._model import Model
+from ..relations import Concentration
+from ._assembly import assemble, best_table, model_references, model_settings
+from ._likelihoods.base import Likelihoods
+from ._model.arguments import Arguments
+from ._model.halo import HaloDefaults
+from ._model.joint import Model
 from ._priors.joint import TOLERANCE, Prior
 from ._priors.parameters import to_floats
+from ._results.record import as_row
 from ._results.result import FitResult
 from ._runnable import Runnable
+from ._sampling.modes import find_modes
+from ._sampling.optimiser import polish
 from ._sampling.sampler import REFERENCES, sample
 from ._sampling.target import Target
 
+#: Floats of shape (..., ndim), or a Quantity for each name.
+Point = ArrayLike | Mapping[str, ArrayLike]
+T = TypeVar("T")
 # Rows per call of the kernels: bounds the memory, and keeps the arrays in cache.
 _CHUNK = 1024
 
 
 class Posterior(Runnable):
-    """One halo, any number of data sets, and a prior.
+    """Any number of data sets, the cosmology and the halo that they share, and a prior.
 
-    Its parameters are "M" and "concentration", the halo's own, and those of the likelihoods.
-    Where two would share a name, each likelihood's gets its label as a suffix: "distance_1" and
-    "distance_2". ``print(posterior)`` lists them with their priors.
+    Its parameters are "M" and "concentration", the halo's own, those of the likelihoods, and any of
+    the cosmology's that you name. The particle's ("m22", "m_wdm", "f_wdm", "f_fdm" and
+    "cross_section") are one parameter each, whoever declares them. Where other names clash, each
+    likelihood's gets its label as a suffix, "distance_1" and "distance_2", unless they are
+    `shared`. ``print(posterior)`` lists them with their priors.
 
     Parameters
     ----------
-    model : str, type or None
-        The profile, as in `Halo.profile`.
+    model : str or type, optional
+        The profile, as in `Halo.profile`. If no likelihood needs a profile, there is no halo.
     likelihoods : list or dict
-        Each is a fitter's `likelihood`, a `Likelihood` of your own, or a function that takes a
-        batch of profiles like `FitResult.profiles` and returns one ln L for each. The keys of a
-        dict label them; in a list they are numbered from 1.
+        Each is a fitter's `likelihood`, any other `Likelihood`, or a function that takes a batch
+        of profiles like `FitResult.profiles` and returns one ln L for each. The keys of a dict
+        label them; in a list they are numbered from 1.
     cosmo : Cosmology, astropy FLRW or PowerSpectrum, optional
         By default that of the data. A rotation curve has none.
     z : float, optional
@@ -56,7 +75,8 @@ class Posterior(Runnable):
     parameters : dict, optional
         For any parameter, a prior or a value to hold it at. By default M is log-uniform from 1e6
         to 1e17 Msun and the concentration from 1 to 1000. Any option of the profile that is a
-        number can be named too.
+        number can be named too, and so can any parameter that `Cosmology.vary` takes. One of those
+        that nothing in the fit depends on is refused.
     priors, concentration, scatter : optional
         "lcdm" adds scaling relations, as in `RotationCurveFitter`.
     components : dict, optional
@@ -64,18 +84,22 @@ class Posterior(Runnable):
         held at the value that it has, unless you give it a prior under a name such as "stars_M".
     name : str, optional
         For titles.
+    shared : list of str, optional
+        Names that are one parameter in all the likelihoods that have them, such as the distance of
+        two stellar populations. Its prior counts once: it is yours, or else the first likelihood's.
     **options
         The profile's options, as in `Halo.profile`, to hold. For "soliton_nfw", `junction` is
-        "crossing" (the default), which gives no prior weight to haloes whose parts do not cross;
+        "crossing" (the default), which leaves out haloes whose parts do not cross;
         "closest", which joins those with a step in density; a radius in core radii (Robles et al.
         2019); or "free", which fits that radius.
 
     Notes
     -----
-    The prior is a normalised density per unit of the parameters. Its integral over the allowed
-    region is taken on randomly shifted lattices, to about 0.003 in the logarithm, or by adaptive
-    importance sampling if under 3% is allowed. A scipy distribution that is symmetric in the
-    logarithm, such as ``loguniform``, counts as a logarithmic prior.
+    The prior is a density per unit of the parameters, normalised to about 0.003 in the logarithm.
+    It is the same for every kind of dark matter, so the haloes that a model cannot make keep their
+    share of it. `log_prior` is -inf there, and the evidence pays for that share. A scipy
+    distribution that is symmetric in the logarithm, such as ``loguniform``, counts as a logarithmic
+    prior.
 
     The likelihood is a normalised density of the data: per km/s for velocities; per Msun/kpc^3 for
     densities, or per dex if their errors are logarithmic or fitted; and per physical Msun/kpc^2 or
@@ -93,72 +117,94 @@ class Posterior(Runnable):
     """
 
     _model: Model
-    _name: str
-    #: The class that the user called, for the record.
-    _maker: str
-    #: What that class has to warn of.
-    _remarks: tuple[str, ...]
+    #: What it was built from, for `replace`.
+    _arguments: Arguments
 
     def __init__(
         self,
-        model: Any,
-        likelihoods: Any,
+        model: str | type[Profile] | None = None,
+        likelihoods: Likelihoods | None = None,
         *,
-        cosmo: Any = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
         z: float | None = None,
         mdef: str = "200c",
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Choice] | None = None,
         priors: str = "flat",
-        concentration: Any = None,
+        concentration: str | Concentration | None = None,
         scatter: Mapping[str, float] | None = None,
         components: Mapping[str, Profile] | None = None,
         name: str = "",
+        shared: Iterable[str] | None = None,
         **options: Any,
     ) -> None:
-        data = as_likelihoods(likelihoods)
-        spectra = [each._spectrum for each in data.values() if each._spectrum is not None]
-        if cosmo is None and spectra:
-            cosmo = spectra[0]
-        if other := next((one for one in spectra if one != as_spectrum(cosmo)), None):
-            _warn(
-                f"The two-halo term was set up with {other!r}, but the halo has another power "
-                "spectrum or dark matter. Give both the same cosmo.",
-                DataWarning,
-            )
-        if cosmo is None:
-            cosmo = next((each._cosmo for each in data.values() if each._cosmo is not None), None)
-        if cosmo is None:
-            raise InputError(
-                "A halo's mass needs a cosmology, and these data have none. Pass cosmo=."
-            )
-        if z is None:
-            known = sorted(data.values(), key=lambda each: each._z_tolerance)
-            z = next((each.z for each in known if each.z is not None), 0.0)
-        halo = MassHalo(
-            ProfileRecipe.for_fit(model, cosmo, mdef, options),
-            to_scalar(to_redshift(z), "z"),
-            masses=(1e6, 1e17),
-            concentrations=(1.0, 1000.0),
-            free_shape=True,
-        )
-        relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
-        self._begin(Model(halo, data, parameters, components, relations), "Posterior", str(name))
-        tables = [each._data() for each in data.values() if not isinstance(each, UserLikelihood)]
-        if len(set(map(measured, tables))) < len(tables):
-            _warn("Two likelihoods hold the same data, which are counted twice.", DataWarning)
+        given = {"cosmo": cosmo, "z": z, "mdef": mdef, "parameters": parameters, "priors": priors}
+        given |= {"concentration": concentration, "scatter": scatter, "components": components}
+        given |= {"name": name, "shared": shared, "model": model, "likelihoods": likelihoods}
+        self._begin(Arguments().changed(given | options))
 
     @classmethod
-    def _of(cls, model: Model, *, maker: str, remarks: Sequence[str] = ()) -> Self:
-        """The posterior of a fitter, which has the name of its data."""
-        posterior = cls.__new__(cls)
-        posterior._begin(model, maker, next(iter(model.likelihoods.values())).name, remarks)
-        return posterior
+    def _of(cls, maker: str, defaults: HaloDefaults, **given: Any) -> Self:
+        """The posterior of a fitter, whose halo has the `defaults` that suit its data."""
+        return cls.__new__(cls)._begin(Arguments(maker, defaults).changed(given))
 
-    def _begin(self, model: Model, maker: str, name: str, remarks: Sequence[str] = ()) -> None:
-        for each in model.likelihoods.values():
-            require_context(each, model.halo.cosmo, model.halo.z)
-        self._set(_model=model, _maker=maker, _name=name, _remarks=tuple(remarks))
+    def _begin(self, arguments: Arguments) -> Self:
+        self._set(_arguments=arguments, _model=arguments.build())
         self.references  # noqa: B018 (builds one halo, which shows faults in the options now)
+        with np.errstate(all="ignore"):
+            self._model.require_dependence()
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of its arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any argument of `Posterior`. `parameters` are added to those that it has. None takes
+            back an option, or the choice for a parameter. The posterior of a fitter keeps that
+            fitter's names and default priors, also with another `model`.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> kms = u.km / u.s
+        >>> curve = RotationCurve([1, 2, 4, 8] * u.kpc, [52, 68, 86, 99] * kms, 2 * kms)
+        >>> free = RotationCurveFitter(curve, "nfw").posterior
+        >>> free.names, free.replace(parameters={"concentration": 10}).names
+        (('M200', 'concentration'), ('M200',))
+        """
+        return type(self).__new__(type(self))._begin(self._arguments.changed(changes))
+
+    def best_fit(self, seed: int = 0) -> dict[str, u.Quantity | float]:
+        """The posterior's maximum, as in `FitResult.best`, without a chain.
+
+        It searches as `run` does, so it needs no starting guess, and takes about half the time.
+
+        Parameters
+        ----------
+        seed : int
+            Of the search.
+
+        Returns
+        -------
+        dict
+            The free, derived and fixed quantities by name.
+        """
+        rng = np.random.default_rng(to_count(seed, "seed", 0))
+        with np.errstate(all="ignore"):
+            target = self._target
+            found = self._explaining_nan(lambda: find_modes(target, rng))
+            best, height = polish(target, np.concatenate([found.peaks.x[:3], found.x[:3]]), rng)
+            table, remarks = best_table(self._model, best, height), self._model.remarks_at(best)
+        warn_once([*self._prior.remarks(), *remarks])
+        return as_row(table)
+
+    @property
+    def _name(self) -> str:
+        return self._arguments.name
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -185,7 +231,7 @@ class Posterior(Runnable):
         """The works to cite."""
         return merge_references(model_references(self._model), REFERENCES)
 
-    def log_likelihood(self, x: Any) -> Any:
+    def log_likelihood(self, x: Point) -> float | FloatArray:
         """The normalised ln L of all the data; -inf where there is no such halo.
 
         Parameters
@@ -204,29 +250,29 @@ class Posterior(Runnable):
         def at(values: FloatArray) -> FloatArray:
             p = {name: np.full((len(values), 1), v) for name, v in model.space.fixed.items()}
             p |= {name: values[:, i, None] for i, name in enumerate(self.names)}
-            trial = model.trial(p)
+            system = model.system(p)
             physical = ((values >= limits[0]) & (values <= limits[1])).all(axis=1)
-            wanted = physical & ~np.ravel(trial.missing)
-            return model.log_likelihood(trial, wanted) + model.constant
+            wanted = physical & ~np.ravel(system.missing)
+            return model.log_likelihood(system, wanted) + model.constant
 
         return self._evaluate(at, x, with_prior=False)
 
-    def log_prior(self, x: Any) -> Any:
+    def log_prior(self, x: Point) -> float | FloatArray:
         """The log of the normalised prior density, per unit of `x`; see `log_likelihood`."""
         return self._evaluate(lambda values: self._log_terms(values, data=False), x)
 
-    def log_posterior(self, x: Any) -> Any:
+    def log_posterior(self, x: Point) -> float | FloatArray:
         """`log_likelihood` plus `log_prior`. Its integral over `x` is the evidence."""
         return self._evaluate(self._log_terms, x)
 
-    def log_weight(self, x: Any) -> Any:
+    def log_weight(self, x: Point) -> float | FloatArray:
         """`log_posterior` less the marginal priors, which `prior_transform` accounts for.
 
         Give the two to a nested sampler, as its likelihood and its prior.
         """
         return self._evaluate(lambda values: self._log_terms(values, marginals=False), x)
 
-    def prior_transform(self, cube: Any) -> FloatArray:
+    def prior_transform(self, cube: ArrayLike) -> FloatArray:
         """Points of the unit cube, with shape (..., ndim), as `x` from the marginal priors."""
         space, cube = self._model.space, self._as_rows(cube, "cube")
         if not np.all((cube >= 0) & (cube <= 1)):
@@ -268,7 +314,7 @@ class Posterior(Runnable):
         return plain(np.fmax(found, -np.inf).reshape(rows.shape[:-1]))
 
     def _by_name(self, given: Mapping[str, Any]) -> FloatArray:
-        space, cosmo = self._model.space, self._model.halo.cosmo
+        space, cosmo = self._model.space, self._model.cosmo
         if missing := [name for name in self.names if name not in given]:
             raise InputError(f"x lacks {', '.join(missing)}. It needs {', '.join(self.names)}.")
         floats = {
@@ -305,20 +351,19 @@ class Posterior(Runnable):
 
     def _normalised_to(self, tolerance: float, seed: int = 0) -> Self:
         """A copy that integrates its prior to this error, with these random numbers."""
-        new = object.__new__(type(self))
-        new._set(**self.__getstate__())
+        new = self._replaced()
         vars(new)["_prior"] = Prior(self._model, tolerance, seed)
         return new
 
     def _log_rest(self, x: FloatArray, data: bool = True, barrier: float = 0.0) -> FloatArray:
         """All but the marginal priors and the constants, at rows of coordinates. It may be NaN."""
-        trial = self._model.trial(self._model.space.values(x))
-        total = self._prior.log_factor(trial, len(x), barrier)
-        return total + self._model.log_likelihood(trial, total > -np.inf) if data else total
+        system = self._model.system(self._model.space.values(x))
+        total = self._prior.log_factor(system, len(x), barrier)
+        return total + self._model.log_likelihood(system, total > -np.inf) if data else total
 
     @property
     def _log_scale(self) -> float:
-        """What normalises `_target`, so that its integral is the evidence."""
+        """What normalises the prior and the likelihood in `_target`."""
         space, model = self._model.space, self._model
         return model.constant - space.log_integral - self._prior.normalisation.log_mean
 
@@ -332,20 +377,29 @@ class Posterior(Runnable):
 
         return Target(self._model.space, log_rest, self._more_starts, self._prior.has_edges)
 
+    @property
+    def _evidence_offset(self) -> float:
+        """What turns the log integral of `_target` into the log evidence.
+
+        A model that can make none of the prior's haloes is still fitted, but has no evidence.
+        """
+        return -math.inf if self._prior.normalisation.waived else self._log_scale
+
     def _more_starts(self, rng: np.random.Generator) -> list[FloatArray]:
-        # The lightest bosons give a core that rivals the stars. Its peak can be the highest, though
-        # only one start in ten from there finds it, and one in fifty from the whole prior.
+        """Rows for the optimiser, where the parameters and the likelihoods expect narrow peaks."""
         space, starts = self._model.space, self._prior.starts(rng, 256)
-        if "m22" in space.marginals:
+        hiding = [name for name, one in space.declared.items() if one.peaks_when_low]
+        for name in (name for name in hiding if name in space.marginals):
             levels = np.maximum(rng.uniform(-0.9, 0.3, len(starts)), 1e-6)
-            starts[:, space.index("m22")] = space.marginals["m22"].quantile(levels)
-        count = 64 if "m22" in space.declared else 6
-        return [starts[self._log_rest(starts, False) > -np.inf][:count]]
+            starts[:, space.index(name)] = space.marginals[name].quantile(levels)
+        starts = starts[self._log_rest(starts, False) > -np.inf][: 64 if hiding else 6]
+        suggested = self._model.suggested_starts(rng)
+        return [starts, *(rows[self._target(rows) > -np.inf] for rows in suggested)]
 
     @property
     def _settings(self) -> dict[str, Any]:
         """All that decides the posterior, the data aside, as JSON-safe values."""
-        return {"fitter": self._maker} | model_settings(self._model)
+        return {"fitter": self._arguments.maker} | model_settings(self._model)
 
     def _run_options(self, **given: Any) -> dict[str, int]:
         """The checked options of `run` that decide its result, with the defaults filled in."""
@@ -365,32 +419,43 @@ class Posterior(Runnable):
 
     def _sampled(self, seed: int, progress: bool, options: dict[str, int]) -> FitResult:
         rng = np.random.default_rng(seed)
-        label = self._model.halo.key if progress else None
+        label = self._model.key if progress else None
         with np.errstate(all="ignore"):
-            log_scale, notes = self._log_scale, self._undefined_share()
-            chain = sample(self._target, rng, label=label, **options)
+            offset, (undefined, _) = self._evidence_offset, self._undefined_share()
+            chain = self._explaining_nan(lambda: sample(self._target, rng, label=label, **options))
+            remarks = [
+                f"The likelihood is NaN for about {undefined:.0%} of the draws from the priors, "
+                "and counts as zero there."
+            ] * bool(undefined)
             record = {
                 "name": self._name,
                 "seed": seed,
                 "settings": self._settings | {"run": options},
-                "remarks": [*self._remarks, *notes],
                 "references": self.references,
             }
-            return assemble(self._model, self._prior, chain, log_scale, rng, record)
+            return assemble(self._model, self._prior, chain, offset, rng, record, remarks)
 
-    def _undefined_share(self) -> list[str]:
-        """A sentence if a likelihood has no value for haloes that the prior allows."""
-        x = self._model.space.draw(np.random.default_rng(0), 256)
-        if not (share := np.isnan(self._log_rest(x)).mean()):
-            return []
-        return [
-            f"The likelihood is NaN for about {share:.0%} of the draws from the priors, and counts "
-            "as zero there."
-        ]
+    def _undefined_share(self) -> tuple[float, float]:
+        """Of draws from the priors, the shares whose likelihood is NaN, and is above zero."""
+        found = self._log_rest(self._model.space.draw(np.random.default_rng(0), 256))
+        return float(np.isnan(found).mean()), float(np.isfinite(found).mean())
+
+    def _explaining_nan(self, search: Callable[[], T]) -> T:
+        """Run a search. If it finds nowhere to start because ln L is NaN, say that."""
+        try:
+            return search()
+        except InputError:
+            undefined, finite = self._undefined_share()
+            if finite or not undefined:
+                raise
+        raise InputError(
+            "The likelihood is NaN wherever the priors reach. Look for NaN in the data, and call "
+            "its log_likelihood for one halo or cosmology to see where that arises."
+        )
 
     def __repr__(self) -> str:
         about = f" for {printable(self._name)}" if self._name else ""
         count = len(self._model.likelihoods)
-        lines = [f"<Posterior: {self._model.halo.key}{about}, {count} data set{'s' * (count > 1)}"]
+        lines = [f"<Posterior: {self._model.key}{about}, {count} data set{'s' * (count > 1)}"]
         lines += [f"  {name}: {words}" for name, words in self.parameters.items()]
         return "\n".join(lines) + ">"

@@ -20,8 +20,8 @@ def ridge(
     free: Posterior, name: str, values: FloatArray, rng: np.random.Generator, starts: int
 ) -> list[FloatArray]:
     """At each value of the free parameter `name`, the peaks in the other sampled coordinates."""
-    space, held = free._model.space, free._model.space.index(name)
-    at = np.log10(values) if space.marginals[name].log else values
+    prior, held = free._model.space.marginals[name], free._model.space.index(name)
+    at = np.log10(values) if prior.log else prior.coordinate(values)[0]
     with np.errstate(all="ignore"):
         found = peaks_along(free._target, held, at, free._prior.starts(rng, 384), starts)
     return [np.delete(rows, held, axis=1) for rows in found]
@@ -46,4 +46,4 @@ def quick_evidence(
             if found is None or not found.log_mean > chain.evidence.log_mean + 1:
                 found, peak = chain.evidence, chain.best
     error = math.hypot(found.error, posterior._prior.normalisation.error)
-    return replace(found, log_mean=found.log_mean + posterior._log_scale, error=error), peak
+    return replace(found, log_mean=found.log_mean + posterior._evidence_offset, error=error), peak

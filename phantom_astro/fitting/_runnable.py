@@ -72,8 +72,8 @@ class Runnable(Frozen):
             max_steps=max_steps,
             progress=progress,
         )
-        warn_once(fit._record["remarks"])
-        if problems := fit._record["problems"]:
+        warn_once(fit._record["warnings"]["calibration"])
+        if problems := fit._record["warnings"]["convergence"]:
             _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
         return fit
 

@@ -1,10 +1,17 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._haloes import HaloBatch
-from ._ingredients import bound_relation, given_concentration, spherical_definition, to_flag
+from ._ingredients import (
+    as_source,
+    bound_relation,
+    given_concentration,
+    spherical_definition,
+    to_flag,
+)
 from ._parametrisations import option_names, parametrisation_of
 from ._parametrisations.base import Constraint, Parametrisation
 from ._parametrisations.cold import ALPHA_CAP
+from ._parametrisations.sidm import CROSS_SECTION
 from ._recipe import (
     ProfileRecipe,
     checked_options,
@@ -16,10 +23,12 @@ from ._recipe import (
 
 __all__ = [
     "ALPHA_CAP",
+    "CROSS_SECTION",
     "Constraint",
     "HaloBatch",
     "Parametrisation",
     "ProfileRecipe",
+    "as_source",
     "bound_relation",
     "checked_options",
     "given_concentration",

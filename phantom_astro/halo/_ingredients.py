@@ -1,11 +1,12 @@
 """Checks on the pieces that a halo is assembled from."""
 
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._boundary import Floats, extremes, to_number
-from ..cosmology._api import MassDefinition, cosmology_of, parse_mdef
+from ..cosmology._api import Cosmology, MassDefinition, cosmology_of, parse_mdef
 from ..exceptions import InputError, MassDefinitionError, _warn
 from ..linear import PowerSpectrum
 from ..relations import CoreHaloRelation
@@ -99,10 +100,21 @@ def _other_spectrum(part: Any, source: PowerSpectrum) -> PowerSpectrum | None:
     return None if same else theirs
 
 
+@lru_cache(maxsize=16)
+def _named_relation(cosmo: Cosmology, key: str) -> CoreHaloRelation:
+    """A population builds thousands of fits, and this would clone the cosmology for each."""
+    return CoreHaloRelation(cosmo, key)
+
+
 def core_halo_relation(given: Any, source: Any) -> CoreHaloRelation:
     """A core-halo relation from a key or None, or the user's own once it is seen to fit."""
     if given is None or isinstance(given, str):
-        return CoreHaloRelation(source, given or "schive14")
+        named = (
+            _named_relation
+            if isinstance(source, Cosmology) and not source.shape
+            else CoreHaloRelation
+        )
+        return named(source, given or "schive14")
     if not isinstance(given, CoreHaloRelation):
         raise InputError(
             f"core_halo must be a key of CoreHaloRelation.models or a CoreHaloRelation, "

@@ -65,6 +65,7 @@ class ProfileParameter(Parameter):
     0.5 kpc
     """
 
+    default: float | None
     held: bool
 
     def __init__(
@@ -232,11 +233,6 @@ class Parametrised(Frozen):
         """An instance from floats in the internal units, neither checked nor copied."""
         new = object.__new__(cls)
         new._set(_values=cls._defaults | values)
-        return new
-
-    def _replaced(self, **state: Any) -> Self:
-        new = object.__new__(type(self))
-        new._set(**self.__getstate__() | state)
         return new
 
     def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:

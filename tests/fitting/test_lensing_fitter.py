@@ -26,8 +26,8 @@ def des(richness):
 
 def chi2_at(fitter, **values):
     model = fitter.posterior._model
-    (at,) = model.predictions(model.trial({k: np.array([[v]]) for k, v in values.items()}))
-    return fitter.likelihood._chi2(at.profile, at.nuisance)[0]
+    (at,) = model.states(model.system({k: np.array([[v]]) for k, v in values.items()}))
+    return fitter.likelihood.report_chi2(at)[0]
 
 
 @pytest.mark.parametrize(("richness", "log_mass"), [(3, 14.20), (6, 14.91)])

@@ -141,4 +141,10 @@ def test_mass_to_light_ratios_take_their_unit():
 
 def test_an_option_without_effect_is_reported():
     fit = pa.RotationCurveFitter(BARE, "nfw", junction=3, core_scatter=0.1)._run(1, **SHORT)
-    assert sum("has no effect on the halo 'nfw'" in note for note in fit._record["remarks"]) == 2
+    assert (
+        sum(
+            "has no effect on the halo 'nfw'" in note
+            for note in fit._record["warnings"]["calibration"]
+        )
+        == 2
+    )

@@ -89,7 +89,7 @@ def test_lensing_and_density_likelihoods_are_normalised():
 
 @pytest.mark.parametrize(
     ("model", "held"),
-    [("nfw", {}), ("einasto", {"alpha": 0.2}), *(("soliton_nfw", {"m22": m}) for m in (0.1, 1))],
+    [("nfw", {}), ("einasto", {"alpha": 0.2})],
 )
 def test_the_prior_integrates_to_one(model, held):
     held = held | {"ml_disk": 0.5, "distance": 5 * u.Mpc, "inclination": 55 * u.deg}
@@ -99,6 +99,18 @@ def test_the_prior_integrates_to_one(model, held):
     density = np.exp(posterior.log_prior(x)) * x.prod(axis=-1)
     # The normalisation is good to 0.5%, and the grid's step across an edge costs as much.
     assert integrate.trapezoid(integrate.trapezoid(density, ln_c), ln_m) == pytest.approx(1, 0.02)
+
+
+@pytest.mark.parametrize("m22", [0.1, 1])
+def test_the_prior_of_a_halo_is_the_same_for_every_kind_of_dark_matter(m22):
+    cold = pa.RotationCurveFitter(dwarf(), "nfw").posterior
+    fuzzy = cold.replace(model="soliton_nfw", parameters={"m22": m22})
+    x = cold.prior_transform(np.random.default_rng(1).random((500, cold.ndim)))
+    ours, theirs = fuzzy.log_prior(x), cold.log_prior(x)
+    exists = np.isfinite(ours)
+    assert 10 < exists.sum() < 500
+    # Each normalisation is good to 0.003.
+    np.testing.assert_allclose(ours[exists], theirs[exists], atol=0.01)
 
 
 def test_the_terms_add_up_and_the_transform_follows_the_marginals():

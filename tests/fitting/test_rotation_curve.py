@@ -98,7 +98,7 @@ def test_centres_of_the_lcdm_priors(model, options, name, expected):
     fitter = pa.RotationCurveFitter(dwarf(), model, **options)
     values = row(concentration=10, alpha=0.2, ml_disk=0.5, distance=5, inclination=55)
     model = fitter.posterior._model
-    trial = model.trial(values | {"M200": np.array([[1e10], [1e11], [1e12]])})
+    trial = model.system(values | {"M200": np.array([[1e10], [1e11], [1e12]])})
     (relation,) = (one for one in model.relations if one.quantity == name)
     # Five decimals in a logarithm.
     np.testing.assert_allclose(relation.median(values, trial.haloes)[:, 0], expected, rtol=2e-5)

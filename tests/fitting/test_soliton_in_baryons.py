@@ -77,7 +77,7 @@ def mock_fit():
 
 def test_the_halo_is_the_ground_state_of_the_relation_s_mass():
     model = fitter(mock(), cosmo=FUZZY).posterior._model
-    halo = model.trial(model.space.fixed | TRUTH).halo
+    halo = model.system(model.space.fixed | TRUTH).halo
     r = np.geomspace(0.05, 30, 30)
     # Shells misplace 0.4% of the stars' mass, and speeds go as the root of a mass.
     what, source = "Fitted soliton in baryons: velocity", "GroundStateProfile"
@@ -152,7 +152,7 @@ def test_every_junction(junction):
     model = fitter(dwarf(), junction=junction).posterior._model
     values = model.space.values(model.space.draw(np.random.default_rng(1), 300))
     with np.errstate(all="ignore"):
-        trial = model.trial(values)
+        trial = model.system(values)
     halo, exists = trial.halo, ~trial.missing[:, 0]
     assert exists.all() or junction in (3.0, "free")
     r = halo._p.r_c * np.geomspace(0.2, 30, 2000)
@@ -173,7 +173,7 @@ def test_every_junction(junction):
 def test_without_baryonic_mass_the_soliton_is_the_one_alone():
     curve, point = dwarf(gas=None), TRUTH | {"ml_disk": 0.0}
     model = fitter(curve, cosmo=FUZZY).posterior._model
-    halo = model.trial(model.space.fixed | point).halo
+    halo = model.system(model.space.fixed | point).halo
     alone = pa.Halo(6e10 * u.Msun, cosmo=FUZZY, concentration=7).profile("ground_state")
     # The accuracy of the coarse grid.
     r = np.geomspace(0.01, 10, 20) * u.kpc
@@ -194,7 +194,7 @@ def test_what_cannot_be_done_is_refused():
     with pytest.raises(pa.InputError, match="baryons decide r_c"):
         fitter(dwarf(), parameters={"r_c": 1 * u.kpc})
     idle = pa.RotationCurveFitter(dwarf(), "nfw", soliton_in_baryons=True)
-    assert "soliton_in_baryons has no effect" in idle.posterior._remarks[0]
+    assert "soliton_in_baryons has no effect" in idle.posterior._model.warnings[0]
     with pytest.raises(pa.InputError, match="no option 'soliton_in_baryons'"):
         pa.Halo(1e11 * u.Msun, cosmo=FUZZY).profile(soliton_in_baryons=True)
     with pytest.raises(pa.InputError, match="True or False"):

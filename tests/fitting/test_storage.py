@@ -67,7 +67,7 @@ def test_the_file_is_plain_fits_and_json(fit, path):
             "POINTS",
             "LINES",
         ]
-        assert hdus[0].header["VERSION"] == 2
+        assert hdus[0].header["VERSION"] == 3
         record = json.loads(hdus["RECORD"].data.tobytes())["record"]
     assert record["settings"]["model"] == "soliton_nfw"
     assert np.all(QTable.read(path, hdu="SAMPLES")["M200"] == fit.samples["M200"])
@@ -114,8 +114,8 @@ def test_one_changed_bit_is_noticed(path):
 
 
 def test_newer_and_foreign_files(path):
-    fits.setval(path, "VERSION", value=3)
-    with pytest.raises(FileFormatError, match=r"version 3, which is newer.*Upgrade"):
+    fits.setval(path, "VERSION", value=4)
+    with pytest.raises(FileFormatError, match=r"version 4, which is newer.*Upgrade"):
         FitResult.read(path)
     for form in ("fits", "ascii.csv"):
         QTable({"x": [1.0]}).write(path, format=form, overwrite=True)

@@ -170,5 +170,5 @@ def _named(galaxies: Mapping[Any, Any], name: Any) -> Any:
     data = data.clone(name=str(name))
     if not isinstance(galaxy, Fitter):
         return data
-    cls = galaxy.posterior._model.halo.parametrisation.cls
+    cls = galaxy.posterior._arguments.model
     return fitter_of(data, cls, galaxy._arguments[1])

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from ...io._api import printable
 from .._likelihoods.base import Likelihood
-from .._model import Model
+from .._model.halo import HaloDefaults
 from .._posterior import Posterior
 from .._results.result import FitResult
 from .._runnable import Runnable
@@ -25,14 +25,15 @@ class Fitter(Runnable):
     #: For such a fitter, the constructor's data, and the keywords that it was given.
     _arguments: tuple[Any, dict[str, Any]]
 
-    def _join(self, model: Model, **facts: Any) -> None:
-        """`facts` are those of `Posterior._of`."""
-        self._set(posterior=Posterior._of(model, maker=type(self).__name__, **facts))
+    def _join(self, data: Likelihood, defaults: HaloDefaults, **arguments: Any) -> None:
+        """`arguments` are those of `Posterior`."""
+        arguments |= {"likelihoods": [data], "name": data.name}
+        self._set(posterior=Posterior._of(type(self).__name__, defaults, **arguments))
 
     @property
     def likelihood(self) -> Likelihood:
         """The data's likelihood, with your choices for its parameters, for use in a `Posterior`."""
-        return next(iter(self.posterior._model.likelihoods.values()))
+        return self.posterior._model.terms[0].likelihood
 
     @property
     def parameters(self) -> dict[str, str]:
@@ -50,14 +51,14 @@ class Fitter(Runnable):
 
     @property
     def _key(self) -> str:
-        return self.posterior._model.halo.key
+        return self.posterior._model.key
 
     def _run(self, seed: int | None, *, progress: bool = False, **options: Any) -> FitResult:
         return self.posterior._run(seed, progress=progress, **options)
 
     def __repr__(self) -> str:
         about = f" to {printable(self._name)}" if self._name else ""
-        count = next(iter(self.posterior._model.likelihoods.values()))._n_points
+        count = self.posterior._model.terms[0].traits.n_points
         lines = [f"<{type(self).__name__}: {self._key}{about}, {count} points"]
         lines += [f"  {name}: {words}" for name, words in self.parameters.items()]
         return "\n".join(lines) + ">"

@@ -1,33 +1,34 @@
 """Fits of a halo to the velocities of a dwarf galaxy's stars."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any
 
 import astropy.units as u
 
 from ..._constants import DENSITY
 from ..._distributions import LogUniform
-from ..._parameter import Parameter
-from ...cosmology._api import as_cosmology
 from ...data import StellarVelocities
 from ...exceptions import InputError
-from ...halo._api import ProfileRecipe, options_for
 from ...profiles import Profile
-from .._haloes import FreeHalo, GalaxyHalo, ProfileHalo
 from .._likelihoods.dispersion import DispersionLikelihood
-from .._model import Model
+from .._model.halo import HaloDefaults
 from .._priors.parameters import as_choices
-from .._priors.relations import StellarMassRelation, prior_set
 from .base import Fitter
-from .rotation_curve import fuzzy_options, sparc_cosmology
+from .rotation_curve import not_at_default, sparc_cosmology
 
-#: The range of V200 in km/s.
-_VELOCITIES = (1.0, 100.0)
-#: The highest concentration of NFW and its kin, and of haloes whose scale radius may be a core's.
-_MOST_CONCENTRATED = (200.0, 1000.0)
-#: The ranges of a profile's own parameters. The densities are those of Pace & Strigari 2019.
-_SPANS = {DENSITY: (1e4, 1e14), u.kpc: (0.003, 30.0), u.Msun: (1e3, 1e12)}
-_M22 = LogUniform(0.01, 1e4)
+_LENGTHS = (0.003, 30.0)
+#: The priors reach the ultra-faint dwarfs. The densities are those of Pace & Strigari 2019.
+_HALO = HaloDefaults(
+    velocities=(1.0, 100.0),
+    concentrations=(1.0, 200.0),
+    cored_concentrations=(1.0, 1000.0),
+    spans=((DENSITY, (1e4, 1e14)), (u.kpc, _LENGTHS), (u.Msun, (1e3, 1e12))),
+    option_priors=((u.kpc, LogUniform(*_LENGTHS * u.kpc)), ("m22", LogUniform(0.01, 1e4))),
+    stellar_mass_warning=(
+        "The prior on M200 extrapolates a stellar-to-halo mass relation to dwarfs, whose scatter "
+        "is far larger. Widen scatter['stellar_mass'], or use priors='flat'."
+    ),
+)
 
 
 class DispersionFitter(Fitter):
@@ -121,52 +122,12 @@ class DispersionFitter(Fitter):
         light = {"tracer": tracer, "anisotropy": anisotropy, "self_gravity": self_gravity}
         given = {"cosmo": cosmo, "components": components, "parameters": chosen}
         self._set(_arguments=(stars, relations | fuzzy | light | given | options))
-
-        fuzzy, chosen, remarks = fuzzy_options(model, source, fuzzy, chosen)
-        halo = _halo(model, source, fuzzy | options, chosen, relations)
-        data = {"1": DispersionLikelihood(stars, tracer, anisotropy, self_gravity)}
-        joined = Model(halo, data, chosen, components, relations)
-        if any(isinstance(one, StellarMassRelation) for one in joined.relations):
-            remarks.append(
-                "The prior on M200 extrapolates a stellar-to-halo mass relation to dwarfs, whose "
-                "scatter is far larger. Widen scatter['stellar_mass'], or use priors='flat'."
-            )
-        self._join(joined, remarks=remarks)
-
-
-class DwarfHalo(GalaxyHalo):
-    """A galaxy's halo whose options, too, have priors that reach the ultra-faint dwarfs."""
-
-    def resolved(self, named: Collection[str], known: Collection[str]) -> Self:
-        """See `FreeHalo.resolved`."""
-        halo = super().resolved(named, known)
-        return halo._with(parameters=tuple(map(_for_dwarfs, halo.parameters)))
-
-
-def _for_dwarfs(parameter: Parameter) -> Parameter:
-    if not isinstance(parameter.prior, LogUniform):
-        return parameter
-    if parameter.unit == u.kpc:
-        return parameter.changed(prior=LogUniform(*_SPANS[u.kpc] * u.kpc))
-    return parameter.changed(prior=_M22) if parameter.name == "m22" else parameter
-
-
-def _halo(
-    model: Any, source: Any, options: dict[str, Any], named: Collection[str], relations: Any
-) -> FreeHalo:
-    """The halo by its mass and concentration, unless a `named` parameter is one that they fix."""
-    recipe = ProfileRecipe.for_fit(model, source, "200c", options)
-    kind = recipe.parametrisation
-    own = sorted(set(named) & (kind.cls.parameters.keys() - options_for(kind, "fit").keys()))
-    by_mass = DwarfHalo(recipe, _VELOCITIES, (1.0, _MOST_CONCENTRATED[kind.relation is None]))
-    if not own:
-        return by_mass
-    rivals = sorted((by_mass.names & set(named)) - kind.own_options(dict.fromkeys(named)).keys())
-    rivals += ["priors='lcdm'"] * (prior_set(relations["priors"]) == "lcdm")
-    rivals += [f"{k}=" for k in ("concentration", "scatter") if relations[k] is not None]
-    if rivals:
-        raise InputError(
-            f"With {own[0]} in parameters, the profile's own parameters are fitted in place of a "
-            f"mass and a concentration, so {rivals[0]} has no use. Give one of the two."
+        self._join(
+            DispersionLikelihood(stars, tracer, anisotropy, self_gravity),
+            _HALO,
+            model=model,
+            cosmo=source,
+            parameters=chosen,
+            components=components,
+            **relations | not_at_default(fuzzy) | options,
         )
-    return ProfileHalo(model, as_cosmology(source), 0.0, _SPANS, options)

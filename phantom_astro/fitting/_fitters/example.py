@@ -51,8 +51,8 @@ def example_galaxy() -> tuple[RotationCurve, dict[str, Any]]:
 def listed_velocities(fitter: RotationCurveFitter, values: Any) -> FloatArray:
     """The velocities, without noise, that a catalogue would list for columns of parameters."""
     model, likelihood = fitter.posterior._model, cast(Any, fitter.likelihood)
-    (at,) = model.predictions(model.trial(values))
-    return likelihood._velocities(at.profile, at.nuisance)
+    (at,) = model.states(model.system(values))
+    return likelihood._velocities(at.profile, at.values)
 
 
 def exponential_disc(radii: FloatArray, mass: float, scale_length: float) -> FloatArray:

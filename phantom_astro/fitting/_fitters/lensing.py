@@ -9,16 +9,19 @@ import numpy as np
 from ..._boundary import to_number, to_scalar
 from ...cosmology._api import as_cosmology
 from ...exceptions import InputError
-from ...halo._api import ProfileRecipe
+from ...halo._api import spherical_definition
 from ...lensing._api import projected_length
 from ...profiles import Profile
 from ...relations import HaloBias
-from .._haloes import MassHalo
 from .._likelihoods.lensing import LensingLikelihood, sources_for
 from .._likelihoods.shear_data import ShearData
-from .._model import Model
+from .._model.halo import HaloDefaults
 from .base import Fitter
 from .shear_table import table_arguments
+
+_HALO = HaloDefaults(
+    masses=(1e9, 1e17), concentrations=(0.5, 50.0), free_shape=False, whole_for="LensingFitter"
+)
 
 
 class LensingFitter(Fitter):
@@ -116,8 +119,6 @@ class LensingFitter(Fitter):
         regions: int | None = None,
         **options: Any,
     ) -> None:
-        recipe = ProfileRecipe.for_fit(model, cosmo, mdef, options)
-        recipe.require_whole_halo("LensingFitter")
         cosmology, redshift = as_cosmology(cosmo), np.float64(to_scalar(to_number(z, "z"), "z"))
         sources = sources_for(signal, cosmology, redshift, z_source, source_weights)
         if sources is not None and Sigma_crit is not None:
@@ -145,16 +146,14 @@ class LensingFitter(Fitter):
             data,
             float(redshift),
             cosmology,
-            recipe._definition,
+            spherical_definition(mdef),
             sources=sources,
             offset_model=offset_model,
             bias=bias,
             name=str(name),
         )
-        halo = MassHalo(
-            recipe, redshift, masses=(1e9, 1e17), concentrations=(0.5, 50.0), free_shape=False
-        )
-        self._join(Model(halo, {"1": likelihood}, parameters, components))
+        given = {"model": model, "cosmo": cosmo, "mdef": mdef, "components": components}
+        self._join(likelihood, _HALO, parameters=parameters, **given, **options)
 
     @classmethod
     def from_table(

@@ -17,7 +17,6 @@ from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import printable
 from ...profiles import Profile
 from ...relations import CoreHaloRelation
-from .._assembly import halo_remarks
 from .._posterior import Posterior
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
@@ -192,7 +191,7 @@ class _Scanner:
         target, model = self.plain._target, self.plain._model
         peaks = find_modes(target, self._rng).peaks.x
         best, reference = polish(target, peaks, self._rng)
-        self.remarks += halo_remarks(model, model.trial(model.space.scalars(best)))
+        self.remarks += model.halo_remarks(model.space.scalars(best))
         heights, starts = np.full(len(masses), -np.inf), None
         for i, mass in enumerate(masses):
             try:

@@ -1,24 +1,25 @@
 """Fits of a profile to binned densities, or to particles."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Self, cast
 
 import astropy.units as u
 
 from ..._boundary import to_redshift, to_scalar, to_value
+from ..._constants import DENSITY
 from ..._registry import choose
 from ...data import Particles
 from ...data._api import epoch, refuse_other_redshift, unbinned_radii
 from ...exceptions import DataWarning, InputError, _warn
+from ...halo._api import spherical_definition
 from ...profiles import Profile, SolitonNFWComposite
 from .._likelihoods.bins import enough_bins
 from .._likelihoods.counts import PoissonLikelihood, UnbinnedLikelihood
 from .._likelihoods.density import DensityLikelihood, ProfileLikelihood
 from .._likelihoods.density_data import Binned, table_columns, table_meta
-from .._model import Model
-from .._priors.parameters import as_choices
+from .._model.halo import HaloDefaults
 from .base import Fitter
-from .profile_halo import halo_for
 from .window_scan import WindowScan, scan_windows
 
 SCAN_KEY = "composite_numerical"
@@ -196,8 +197,12 @@ class ProfileFitter(Fitter):
         if isinstance(junction := options.get("junction"), str) and junction == "crossing":
             del options["junction"]
         model = "soliton_nfw" if scans else model
-        halo, chosen = halo_for(model, data, cosmo, mdef, as_choices(parameters), options)
-        self._join(Model(halo, {"1": data}, chosen, components))
+        if cosmo is not None and data.z is not None:
+            data = data._replaced(
+                _definition=spherical_definition("200c" if mdef is None else mdef)
+            )
+        given = {"model": model, "cosmo": cosmo, "mdef": mdef, "components": components}
+        self._join(data, _halo_defaults(data), parameters=parameters, **given, **options)
         self._set(_scans=scans)
         count = data._n_points or 0
         enough_bins(count, self.posterior.ndim, count)
@@ -260,6 +265,7 @@ class ProfileFitter(Fitter):
         the parts never cross, the scan warns, and joins them as `SolitonNFWComposite` does.
         """
         model, data = self.posterior._model, cast(ProfileLikelihood, self.likelihood)
+        assert model.halo is not None
         if not issubclass(model.halo.parametrisation.cls, SolitonNFWComposite):
             raise InputError(
                 f"scan() fits 'soliton_nfw', but this fitter's model is {self._key!r}."
@@ -288,6 +294,21 @@ class ProfileFitter(Fitter):
         if result.notes:
             _warn(" ".join(result.notes), DataWarning)
         return result
+
+
+def _halo_defaults(data: ProfileLikelihood) -> HaloDefaults:
+    """Ranges that are wide enough for a profile whose scale radius is at either end of its own."""
+    r, filled = data._bins.r, data._rho > 0
+    rho = data._rho[filled]
+    shells = 4 * math.pi * rho * r[filled] ** 3
+    masses = shells.min() / 1e3, shells.max() * 1e6
+    spans = (u.kpc, (r[0] / 30, r[-1] * 30)), (DENSITY, (rho.min() / 1e5, rho.max() * 1e6))
+    return HaloDefaults(
+        masses=masses,
+        concentrations=(0.1, 1000.0),
+        spans=(*spans, (u.Msun, masses)),
+        prefers_own=True,
+    )
 
 
 def _own_redshift(z: Any, stated: Any, whose: str) -> Any:

@@ -1,34 +1,22 @@
 """Fits of a halo and baryons to a rotation curve."""
 
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import astropy.units as u
 
-from ..._distributions import LogNormal, to_dex
-from ...cosmology._api import Cosmology, as_cosmology
+from ...cosmology._api import Cosmology
 from ...data import RotationCurve
 from ...exceptions import InputError
-from ...halo._api import ProfileRecipe, option_defaults, profile_class
 from ...profiles import Profile
-from ...relations import CoreHaloRelation
-from .._haloes import GalaxyHalo
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
-from .._model import Model
+from .._model.halo import FUZZY_KEYWORDS, HaloDefaults
 from .._priors.parameters import as_choices
 from .base import Fitter
 
-#: The range of V200 in km/s and of the concentration, those of Li et al. 2020.
-_VELOCITIES = (10.0, 500.0)
-_CONCENTRATIONS = (1.0, 1000.0)
-#: The keywords that apply only to a halo with a soliton inside it, and their defaults.
-FUZZY_KEYWORDS = {
-    "core_halo": "schive14",
-    "core_scatter": 0.0,
-    "junction": "crossing",
-    "soliton_in_baryons": False,
-}
+#: The ranges are those of Li et al. 2020.
+_HALO = HaloDefaults(velocities=(10.0, 500.0), concentrations=(1.0, 1000.0))
 
 
 @cache
@@ -152,42 +140,21 @@ class RotationCurveFitter(Fitter):
         given = {"cosmo": cosmo, "noise": noise, "covariance": covariance, "components": components}
         given |= {"parameters": as_choices(parameters)}
         self._set(_arguments=(curve, relations | fuzzy | given | options))
-
-        fuzzy, chosen, remarks = fuzzy_options(model, source, fuzzy, as_choices(parameters))
-        recipe = ProfileRecipe.for_fit(model, source, "200c", fuzzy | options)
-        halo = GalaxyHalo(recipe, _VELOCITIES, _CONCENTRATIONS)
-        data = {"1": RotationCurveLikelihood(curve, noise, covariance)}
-        self._join(Model(halo, data, chosen, components, relations), remarks=remarks)
-
-
-def fuzzy_options(
-    model: Any, source: Any, given: Mapping[str, Any], chosen: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
-    """The `FUZZY_KEYWORDS` as options and as `chosen` parameters, and remarks on idle ones."""
-    key, cls = profile_class(model, as_cosmology(source))
-    scatter = to_dex(given["core_scatter"], "core_scatter", "non-negative")
-    if not isinstance(given["core_halo"], CoreHaloRelation):
-        CoreHaloRelation.models[given["core_halo"]]  # Refuses an unknown key.
-    changed = {k: v for k, v in given.items() if not _is_default(v, FUZZY_KEYWORDS[k])}
-    if "junction" not in option_defaults(key, cls):
-        idle = [f"{name} has no effect on the halo {key!r}, so it was ignored." for name in changed]
-        return {}, chosen, idle
-    if scatter and "r_c" in chosen:
-        raise InputError(
-            "core_scatter is about the core-halo relation, but parameters['r_c'] replaces that "
-            "relation. Give one of the two."
+        self._join(
+            RotationCurveLikelihood(curve, noise, covariance),
+            _HALO,
+            model=model,
+            cosmo=source,
+            parameters=parameters,
+            components=components,
+            **relations | not_at_default(fuzzy) | options,
         )
-    changed.pop("core_scatter", None)
-    if isinstance(name := given["core_halo"], str) and isinstance(source, Cosmology):
-        changed["core_halo"] = _core_halo(source, name)
-    return changed, ({"core_factor": LogNormal(1, scatter)} if scatter else {}) | chosen, []
 
 
-@lru_cache(maxsize=16)
-def _core_halo(cosmo: Cosmology, key: str) -> CoreHaloRelation:
-    """A population builds thousands of fitters, and this would clone the cosmology for each."""
-    return CoreHaloRelation(cosmo, key)
-
-
-def _is_default(value: Any, default: Any) -> bool:
-    return isinstance(value, str | int | float) and value == default
+def not_at_default(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `FUZZY_KEYWORDS` that the user has changed."""
+    return {
+        name: value
+        for name, value in given.items()
+        if not (isinstance(value, str | int | float) and value == FUZZY_KEYWORDS[name])
+    }

@@ -1,36 +1,108 @@
-"""What every likelihood is to a user, and what a built-in one is to a fit."""
+"""The one protocol of a likelihood, which a fit uses for ours and for a user's alike.
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+A fit reads a likelihood's fixed facts once, as `Traits`. Then it calls `float_log_likelihood` with
+a `State` for each batch of parameter values, and the `report_` methods once at the end. Here
+`float_log_likelihood` attaches units and calls `log_likelihood`. Our own likelihoods go the other
+way round; see `floats.py`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
-from ..._boundary import FloatArray, Floats, common_shape, plain
-from ..._frozen import Frozen, hashable
-from ..._parameter import Parameter
-from ..._registry import unknown_name
-from ...cosmology._api import Cosmology, MassDefinition
+from ..._boundary import FloatArray, Floats, mask_of, plain, to_redshift, to_scalar
+from ..._distributions import Choice
+from ..._parameter import UNLIMITED, Parameter
+from ..._registry import choose
+from ...cosmology._api import Cosmology, cosmology_of
 from ...exceptions import InputError
+from ...linear import PowerSpectrum
 from ...profiles import Profile
-from .._priors.parameters import Values, to_floats
-from .._priors.space import ParameterSpace
+from .._priors.parameters import Values, as_choices, unit_of
+from .._system import System, total_of
+from .points import Curves, Points, gaussian_constant, incomplete
+
+
+class Traits(NamedTuple):
+    """What a fit has to know of a likelihood before it calls it."""
+
+    name: str
+    z: float | None
+    #: Its own parameters, with their defaults.
+    parameters: tuple[Parameter, ...]
+    #: The priors and values that a user chose for those.
+    chosen: Mapping[str, Choice]
+    #: The part of ln L that `float_log_likelihood` leaves out. AIC and BIC do not count it.
+    constant: float = 0.0
+    n_points: int | None = None
+    #: Its checked data, if ln L follows from `predict`.
+    points: Points | None = None
+    #: Whether rows that cannot exist must be kept from it.
+    needs_valid_rows: bool = True
+    #: How far the halo's redshift may be from `z`.
+    z_tolerance: float = 1e-6
+    #: The cosmology that the data were interpreted in, and the spectrum that its model uses.
+    cosmo: Cosmology | None = None
+    spectrum: PowerSpectrum | None = None
+    #: The parameters that scale its errors: if one is free, chi-square tests nothing. With True,
+    #: the errors are always fitted.
+    error_parameters: tuple[str, ...] | bool = ()
+    #: What a note advises if the model misses the data.
+    advice: str = ""
+
+
+class State(NamedTuple):
+    """A batch of n models, as one likelihood sees it."""
+
+    system: System
+    #: The likelihood's own parameters, as floats of shape (n, 1) in the units that it declared.
+    values: Values
+    traits: Traits
+
+    @property
+    def profile(self) -> Profile:
+        """All the mass: the sum of `parts`."""
+        return total_of(self.system.parts)
+
+    @property
+    def parts(self) -> dict[str, Profile]:
+        """The "halo", and any components by name."""
+        return self.system.parts
+
+    @property
+    def cosmo(self) -> Cosmology:
+        """A batch if the fit varies the cosmology or the particle, and otherwise a single one."""
+        return cosmology_of(self.system.source)
+
+    @property
+    def rows(self) -> int:
+        """The number of models."""
+        return len(next(iter(self.system.values.values())))
 
 
 class Likelihood:
-    """The probability of one data set, given any halo. Subclass it to fit data of your own.
+    """The probability of one data set, given a halo or a cosmology. Subclass it for your own data.
 
     For independent Gaussian errors, set `data` and write ``predict(self, profile, x)``, which
     returns the model for a batch of profiles with shape (n, len(x)). That gives the likelihood,
     chi-square and a figure. For anything else, write `log_likelihood`. Both methods also get each
     of your `parameters` by name, with shape (n, 1).
 
+    The other methods are optional, and are those that the built-in likelihoods use. They take a
+    ``state``, which has the batch's ``profile``, its ``parts`` by name, its ``cosmo``, and in
+    ``values`` your parameters as plain floats of shape (n, 1).
+
     Attributes
     ----------
+    needs : {"profile", "cosmology"}
+        What `predict` and `log_likelihood` get as their first argument. A cosmology comes as a
+        batch, as from `Cosmology.vary`. If no likelihood needs a profile, a fit has no halo.
     data : QTable or None
         With `predict`, its first three columns are x, the measurements and their errors. It is
         stored with the fit.
@@ -40,8 +112,13 @@ class Likelihood:
         The halo's redshift, if the data fix it.
     name : str
         For titles.
+    kind : str
+        What sort of data these are. It is stored with the fit.
     references : tuple of str
         The works to cite.
+    galaxy_properties : tuple of str
+        Which of "stellar_mass" and "effective_radius" `complete_values` gives, in Msun and kpc, for
+        the haloes and priors that depend on them.
 
     Examples
     --------
@@ -53,19 +130,22 @@ class Likelihood:
     ...         return profile.enclosed_mass(x)
     """
 
-    data: Any = None
-    parameters: Mapping[str, Any] = MappingProxyType({})
+    needs: str = "profile"
+    data: QTable = None
+    parameters: Mapping[str, Choice] = MappingProxyType({})
     z: float | None = None
     name: str = ""
+    kind: str = "user"
     references: tuple[str, ...] = ()
+    galaxy_properties: tuple[str, ...] = ()
 
-    def log_likelihood(self, profile: Profile, **nuisance: Any) -> Any:
+    def log_likelihood(self, profile: Any, **nuisance: Any) -> Any:
         """The normalised ln L.
 
         Parameters
         ----------
-        profile : Profile
-            One halo, or a batch with parameters of shape (n, 1), like `FitResult.profiles`.
+        profile : Profile or Cosmology
+            What it `needs`: one, or a batch with parameters of shape (n, 1).
         **nuisance : Quantity or array_like
             The likelihood's `parameters`. A built-in one takes those that you leave out at their
             held value, or at the centre of their Gaussian prior.
@@ -73,247 +153,229 @@ class Likelihood:
         Returns
         -------
         float or ndarray
-            The log density of the data, per unit in which `data` lists the measurements.
+            The log density of the data, per unit in which `data` lists the measurements. In a fit,
+            a masked value or NaN counts as a likelihood of zero.
         """
-        x, y, error = measurements(self)
-        residuals = (y.value - predicted(self, profile, x, nuisance)) / error.value
-        return plain(gaussian_constant(error.value) - 0.5 * np.square(residuals).sum(axis=-1))
+        points = _points_of(self)
+        chi2 = points.chi2(partial(_predicted, self, points, profile, nuisance))
+        return plain(gaussian_constant(points.error.value) - 0.5 * chi2)
 
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        """What a fit calls: one ln L for each row. Override it to work without units, for speed."""
+        if (points := state.traits.points) is not None:
+            return -0.5 * points.chi2(_predictor(self, points, state))
+        returned = self.log_likelihood(_subject(self, state), **_with_units(state))
+        return _checked_values(returned, state.rows, state.traits.name)
 
-def measured(data: QTable) -> object:
-    """What tells one data set from another. A covariance is a choice of noise, as in `noise=`."""
-    columns = {name: column for name, column in data.columns.items() if name != "covariance"}
-    return hashable({name: np.asarray(column, dtype=float) for name, column in columns.items()})
+    def complete_values(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        """Its parameters' floats, with whatever follows from those alone; see ``state.values``."""
+        return values
 
+    def suggest_starts(self, state: State, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
+        """Points from which to search for the peak: equally many floats for any of `parameters`.
 
-def measurements(likelihood: Likelihood) -> tuple[u.Quantity, u.Quantity, u.Quantity]:
-    """The x, y and error of a user's likelihood that has `predict`, checked."""
-    kind, data = type(likelihood).__name__, likelihood.data
-    if not hasattr(likelihood, "predict") or len(getattr(data, "colnames", ())) < 3:
-        raise InputError(
-            f"{kind} needs a method log_likelihood(self, profile); or a method "
-            "predict(self, profile, x), and as data a QTable of x, the measurements and errors."
-        )
-    if getattr(data, "has_masked_values", False) or not len(data):
-        raise InputError(f"{kind}.data is empty, or has masked entries. Drop or fill those.")
-    x, y, error = (u.Quantity(data[name], dtype=float) for name in data.colnames[:3])
-    if not error.unit.is_equivalent(y.unit):
-        raise InputError(f"{kind}.data has errors in {error.unit}, but measurements in {y.unit}.")
-    if not (np.isfinite(y).all() and np.isfinite(error).all() and (error.value > 0).all()):
-        raise InputError(f"{kind}.data must have finite measurements and positive errors.")
-    return x, y, error.to(y.unit)
-
-
-def predicted(likelihood: Any, profile: Profile, x: u.Quantity, nuisance: Any) -> FloatArray:
-    """What a user's `predict` returns, in the unit of the measurements."""
-    unit = u.Quantity(likelihood.data.columns[1]).unit
-    model = u.Quantity(likelihood.predict(profile, x, **nuisance))
-    shape = (*profile.shape[:-1], len(x))
-    if not model.unit.is_equivalent(unit) or model.shape[-len(shape) :] != shape:
-        raise InputError(
-            f"{type(likelihood).__name__}.predict must return shape {shape} in a unit like "
-            f"{str(unit)!r}, but gave shape {model.shape} in {str(model.unit)!r}."
-        )
-    return model.to_value(unit)
-
-
-def gaussian_constant(errors: FloatArray) -> float:
-    """The normalisation of independent Gaussians."""
-    return -float(np.log(math.sqrt(2 * math.pi) * errors).sum())
-
-
-class Prediction(NamedTuple):
-    """What a likelihood is evaluated on; the arrays are columns."""
-
-    #: All the mass: the sum of `parts`.
-    profile: Profile
-    nuisance: Values
-    #: The "halo", and any components by name.
-    parts: Mapping[str, Profile]
-
-
-@dataclass(frozen=True)
-class Curves:
-    """What a fit's plot shows. Everything along y has the unit of `y`; labels omit units."""
-
-    x: u.Quantity
-    y: u.Quantity
-    error: Floats
-    #: The best model at `x`.
-    model: Floats
-    #: (data - model)/error at `x`, in whatever space the likelihood uses.
-    residual: Floats
-    #: Where the lines are drawn, in the unit of `x`.
-    grid: Floats
-    #: The best model on `grid`.
-    line: Floats
-    #: The model on `grid` for each posterior draw: shape (draws, grid).
-    draws: Floats
-    x_label: str
-    y_label: str
-    components: Mapping[str, Floats] = field(default_factory=dict)
-    x_scale: str = "linear"
-    y_scale: str = "linear"
-    residual_label: str = "residual"
-
-
-class BuiltInLikelihood(Likelihood, Frozen):
-    """A likelihood on plain floats, which a fit calls without units or checks.
-
-    A subclass supplies `_log_likelihood` and `_data`, and sets `_constant` and `_n_points`. The
-    other hooks are optional. They run with NumPy's warnings off, on columns of shape (n, 1).
-    """
-
-    #: The part of ln L that `_log_likelihood` leaves out. AIC and BIC do not count it.
-    _constant: float = 0.0
-    _n_points: int | None = None
-    #: The cosmology that the data were interpreted in, if any.
-    _cosmo: Cosmology | None = None
-    #: The power spectrum that its model uses, if any.
-    _spectrum: Any = None
-    #: How far the halo's redshift may be from `z`.
-    _z_tolerance: ClassVar[float] = 1e-6
-    #: Whether every row that it is handed must be a halo that exists.
-    _needs_haloes: ClassVar[bool] = False
-    #: If set, the nuisance values come with the "halo_mass" in this definition.
-    _mass_definition: MassDefinition | None = None
-    #: The priors and values that a user chose for its parameters.
-    _chosen: Mapping[str, Any] = MappingProxyType({})
-    #: What to try when the model misses the data.
-    _remedy: str = ""
-
-    def _nuisance(self) -> list[Parameter]:
-        """Its parameters, with their defaults."""
-        return []
-
-    @property
-    def _facts(self) -> tuple[str, ...]:
-        """Which of "stellar_mass", "effective_radius" and "baryons" `_completed` gives."""
-        return ()
-
-    def _completed(self, p: dict[str, Floats]) -> dict[str, Floats]:
-        """Its parameters with what follows from them alone; columns, or scalars."""
-        return p
-
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
-        """Shape (n,), less `_constant`, for completed values."""
-        raise NotImplementedError
-
-    def _chi2(self, profile: Profile, p: Values) -> FloatArray | None:
-        """Shape (n,), or None if the data have none. Override it unless it is -2 ln L."""
-        return -2 * self._log_likelihood(profile, p)
-
-    def _errors_are_fitted(self, free: set[str]) -> bool:
-        """Whether these free parameters scale the errors, so that chi-square tests nothing."""
-        return False
-
-    def _derived(self, at: Prediction) -> dict[str, Any]:
-        """Further columns for the samples: Quantities or plain arrays with n entries."""
+        `state` has one row, at the medians of the priors.
+        """
         return {}
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves | None:
-        """The figure, from one row at the maximum and from many posterior draws."""
-        return None
+    def report_chi2(self, best: State) -> FloatArray | None:
+        """Chi-square for each row, or None if the data have none."""
+        points = best.traits.points
+        return None if points is None else points.chi2(_predictor(self, points, best))
 
-    def _data(self) -> QTable:
-        """The data as fitted, with a JSON-safe meta."""
-        raise NotImplementedError
-
-    def _settings(self) -> dict[str, Any]:
-        """What decides it besides the data and the parameters, as JSON-safe values."""
+    def report_columns(self, samples: State) -> Mapping[str, u.Quantity | Floats]:
+        """Derived quantities for the fit's `samples`, each with one value for each row."""
         return {}
 
-    def _remarks(self, best: Prediction) -> list[str]:
-        """Sentences for the fit's one `CalibrationWarning`, from one row."""
+    def report_figure(self, best: State, draws: State) -> Curves | dict[str, Any] | None:
+        """What `FitResult.plot` shows, from one row at the maximum and from many posterior draws.
+
+        Returns
+        -------
+        dict or None
+            The points' "x", "y" and "error", the best "model" and its "residual" there; a "grid" of
+            x, the best "line" on it and the "draws", of shape (n, grid); "x_label" and "y_label".
+        """
+        if not hasattr(self, "predict"):
+            return None
+        points = best.traits.points or _points_of(self)
+        return points.figure(_predictor(self, points, best), _predictor(self, points, draws))
+
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        """Sentences that the result shows; the arguments are those of `report_figure`."""
         return []
 
-    def _notes(self, best: Prediction) -> list[str]:
-        """Sentences that the result shows without a warning, from one row."""
+    def report_warnings(self, best: State) -> list[str]:
+        """Sentences for the fit's one `CalibrationWarning`, which the result repeats."""
         return []
 
-    def _choosing(self, chosen: Mapping[str, Any]) -> Self:
-        """A copy that keeps a user's priors and values, also in another fit."""
-        if not chosen:
-            return self
-        new = object.__new__(type(self))
-        new._set(**self.__getstate__() | {"_chosen": {**self._chosen, **chosen}})
-        return new
+    def report_settings(self) -> dict[str, Any]:
+        """What decides ln L besides the data and the parameters, as JSON-safe values."""
+        return {"likelihood": _name_of(self)}
 
-    def _mass_of(self, profile: Profile) -> Floats:
-        """The profile's own mass in `_mass_definition`."""
-        assert self._mass_definition is not None
-        assert self._cosmo is not None
-        density = self._mass_definition.density(self._cosmo._background, np.float64(self.z or 0))
-        return profile._mass(profile._overdensity_radius(density))
+    def _read_traits(self) -> Traits:
+        chosen, gaussian = as_choices(self.parameters), _follows_from_predict(self)
+        choose(f"value of {type(self).__name__}.needs", self.needs, ("profile", "cosmology"))
+        points = _points_of(self) if gaussian else None
+        return Traits(
+            name=_name_of(self),
+            z=None if self.z is None else to_scalar(to_redshift(self.z), "z"),
+            parameters=tuple(Parameter(k, unit_of(v), v, UNLIMITED) for k, v in chosen.items()),
+            chosen=chosen,
+            constant=0.0 if points is None else gaussian_constant(points.error.value),
+            n_points=None if self.data is None else len(self._table_to_store()),
+            points=points,
+        )
 
-    @property
-    def data(self) -> QTable:
-        """The data as they are fitted."""
-        return self._data()
+    def _with_choices(self, chosen: Mapping[str, Choice]) -> "Likelihood":
+        """Itself, or a copy if its parameters depend on which of them the user has chosen."""
+        return self
 
-    @property
-    def parameters(self) -> dict[str, Any]:  # type: ignore[override]
-        """Each nuisance parameter's prior, or the value that it is held at."""
-        found = {p.name: self._chosen.get(p.name, p.prior) for p in self._nuisance()}
-        return {name: choice for name, choice in found.items() if choice is not None}
-
-    def log_likelihood(self, profile: Profile, **nuisance: Any) -> Any:
-        """See `Likelihood.log_likelihood`."""
-        if not isinstance(profile, Profile) or profile.shape[1:] != (1,) * bool(profile.shape):
+    def _table_to_store(self) -> QTable:
+        if (data := self.data) is None:
+            return QTable()
+        table = QTable(data, copy=True) if hasattr(data, "colnames") else None
+        if table is None or any(np.asarray(c).dtype.kind not in "fiub" for c in table.itercols()):
             raise InputError(
-                "profile must be one Profile, or one whose parameters have shape (n, 1), but got "
-                f"{profile!r}. For an array of haloes, add an axis, as in M[:, None]."
+                f"The data of the likelihood {_name_of(self)} must be a QTable of numbers, as they "
+                f"are stored with the fit, but got a {type(data).__name__}. Keep anything else "
+                "under another name."
             )
-        require_context(self, profile.cosmo, profile._z)
-        p = self._given(nuisance)
-        shape = common_shape(profile=np.empty(profile.shape), **p)
-        rows = shape[0] if shape else 1
-        batch = profile._replaced(
-            _values={name: v + np.zeros((rows, 1)) for name, v in profile._values.items()}
-        )
-        with np.errstate(all="ignore"):
-            p = self._completed({name: v + np.zeros((rows, 1)) for name, v in p.items()})
-            if self._mass_definition is not None:
-                p["halo_mass"] = self._mass_of(batch) + np.zeros((rows, 1))
-            found = self._log_likelihood(batch, p) + self._constant
-        found = np.fmax(found, -np.inf)
-        return found if shape else float(found[0])
-
-    def _given(self, nuisance: Mapping[str, Any]) -> dict[str, Floats]:
-        """A user's nuisance values as scalars or columns, with those that are left out."""
-        h = self._cosmo and self._cosmo._background.h
-        known = {parameter.name: parameter for parameter in self._nuisance()}
-        space = ParameterSpace(list(known.values()), self._chosen, h)
-        p: dict[str, Floats] = dict(space.fixed)
-        for name, value in nuisance.items():
-            if name not in known:
-                raise unknown_name("parameter of this likelihood", name, known)
-            values, (low, high) = to_floats(value, known[name], name, h), known[name].limits
-            if np.any((values < low) | (values > high)):
-                raise InputError(f"{name} must lie between {low:g} and {high:g}, but is {value}.")
-            p[name] = np.reshape(values, (-1, 1)) if np.ndim(values) else values
-        for name, one in space.marginals.items():
-            if name not in p and one.sigma == math.inf:
-                raise InputError(f"This likelihood needs {name}=..., whose prior has no centre.")
-            p.setdefault(name, one.value(one.centre))
-        return p
-
-    def __repr__(self) -> str:
-        about = f" of {self.name!r}" if self.name else ""
-        listed = f"; parameters {', '.join(self.parameters)}" if self.parameters else ""
-        return f"<{type(self).__name__}{about}: {self._n_points} points{listed}>"
+        table.meta = {}
+        return table
 
 
-def require_context(likelihood: BuiltInLikelihood, cosmo: Cosmology | None, z: Floats) -> None:
-    """Refuse a halo at another redshift, or in another universe, than the data."""
-    own_z, own = likelihood.z, likelihood._cosmo
-    if own_z is not None and z is not None and np.any(abs(z - own_z) > likelihood._z_tolerance):
+class FunctionLikelihood(Likelihood):
+    """A plain function of a batch of profiles."""
+
+    def __init__(self, function: Callable[[Profile], ArrayLike]) -> None:
+        self.log_likelihood = function  # type: ignore[assignment]
+        self.name = getattr(function, "__name__", type(function).__name__)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FunctionLikelihood) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self.log_likelihood)
+
+
+#: What a user may pass as a fit's data.
+Likelihoods = (
+    Likelihood
+    | Callable[..., ArrayLike]
+    | Iterable[Likelihood | Callable[..., ArrayLike]]
+    | Mapping[str, Likelihood | Callable[..., ArrayLike]]
+)
+
+
+def as_likelihoods(given: Likelihoods | None) -> dict[str, Likelihood]:
+    """A user's data sets by label: the keys of a dict, or else their numbers from 1."""
+    found: Mapping[Any, Any]
+    if isinstance(given, Mapping):
+        found = given
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        found = dict(enumerate(given, 1))
+    else:
+        found = {} if given is None else {1: given}
+    if not found:
         raise InputError(
-            f"{likelihood!r} is for a halo at redshift z = {own_z:g}, but the halo is at "
+            "likelihoods is empty. Give at least one, as in Posterior('nfw', [fitter.likelihood]) "
+            "or Posterior(likelihoods=[...])."
+        )
+    for each in found.values():
+        if isinstance(each, type) or not (isinstance(each, Likelihood) or callable(each)):
+            hint = "Pass its .likelihood" if hasattr(each, "likelihood") else "Pass one of those"
+            raise InputError(
+                "Each of likelihoods must be an instance of Likelihood or a function of a profile, "
+                f"but one is {' '.join(repr(each).split())[:60]}. {hint}."
+            )
+    if len({id(each) for each in found.values()}) < len(found):
+        raise InputError("A likelihood is given twice, which would count its data twice.")
+    return {
+        str(label): each if isinstance(each, Likelihood) else FunctionLikelihood(each)
+        for label, each in found.items()
+    }
+
+
+def require_context(traits: Traits, cosmo: Cosmology | None, z: Floats) -> None:
+    """Refuse a halo at another redshift, or in another universe, than the data."""
+    own_z, own = traits.z, traits.cosmo
+    data = f"The likelihood of {traits.name!r}" if traits.name else "A likelihood"
+    if own_z is not None and z is not None and np.any(abs(z - own_z) > traits.z_tolerance):
+        raise InputError(
+            f"{data} is for a halo at redshift z = {own_z:g}, but the halo is at "
             f"z = {np.ravel(z)[0]:g}. One halo has one redshift: correct z, or fit them apart."
         )
     if own is not None and cosmo is not None and own._background != cosmo._background:
         raise InputError(
-            f"{likelihood!r} was set up in {own!r}, but the halo is in {cosmo!r}. "
+            f"{data} was set up in {own!r}, but the halo is in {cosmo!r}. "
             "Build both from one cosmology."
         )
+
+
+# These are functions, and not methods, so that they cannot clash with a subclass's own names.
+def _name_of(likelihood: Likelihood) -> str:
+    return str(likelihood.name or type(likelihood).__name__)
+
+
+def _follows_from_predict(likelihood: Likelihood) -> bool:
+    """Whether it has neither of the two methods that give ln L directly."""
+    return all(
+        getattr(getattr(likelihood, name), "__func__", None) is getattr(Likelihood, name)
+        for name in ("log_likelihood", "float_log_likelihood")
+    )
+
+
+def _points_of(likelihood: Likelihood) -> Points:
+    if not hasattr(likelihood, "predict"):
+        raise incomplete(type(likelihood).__name__)
+    return Points.of(likelihood.data, type(likelihood).__name__)
+
+
+def _subject(likelihood: Likelihood, state: State) -> Profile | Cosmology:
+    return state.profile if likelihood.needs == "profile" else in_rows(state.cosmo, state.rows)
+
+
+def in_rows(cosmo: Cosmology, rows: int) -> Cosmology:
+    """The cosmology as a batch of this many rows, so that a user's code meets one shape only."""
+    return cosmo if cosmo.shape else cosmo.vary(H0=np.full((rows, 1), cosmo.H0.value))
+
+
+def _with_units(state: State) -> dict[str, u.Quantity | FloatArray]:
+    found = {one.name: (state.values[one.name], one.unit) for one in state.traits.parameters}
+    return {name: x if unit == u.one else x << unit for name, (x, unit) in found.items()}
+
+
+def _predictor(
+    likelihood: Likelihood, points: Points, state: State
+) -> Callable[[u.Quantity], FloatArray]:
+    return partial(_predicted, likelihood, points, _subject(likelihood, state), _with_units(state))
+
+
+def _predicted(
+    likelihood: Any, points: Points, subject: Any, nuisance: Mapping[str, Any], x: u.Quantity
+) -> FloatArray:
+    shape = (*getattr(subject, "shape", ())[:-1], len(x))
+    return points.checked(likelihood.predict(subject, x, **nuisance), shape)
+
+
+def _checked_values(returned: ArrayLike, rows: int, name: str) -> FloatArray:
+    """What a user's `log_likelihood` returned, as one float for each row."""
+    unit, masked = getattr(returned, "unit", u.one), mask_of(returned)
+    found = np.asarray(getattr(returned, "unmasked", returned))
+    if found.shape not in ((rows,), (rows, 1)) or found.dtype.kind not in "fiu":
+        raise InputError(
+            f"The likelihood {name} must return one number for each of the {rows} haloes or "
+            f"cosmologies that it is given, but returned {found.dtype} of shape {found.shape}. "
+            "Their methods give shape (rows, points): sum over axis=1 only."
+        )
+    if not unit.is_equivalent(u.one):
+        raise InputError(
+            f"The likelihood {name} must return plain numbers, but they are in {unit}."
+        )
+    if masked.any():
+        # np.ma.log masks a probability of zero, and leaves any number under the mask.
+        found = np.where(masked, -np.inf, found)
+    if np.any(found == np.inf):
+        raise InputError(f"The likelihood {name} returned +inf, which no fit can weigh.")
+    return found.ravel() * unit.to(u.one)

@@ -13,11 +13,11 @@ from ..._constants import DENSITY
 from ...cosmology._api import Cosmology
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._priors.parameters import Values
 from .averages import Shells, condensed
-from .base import Curves, Prediction
+from .base import State
 from .density import FLOOR, ProfileLikelihood, correlation_notes
 from .density_data import Binned
+from .points import Curves
 
 #: The mix of masses in a shell is taken from at least this many particles in and around it.
 _POOLED = 300
@@ -33,7 +33,7 @@ class PoissonLikelihood(ProfileLikelihood):
     _bins: Shells
     #: The density that one particle adds to each shell.
     _step: FloatArray
-    _remedy = (
+    _advice = (
         "Shot noise leaves out subhaloes and asphericity: try noise='correlated', or another "
         "profile."
     )
@@ -64,17 +64,18 @@ class PoissonLikelihood(ProfileLikelihood):
         n, expected = self._count, np.maximum(self._bins.density(profile), FLOOR) / self._step
         return 2 * (expected - n - n * np.log(expected / np.where(n > 0, n, 1)))
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile = state.profile
         return -0.5 * self._deviances(profile).sum(axis=1)
 
     def _residuals(self, profile: Profile) -> FloatArray:
         size = np.sqrt(np.maximum(self._deviances(profile), 0))
         return np.copysign(size, self._rho - self._bins.density(profile))[0]
 
-    def _notes(self, best: Prediction) -> list[str]:
-        return super()._notes(best) + correlation_notes(self._residuals(best.profile))
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        return super().report_notes(best, draws) + correlation_notes(self._residuals(best.profile))
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
+    def report_figure(self, best: State, draws: State) -> Curves:
         error = np.sqrt(np.maximum(self._count, 1)) * self._step
         return self._figure(best, draws, error, self._residuals(best.profile))
 
@@ -83,7 +84,7 @@ class PoissonLikelihood(ProfileLikelihood):
         table["error"], table["count"] = np.sqrt(self._count) * self._step * DENSITY, self._count
         return table
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         return {"noise": "poisson", "average": "shell"}
 
 
@@ -137,16 +138,17 @@ class UnbinnedLikelihood(PoissonLikelihood):
         self._set(_range=Shells(*np.array([[limits[1]], *zip(limits)])), _n_points=len(radii))
         self._set(_constant=float(np.log(4 * math.pi / mass * radii**2).sum()))
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile = state.profile
         density = np.maximum(np.atleast_2d(profile._density(self._nodes)), FLOOR)
         expected = self._range.density(profile)[:, 0] * self._range.volume / self._mass
         return np.log(density) @ self._weights - expected
 
-    def _chi2(self, profile: Profile, p: Values) -> None:
+    def report_chi2(self, best: State) -> None:
         return None
 
-    def _notes(self, best: Prediction) -> list[str]:
-        notes = ProfileLikelihood._notes(self, best)
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        notes = ProfileLikelihood.report_notes(self, best, draws)
         shells, deviance = len(self._rho), self._deviances(best.profile).sum()
         if deviance <= 2 * shells or chdtrc(shells, deviance) >= 1e-3:
             return notes
@@ -163,5 +165,5 @@ class UnbinnedLikelihood(PoissonLikelihood):
         meta |= {"r_min_kpc": float(self._range.inner[0]), "r_max_kpc": self._range.reach}
         return QTable({"r": self._nodes * u.kpc, "count": self._weights}, meta=meta)
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         return {"noise": "unbinned"}

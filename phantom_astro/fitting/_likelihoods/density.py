@@ -17,9 +17,11 @@ from ...exceptions import InputError
 from ...profiles import Profile, SolitonNFWComposite
 from .._priors.parameters import Values
 from .averages import Cells, Points, Shells
-from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
+from .base import State
 from .density_data import Binned
+from .floats import FloatLikelihood
 from .noise import CORRELATED_REFERENCE, NOISE_AMPLITUDE, NOISE_LENGTH, correlated_part, innovations
+from .points import Curves, gaussian_constant
 
 #: A model that underflows at one bin is a very poor fit there, but not an impossible one.
 FLOOR = 1e-280
@@ -33,9 +35,11 @@ _NOISE = [
 ]
 
 
-class ProfileLikelihood(BuiltInLikelihood):
+class ProfileLikelihood(FloatLikelihood):
     """A likelihood that can be shown as densities in bins."""
 
+    kind = "density"
+    _error_parameters = ("scatter", "noise_amplitude")
     _bins: Points
     _rho: FloatArray
     #: The mass that its fitter reports, if any.
@@ -46,7 +50,7 @@ class ProfileLikelihood(BuiltInLikelihood):
     ) -> None:
         self._set(_bins=bins, _rho=owned(rho), _n_points=len(rho), _cosmo=cosmo, z=z, name=name)
 
-    def _notes(self, best: Prediction) -> list[str]:
+    def report_notes(self, best: State, draws: State) -> list[str]:
         if self._definition is None or self._cosmo is None:
             return []
         density = self._definition.density(self._cosmo._background, np.float64(self.z or 0))
@@ -61,7 +65,7 @@ class ProfileLikelihood(BuiltInLikelihood):
         ]
 
     def _figure(
-        self, best: Prediction, draws: Prediction, error: Floats, residual: Floats, **more: Any
+        self, best: State, draws: State, error: Floats, residual: Floats, **more: Any
     ) -> Curves:
         r = self._bins.r
         grid = np.geomspace(r[0], r[-1], 200)
@@ -118,7 +122,7 @@ class DensityLikelihood(ProfileLikelihood):
     _error: FloatArray | None
     _in_log: bool
     _correlated: bool
-    _remedy = "Try another profile, or noise='correlated'."
+    _advice = "Try another profile, or noise='correlated'."
 
     def __init__(
         self, data: Binned, correlated: bool, cosmo: Cosmology | None, z: float | None, name: str
@@ -164,34 +168,32 @@ class DensityLikelihood(ProfileLikelihood):
         misfit, log_determinant = innovations(difference, np.log(self._bins.r), sigma**2, *noise)
         return misfit, log_determinant - (0 if self._error is None else 2 * np.log(sigma).sum())
 
-    def _chi2(self, profile: Profile, p: Values) -> FloatArray:
-        return np.square(self._misfit(profile, p)[0]).sum(axis=1)
+    def report_chi2(self, best: State) -> FloatArray:
+        return np.square(self._misfit(best.profile, best.values)[0]).sum(axis=1)
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile, p = state.profile, state.values
         misfit, log_determinant = self._misfit(profile, p)
         return -0.5 * (np.einsum("ij,ij->i", misfit, misfit) + log_determinant)
 
-    def _errors_are_fitted(self, free: set[str]) -> bool:
-        return not free.isdisjoint({"scatter", "noise_amplitude"})
-
-    def _notes(self, best: Prediction) -> list[str]:
-        notes, r = super()._notes(best), self._bins.r
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        notes, r = super().report_notes(best, draws), self._bins.r
         if not self._correlated:
-            notes += correlation_notes(self._misfit(*best[:2])[0][0])
-        elif best.nuisance["noise_length"].item() > math.log(r[-1] / r[0]) / 2:
+            notes += correlation_notes(self._misfit(best.profile, best.values)[0][0])
+        elif best.values["noise_length"].item() > math.log(r[-1] / r[0]) / 2:
             notes.append(
                 "The noise is correlated over most of the range, so it also shifts the profile as "
                 "a whole: the model's densities and mass can lie well off the halo's own."
             )
         return notes if isinstance(self._bins, Shells) else notes + self._width_notes(best)
 
-    def _width_notes(self, best: Prediction) -> list[str]:
+    def _width_notes(self, best: State) -> list[str]:
         """A sentence if the best profile, averaged over shells, would fit differently."""
         r, first = np.unique(self._bins.r, return_index=True)
         if len(r) < 3:
             return []
         shift = (Shells.around(r).density(best.profile) / best.profile._density(r))[0] - 1
-        sigma = self._sigma(best.nuisance) * (math.log(10) if self._in_log else 1 / self._rho)
+        sigma = self._sigma(best.values) * (math.log(10) if self._in_log else 1 / self._rho)
         sigma = np.broadcast_to(np.ravel(sigma), self._rho.shape)
         significance = np.linalg.norm(shift / sigma[first])
         typical = float(np.median(np.abs(shift)))
@@ -202,8 +204,8 @@ class DensityLikelihood(ProfileLikelihood):
             f"shells, that is off by about {100 * typical:.2g}% and biases the fit: give edges."
         ]
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
-        p, sigma = best.nuisance, self._sigma(best.nuisance)
+    def report_figure(self, best: State, draws: State) -> Curves:
+        p, sigma = best.values, self._sigma(best.values)
         curves = self._figure(
             best,
             draws,
@@ -232,7 +234,7 @@ class DensityLikelihood(ProfileLikelihood):
             table["error"] = self._error * DENSITY
         return table
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         return {
             "residuals": "log" if self._in_log else "linear",
             "noise": "correlated" if self._correlated else "independent",

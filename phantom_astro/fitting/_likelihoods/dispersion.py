@@ -19,8 +19,10 @@ from ...profiles import Profile
 from ...profiles._api import StarVariances
 from .._priors.parameters import Values, is_prior
 from .._records import profile_record
-from .base import BuiltInLikelihood, Curves, Prediction
+from .base import State
+from .floats import FloatLikelihood
 from .galaxy import DISTANCE, as_measured
+from .points import Curves
 from .star_residuals import binned, foreground_remarks
 from .tracer import Tracer
 
@@ -56,17 +58,19 @@ class _Stars(NamedTuple):
     mean: float
 
 
-class DispersionLikelihood(BuiltInLikelihood):
+class DispersionLikelihood(FloatLikelihood):
     """Each star's velocity is Gaussian, with the model's variance at its radius plus its error's.
 
     The density is per km/s of each velocity. A membership multiplies the star's logarithm.
     """
 
+    kind = "dispersion"
     z = 0.0
+    _error_parameters = True
     # The distance stands in for the redshift of a nearby galaxy.
     _z_tolerance = 0.05
     # A halo that is excluded for a step in its density would need the slow, fine grid.
-    _needs_haloes = True
+    _needs_valid_rows = True
     _stars: StellarVelocities
     _tracer: Tracer
     _om: bool
@@ -164,14 +168,14 @@ class DispersionLikelihood(BuiltInLikelihood):
         return p
 
     @property
-    def _facts(self) -> tuple[str, ...]:
+    def galaxy_properties(self) -> tuple[str, ...]:  # type: ignore[override]
         weighed = self._stars.stellar_mass is not None or self._self_gravity
         if (mass := self._chosen.get("tracer_mass")) is not None:
             weighed = is_prior(mass) or bool(np.any(np.asarray(mass) != 0))
         sized = self._tracer.half_light_radius is not None
         return ("stellar_mass",) * weighed + ("effective_radius",) * sized
 
-    def _completed(self, p: dict[str, Floats]) -> dict[str, Floats]:
+    def complete_values(self, p: dict[str, Floats]) -> dict[str, Floats]:
         """Sizes and masses are listed for the data's distance, and follow the fit's."""
         stars, listed = self._stars, self._tracer.half_light_radius
         ratio = 1.0 if stars.distance is None else p["distance"] / stars.distance.value
@@ -210,7 +214,8 @@ class DispersionLikelihood(BuiltInLikelihood):
         used = self._used
         return used.terms[:, None] * used.terms * used.weight
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile, p = state.profile, state.values
         used, coefficients = self._used, self._coefficients(p)
         count = len(coefficients)
         # The squared offset is a quadratic form in the coefficients, so no star needs its own.
@@ -233,34 +238,29 @@ class DispersionLikelihood(BuiltInLikelihood):
         offsets = coefficients.T @ self._used.terms[: len(coefficients)]
         return offsets, self._solver(profile, **self._jeans(p))
 
-    def _chi2(self, profile: Profile, p: Values) -> FloatArray:
-        offsets, variance = self._at_stars(profile, p)
+    def report_chi2(self, best: State) -> FloatArray:
+        offsets, variance = self._at_stars(best.profile, best.values)
         return offsets**2 / (variance + self._used.noise) @ self._used.weight
 
-    def _errors_are_fitted(self, free: set[str]) -> bool:
-        return True
-
-    def _half_mass(self, at: Prediction) -> Floats:
-        p, light = at.nuisance, self._tracer.profile
+    def _half_mass(self, at: State) -> Floats:
+        p, light = at.values, self._tracer.profile
         share = light._mass(np.float64(_DEPROJECTED * self._tracer.size)) / light._total_mass()
         return at.profile._mass(_DEPROJECTED * p["effective_radius"]) + share * p["gravitating"]
 
-    def _derived(self, at: Prediction) -> dict[str, Any]:
-        found = {"beta": at.nuisance["beta"]} if "beta_tilde" in at.nuisance else {}
-        if "effective_radius" in at.nuisance:
+    def report_columns(self, at: State) -> dict[str, Any]:
+        found = {"beta": at.values["beta"]} if "beta_tilde" in at.values else {}
+        if "effective_radius" in at.values:
             found["M_half"] = self._half_mass(at) << u.Msun
         return found
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
-        used, (offsets, variance) = self._used, self._at_stars(*best[:2])
+    def report_figure(self, best: State, draws: State) -> Curves:
+        used, (offsets, variance) = self._used, self._at_stars(best.profile, best.values)
         x, y, error, model, misfit = binned(
             used.R, offsets[0], used.noise, used.weight, variance[0]
         )
         grid = np.geomspace(max(x[0] / 2, used.R[0]), min(x[-1] * 2, used.R[-1]), 64)
         solver = StarVariances(self._tracer.profile, grid)
-        line, band = (
-            np.sqrt(solver(at.profile, **self._jeans(at.nuisance))) for at in (best, draws)
-        )
+        line, band = (np.sqrt(solver(at.profile, **self._jeans(at.values))) for at in (best, draws))
         return Curves(
             x=x * u.kpc,
             y=y * KM_S,
@@ -278,17 +278,17 @@ class DispersionLikelihood(BuiltInLikelihood):
     def _data(self) -> QTable:
         return self._stars.to_table()
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         return {
             "tracer": profile_record(self._tracer.profile),
             "anisotropy": "osipkov_merritt" if self._om else "constant",
         }
 
-    def _remarks(self, best: Prediction) -> list[str]:
-        used, (offsets, variance) = self._used, self._at_stars(*best[:2])
+    def report_warnings(self, best: State) -> list[str]:
+        used, (offsets, variance) = self._used, self._at_stars(best.profile, best.values)
         remarks = foreground_remarks(offsets[0] / np.sqrt(variance[0] + used.noise), used.weight)
         stars = np.linspace(0, len(used.R) - 1, 9).astype(int)
-        exact = self._solver.by_quadrature(stars, best.profile, **self._jeans(best.nuisance))
+        exact = self._solver.by_quadrature(stars, best.profile, **self._jeans(best.values))
         if not (worst := np.abs(np.sqrt(variance[0, stars] / exact) - 1).max()) < 3e-3:
             remarks.append(
                 f"At the maximum, the fit's dispersions differ from los_dispersion's by up to "
@@ -296,8 +296,8 @@ class DispersionLikelihood(BuiltInLikelihood):
             )
         return remarks
 
-    def _notes(self, best: Prediction) -> list[str]:
-        stars, tracer, p, notes = self._stars, self._tracer, best.nuisance, []
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        stars, tracer, p, notes = self._stars, self._tracer, best.values, []
         if unknown := [
             f"{name}_error"
             for name in ("distance", "half_light_radius")

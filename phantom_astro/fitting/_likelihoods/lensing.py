@@ -33,7 +33,9 @@ from ...relations import HaloBias
 from .._priors.parameters import Values
 from .._records import spectrum_record
 from .annuli import bin_rule
-from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
+from .base import State
+from .floats import FloatLikelihood
+from .points import Curves, gaussian_constant
 from .shear_data import ShearData, is_dimensionless
 
 _PER_PC2 = u.Msun / u.pc**2
@@ -52,9 +54,10 @@ _BIAS = declare("bias", domain="non-negative", label="b")
 Signal = Callable[[Profile, Values], FloatArray]
 
 
-class LensingLikelihood(BuiltInLikelihood):
+class LensingLikelihood(FloatLikelihood):
     """Gaussian in DeltaSigma, in physical Msun/kpc^2, or in the reduced shear."""
 
+    kind = "lensing"
     z: float
     _cosmo: Cosmology
     _shear: ShearData
@@ -83,7 +86,7 @@ class LensingLikelihood(BuiltInLikelihood):
         self._set(_constant=gaussian_constant(1 / (np.diag(data.whitening) * data.boost)))
         if bias is not None:
             cited = (TWO_HALO_REFERENCE, *bias.references)
-            self._set(_mass_definition=definition, references=cited, _spectrum=bias.spectrum)
+            self._set(references=cited, _spectrum=bias.spectrum)
 
     @property
     def _largest_offset(self) -> float:
@@ -152,23 +155,31 @@ class LensingLikelihood(BuiltInLikelihood):
         means = weights.flat[order][:, None] * np.eye(len(radii))[bins]
         return lambda profile, p: at_nodes(profile, p) @ means
 
+    def _values(self, state: State) -> Values:
+        """Its parameters, with the halo's mass if the bias follows from that."""
+        if self._bias is None:
+            return state.values
+        mass = state.system.halo_mass(self._definition, np.float64(self.z))
+        return {**state.values, "halo_mass": mass}
+
     def _bias_of(self, p: Values) -> Floats:
         if self._bias is None or "bias" in p:
             return p.get("bias")
         return self._bias._evaluate(p["halo_mass"], np.float64(self.z))
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile, p = state.profile, self._values(state)
         data = self._shear
         misfit = data.signal * data.boost - self._signal(profile, p)
         return -0.5 * np.sum(np.square(misfit @ data.whitening), axis=1)
 
-    def _derived(self, at: Prediction) -> dict[str, Any]:
-        if self._bias is None or "bias" in at.nuisance:
+    def report_columns(self, at: State) -> dict[str, Any]:
+        if self._bias is None or "bias" in at.values:
             return {}
-        return {"bias": self._bias_of(at.nuisance)}
+        return {"bias": self._bias_of(self._values(at))}
 
-    def _remarks(self, best: Prediction) -> list[str]:
-        remarks, z, p = [], np.float64(self.z), best.nuisance
+    def report_warnings(self, best: State) -> list[str]:
+        remarks, z, p = [], np.float64(self.z), self._values(best)
         if self._bias is not None:
             remarks += two_halo_remarks(self._bias.spectrum, self._shear.R, z)
             remarks += [] if "bias" in p else self._bias._remarks(p["halo_mass"], z)
@@ -182,7 +193,7 @@ class LensingLikelihood(BuiltInLikelihood):
             )
         return remarks
 
-    def _notes(self, best: Prediction) -> list[str]:
+    def report_notes(self, best: State, draws: State) -> list[str]:
         return self._shear.notes() + self._reach_notes(best.parts["halo"])
 
     def _reach_notes(self, halo: Profile) -> list[str]:
@@ -202,22 +213,25 @@ class LensingLikelihood(BuiltInLikelihood):
             ]
         return []
 
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
+    def report_figure(self, best: State, draws: State) -> Curves:
         data = self._shear
         grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
         critical = None if data.Sigma_crit is None else np.interp(grid, data.R, data.Sigma_crit)
         on_grid = self._signal_at(grid, critical)
         unit = u.one if data.is_shear else _PER_PC2
         scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
-        model, line = self._signal(best.profile, best.nuisance)[0], on_grid(*best[:2])
+        model, line = (
+            self._signal(best.profile, self._values(best))[0],
+            on_grid(best.profile, self._values(best)),
+        )
         error = np.sqrt(np.diag(data.covariance)) * data.boost
         components = {}
         if not data.is_shear and (self._bias is not None or len(best.parts) > 1):
-            alone = {**best.nuisance, "bias": 0.0}
+            alone = {**self._values(best), "bias": 0.0}
             parts = best.parts if len(best.parts) > 1 else {"one-halo": best.profile}
             excess = self._stacked(grid, 2)
             # All the parts share the factor 1 / (1 - kappa).
-            factor = scale * line / excess(*best[:2])
+            factor = scale * line / excess(best.profile, self._values(best))
             components = {label: factor * excess(part, alone) for label, part in parts.items()}
             if self._bias is not None:
                 components["two-halo"] = scale * line - sum(components.values())
@@ -230,7 +244,7 @@ class LensingLikelihood(BuiltInLikelihood):
             residual=(data.signal * data.boost - model) / error,
             grid=grid / 1e3,
             line=scale * line,
-            draws=scale * on_grid(draws.profile, draws.nuisance),
+            draws=scale * on_grid(draws.profile, self._values(draws)),
             x_label="physical radius",
             y_label=label + (" × boost" if (data.boost != 1).any() else ""),
             components=components,
@@ -241,7 +255,7 @@ class LensingLikelihood(BuiltInLikelihood):
     def _data(self) -> QTable:
         return self._shear.to_table()
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         sources, bias = self._sources, self._bias
         weights = None if sources is None else sources.weights
         return {

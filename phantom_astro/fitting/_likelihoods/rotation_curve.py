@@ -16,7 +16,8 @@ from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
 from .._priors.parameters import Values, is_prior
-from .base import BuiltInLikelihood, Curves, Prediction, gaussian_constant
+from .base import State
+from .floats import FloatLikelihood
 from .galaxy import Galaxy
 from .noise import (
     CORRELATED_REFERENCE,
@@ -26,6 +27,7 @@ from .noise import (
     innovations,
     whitening,
 )
+from .points import Curves, gaussian_constant
 
 #: The medians of the noise's priors, over the highest velocity and over the last radius,
 _NOISE_SHARES = 0.05, 0.2
@@ -35,10 +37,12 @@ _NOISE_DEX = 0.5
 _DENSE_POINTS = 2000
 
 
-class RotationCurveLikelihood(BuiltInLikelihood):
+class RotationCurveLikelihood(FloatLikelihood):
     """Gaussian in the listed velocities, in km/s, for any halo plus the galaxy's baryons."""
 
+    kind = "rotation_curve"
     z = 0.0
+    _error_parameters = ("noise_amplitude",)
     # The distance stands in for the redshift of a nearby galaxy.
     _z_tolerance = 0.05
     _galaxy: Galaxy
@@ -64,7 +68,7 @@ class RotationCurveLikelihood(BuiltInLikelihood):
         if self._covariance is not None:
             errors = 1 / np.diag(self._whitening)
         elif not correlated:
-            self._set(_remedy="If neighbouring points share their errors, use noise='correlated'.")
+            self._set(_advice="If neighbouring points share their errors, use noise='correlated'.")
         self._set(_constant=gaussian_constant(errors))
 
     @cached_property
@@ -92,7 +96,7 @@ class RotationCurveLikelihood(BuiltInLikelihood):
         return found
 
     @property
-    def _facts(self) -> tuple[str, ...]:
+    def galaxy_properties(self) -> tuple[str, ...]:  # type: ignore[override]
         # A "minimum disc", with its mass-to-light ratio held at zero, says nothing of the stars.
         ratios = [self._chosen.get(f"ml_{name}", 1) for name in self._galaxy.luminosities]
         stars = any(is_prior(ratio) or np.any(np.asarray(ratio) != 0) for ratio in ratios)
@@ -100,7 +104,7 @@ class RotationCurveLikelihood(BuiltInLikelihood):
         pulls = bool(self._galaxy.components)
         return ("stellar_mass",) * stars + ("effective_radius",) * sized + ("baryons",) * pulls
 
-    def _completed(self, p: dict[str, Floats]) -> dict[str, Floats]:
+    def complete_values(self, p: dict[str, Floats]) -> dict[str, Floats]:
         return self._galaxy.completed(p)
 
     def _squared(
@@ -133,22 +137,20 @@ class RotationCurveLikelihood(BuiltInLikelihood):
         misfit *= 1 / errors
         return misfit, 0.0
 
-    def _log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+    def float_log_likelihood(self, state: State) -> FloatArray:
+        profile, p = state.profile, state.values
         misfit, log_determinant = self._misfit(profile, p)
         return -0.5 * (np.einsum("ij,ij->i", misfit, misfit) + log_determinant)
 
-    def _chi2(self, profile: Profile, p: Values) -> FloatArray:
-        return np.square(self._misfit(profile, p)[0]).sum(axis=1)
+    def report_chi2(self, best: State) -> FloatArray:
+        return np.square(self._misfit(best.profile, best.values)[0]).sum(axis=1)
 
-    def _errors_are_fitted(self, free: set[str]) -> bool:
-        return "noise_amplitude" in free
+    def report_columns(self, at: State) -> dict[str, Any]:
+        known = "stellar_mass" in at.values
+        return {"stellar_mass": at.values["stellar_mass"] << u.Msun} if known else {}
 
-    def _derived(self, at: Prediction) -> dict[str, Any]:
-        known = "stellar_mass" in at.nuisance
-        return {"stellar_mass": at.nuisance["stellar_mass"] << u.Msun} if known else {}
-
-    def _curves(self, best: Prediction, draws: Prediction) -> Curves:
-        galaxy, curve, p = self._galaxy, self._galaxy.curve, best.nuisance
+    def report_figure(self, best: State, draws: State) -> Curves:
+        galaxy, curve, p = self._galaxy, self._galaxy.curve, best.values
         radii, _, velocities, errors = self._points
         grid = np.linspace(radii[0], radii[-1], 64)
         # The data's own radii are where the baryons' curves bend.
@@ -174,7 +176,7 @@ class RotationCurveLikelihood(BuiltInLikelihood):
             residual=-self._misfit(best.profile, p)[0],
             grid=grid,
             line=line,
-            draws=signed_root(self._squared(draws.profile, draws.nuisance, grid, squares)),
+            draws=signed_root(self._squared(draws.profile, draws.values, grid, squares)),
             x_label="radius",
             y_label="rotation velocity",
             components=components,
@@ -187,10 +189,10 @@ class RotationCurveLikelihood(BuiltInLikelihood):
             table["covariance"] = self._covariance * KM2_S2
         return table
 
-    def _settings(self) -> dict[str, Any]:
+    def report_settings(self) -> dict[str, Any]:
         return {"noise": "correlated" if self._correlated else "independent"}
 
-    def _notes(self, best: Prediction) -> list[str]:
+    def report_notes(self, best: State, draws: State) -> list[str]:
         notes, curve = self._galaxy.notes(), self._galaxy.curve
         if unknown := [
             f"{name}_error"
@@ -201,7 +203,7 @@ class RotationCurveLikelihood(BuiltInLikelihood):
                 f"The curve has no {' or '.join(unknown)}, so the intervals leave that uncertainty "
                 "out."
             )
-        if outwards := np.count_nonzero(self._velocities(best.profile, best.nuisance) < 0):
+        if outwards := np.count_nonzero(self._velocities(best.profile, best.values) < 0):
             notes.append(
                 f"At {outwards} of the radii the best model's gas pulls outwards more than the "
                 "rest pulls in, so no circular orbit exists there. Its velocity counts as negative."

@@ -1,7 +1,6 @@
 """What a curve of ln Z on a grid says of the shared parameter."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +37,7 @@ def shared_prior(
         prior = (LogUniform if grid[0] > 0 else Uniform)(*grid[[0, -1]] * parameter.unit)
     elif not is_prior(prior):
         raise InputError(f"prior must be a prior, such as LogUniform(low, high), not {prior!r}.")
-    declared = replace(parameter, limits=(grid[0], grid[-1]), relation="")
+    declared = parameter.changed(limits=(grid[0], grid[-1]))
     space = ParameterSpace([declared], {parameter.name: prior}, h)
     steps = np.linspace(0, len(grid) - 1, _FINE * (len(grid) - 1) + 1)
     x = np.interp(steps, np.arange(len(grid)), coordinate(grid, grid))

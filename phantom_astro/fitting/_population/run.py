@@ -103,7 +103,7 @@ def fit_population(
     galaxies = load(by_name(curves))
     declared, fitters = _shared_parameter(galaxies, model, parameter, grid, options)
     first = next(iter(fitters.values()))
-    cosmo = first.posterior._model.halo.cosmo
+    cosmo = first.posterior._model.cosmo
     h = cosmo and cosmo._background.h
     keys = _grid_keys(grid, declared, h)
     main, values = Series(model, options, parameter, declared.unit), np.array(keys, dtype=float)

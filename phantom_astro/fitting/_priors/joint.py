@@ -1,4 +1,15 @@
-"""The whole prior: the marginals, times the scaling relations, inside the allowed region."""
+"""The whole prior: the marginals, times the scaling relations, and its normalisation.
+
+    prior(x) = marginals(x) relations(x) / N,     N = the mean of relations(x) over the marginals
+
+The prior describes the galaxies, so N runs over all haloes, also those that a kind of dark matter
+cannot make. Those then count with a likelihood of zero, and so the evidence pays for them.
+Normalising over the rest instead would reward a model for failing.
+
+N has no closed form. It is taken by importance sampling on a few randomly shifted copies of one
+lattice, whose scatter is its error, from a proposal that follows the relations. The same points
+show what share of the prior each constraint takes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +22,7 @@ import numpy as np
 from ..._boundary import FloatArray, Floats
 from ...exceptions import InputError
 from ...halo._api import Constraint
-from .._sampling.evidence import integrate
-from .._sampling.modes import diverse_starts
-from .._sampling.target import Target
-from .._trial import Trial
+from .._system import System
 from .relations import ScalingRelation
 from .space import ParameterSpace
 
@@ -24,13 +32,14 @@ TOLERANCE = 0.003
 _SHIFTS = 8
 #: Points in each copy, round after round.
 _ROUNDS = (128, 512, 2048, 4096)
-#: Too few of the lattices' points fall in a share of the prior that is less than this.
-_RARE = 0.03
-#: With fewer allowed draws than this among many, the prior counts as empty.
-_FEWEST = 8
+#: The relative error to aim for in the allowed share, which only a note reports.
+_SHARE_TOLERANCE = 0.03
+#: If no point of the lattices is allowed, nor this many among `_DRAWS` more, the prior is empty.
+_FEWEST, _DRAWS = 8, 65536
 #: The margin within which the barrier acts.
 _BARRIER_REACH = 0.1
 _MISSING = Constraint("that the profile cannot hold")
+_NO_UNIVERSE = Constraint("in a cosmology that cannot exist")
 _NO_RELATION = Constraint("for which a scaling relation has no value")
 
 
@@ -40,16 +49,16 @@ class EmptyPriorError(InputError):
 
 @dataclass(frozen=True)
 class Normalisation:
-    """The mean of ``exp(log_factor)`` over the marginal priors, and what was left out of it."""
+    """The log of N with its error, and what share of the prior the model cannot make."""
 
     log_mean: float
     error: float
     #: The share of the prior that each kind of halo would have had; a halo counts for its first.
     shares: dict[Constraint, float]
-    #: The share that is left.
+    #: The share that is left; 0 if that is too little to measure, or if any constraint is waived.
     allowed: float
-    #: The exclusions that were dropped, because they left nothing.
-    waived: frozenset[Constraint]
+    #: The constraints that were dropped, because they left nothing.
+    waived: frozenset[Constraint] = frozenset()
 
 
 class Prior:
@@ -58,22 +67,22 @@ class Prior:
     def __init__(self, model: Any, tolerance: float = TOLERANCE, seed: int = 0) -> None:
         self.space: ParameterSpace = model.space
         self.relations: Sequence[ScalingRelation] = model.relations
-        self._build, self._haloes = model.trial, model.haloes
+        self._build, self._haloes = model.system, model.haloes
         self._tolerance, self._seed = tolerance, seed
 
-    def log_factor(self, trial: Trial, rows: int, barrier: float = 0.0) -> FloatArray:
+    def log_factor(self, system: System, rows: int, barrier: float = 0.0) -> FloatArray:
         """The log of what multiplies the marginals: 0 on the relations, -inf where excluded.
 
         `barrier` is the weight of a term that falls logarithmically towards the excluded haloes.
         """
-        return self._log_factor(trial, rows, barrier, self.normalisation.waived)
+        return self._log_factor(system, rows, barrier, self.normalisation.waived)
 
     def _log_factor(
-        self, trial: Trial, rows: int, barrier: float, waived: frozenset[Constraint]
+        self, system: System, rows: int, barrier: float, waived: frozenset[Constraint]
     ) -> FloatArray:
-        total = self._log_relations(trial, rows)
-        np.copyto(total, -np.inf, where=trial.missing)
-        for margin in (margin for kind, margin in trial.margins.items() if kind not in waived):
+        total = self._log_relations(system, rows)
+        np.copyto(total, -np.inf, where=system.missing)
+        for margin in (margin for kind, margin in system.margins.items() if kind not in waived):
             if barrier:
                 total -= barrier * np.log1p((_BARRIER_REACH / margin) ** 2) / 2
             np.copyto(total, -np.inf, where=margin < 0)
@@ -83,78 +92,68 @@ class Prior:
     def has_edges(self) -> bool:
         """Whether it excludes any halo that has a profile."""
         shares = self.normalisation.shares
-        return any(shares[kind] for kind in shares.keys() - {_MISSING, _NO_RELATION})
+        return any(shares[kind] for kind in shares.keys() - {_MISSING, _NO_UNIVERSE, _NO_RELATION})
 
-    def _log_relations(self, trial: Trial, rows: int) -> FloatArray:
+    def _log_relations(self, system: System, rows: int) -> FloatArray:
         total = np.zeros((rows, 1))
         for relation in self.relations:
-            assert trial.haloes is not None
-            total += relation.log_factor(trial.values, trial.haloes)
+            assert system.haloes is not None
+            total += relation.log_factor(system.values, system.haloes)
         return total
 
     @cached_property
     def normalisation(self) -> Normalisation:
         """By importance sampling."""
         with np.errstate(all="ignore"):
-            found = self._integrate(frozenset())
-            if found.log_mean == -math.inf:
-                found = self._integrate(frozenset(kind for kind in found.shares if kind.fallback))
-        if found.log_mean == -math.inf:
-            kinds = " or ".join(kind.which for kind, share in found.shares.items() if share)
-            raise EmptyPriorError(
-                f"The priors allow no halo that can exist: they give only haloes {kinds}. Check "
-                "the fixed values, and the ranges and units of the priors."
-            )
-        return found
+            found = self._integrate()
+            for waived in (frozenset(), frozenset(kind for kind in found.shares if kind.fallback)):
+                if found.allowed or self._allows_some(waived):
+                    return replace(found, waived=waived)
+        kinds = " or ".join(kind.which for kind, share in found.shares.items() if share)
+        raise EmptyPriorError(
+            f"The priors allow no halo that can exist: they give only haloes {kinds}. Check "
+            "the fixed values, and the ranges and units of the priors."
+        )
 
-    def _integrate(self, waived: frozenset[Constraint]) -> Normalisation:
-        """On shifted lattices, unless so little is allowed that it has to be searched for."""
+    def _integrate(self) -> Normalisation:
         shifts = np.random.default_rng(self._seed).random((_SHIFTS, 1, self.space.ndim))
         lost: dict[Constraint, float] = {}
-        sums, done, top = np.zeros(_SHIFTS), 0, None
+        whole, allowed, done, top = np.zeros(_SHIFTS), np.zeros(_SHIFTS), 0, None
         for points in _ROUNDS:
             cube = (shifts + _lattice(done, points - done, self.space.ndim)) % 1
             x, log_weights = self._propose(cube.reshape(-1, self.space.ndim))
-            trial = self._build(self.space.values(x))
-            log_weights += self._log_relations(trial, len(x))[:, 0]
+            system = self._build(self.space.values(x))
+            log_weights += self._log_relations(system, len(x))[:, 0]
             undefined = np.isnan(log_weights)
             top = _finite_maximum(log_weights) if top is None else top
             weights = np.where(undefined, 1e-300, np.exp(log_weights - top))
-            excluded: Any = {kind: margin < 0 for kind, margin in trial.margins.items()}
-            excluded |= {_MISSING: trial.missing, _NO_RELATION: undefined[:, None]}
-            for kind in (kind for kind in excluded if kind not in waived):
-                where = np.broadcast_to(excluded[kind], (len(weights), 1))[:, 0]
+            # A cosmology that cannot exist is no failure of the dark matter, and is not paid for.
+            excluded: dict[Constraint, Floats] = {_NO_UNIVERSE: system.no_universe}
+            whole += (weights * ~np.ravel(system.no_universe)).reshape(_SHIFTS, -1).sum(axis=1)
+            excluded |= {kind: margin < 0 for kind, margin in system.margins.items()}
+            excluded |= {_MISSING: system.missing, _NO_RELATION: undefined[:, None]}
+            for kind, flags in excluded.items():
+                where = np.broadcast_to(flags, (len(weights), 1))[:, 0]
                 lost[kind] = lost.get(kind, 0.0) + weights[where].sum()
                 weights[where] = 0.0
-            sums += weights.reshape(_SHIFTS, -1).sum(axis=1)
-            done, error = points, float(sums.std(ddof=1) / sums.mean()) / math.sqrt(_SHIFTS)
-            whole = sums.sum() + sum(lost.values())
-            if (rare := sums.sum() < _RARE * whole) or error < self._tolerance:
+            allowed += weights.reshape(_SHIFTS, -1).sum(axis=1)
+            done, error = points, _relative_error(whole)
+            enough = max(self._tolerance, _SHARE_TOLERANCE)
+            if error < self._tolerance and not _relative_error(allowed) > enough:
                 break
-        shares = {kind: float(weight / whole) for kind, weight in lost.items()}
-        log_mean = float(top + np.log(sums.mean() / done))
-        if rare:
-            log_mean, error = self._integrate_rare(waived)
-        log_whole = top + np.log(whole / (_SHIFTS * done))
-        return Normalisation(log_mean, error, shares, float(np.exp(log_mean - log_whole)), waived)
+        total = allowed.sum() + sum(lost.values())
+        shares = {kind: float(weight / total) for kind, weight in lost.items()}
+        left = float(allowed.sum() / whole.sum()) if allowed.any() else 0.0
+        return Normalisation(float(top + np.log(whole.mean() / done)), error, shares, left)
 
-    def _integrate_rare(self, waived: frozenset[Constraint]) -> tuple[float, float]:
-        """The log mean and its error, by a proposal that is fitted to what is allowed."""
-
-        def log_rest(x: FloatArray, barrier: float = 0.0) -> FloatArray:
-            return self._log_factor(self._build(self.space.values(x)), len(x), barrier, waived)
-
-        target, rng = (
-            Target(self.space, log_rest, has_edges=True),
-            np.random.default_rng(self._seed),
-        )
-        for count in (1024, 65536):
-            heights = target(x := self.space.draw(rng, count))
-            if np.count_nonzero(heights > -np.inf) >= _FEWEST:
-                starts = diverse_starts(x, heights, 4)
-                found, _ = integrate(target, starts, rng, min(max(self._tolerance, 0.005), 0.1))
-                return found.log_mean - self.space.log_integral, found.error
-        return -math.inf, math.inf
+    def _allows_some(self, waived: frozenset[Constraint]) -> bool:
+        """Whether a search far from the relations finds haloes that can exist."""
+        rng = np.random.default_rng(self._seed)
+        for count in (1024, _DRAWS):
+            system = self._build(self.space.values(self.space.draw(rng, count)))
+            if np.count_nonzero(self._log_factor(system, count, 0.0, waived) > -np.inf) >= _FEWEST:
+                return True
+        return False
 
     def _propose(self, cube: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Rows of the unit cube as coordinates near the relations, with their log weights.
@@ -191,20 +190,29 @@ class Prior:
 
     def notes(self) -> list[str]:
         """How much of the prior is left out, and why."""
-        shares = {k: share for k, share in self.normalisation.shares.items() if share >= 5e-4}
-        if not shares:
-            return []
-        listed = " and ".join(f"{k.which} ({100 * share:.3g}%)" for k, share in shares.items())
-        left = self.normalisation.allowed
-        little = f" Only {100 * left:.2g}% is left, so the model is in trouble here." * (left < 0.1)
-        return [f"The prior gives no weight to haloes {listed}.{little}"]
+        found = self.normalisation
+        shares = {k: share for k, share in found.shares.items() if share >= 5e-4}
+        notes = []
+        if share := shares.pop(_NO_UNIVERSE, 0):
+            notes.append(
+                f"{100 * share:.2g}% of the prior is left out, as no such cosmology exists."
+            )
+        if shares and not found.waived:
+            listed = " and ".join(f"{k.which} ({100 * v:.3g}%)" for k, v in shares.items())
+            left = f"{100 * found.allowed:.2g}%" if found.allowed else "a sliver"
+            notes.append(
+                f"The fit gives no weight to haloes {listed}, and the evidence pays for them."
+                + f" Only {left} is left, so the model is in trouble here." * (found.allowed < 0.1)
+            )
+        return notes
 
     def remarks(self) -> list[str]:
         """What to warn of."""
         return [
             f"The priors give only haloes {kind.which}, which a fit leaves out if it can. "
-            + kind.fallback
+            f"{kind.fallback} The model itself has no such halo, so its evidence is zero."
             for kind in self.normalisation.waived
+            if self.normalisation.shares[kind]
         ]
 
 
@@ -216,6 +224,10 @@ def _lattice(start: int, count: int, dimensions: int) -> FloatArray:
     return np.arange(start, start + count, dtype=float)[:, None] * ratio ** -np.arange(
         1.0, dimensions + 1
     )
+
+
+def _relative_error(sums: FloatArray) -> float:
+    return float(sums.std(ddof=1) / sums.mean()) / math.sqrt(_SHIFTS)
 
 
 def _t_cdf(t: Floats) -> Floats:

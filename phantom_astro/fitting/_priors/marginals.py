@@ -15,7 +15,7 @@ LN10 = math.log(10)
 
 @dataclass(frozen=True)
 class Marginal:
-    """One parameter's prior, in the sampled coordinate: its log10 if `log`, or else itself."""
+    """One parameter's prior, in the sampled coordinate: its log10, minus its inverse, or itself."""
 
     log: bool
     low: float
@@ -24,12 +24,24 @@ class Marginal:
     sigma: float = math.inf
     distribution: Any = None
     scale: float = 1.0  # the parameter's unit per unit of `distribution`
+    #: Whether the coordinate is -1 / value, which rises with the value.
+    inverse: bool = False
 
     def value(self, x: Floats) -> Floats:
         """The parameter at these coordinates."""
-        return np.exp(LN10 * x) if self.log else x
+        return np.exp(LN10 * x) if self.log else -1 / x if self.inverse else x
 
-    def quantile(self, q: FloatArray) -> FloatArray:
+    def coordinate(self, value: Floats) -> tuple[Floats, Floats]:
+        """The coordinates of these values, and the log of their derivative by the value."""
+        if not (self.log or self.inverse):
+            return value, 0.0
+        x = np.log10(value) if self.log else -1 / value
+        # A value on a bound must not round to outside it.
+        inside = np.clip(x, self.low, self.high)
+        x = np.where(np.abs(x - inside) < 1e-13 * (1 if self.log else np.abs(x)), inside, x)
+        return x, -np.log(LN10 * value if self.log else value * value)
+
+    def quantile(self, q: Floats) -> FloatArray:
         """The coordinates below which these shares of the prior lie."""
         if self.distribution is not None:
             a, b = self._levels

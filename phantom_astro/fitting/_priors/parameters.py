@@ -9,8 +9,8 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import Floats, to_number, to_scalar, to_value
-from ..._distributions import Distribution
-from ..._parameter import Parameter
+from ..._distributions import Choice, Distribution, InverseUniform
+from ..._parameter import UNLIMITED, Parameter
 from ...exceptions import InputError, UnitError
 from .marginals import Marginal
 
@@ -108,14 +108,30 @@ def own_marginal(
         )
     floor = 0.0 if prior._log else -math.inf
     low, high = _cut(number(prior._low, floor), number(prior._high, math.inf), parameter, prior)
+    words = prior._in_words(number)
+    if isinstance(prior, InverseUniform):
+        return Marginal(False, -1 / low, -1 / high, inverse=True), words
     if prior._log:
         low, high = math.log10(low) if low else -math.inf, math.log10(high)
-    words = prior._in_words(number)
     if prior._centre is None:
         return Marginal(prior._log, low, high), words
     if prior._log:
         return Marginal(True, low, high, math.log10(number(prior._centre)), prior._width), words
     return Marginal(False, low, high, number(prior._centre), number(prior._width)), words
+
+
+def as_used(prior: Choice, parameter: Parameter, h: float | None, words: str) -> str:
+    """A prior's `words`, with any cut at the parameter's limits that takes over 0.1% of it."""
+    read: Any = own_marginal if isinstance(prior, Distribution) else scipy_marginal
+    whole = read(prior, parameter.changed(limits=UNLIMITED), h)[0]
+    ends, (low, high) = whole.value(whole.quantile(np.array([1e-3, 1 - 1e-3]))), parameter.limits
+    cuts = [low] * bool(ends.min() < low) + [high] * bool(ends.max() > high)
+    if not cuts:
+        return words
+    if isinstance(prior, Distribution) and prior._centre is None:
+        span = np.clip(whole.value(np.array([whole.low, whole.high])), low, high)
+        return f"{type(prior).__name__}({span[0]:.4g}, {span[1]:.4g})"
+    return f"{words} cut at {' and '.join(f'{limit:g}' for limit in cuts)}"
 
 
 def scipy_marginal(choice: Any, parameter: Parameter, h: float | None) -> tuple[Marginal, str]:

@@ -1,6 +1,5 @@
 """Priors that hold a galaxy's halo near the scaling relations of cosmological simulations."""
 
-import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -11,15 +10,15 @@ from ..._boundary import FloatArray, Floats
 from ..._distributions import to_dex
 from ..._frozen import Frozen
 from ..._registry import choose, unknown_name
-from ...cosmology._api import as_cosmology, parse_mdef
+from ...cosmology._api import Cosmology, as_cosmology, parse_mdef
 from ...exceptions import InputError
 from ...halo._api import ALPHA_CAP, HaloBatch, ProfileRecipe, bound_relation
+from ...linear import PowerSpectrum
 from ...profiles import EinastoProfile
 from ...profiles._api import einasto_alpha
 from ...relations import Concentration
 from ...relations._api import dutton14_peak_height
 from .parameters import Values
-from .space import ParameterSpace
 
 _CRITICAL_200 = parse_mdef("200c")
 #: Widths in dex about each relation, those of Li et al. 2020.
@@ -56,6 +55,10 @@ class ScalingRelation(Frozen):
     def window(self, p: Values, haloes: HaloBatch) -> tuple[Floats, Floats]:
         """Roughly the centre and width, in log10 of `parameter`, that it leaves open."""
         return np.log10(self.median(p, haloes)), self.width
+
+    def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
+        """What lies outside its calibration, for one halo."""
+        return []
 
     def __str__(self) -> str:
         return f"{self.source} ({self.width:g} dex)"
@@ -107,98 +110,49 @@ class ShapeRelation(ScalingRelation):
 
 
 class ConcentrationRelation(ScalingRelation):
-    """Any concentration model. A fuzzy one follows the fit's boson mass, held or free."""
+    """Any concentration model."""
 
     quantity = parameter = "concentration"
     model: Concentration
-    #: The range of log10 m22 and of log10 M to tabulate, if the boson mass is free.
-    _ranges: tuple[tuple[float, float], tuple[float, float]] | None
+    #: The fit's parameters of the cosmology and the particle that the model is evaluated at.
+    follows: tuple[str, ...] = ()
+    #: That of haloes whose stars' contraction moves the centre of the prior, if any.
+    _recipe: ProfileRecipe | None
 
-    def __init__(self, model: Concentration, width: float, ranges: Any = None) -> None:
-        self._set(model=model, width=width, source=model.model, _ranges=ranges)
+    def __init__(self, model: Concentration, width: float, recipe: ProfileRecipe | None) -> None:
+        self._set(model=model, width=width, source=model.model, _recipe=recipe)
 
     @property
     def references(self) -> tuple[str, ...]:  # type: ignore[override]
         """The works to cite."""
         return self.model.references
 
-    def following(self, space: ParameterSpace) -> "ConcentrationRelation":
-        """The relation for the boson mass that these parameters have."""
-        if self.model.cosmo.scenario != "FDM" or "m22" not in space.declared:
-            return self
-        if "m22" in space.fixed:
-            return ConcentrationRelation(_at_m22(self.model, space.fixed["m22"]), self.width)
-        one = space.marginals["m22"]
-        low, high = np.log10(one.value(one.quantile(np.array([1e-9, 1 - 1e-9]))))
-        masses = max(math.floor(low), -6), min(math.ceil(high), 8)
-        return ConcentrationRelation(self.model, self.width, (masses, (4.0, 18.0)))
-
-    @property
-    def follows_m22(self) -> bool:
-        """Whether each sample has the relation of its own boson mass."""
-        return self._ranges is not None
-
     def median(self, p: Values, haloes: HaloBatch) -> Floats:
         """See `ScalingRelation.median`."""
-        if self._ranges is None:
-            return self.model._evaluate(haloes.mass, haloes.z)
-        table = _table(self.model, float(haloes.z), *self._ranges)
-        return np.exp(table.ev(np.log10(p["m22"]), np.log10(haloes.mass)))
+        found, recipe = self._uncontracted(p, haloes), self._recipe
+        if recipe is None:
+            return found
+        return found * recipe.parametrisation.contraction(haloes, {**p, **recipe._options})
+
+    def _uncontracted(self, p: Values, haloes: HaloBatch) -> Floats:
+        return self.model._evaluate(haloes.mass, haloes.z)
+
+    def _model_at(self, p: Values) -> Concentration:
+        return self.model
 
     def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
-        """What lies outside the model's calibration, for one halo."""
-        model = _at_m22(self.model, float(p["m22"])) if self.follows_m22 else self.model
-        return model._remarks(haloes.mass, haloes.z)
-
-
-class ContractedRelation(ConcentrationRelation):
-    """The relation for haloes that their stars have contracted."""
-
-    _recipe: ProfileRecipe
-
-    def __init__(self, model: Concentration, width: float, recipe: ProfileRecipe) -> None:
-        super().__init__(model, width)
-        self._set(_recipe=recipe)
-
-    def median(self, p: Values, haloes: HaloBatch) -> Floats:
-        """See `ScalingRelation.median`."""
-        factor = self._recipe.parametrisation.contraction(haloes, {**p, **self._recipe._options})
-        return factor * super().median(p, haloes)
-
-
-@lru_cache(maxsize=128)
-def _at_m22(model: Concentration, m22: float) -> Concentration:
-    cosmo = model.cosmo.clone(m22=m22)
-    source = cosmo if model._source is None else model._source._with_cosmology(cosmo)
-    options = model._options | model._fit_options | model._settings
-    return Concentration(source, model.model, mdef=model.mdef, **options)
-
-
-@lru_cache(maxsize=8)
-def _table(model: Concentration, z: float, m22: Any, mass: Any) -> Any:
-    """A spline of ln c in log10 m22 and log10 M, since a model takes one boson mass at a time."""
-    from scipy.interpolate import RectBivariateSpline
-
-    rows, columns = (
-        np.linspace(low, high, round(8 * (high - low)) + 1) for low, high in (m22, mass)
-    )
-    with np.errstate(all="ignore"):
-        ln_c = np.log([_at_m22(model, 10**row)._evaluate(10**columns, z) for row in rows])
-    if not np.isfinite(ln_c).all():
-        raise InputError(
-            f"The concentration model {model.model!r} breaks down for some m22 between "
-            f"{10 ** m22[0]:g} and {10 ** m22[1]:g}. Narrow its prior, or use 'laroche22'."
-        )
-    return RectBivariateSpline(rows, columns, ln_c)
+        """See `ScalingRelation.remarks`."""
+        return self._model_at(p)._remarks(haloes.mass, haloes.z)
 
 
 def scaling_relations(
     recipe: ProfileRecipe,
+    source: Cosmology | PowerSpectrum,
     mass_name: str,
     *,
-    priors: Any,
-    concentration: Any,
-    scatter: Any,
+    priors: str,
+    concentration: str | Concentration | None,
+    scatter: Mapping[str, float] | None,
     free: Collection[str],
     stars_known: bool,
 ) -> list[ScalingRelation]:
@@ -229,14 +183,13 @@ def scaling_relations(
                 f"concentration must be a key of Concentration.models or a Concentration, but got "
                 f"{concentration!r}. To fix it, use parameters={{'concentration': value}}."
             )
-        model = bound_relation(Concentration, concentration, recipe._source, recipe._definition)
+        model = bound_relation(Concentration, concentration, source, recipe._definition)
     elif kind.relation is not None and "concentration" in free:
         (key, options), cold = kind.relation, as_cosmology(recipe._source)._cdm
         model = Concentration(cold, key, mdef=recipe._definition.name, **options)
-    if model is not None and "variant" in recipe._options:
-        found.append(ContractedRelation(model, widths["concentration"], recipe))
-    elif model is not None:
-        found.append(ConcentrationRelation(model, widths["concentration"]))
+    if model is not None:
+        contracted = recipe if "variant" in recipe._options else None
+        found.append(ConcentrationRelation(model, widths["concentration"], contracted))
     if issubclass(kind.cls, EinastoProfile) and "alpha" in free:
         found.append(ShapeRelation(widths["alpha"]))
     return found

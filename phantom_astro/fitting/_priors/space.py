@@ -14,8 +14,8 @@ from ..._frozen import Frozen
 from ..._parameter import Parameter
 from ..._registry import unknown_name
 from ...exceptions import UnknownNameError
-from .marginals import LN10, Marginal
-from .parameters import as_choices, fixed_value, is_prior, own_marginal, scipy_marginal
+from .marginals import Marginal
+from .parameters import as_choices, as_used, fixed_value, is_prior, own_marginal, scipy_marginal
 
 #: A parameter this many widths from the centre of its prior is worth a note.
 FAR_PULL = 4
@@ -33,8 +33,6 @@ class ParameterSpace(Frozen):
     declared: dict[str, Parameter]
     fixed: dict[str, float]
     marginals: dict[str, Marginal]
-    #: Each free parameter's prior in words, with numbers in the parameter's unit.
-    priors: dict[str, str]
     #: The names for which the user chose a prior or a value.
     chosen: frozenset[str]
     low: FloatArray
@@ -43,6 +41,11 @@ class ParameterSpace(Frozen):
     width: FloatArray
     _centre: FloatArray
     _precision: FloatArray
+    #: Each free parameter's prior as it was given, in words, with numbers in the parameter's unit.
+    _priors: dict[str, str]
+    _choices: dict[str, Choice]
+    _relations: dict[str, str]
+    _h: float | None
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class ParameterSpace(Frozen):
                 error.parameter = name
                 raise error
         known = {k: p for k, p in known.items() if p.prior is not None or k in chosen}
-        fixed, marginals, priors = {}, {}, {}
+        fixed, marginals, priors, choices = {}, {}, {}, {}
         for name, parameter in known.items():
             choice = chosen.get(name, parameter.prior)
             if isinstance(choice, Distribution):
@@ -69,14 +72,16 @@ class ParameterSpace(Frozen):
                 marginals[name], priors[name] = scipy_marginal(choice, parameter, h)
             else:
                 fixed[name] = fixed_value(choice, parameter, h)
-            if relations and name in relations:
-                priors[name] += f" x {relations[name]}"
+            choices[name] = choice
         each = list(marginals.values())
         self._set(
             declared=known,
             fixed=fixed,
             marginals=marginals,
-            priors=priors,
+            _priors=priors,
+            _choices=choices,
+            _relations=dict(relations or {}),
+            _h=h,
             chosen=frozenset(chosen),
             low=np.array([one.low for one in each]),
             high=np.array([one.high for one in each]),
@@ -98,6 +103,22 @@ class ParameterSpace(Frozen):
     @cached_property
     def _gaussian_peak(self) -> float:
         return sum(one.log_peak for one in self.marginals.values() if one.distribution is None)
+
+    @cached_property
+    def medians(self) -> FloatArray:
+        """The medians of the marginal priors, as one row of coordinates."""
+        return self.transform(np.full((1, self.ndim), 0.5))
+
+    @cached_property
+    def priors(self) -> dict[str, str]:
+        """Each free parameter's prior as it is used, in words."""
+        return {
+            k: self._times_relation(k, as_used(self._choices[k], self.declared[k], self._h, words))
+            for k, words in self._priors.items()
+        }
+
+    def _times_relation(self, name: str, words: str) -> str:
+        return f"{words} x {self._relations[name]}" if name in self._relations else words
 
     def index(self, name: str) -> int:
         """The column of a free parameter."""
@@ -126,7 +147,7 @@ class ParameterSpace(Frozen):
         found = {name: np.full((len(x), 1), value) for name, value in self.fixed.items()}
         for i, (name, one) in enumerate(self.marginals.items()):
             column = x[:, i : i + 1]
-            found[name] = one.value(column) if one.log else column.copy()
+            found[name] = one.value(column) if one.log or one.inverse else column.copy()
         return found
 
     def scalars(self, x: FloatArray) -> dict[str, Floats]:
@@ -135,12 +156,11 @@ class ParameterSpace(Frozen):
 
     def coordinates(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Rows of free parameters as coordinates, and the log of dx / d(values)."""
-        logs = np.array([one.log for one in self.marginals.values()])
-        x = np.where(logs, np.log10(values), values)
-        # A value on a bound must not round to outside it.
-        inside = np.clip(x, self.low, self.high)
-        x = np.where(logs & (np.abs(x - inside) < 1e-13), inside, x)
-        return x, -np.log(LN10 * values[:, logs]).sum(axis=1)
+        pairs = [
+            one.coordinate(v) for one, v in zip(self.marginals.values(), values.T, strict=True)
+        ]
+        x = np.stack([column for column, _ in pairs], axis=1)
+        return x, sum((slope for _, slope in pairs), np.zeros(len(x)))
 
     def against_bounds(self, samples: FloatArray, best: FloatArray) -> dict[str, str]:
         """A sentence for each parameter whose posterior is cut off by its prior's range."""
@@ -155,7 +175,7 @@ class ParameterSpace(Frozen):
             for side, bound in (("lower", one.low), ("upper", one.high)):
                 value = one.value(bound)
                 # Zero is a natural end, and so is a limit that only cuts a wider prior.
-                if value == 0 or math.isinf(value):
+                if value == 0 or math.isinf(value) or (side == "upper" and self._is_open(name)):
                     continue
                 if np.isclose(value, parameter.limits).any() and not _is_flat(one):
                     continue
@@ -167,6 +187,28 @@ class ParameterSpace(Frozen):
                 found[name] = (
                     f"{name} sits against its {' and its '.join(sides)}, so its interval "
                     "depends on the prior's range."
+                )
+        return found
+
+    def _is_open(self, name: str) -> bool:
+        """Whether a prior is flat in the inverse, all the way to 0."""
+        return getattr(self._choices[name], "_open", False)
+
+    def lower_limits(self, samples: FloatArray) -> list[str]:
+        """A sentence for each parameter that the data do not keep from being infinite."""
+        found = []
+        for i, (name, one) in enumerate(self.marginals.items()):
+            x, unit = samples[:, i], self.declared[name].unit
+            # A flat posterior has 10% of its samples this near to 1/m = 0, and a peak at 3 sigma
+            # from there has 1%.
+            if self._is_open(name) and np.mean(x > 0.1 * np.quantile(x, 0.025)) > 0.01:
+                limit, alone = (
+                    one.value(v) * unit for v in (np.quantile(x, 0.05), one.quantile(0.05))
+                )
+                found.append(
+                    f"The data give only a limit, {name} > {limit:.3g} (95%), so its median and "
+                    f"best value mean little. That is for a prior flat in 1/{name}, which alone "
+                    f"gives {alone:.3g}."
                 )
         return found
 
@@ -218,7 +260,7 @@ class ParameterSpace(Frozen):
             one = self.marginals[name]
             # Quantiles tell apart any two priors, also those whose names and arguments do not.
             quantiles = one.quantile(np.array([1e-6, 0.025, 0.16, 0.5, 0.84, 0.975, 1 - 1e-6]))
-            entry["prior"] = self.priors[name]
+            entry["prior"] = self._times_relation(name, self._priors[name])
             entry["quantiles"] = [float(f"{value:.10g}") for value in one.value(quantiles)]
         return described
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn
 
-from ...exceptions import ConvergenceWarning, InputError, _warn
-from .._likelihoods.base import measured
+from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
+from .._likelihoods.points import measured
 from .._records import table_name
 from .result import FitResult
 from .tables import FitTable
@@ -70,6 +70,14 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> FitTabl
         _warn(
             f"The evidence of the {' and the '.join(doubtful)} is not reliable.", ConvergenceWarning
         )
+    if unpaid := [fit._title for fit in given if not fit._record["evidence_paid"]]:
+        _warn(
+            f"The stored evidence of the {' and the '.join(unpaid)} does not pay for the haloes "
+            "that the model cannot make, so it is too high. Run the fit again.",
+            DataWarning,
+        )
+    with np.errstate(invalid="ignore"):  # Every evidence may be zero.
+        log_bayes_factor = evidence - np.fmax.reduce(np.asarray(evidence))
     table = FitTable(
         {
             "model": [*map(str, fits)] if isinstance(fits, Mapping) else [f.model for f in given],
@@ -82,7 +90,7 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> FitTabl
             "delta_bic": bic - bic.min(),
             "log_evidence": evidence,
             "log_evidence_error": optional([fit.log_evidence_error for fit in given]),
-            "log_bayes_factor": evidence - np.fmax.reduce(np.asarray(evidence)),
+            "log_bayes_factor": log_bayes_factor,
             "converged": [fit.converged for fit in given],
         }
     )

@@ -19,8 +19,9 @@ from ...profiles._api import StarVariances
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._likelihoods.rotation_curve import RotationCurveLikelihood, signed_root
 from .._records import rebuild_profile, table_name
-from .._trial import total_of
+from .._system import total_of
 from .figures import drawn_sets
+from .record import FitRecord
 
 _BAND = {"q025": 0.025, "q16": 0.16, "q84": 0.84, "q975": 0.975}
 #: The most samples that are evaluated. They fix a 68% band to 3% of its half-width.
@@ -30,7 +31,7 @@ _DRAWS = 2000
 Kernel = Callable[[FloatArray, Any, dict[str, Any]], u.Quantity]
 
 
-def curve_table(fit: Any, radii: Any, data_set: Any) -> QTable:
+def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
     """See `FitResult.curve`."""
     number = _data_set(fit, data_set)
     about, lines = fit._record["data_sets"][number], fit._tables[table_name("lines", number)]
@@ -62,7 +63,7 @@ def curve_table(fit: Any, radii: Any, data_set: Any) -> QTable:
     return QTable({"x": x, "model": best[0], **band})
 
 
-def _data_set(fit: Any, given: Any) -> int:
+def _data_set(fit: FitRecord, given: Any) -> int:
     drawn = {fit._record["data_sets"][i]["label"]: i for i in drawn_sets(fit)}
     if given is None and len(drawn) > 1:
         raise InputError(f"This fit has several curves. Give data_set, one of {list(drawn)}.")
@@ -71,20 +72,22 @@ def _data_set(fit: Any, given: Any) -> int:
     return next(iter(drawn.values())) if given is None else drawn[str(given)]
 
 
-def _kernel(fit: Any, number: int) -> Kernel | None:
+def _kernel(fit: FitRecord, number: int) -> Kernel | None:
     """None unless the stored fit has all that went into this data set's model."""
     about, settings = fit._record["data_sets"][number], fit._record["settings"]
     own = settings.get("data", {}).get(about["label"], settings)
-    kind, data = about["plot"]["y_label"], fit._tables.get(table_name("data", number))
-    if "likelihood" in own or not all(
-        p.parameters for p in (fit.profile, *fit.components.values())
+    kind, data = about["kind"], fit._tables.get(table_name("data", number), QTable())
+    if (
+        "likelihood" in own
+        or fit._record["profile"] is None
+        or not all(p.parameters for p in (fit.profile, *fit.components.values()))
     ):
         return None  # A user's code is not stored.
-    if kind == "rotation velocity":
+    if kind == "rotation_curve":
         return partial(
             _rotation, RotationCurveLikelihood(RotationCurve.read(data), "independent", None)
         )
-    if kind == "velocity dispersion":
+    if kind == "dispersion":
         tracer = rebuild_profile(own["tracer"], None)
         stars = DispersionLikelihood(StellarVelocities.read(data), tracer, own["anisotropy"], False)
         return partial(_dispersion, stars)
@@ -92,7 +95,7 @@ def _kernel(fit: Any, number: int) -> Kernel | None:
         return lambda r, profile, _: profile._density(r) * DENSITY
     extras = [own.get(key) for key in ("z_source", "offset_model", "two_halo")]
     plain = not any(extras) and not any("crit" in name for name in data.colnames)
-    if kind.startswith("excess surface density") and plain:
+    if kind == "lensing" and plain:
         return lambda r, profile, _: profile._excess_surface_density(r) * SURFACE_DENSITY
     return None
 
@@ -103,14 +106,14 @@ def _rotation(data: RotationCurveLikelihood, r: FloatArray, profile: Any, p: Any
     squares = (
         data._galaxy.squares(r) * np.minimum(r / listed[0], 1) ** 2 * np.minimum(listed[-1] / r, 1)
     )
-    return signed_root(data._squared(profile, data._completed(p), r, squares)) * KM_S
+    return signed_root(data._squared(profile, data.complete_values(p), r, squares)) * KM_S
 
 
 def _dispersion(data: DispersionLikelihood, r: FloatArray, profile: Any, p: Any) -> u.Quantity:
     rising, order = np.unique(r, return_inverse=True)
     data._tracer.require_light_at(rising)
     variances = StarVariances(data._tracer.profile, rising)(
-        profile, **data._jeans(data._completed(p))
+        profile, **data._jeans(data.complete_values(p))
     )
     return np.sqrt(variances)[:, order] * KM_S
 
@@ -124,7 +127,7 @@ def _warn_beyond_baryons(r: FloatArray, listed: FloatArray) -> None:
         )
 
 
-def _batch(fit: Any, number: int, source: str) -> tuple[Any, dict[str, Any]]:
+def _batch(fit: FitRecord, number: int, source: str) -> tuple[Any, dict[str, Any]]:
     """All the mass and a data set's own parameters, at the rows of "best" or of "samples"."""
     table, best = fit._tables[source], fit._tables["best"]
     # Evenly spaced rows could all be of a few walkers.
@@ -140,10 +143,8 @@ def _batch(fit: Any, number: int, source: str) -> tuple[Any, dict[str, Any]]:
     for label, part in fit.components.items():
         values = {name: column(f"{label}_{name}") for name in part.parameters}
         parts[label] = part._replaced(_values=part._values | values)
-    declared, sets = fit._record["settings"]["parameters"], fit._record["data_sets"]
-    suffix = f"_{sets[number]['label']}"
-    p = {name: column(name) for name in declared if name in best.colnames}
-    p |= {name.removesuffix(suffix): p[name] for name in p if name.endswith(suffix)}
+    names = fit._record["data_sets"][number]["parameters"].items()
+    p = {own: scale * column(name) for own, (name, scale) in names if name in best.colnames}
     return total_of(parts), p
 
 

@@ -18,13 +18,14 @@ from . import latex
 from .citations import citations
 from .curves import curve_table
 from .figures import by_walker, unit_of
-from .labels import chosen_names, fit_labels
+from .labels import chosen_names
+from .record import FitRecord
 
 
-class Exports:
+class Exports(FitRecord):
     """The methods of `FitResult` that give it in another form."""
 
-    def curve(self: Any, radii: Any = None, *, data_set: str | int | None = None) -> QTable:
+    def curve(self, radii: Any = None, *, data_set: str | int | None = None) -> QTable:
         """The model and the credible band of `plot`, as numbers.
 
         A rotation curve, a density, a velocity dispersion and a plain excess surface density are
@@ -52,7 +53,7 @@ class Exports:
         return curve_table(self, radii, data_set)
 
     def to_latex(
-        self: Any,
+        self,
         parameters: Sequence[str] | None = None,
         *,
         labels: Mapping[str, str] | None = None,
@@ -70,7 +71,7 @@ class Exports:
         labels, units : dict, optional
             For any parameter, a LaTeX symbol or a unit to show in place of the usual one.
         """
-        summary, shown, chain = self.summary(), fit_labels(self, labels, units), self.diagnostics
+        summary, shown, chain = self.summary(), self._labels(labels, units), self.diagnostics
         sampled = {str(row["parameter"]): row for row in summary}
         fixed = [
             k for k, entry in self._record["settings"]["parameters"].items() if "fixed" in entry
@@ -93,7 +94,7 @@ class Exports:
         doubt = "" if self.converged else latex.flagged("", latex.NOT_CONVERGED)
         return latex.tabular([["parameter", "unit", r"median and 68\% interval" + doubt]], rows, 2)
 
-    def citations(self: Any, style: str = "plain") -> str:
+    def citations(self, style: str = "plain") -> str:
         r"""The works in `references`, each once, ready for a manuscript.
 
         Parameters
@@ -105,7 +106,7 @@ class Exports:
         """
         return citations(self.references, style)
 
-    def to_arviz(self: Any) -> Any:
+    def to_arviz(self) -> Any:
         """The samples for ArviZ, with each walker as a chain.
 
         Each variable has its unit in the attribute "units", and `log_posterior` is the statistic
@@ -136,7 +137,7 @@ class Exports:
         return xarray.DataTree.from_dict(sets)
 
     def to_getdist(
-        self: Any,
+        self,
         *,
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, Any] | None = None,
@@ -156,7 +157,7 @@ class Exports:
         getdist.MCSamples
         """
         getdist, samples = _optional("getdist"), self._tables["samples"]
-        shown, declared = fit_labels(self, labels, units), self._record["settings"]["parameters"]
+        shown, declared = self._labels(labels, units), self._record["settings"]["parameters"]
         names, texts, columns, ranges = [], [], [], {}
         for name in map(str, self.summary()["parameter"]):
             if not np.isfinite(samples[name]).all():

@@ -10,14 +10,15 @@ from ..._boundary import FloatArray
 from ...exceptions import InputError
 from ...plotting._api import Caption, corner_parameters, fit_axes, plot_corner, plot_fit, plot_trace
 from .._records import table_name
-from .labels import chosen_names, fit_labels
+from .labels import chosen_names
+from .record import FitRecord
 
 
-class Figures:
+class Figures(FitRecord):
     """The methods of `FitResult` that draw."""
 
     def plot(
-        self: Any, axes: Any = None, *, label: str | None = None, color: Any = None
+        self, axes: Any = None, *, label: str | None = None, color: Any = None
     ) -> tuple[Any, Any]:
         """Draw the data, the best model, its components, its credible band and the residuals.
 
@@ -52,7 +53,7 @@ class Figures:
         return (grid[0], grid[1]) if len(drawn) > 1 else (grid[0, 0], grid[1, 0])
 
     def corner(
-        self: Any,
+        self,
         axes: Any = None,
         *,
         parameters: Sequence[str] | None = None,
@@ -93,7 +94,7 @@ class Figures:
             )
         if present and (labels or units):
             raise InputError("The first fit on a corner plot decides labels and units. Move them.")
-        shown, usual = fit_labels(self, labels, units), fit_labels(self)
+        shown, usual = self._labels(labels, units), self._labels()
         return plot_corner(
             samples,
             self.best,
@@ -106,7 +107,7 @@ class Figures:
         )
 
     def trace(
-        self: Any,
+        self,
         axes: Any = None,
         *,
         parameters: Sequence[str] | None = None,
@@ -132,7 +133,7 @@ class Figures:
         array of matplotlib.axes.Axes
         """
         names = sample_names(self, parameters, [*self._record["free"], "log_posterior"])
-        chain, shown = self.diagnostics, fit_labels(self, labels, units)
+        chain, shown = self.diagnostics, self._labels(labels, units)
         walks = {name: by_walker(self, name) * unit_of(self, name) for name in names}
         # The chain is thinned backwards from its last step.
         back = chain["thin"] * np.arange(walks[names[0]].shape[1], dtype=float)[::-1]
@@ -142,24 +143,24 @@ class Figures:
         )
 
 
-def by_walker(fit: Any, name: str) -> FloatArray:
+def by_walker(fit: FitRecord, name: str) -> FloatArray:
     """A column of the samples with shape (walkers, steps), less any step that is not whole."""
     walkers, column = fit._record["diagnostics"]["walkers"], fit._tables["samples"][name]
     return np.asarray(column)[len(column) % walkers :].reshape(-1, walkers).T.copy()
 
 
-def unit_of(fit: Any, name: str) -> u.UnitBase:
+def unit_of(fit: FitRecord, name: str) -> u.UnitBase:
     """The unit of a column of the samples."""
     return getattr(fit._tables["samples"][name], "unit", None) or u.one
 
 
-def sample_names(fit: Any, given: Any, default: Sequence[str] = ()) -> list[str]:
+def sample_names(fit: FitRecord, given: Any, default: Sequence[str] = ()) -> list[str]:
     """The columns of the samples that a user asked for; by default the free parameters."""
     known = fit._tables["samples"].colnames
     return chosen_names(given, default or fit._record["free"], known, "column of the samples")
 
 
-def drawn_sets(fit: Any) -> list[int]:
+def drawn_sets(fit: FitRecord) -> list[int]:
     """The numbers of the data sets that have a curve."""
     drawn = [i for i, each in enumerate(fit._record["data_sets"]) if each["plot"]]
     if not drawn:
@@ -170,10 +171,10 @@ def drawn_sets(fit: Any) -> list[int]:
     return drawn
 
 
-def _caption(fit: Any, label: str | None = None) -> Caption:
+def _caption(fit: FitRecord, label: str | None = None) -> Caption:
     caveat = "" if fit.converged else " (not converged)"
     return Caption(fit.model, fit.name, None if label is None else str(label), caveat)
 
 
-def _title(fit: Any) -> str:
+def _title(fit: FitRecord) -> str:
     return fit._title + _caption(fit).caveat

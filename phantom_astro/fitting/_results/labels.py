@@ -1,10 +1,11 @@
-"""The label of each of a fit's quantities. Labels follow from names, so none is stored."""
+"""The label of each of a fit's quantities. A parameter's is stored; the rest follow from names."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
@@ -33,10 +34,12 @@ def defined_symbol(name: str, unit: u.UnitBase, mdef: str | None) -> str:
     )
 
 
-def fit_labels(fit: Any, labels: Any = None, units: Any = None) -> dict[str, Label]:
+def fit_labels(
+    record: Mapping[str, Any], tables: Mapping[str, QTable], labels: Any = None, units: Any = None
+) -> dict[str, Label]:
     """For all that is sampled, derived or fixed; `labels` and `units` are a user's changes."""
-    record, samples, found = fit._record, fit._tables["samples"], {}
-    for name, column in fit._tables["best"].columns.items():
+    samples, found = tables["samples"], {}
+    for name, column in tables["best"].columns.items():
         unit, log = getattr(column, "unit", None) or u.one, name in record["log_axes"]
         if name in samples.colnames and name not in record["free"] and column.dtype.kind == "f":
             low, high = np.quantile(np.asarray(samples[name]), [0.025, 0.975], method="nearest")
@@ -70,18 +73,26 @@ def changed(found: Mapping[str, Label], labels: Any, units: Any) -> dict[str, La
 
 
 def _symbol(name: str, unit: u.UnitBase, record: Mapping[str, Any]) -> str:
-    profile, settings = record["profile"], record["settings"]
+    profile, settings = record["profile"] or {"values": {}, "columns": {}}, record["settings"]
+    stored = record["labels"].get(name)
     if name in profile["values"] and (profile["columns"] or {}).get(name) == name:
         return symbol(name, unit)  # A Plummer sphere's own M has no mass definition.
+    own = [each["parameters"] for each in record["data_sets"]]
+    if (
+        stored
+        and name not in _DEFINED
+        and not any(o != name == k for p in own for o, (k, _) in p.items())
+    ):
+        return stored
     if name in _DEFINED or known_symbol(name, unit):
         galaxy = settings["fitter"] == "RotationCurveFitter"
         return defined_symbol(name, unit, "200c" if galaxy else settings.get("mdef"))
     for label, part in {"profile": profile, **record["components"]}.items():
-        if (own := name.removeprefix(f"{label}_")) != name and own in part["values"]:
-            return tagged(symbol(own, unit), label)
+        if (stem := name.removeprefix(f"{label}_")) != name and stem in part["values"]:
+            return tagged(symbol(stem, unit), label)
     labels = [each["label"] for each in record["data_sets"]]
     for label in sorted(labels, key=len, reverse=True):
         stem = name.removesuffix(f"_{label}")
         if stem != name and (len(labels) > 1 or stem in settings["parameters"]):
-            return tagged(symbol(stem, unit), label)
+            return tagged(stored or symbol(stem, unit), label)
     return symbol(name, unit)

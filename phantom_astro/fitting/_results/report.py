@@ -4,13 +4,14 @@ import html
 import math
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+
+from .record import FitRecord
 
 _HEADINGS = ("parameter", "best", "median", "68% interval", "unit", "prior")
 _WIDTH = 80
 
 
-def as_text(fit: Any, truth: Mapping[str, float] | None = None) -> str:
+def as_text(fit: FitRecord, truth: Mapping[str, float] | None = None) -> str:
     """The report as aligned plain text; `truth` adds a column, in each parameter's unit."""
     rows = [_HEADINGS, *_rows(fit)]
     if truth:
@@ -40,7 +41,7 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, subsequent_indent="    " if text[0] == " " else "  ")
 
 
-def as_html(fit: Any) -> str:
+def as_html(fit: FitRecord) -> str:
     """The report as an HTML fragment."""
 
     def cells(tag: str, row: tuple[str, ...]) -> str:
@@ -60,7 +61,7 @@ def _escape(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def _status(fit: Any) -> list[str]:
+def _status(fit: FitRecord) -> list[str]:
     chain, record = fit.diagnostics, fit._record
     sizes = [] if record["n_points"] is None else [f"{record['n_points']} points"]
     sizes.append(f"{len(record['free'])} free parameters")
@@ -79,12 +80,13 @@ def _status(fit: Any) -> list[str]:
     ]
     if fit.log_evidence is not None:
         doubt = "" if chain["evidence_reliable"] else " (NOT RELIABLE)"
-        error = math.ceil(100 * min(fit.log_evidence_error, 99)) / 100
+        doubt += "" if record["evidence_paid"] else " (TOO HIGH; see the notes)"
+        error = math.ceil(100 * min(record["log_evidence_error"], 99)) / 100
         lines.append(f"ln evidence = {fit.log_evidence:.2f} +/- {error:.2f}{doubt}")
     return lines
 
 
-def _rows(fit: Any) -> list[tuple[str, ...]]:
+def _rows(fit: FitRecord) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for row in fit.summary():
         # Enough digits to resolve the interval, however narrow it is.

@@ -95,7 +95,7 @@ class Format:
             )
 
 
-STORED_FIT = Format("fit", 2, "FitResult.write")
+STORED_FIT = Format("fit", 3, "FitResult.write")
 
 
 def _verified(hdu: Any) -> Any:

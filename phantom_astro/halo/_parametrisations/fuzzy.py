@@ -11,7 +11,7 @@ from ..._distributions import LogUniform, Uniform
 from ..._numerics.chunks import in_chunks
 from ..._numerics.roots import bracketed_root
 from ..._parameter import Parameter, declare
-from ...cosmology._api import unless_batch
+from ...cosmology._api import VARIABLE, unless_batch
 from ...exceptions import InputError
 from ...profiles import GroundStateProfile, Profile, SolitonNFWComposite
 from ...profiles._api import SqueezedComposite, core_density, implied_m22
@@ -34,9 +34,7 @@ _STEP = Constraint(
 _NO_ENVELOPE = Constraint("that no NFW envelope completes from this junction")
 #: The lightest bosons give a core that rivals the stars. Its peak can be the highest, though only
 #: one start in ten from there finds it, and one in fifty from the whole prior.
-M22 = declare(
-    "m22", prior=LogUniform(0.01, 100.0), label="m_{22}", log=True, peaks_when_low=True, only="fit"
-)
+M22 = VARIABLE["m22"].changed(prior=LogUniform(0.01, 100.0), peaks_when_low=True, only="fit")
 CORE_FACTOR = declare(
     "core_factor", prior=1.0, label=r"f_{\mathrm{core}}", rivals=("r_c",), only="fit"
 )
