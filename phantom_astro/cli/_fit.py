@@ -11,7 +11,7 @@ import numpy as np
 from ..data import SPARC, RotationCurve
 from ..exceptions import InputError, PhantomError
 from ..io._api import as_path
-from ._output import NOTHING_WRITTEN, out_files, report_files, write_fit
+from ._output import NOTHING_WRITTEN, out_files, print_columns, report_files, write_fit
 from ._values import quantities, reader_options, refuse, run_options
 
 _GALAXY_UNITS = {
@@ -74,7 +74,9 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     given = reader_options(arguments) | quantities(arguments, **_GALAXY_UNITS)
     if arguments.includes_mass_to_light:
         given["includes_mass_to_light"] = True
-    return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
+    curve = RotationCurve.read(arguments.target, name=arguments.name, **given)
+    print_columns(curve.columns_used)
+    return curve, {}
 
 
 def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:

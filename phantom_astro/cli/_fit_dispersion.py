@@ -11,7 +11,7 @@ from ..data import StellarVelocities
 from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..fitting import FitResult, compare_fits
 from ..fitting._api import build_fitters, result_stem, sparc_cosmology
-from ._output import NOTHING_WRITTEN, out_files, write_fit
+from ._output import NOTHING_WRITTEN, out_files, print_columns, write_fit
 from ._values import (
     cosmology,
     fixed_parameters,
@@ -75,6 +75,7 @@ def _load(arguments: Namespace) -> StellarVelocities:
         **reader_options(arguments),
         **quantities(arguments, **_GALAXY_UNITS),
     )
+    print_columns(stars.columns_used)
     return stars if arguments.min_membership is None else stars.members(arguments.min_membership)
 
 

@@ -15,7 +15,7 @@ from ..data._api import content_of
 from ..exceptions import InputError
 from ..fitting import FitResult
 from ..fitting._api import SCAN_KEY, ProfileFitter, result_stem
-from ._output import NOTHING_WRITTEN, out_files, report_files, save_figure, write_fit
+from ._output import NOTHING_WRITTEN, out_files, print_columns, report_files, save_figure, write_fit
 from ._values import fixed_parameters, quantities, reader_options, refuse, run_options, value
 
 _OF_PARTICLES = ("radius", "comoving", "types", "particle_mass", "box_size", "bins", "unbinned")
@@ -61,6 +61,7 @@ def _of_table(arguments: Namespace, model: str, options: dict[str, Any]) -> Prof
     reason = "has no use with binned densities. For a table of particles, add --particles"
     refuse(arguments, [*_OF_PARTICLES, *_OF_GRIDS, *_OF_BOTH], reason)
     table = read_density_profile(arguments.file, **reader_options(arguments))
+    print_columns(table.columns_used)
     if arguments.z is not None and options["cosmo"] is None:
         raise InputError("--z has no effect without --cosmology.")
     return ProfileFitter.from_table(table, model, noise=arguments.noise, **options)

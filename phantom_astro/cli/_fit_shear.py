@@ -14,7 +14,15 @@ from ..exceptions import InputError
 from ..fitting import LensingFitter
 from ..fitting._api import result_stem
 from ..io._api import whole_file
-from ._output import FIT_ENDINGS, NOTHING_WRITTEN, out_files, print_rows, report_files, write_fit
+from ._output import (
+    FIT_ENDINGS,
+    NOTHING_WRITTEN,
+    out_files,
+    print_columns,
+    print_rows,
+    report_files,
+    write_fit,
+)
 from ._values import (
     cosmology,
     fixed_parameters,
@@ -36,6 +44,7 @@ def fit_shear(arguments: Namespace) -> None:
         e_rms=arguments.e_rms,
         **reader_options(arguments),
     )
+    print_columns(sources.columns_used)
     if sources.z is None and arguments.z_source is None:
         raise InputError(
             "The file has no redshifts of the sources. Give a typical one with --z-source, or "

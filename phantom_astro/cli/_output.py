@@ -1,7 +1,7 @@
 """What the commands print and write."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,3 +67,8 @@ def report_files(paths: Iterable[Path]) -> None:
     """Say what was written."""
     for path in paths:
         print(printable(f"Wrote {path}"))
+
+
+def print_columns(used: Mapping[str, object]) -> None:
+    """Say which column of the user's file was taken for which quantity."""
+    print(printable("Columns: " + ", ".join(f"{key} = {name}" for key, name in used.items())))

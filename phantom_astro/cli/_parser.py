@@ -192,8 +192,12 @@ def _fit_shear(parser: argparse.ArgumentParser) -> None:
     _cosmology(add, "Planck18")
     _parameters(add)
 
-    add = _columns(parser, "ra, dec, e1, e2, weights, z, m or e_rms")
-    add("--flip-e2", action="store_true", help="its shapes have x to the east, not the west")
+    add = _columns(parser, "ra, dec, e1, e2, weights, z, m, e_rms, R11, R22, c1 or c2")
+    add(
+        "--flip-e2",
+        action=argparse.BooleanOptionalAction,
+        help="its shapes have x to the east, not the west",
+    )
     add("--ellipticity", metavar="KIND", help="epsilon (the default) or distortion")
     add("--e-rms", type=float, metavar="E", help="a distortion's intrinsic dispersion")
     _run(parser)

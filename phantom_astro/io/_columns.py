@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from .._boundary import Domain, FloatArray
 from ..exceptions import DataWarning, FileFormatError, _warn
 from ._bulk import LongColumn
-from ._cells import to_float
+from ._cells import is_sign, to_float
 from ._files import printable
 from ._headings import Heading, simplified
 from ._objects import Part
 from ._placeholders import find_placeholder
+from ._typeset import PLUS_MINUS, PRINTED, PrintedNumber, printed_number
 
 LN_OF_BASE = {"10": math.log(10), "log": math.log(10), "e": 1.0, "2": math.log(2)}
 
@@ -110,6 +111,46 @@ class Columns:
         """Whether every cell of a column is a finite number."""
         return bool(np.isfinite(self._floats(column)).all())
 
+    def _first(self, column: int) -> str:
+        """A column's first cell, if it is text."""
+        cell = self.columns[column][0] if 0 <= column < self.width else ""
+        return cell if isinstance(cell, str) else ""
+
+    def own_columns(self) -> list[int]:
+        """The columns with a quantity of their own: of "20 +or- 2", cut at spaces, the first."""
+        first = list(map(self._first, range(self.width)))
+        errors = {i + 1 for i, cell in enumerate(first) if PLUS_MINUS.fullmatch(cell)}
+        return [i for i, cell in enumerate(first) if not is_sign(cell) and i not in errors]
+
+    def printed(self, column: int) -> list[PrintedNumber | None]:
+        """The parts of each cell that is more than a plain number; empty if none is."""
+        cells = self.columns[column]
+        if isinstance(cells, LongColumn):
+            texts = [x for part in cells.stretches if not part.is_numeric for x in part.text()]
+        else:
+            is_numeric = getattr(getattr(cells, "dtype", None), "kind", "U") in "fiub"
+            texts = [] if is_numeric else list(self.cells(column))
+        if not PRINTED.search(",".join(texts)):
+            return []
+        return list(map(printed_number, self.cells(column)))
+
+    def attached_errors(self, column: int) -> FloatArray | None:
+        """The lower and the upper errors that a column's cells carry, as "20 +or- 2" does.
+
+        The result has two rows, with NaN for a cell that carries none. It is None if none does.
+        """
+        if column + 2 < self.width and PLUS_MINUS.fullmatch(self._first(column + 1)):
+            sides = [(cell, cell) for cell in self.cells(column + 2)]
+        else:
+            sides = [(x.lower, x.upper) if x else ("", "") for x in self.printed(column)]
+        if not any(lower for lower, _ in sides):
+            return None
+        errors = np.full((len(self), 2), np.nan)
+        for row, cells in enumerate(sides):
+            with contextlib.suppress(ValueError):
+                errors[row] = [to_float(cell, self.decimal_mark) for cell in cells]
+        return errors.T
+
     def labels(self, column: int) -> NDArray[Any]:
         """A column of names, as text; or as integers, if a large file has only those."""
         if not isinstance(cells := self.cells(column), LongColumn):
@@ -192,6 +233,17 @@ class Columns:
             rows=rows if self.rows is None else self.rows[rows],
             parts=[part for row, part in parts.items() if row < len(rows)],
         )
+
+    def with_column(
+        self, column: int, cells: list[str] | NDArray[Any], heading: Heading | None = None
+    ) -> Self:
+        """The table with this column replaced, or added at its end."""
+        columns, headings = list(self.columns), list(self.headings)
+        columns[column : column + 1] = [cells]
+        if heading is not None:
+            headings = headings or [Heading()] * self.width
+            headings[column : column + 1] = [heading]
+        return replace(self, columns=columns, headings=headings)
 
     def without(self, unwanted: NDArray[np.bool_], reason: str) -> Self:
         """The table without some rows, which a warning reports."""

@@ -10,6 +10,7 @@ import astropy.units as u
 from astropy.cosmology.units import littleh
 
 from ..exceptions import FileFormatError
+from ._files import printable
 from ._headings import Heading, parse_heading, with_unit
 from ._text import split_lines
 
@@ -46,9 +47,11 @@ def read_described(content: bytes | str, kind: str, source: str) -> "Table":
             f"{source} is a damaged or incomplete {kind} file: {reason}."
         ) from error
     if len(tables) != 1:
+        names = [str(name) for x in tables[:8] if (name := x.meta.get("EXTNAME"))]
+        listed = printable(f" ({', '.join(names)})") * bool(names)
         raise FileFormatError(
-            f"{source} holds {len(tables)} tables, and one is needed. "
-            "Save the table that you want to a file of its own."
+            f"{source} holds {len(tables)} tables{listed}, and one is needed. Save the one that "
+            "you want to a file of its own, or read it with astropy and pass that Table."
         )
     return tables[0]
 
@@ -72,7 +75,7 @@ def heading_of(column: Any) -> Heading:
 
 def _fits(content: bytes, source: str) -> "list[Table]":
     from astropy.io import fits
-    from astropy.table import Table
+    from astropy.table import Table, vstack
 
     with fits.open(io.BytesIO(content), lazy_load_hdus=False) as hdus:
         found = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
@@ -80,7 +83,14 @@ def _fits(content: bytes, source: str) -> "list[Table]":
             raise EOFError("it ends before its table does")
         if not found and len(content) % FITS_BLOCK:
             raise EOFError("it ends inside a header")
-        return [Table.read(hdu, unit_parse_strict="silent").copy() for hdu in found]
+        # In SExtractor's and THELI's LDAC files, the other tables describe the images. A mosaic
+        # has a table of objects for each chip.
+        objects = [hdu for hdu in found if hdu.name in ("LDAC_OBJECTS", "OBJECTS")]
+        others = {hdu.name for hdu in found} - {"LDAC_OBJECTS", "OBJECTS"}
+        is_ldac = objects and others and others <= {"LDAC_IMHEAD", "FIELDS"}
+        chosen = objects if is_ldac else found
+        tables = [Table.read(hdu, unit_parse_strict="silent").copy() for hdu in chosen]
+        return [vstack(tables, join_type="exact")] if is_ldac and len(tables) > 1 else tables
 
 
 def _votable(text: str, source: str) -> "list[Table]":

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
 from astropy.cosmology.units import littleh
 
 from ..exceptions import UnitError
+from ._typeset import FOOTNOTE, PLUS_MINUS, untex
 
 # A closed vocabulary, because astropy reads "R", "V" and "P" as rayleigh, volt and poise, "h" as
 # the hour and "mpc" as a milliparsec.
@@ -38,6 +40,8 @@ _SPELLINGS = {
 _WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _REWRITES = (
+    (r"\^\{?\\circ|\\degr\b", "deg"),
+    ("~", " "),
     (r"\\mathrm|\\rm|\\text|[${}\\]|(?<=\\)[,;!]", ""),
     ("[\u2212\u2013]", "-"),
     ("[☉⊙]", "sun"),
@@ -59,6 +63,11 @@ _FACTOR = re.compile(
     r"|(?P<number>\d+(?:\.\d+)?(?:e[+-]?\d+)?))(?:\^?(?P<power>[+-]?\d{1,2})(?![\d.]))?\s*"
 )
 _LONGEST = 80
+#: What a row of units says of a column that has none.
+_NO_UNIT = re.compile(
+    r"|flags?|bool\w*|none|n/?a|(unit|dimension)less|y/n|0/1|1/0|string|text", re.I
+)
+_GREEK = {0x3C1: "rho", 0x3C3: "sigma", 0x3B4: "delta", 0x3B1: "alpha", 0x2212: "-"}
 # "lg" and "ln" also begin ordinary words, so what follows them must plainly be a symbol.
 _LOGARITHM = re.compile(
     r"(?:(?<![a-zA-Z])|(?<=^[de])(?=log))"
@@ -144,11 +153,16 @@ def with_unit(heading: Heading, text: str) -> Heading:
         text = _without_logarithm(text)
     unit = parse_unit(text)
     if heading.unit is None:
-        unknown = text if unit is None and text.strip("-.[]() ") else ""
+        unknown = "" if unit is not None or is_no_unit(text) else text
         return replace(heading, unit=unit, unknown=unknown)
     if unit is not None and unit != heading.unit:
         return replace(heading, unit=None, unknown=f"both {heading.unit} and {unit}")
     return heading
+
+
+def is_no_unit(text: str) -> bool:
+    """Whether a cell in a row of units says that its column has none."""
+    return _NO_UNIT.fullmatch(text.strip("-.[]() ")) is not None
 
 
 def _base(kind: str) -> str:
@@ -173,10 +187,11 @@ def _without_logarithm(text: str) -> str:
 def _name_and_unit(text: str) -> Heading:
     for cut in re.finditer(r"(?<=.)(?=[(\[])|\s+in\s+|[\s_/,]+", text):
         name, rest = text[: cut.start()].strip(), text[cut.end() :]
-        # A lone letter is a subscript, as in V_g and k/h, and V_rad is no angle. A name that ends
-        # in a number or has an open bracket would be swallowing part of the unit.
+        # A lone letter, with or without digits, is a subscript: V_g, k/h, mcal_g1, e1_1m. V_rad is
+        # no angle. A name that ends in a number or has an open bracket would be swallowing part
+        # of the unit.
         if (
-            len(rest) < 2
+            re.fullmatch(r"\d*[a-zA-Z]?\d*", rest)
             or rest.lower() == "rad"
             or re.search(r"[(\[][^)\]]*$|\s[\d.^+e-]+$", name)
         ):
@@ -189,9 +204,23 @@ def _name_and_unit(text: str) -> Heading:
 
 def simplified(name: str) -> str:
     """A name without case, spaces or punctuation, for comparison; an outer sign is kept."""
-    name = name.lower().replace("\u03c1", "rho").replace("\u03c3", "sigma").replace("\u2212", "-")
-    name = name.strip().replace("±", "+/-").replace("\u03b4", "delta")
-    return re.sub(r"[^\w+/-]|_|(?<=[\w\s])-(?=\w)", "", name)
+    return re.sub(r"[^\w+/-]|_|(?<=[\w\s])-(?=\w)", "", _spoken(name).replace("±", "+/-"))
+
+
+def snake_case(name: str) -> str:
+    """A name as lower-case words joined by "_", for patterns: "isGood?" becomes "is_good"."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", name)
+    return re.sub(r"[\W_]+", "_", _spoken(name)).strip("_")
+
+
+@lru_cache(maxsize=4096)
+def _spoken(name: str) -> str:
+    """A name in lower case, without TeX or a footnote's mark, and "v" for "v +or- sigma"."""
+    name = untex(name).strip()
+    # An asterisk may be part of the name, as in V* for the stars.
+    name = name if name.endswith("*") else FOOTNOTE.sub("", name)
+    first, *error = PLUS_MINUS.split(name, maxsplit=1)
+    return (first if first and "".join(error).strip() else name).lower().translate(_GREEK).strip()
 
 
 def as_unit(value: Any, name: str) -> u.UnitBase:

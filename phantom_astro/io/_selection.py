@@ -8,16 +8,19 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Domain, has_dimension
+from .._boundary import Domain, FloatArray, has_dimension
 from .._registry import choose
 from ..exceptions import InputError
 from ._columns import LN_OF_BASE
-from ._headings import as_unit, parse_heading, simplified
+from ._headings import as_unit, parse_heading, simplified, snake_case
+from ._sideways import transposition_hint
 from ._table import FileTable
 from ._uncertainties import ErrorColumns
 from ._unread import check_order, check_unit, describe_header
+from ._unused import ColumnsUsed, Suspect, report_columns
 
 _LOGARITHM = re.compile(r"(?<![a-z])(log|lg|ln|dex)")
+_HOURS = re.compile(r"littleh|h|hrs?|hours?|hourangle", re.I)
 # Such an error is not in the unit of its quantity.
 _RELATIVE = re.compile(r"rel|frac|perc|pct|%|var|weight")
 
@@ -32,6 +35,8 @@ class ExpectedColumn:
     #: One unit for each kind that it may have.
     units: tuple[u.UnitBase, ...]
     domain: Domain = "finite"
+    #: A pattern for further names in snake_case, which count only if no column has one of `names`.
+    otherwise: str = ""
 
 
 class Selection:
@@ -51,6 +56,11 @@ class Selection:
             for key, unit in self._keyed(units, "units").items()
         }
         self.chosen: dict[str, int | None] = {}
+        #: The columns that the caller wants passed over without a warning.
+        self.ignored: set[int] = set()
+        if isinstance(columns, Mapping) and "ignore" in columns:
+            columns = dict(columns)
+            self.ignored = {self.index(x, "ignore") for x in self._several(columns.pop("ignore"))}
         #: For an error that the caller gave as two columns, both.
         self._pairs: dict[str, list[int]] = {}
         for key, column in self._keyed(columns, "columns").items():
@@ -60,6 +70,9 @@ class Selection:
                 self._pairs[key] = found
         self._used: dict[int, str] = {}
         self._found: dict[str, u.Quantity] = {}
+        #: The quantities whose errors were asked for, and the errors that share their column.
+        self._measured: set[str] = set()
+        self._attached: dict[str, int] = {}
 
     def _keyed(self, given: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
@@ -67,10 +80,18 @@ class Selection:
             raise InputError(f"{name} must be a dict with keys among {keys}, but got {given!r}.")
         return {choose(f"key of {name}", k, self.expected): v for k, v in (given or {}).items()}
 
+    def _several(self, columns: Any) -> list[Any]:
+        """One column or several: a list of them, or "3,flag" in a shell."""
+        if isinstance(columns, str) and "," in columns and not self.table.matching(columns):
+            return [int(x) if x.isdecimal() else x for x in map(str.strip, columns.split(","))]
+        if isinstance(columns, tuple | list):
+            return list(columns)
+        return [] if columns is None else [columns]
+
     def _indices(self, column: Any, key: str) -> list[int]:
         """The caller's column, or both of a pair of errors: ("lo", "hi"), or "3,4" in a shell."""
         if isinstance(column, str) and column.count(",") == 1 and not self.table.matching(column):
-            column = [int(x) if x.isdecimal() else x for x in map(str.strip, column.split(","))]
+            column = self._several(column)
         if not isinstance(column, tuple | list):
             return [self.index(column, key)]
         found = [self.index(one, key) for one in column]
@@ -102,7 +123,7 @@ class Selection:
         table = self.table
         if not table.names:
             text = f"The file has {table.width} columns, and no header that names them."
-            return text + describe_header(table)
+            return f"{text}{describe_header(table)} {transposition_hint(table)}".strip()
         labels = ", ".join(table.label(i) for i in range(min(table.width, 30)))
         return f"The columns are {labels}."
 
@@ -116,14 +137,23 @@ class Selection:
         self.chosen = {k: i for k, i in positions.items() if i not in taken} | self.chosen
 
     def _taken(self) -> set[int]:
-        return {i for i in self.chosen.values() if i is not None}.union(*self._pairs.values())
+        chosen = {i for i in self.chosen.values() if i is not None}
+        return chosen.union(self.ignored, *self._pairs.values())
 
     def candidates(self, key: str) -> list[int]:
         """The caller's column for a quantity, or else all whose names fit it."""
         if key in self.chosen:
             return [i for i in (self.chosen[key],) if i is not None]
-        found = self.table.matching(*self.expected[key].names, logarithms=True)
-        return [i for i in found if i not in self._taken()]
+        return self._named(key, self._taken())
+
+    def _named(self, key: str, taken: set[int]) -> list[int]:
+        wanted, table = self.expected[key], self.table
+        found = [i for i in table.matching(*wanted.names, logarithms=True) if i not in taken]
+        if found or not wanted.otherwise:
+            # VizieR adds computed columns, such as _RAJ2000, beside the authors' own.
+            return [i for i in found if not table.names[i].startswith("_")] or found
+        names = ((i, snake_case(name)) for i, name in enumerate(table.names) if i not in taken)
+        return [i for i, name in names if re.fullmatch(wanted.otherwise, name)]
 
     def column(self, key: str) -> int | None:
         """A quantity's one column, if it has any."""
@@ -189,9 +219,14 @@ class Selection:
         combined = self._sides if sides else self._mean
         if key in self._pairs:
             return combined(self._pairs[key], key, like)
+        table, value = self.table, self.column(like)
+        self._measured.add(like)
+        if value is not None and self.chosen.get(key, value) == value:
+            attached = table.attached_errors(value)
+            if attached is not None:
+                return self._from_cells(attached, value, key, like, sides)
         if key in self.chosen:
             return self.optional(key, like)
-        table, value = self.table, self.column(like)
         found = ErrorColumns(table, value, self.expected[key].names, self._taken())
         # A plain "err" goes with the quantity that it follows.
         rivals = set(table.matching(*self.expected[like].names)) - {value}
@@ -246,6 +281,41 @@ class Selection:
                 side[:] = sign * values * np.expm1(sign * (side / values).to_value(u.one))
         return u.Quantity([lower, upper])
 
+    def _from_cells(
+        self, both: FloatArray, column: int, key: str, like: str, sides: bool
+    ) -> u.Quantity:
+        """The errors that are written in the cells of the quantity itself."""
+        table, mean = self.table, both.mean(axis=0)
+        if (lacking := np.isnan(mean)).any():
+            text = "this value has no error, as the others do. Correct or remove the row."
+            raise table.error(text, int(np.argmax(lacking)), column)
+        uneven = both[0] != both[1]
+        if uneven.any() and not sides:
+            text = "the value has an upper and a lower error. Their mean is used, in each such row."
+            table.warn(text, int(np.argmax(uneven)), column)
+        table.within(mean, column, self.expected[key].domain)
+        self._attached[key] = column
+        values = self._found[like] if like in self._found else self.required(like)
+        errors = both if sides and uneven.any() else mean
+        if not (base := table.heading(column).log):
+            return errors << self.units.get(key, values.unit)
+        if errors.ndim == 1:
+            return LN_OF_BASE[base] * errors * abs(values)
+        return abs(values * np.expm1(LN_OF_BASE[base] * errors * [[-1], [1]]))
+
+    def report(self, *suspects: Suspect, also: Mapping[str, int] | None = None) -> ColumnsUsed:
+        """The columns that were used, by key. It warns of the others that might matter.
+
+        Call it last. `suspects` are the reader's own, and `also` the columns that it read itself.
+        """
+        used: dict[str, list[int]] = {}
+        pairs = [(key, column) for column, key in self._used.items()]
+        for key, column in dict.fromkeys([*pairs, *self._attached.items(), *(also or {}).items()]):
+            used.setdefault(key, []).append(column)
+        # Whoever chooses a column, or none, has decided against the others of that name.
+        settled = self._taken().union(*(self._named(key, set()) for key in self.chosen))
+        return report_columns(self.table, used, self._measured, settled, self.chosen, suspects)
+
     def _mean(self, pair: list[int], key: str, like: str | None) -> u.Quantity:
         one, other = (self._read(column, key, like, signed=True) for column in pair)
         first, second = map(self.table.label, pair)
@@ -269,6 +339,13 @@ class Selection:
             values = self._found[like] if like in self._found else self.required(like)
             return LN_OF_BASE[heading.log] * spread * abs(values)
         values = table.values(column, "finite" if negative else wanted.domain)
+        if marked := [row for row, x in enumerate(table.printed(column)) if x and x.has_footnote]:
+            text = "the value has a footnote, but is used like any other"
+            table.warn(
+                f"{text}{f', as are {len(marked) - 1} more' * (len(marked) > 1)}.",
+                marked[0],
+                column,
+            )
         if negative:
             values = table.within(-values, column, wanted.domain)
         self._found[key] = values << self._unit(column, key, like)
@@ -292,9 +369,19 @@ class Selection:
             column=column,
         )
 
+    def stated_units(self, column: int, key: str) -> tuple[u.UnitBase | None, u.UnitBase | None]:
+        """The unit in the file and the caller's. Beside a right ascension, "h" is the hour."""
+        heading = self.table.heading(column)
+        stated, given = heading.unit, self.units.get(key)
+        if key == "ra":
+            is_hours = _HOURS.fullmatch(heading.unknown.strip("[]() ") or str(stated))
+            stated = u.hourangle if is_hours else stated
+            given = u.hourangle if _HOURS.fullmatch(str(given)) else given
+        return stated, given
+
     def _unit(self, column: int, key: str, like: str | None) -> u.UnitBase:
         table, kinds, heading = self.table, self.expected[key].units, self.table.heading(column)
-        stated, given, unknown = heading.unit, self.units.get(key), heading.unknown
+        (stated, given), unknown = self.stated_units(column, key), heading.unknown
         if stated is not None and given is not None and stated != given:
             raise table.error(
                 f"the file gives the {key} in {stated}, but you gave {given}. Drop your unit, or "
@@ -307,6 +394,8 @@ class Selection:
             unit = self.units.get(like)
             if unit is None and like in self._found and not _RELATIVE.search(heading.name.lower()):
                 unit = self._found[like].unit
+            if like == "ra" and _HOURS.fullmatch(str(unit)):
+                unit = u.deg  # no declination is in hours
         if unit is None:
             problem = f"the unit {unknown!r} is not understood" if unknown else "it has no unit"
             examples = " or ".join(f"[{kind}]" for kind in kinds)

@@ -18,6 +18,7 @@ from ._columns import Columns
 from ._files import MAX_TABLE_BYTES, PathLike, as_path, decode_blocks, read_blocks
 from ._formats import FITS_SIGNATURE, format_of, heading_of, read_described
 from ._headings import simplified
+from ._sideways import transposition_hint
 from ._text import parse_text
 
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -226,7 +227,7 @@ def _parsed(content: Iterator[bytes], source: str) -> FileTable:
         return _described(read_described("".join([head, *texts]), kind, source), source)
     found = parse_text(itertools.chain([head], texts), source)
     first = found.parts[0]
-    return FileTable(
+    table = FileTable(
         source,
         first.headings,
         found.columns,
@@ -240,6 +241,9 @@ def _parsed(content: Iterator[bytes], source: str) -> FileTable:
         ],
         parts=found.parts,
     )
+    if hint := transposition_hint(table):
+        table.warn(hint[0].lower() + hint[1:])
+    return table
 
 
 def _described(table: Any, source: str) -> FileTable:

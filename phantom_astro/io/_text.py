@@ -3,10 +3,8 @@
 import itertools
 import re
 from array import array
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +12,21 @@ from ..exceptions import DataWarning, FileFormatError, _warn
 from ._bulk import LongColumn, Stretch, is_plain, regular_rows
 from ._cells import (
     COMMENT,
-    MARKER,
-    SEPARATORS,
     decimal_mark,
     is_missing,
     is_mostly_numbers,
     is_number,
+    is_sign,
+    is_value,
     split,
     words,
 )
-from ._header import find_header
+from ._header import familiarity, find_header
 from ._headings import Heading
-from ._objects import Part, is_same_header, stated_name
+from ._objects import Part, are_portions, is_same_header, stated_name
+from ._shape import Line, find_shape, first_row, is_footer, no_rows, row_count
+from ._sideways import MOST_LINES, named_rows
+from ._typeset import PLUS_MINUS, untex
 
 MAX_LINES = 20_000_000
 MAX_LINE_LENGTH = 20_000
@@ -37,18 +38,13 @@ _SAMPLE = 400
 _HEAD = 1000
 _DECORATION = re.compile(r'[\s,;"]*+|[\s|:+]*+[-=_~]{3}[\s|:+=_~-]*+|\s*+```\w*+\s*+')
 _TITLE = re.compile(r"\s*+[^\W\d]++[ _-]?[\w+.-]*+\s*+")
+#: How the notes under a journal's table begin.
+_NOTE = re.compile(r'\s*"?(?:(?:Notes?|References?)\s?[.:\u2014]|\^[a-z*]\s)')
+_TEX_SECTION = re.compile(
+    r"\s*\\(?:cutinhead|sidehead|multicolumn\{\d+\}\{[^{}]*\})(\{[^&]*\})[\s\\]*"
+)
 _LOOK_ALIKES = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x200B: ""}
 _LOOK_ALIKES |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
-
-
-class _Line(NamedTuple):
-    number: int
-    text: str
-    comment: bool
-
-    @property
-    def content(self) -> str:
-        return MARKER.sub("", self.text) if self.comment else self.text
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,7 @@ def _too_many_lines(source: object) -> FileFormatError:
 def parse_text(texts: Iterable[str], source: str) -> Layout:
     """Find the table in a text that comes in pieces."""
     batches = _batches(texts, source)
-    head: list[_Line] = []
+    head: list[Line] = []
     count = 0
     for first, _, lines in batches:
         head += (new := _classified(first, lines))
@@ -87,14 +83,41 @@ def parse_text(texts: Iterable[str], source: str) -> Layout:
             break
     if not head:
         raise FileFormatError(f"{source} is empty.")
-    body = [line.text for line in head if not line.comment]
-    separator, numeric = _shape(body[:: len(body) // _SAMPLE + 1], source)
-    start = _first_row(head, separator, numeric)
+    if 2 * count < _HEAD and len(head) <= MOST_LINES and (layout := _sideways(head, source)):
+        return layout
+    head = _with_whole_tex_headers(head)
+    body = [line.text for line in head if not line.comment and not _NOTE.match(line.text)]
+    separator, numeric = find_shape(body[:: len(body) // _SAMPLE + 1], source)
+    start = first_row(head, separator, numeric)
     rows = _Rows(source, separator, numeric, head[:start])
     rows.add_lines(head[start:])
     for batch in batches:
         rows.add_batch(*batch)
     return rows.layout()
+
+
+def _sideways(lines: list[Line], source: str) -> Layout | None:
+    """The table, if it has a named row for each quantity."""
+    rows, separator = named_rows([(line.text, line.comment) for line in lines], source)
+    if not rows:
+        return None
+    used = {row.index for row in rows}
+    others = [line.content.strip() for i, line in enumerate(lines) if i not in used]
+    part = Part(0, [row.heading for row in rows], others, others)
+    mark = decimal_mark((cell for row in rows for cell in row.cells), separator)
+    return Layout([row.cells for row in rows], (), [part], [], mark)
+
+
+def _with_whole_tex_headers(lines: list[Line]) -> list[Line]:
+    """Join the headings of an AASTeX table, which often have a line each."""
+    found: list[Line] = []
+    for line in lines:
+        last = found[-1].text.rstrip() if found else ""
+        if "\\colhead" in line.text and "\\colhead" in last and not last.endswith("\\\\"):
+            found[-1] = Line(found[-1].number, f"{last} {line.text}", False)
+        else:
+            found.append(line)
+    return found
 
 
 def _batches(texts: Iterable[str], source: str) -> Iterator[tuple[int, str, list[str]]]:
@@ -127,9 +150,9 @@ def _batches(texts: Iterable[str], source: str) -> Iterator[tuple[int, str, list
         number, rest = number + len(lines), rest + held
 
 
-def _classified(first: int, lines: list[str]) -> list[_Line]:
+def _classified(first: int, lines: list[str]) -> list[Line]:
     return [
-        _Line(number, line, COMMENT.match(line) is not None)
+        Line(number, line, COMMENT.match(line) is not None)
         for number, line in enumerate(lines, first)
         if line and not _DECORATION.fullmatch(line)
     ]
@@ -146,7 +169,7 @@ class _Rows:
     """The rows of a table as they arrive, and the lines between them."""
 
     def __init__(
-        self, source: str, separator: str | None, numeric: list[bool], above: list[_Line]
+        self, source: str, separator: str | None, numeric: list[bool], above: list[Line]
     ) -> None:
         self.source, self.separator, self.numeric, self.above = source, separator, numeric, above
         self.numbers = array("i")
@@ -156,19 +179,29 @@ class _Rows:
         self.plain = numeric
         self.mark: str | None = "."
         #: The lines since the last row, and for each earlier such gap the row that follows it.
-        self.waiting: list[_Line] = []
-        self.gaps: dict[int, list[_Line]] = {}
+        self.waiting: list[Line] = []
+        self.gaps: dict[int, list[Line]] = {}
         self.kept = len(above)
+        self.in_notes = False
 
-    def add_lines(self, lines: list[_Line]) -> None:
+    def add_lines(self, lines: list[Line]) -> None:
         """Take lines of any kind, one by one."""
         width = len(self.numeric)
         for line in lines:
             if line.comment and is_mostly_numbers(line.content):
                 continue  # a row that was commented out
             row = [] if line.comment else split(line.text, self.separator)
+            if self.in_notes or (row and not row[0][:1].isdigit() and _NOTE.match(line.text)):
+                # The notes last until the next whole row.
+                self.in_notes = len(row) != width or sum(map(is_value, row)) < sum(self.numeric)
+                line = line._replace(comment=self.in_notes)
             is_title = len(row) != width and _TITLE.fullmatch(line.text)
-            if line.comment or is_title or _is_footer(row, width) or not any(map(is_number, row)):
+            if (
+                line.comment
+                or is_title
+                or not any(map(is_value, row))
+                or is_footer(row, width, self.separator)
+            ):
                 self.waiting.append(line)
                 _limit_comments(self.kept + len(self.waiting), self.source)
                 continue
@@ -215,6 +248,8 @@ class _Rows:
     def _end_gap(self) -> None:
         """Settle the waiting lines: they introduce another block, or else are damaged rows."""
         gap, self.waiting = self.waiting, []
+        if gap and self._has_sections():
+            gap = [self._as_section(line) for line in gap]
         if not all(line.comment for line in gap) and not self._introduces_block(gap):
             for line in gap:
                 if not line.comment:
@@ -224,7 +259,36 @@ class _Rows:
             self.gaps[len(self.numbers)] = gap
             self.kept += len(gap)
 
-    def _introduces_block(self, gap: list[_Line]) -> bool:
+    def _section_title(self, line: Line) -> str:
+        """The text of a line that spans a table with a separator, or else nothing."""
+        if found := _TEX_SECTION.fullmatch(line.text):
+            return untex(found[1])
+        cells = [] if line.comment or not self.separator else split(line.text, self.separator)
+        named = [cell for cell in cells if cell]
+        is_title = len(named) == 1 and re.match(r"[^\W\d]", cells[0]) and not is_missing(cells[0])
+        return named[0] if is_title and not _NOTE.match(line.text) else ""
+
+    def _has_sections(self) -> bool:
+        """Whether a lone word in a row is a title, and not what is left of a damaged row."""
+        if not self.above or not self.separator:
+            return False
+        is_journal = re.match(r"\W*Table \w?\d", self.above[0].text) or self.separator == "&"
+        return bool(is_journal) or self._first_section() is not None
+
+    def _first_section(self) -> int | None:
+        """The place among the lines above the table of a title that follows the header."""
+        texts = [line.content for line in self.above]
+        used = find_header(texts, self.separator, [True] * len(self.numeric)).used
+        after = range(max(used, default=len(texts)) + 1, len(texts))
+        return next((i for i in reversed(after) if self._section_title(self.above[i])), None)
+
+    def _as_section(self, line: Line) -> Line:
+        """A section's title as the comment that names a block. Any other line stays as it is."""
+        if not (title := self._section_title(line)):
+            return line
+        return Line(line.number, f"# {'' if are_portions([title]) else 'Name: '}{title}", True)
+
+    def _introduces_block(self, gap: list[Line]) -> bool:
         texts = [line.content for line in gap]
         if not self.numbers or any(is_missing(words(text)[0]) for text in texts):
             return False
@@ -258,14 +322,16 @@ class _Rows:
         while self.waiting and (
             self.waiting[-1].comment
             or not self.numbers
-            or _is_footer(split(self.waiting[-1].text, self.separator), len(self.numeric))
+            or is_footer(
+                split(self.waiting[-1].text, self.separator), len(self.numeric), self.separator
+            )
         ):
             footer.append(self.waiting.pop().content.strip())
         for line in self.waiting:
             if not line.comment:
                 self._add(line.number, split(line.text, self.separator))
         if not self.numbers:
-            raise _no_rows(self.source)
+            raise no_rows(self.source)
         columns: list[Sequence[str]]
         if self.stretches:
             self._pack()
@@ -273,16 +339,40 @@ class _Rows:
         else:
             columns = list(map(list, self._inspect()))
         self._report_rows_above()
+        self._check_row_count()
+        is_divided = any(stated_name(x.content for x in gap) for gap in self.gaps.values())
+        if is_divided and (first := self._first_section()) is not None:
+            self.above[first] = self._as_section(self.above[first])
         gaps = self.gaps | {0: self.above + self.gaps.get(0, [])}
-        parts = [self._part(row, gaps[row]) for row in sorted(gaps)]
+        nameable = self._nameable([column[0] for column in columns])
+        parts = [self._part(row, gaps[row], nameable) for row in sorted(gaps)]
         names = parts[0].headings or [Heading()] * len(columns)
         kept = [i for i, used in enumerate(self.filled) if used or names[i].name]
         parts = [p._replace(headings=[p.headings[i] for i in kept if p.headings]) for p in parts]
         return Layout([columns[i] for i in kept], self.numbers, parts, footer[::-1], self.mark)
 
-    def _part(self, row: int, lines: list[_Line]) -> Part:
+    def _nameable(self, first: list[str]) -> list[list[bool]]:
+        """Which columns a header may name. In "20 +or- 2" it passes over one, or two."""
+        signs = {i for i, cell in enumerate(first) if is_sign(cell)}
+        errors = {i + 1 for i in signs if PLUS_MINUS.fullmatch(first[i])}
+        skipped = [signs, signs | errors] if errors else [signs]
+        return [[x and i not in skip for i, x in enumerate(self.filled)] for skip in skipped]
+
+    def _check_row_count(self) -> None:
+        """A line above the rows that counts them must be right, or rows have been lost."""
+        line = self.above[-1] if self.above else None
+        count = None if line is None else row_count(line, self.separator, len(self.numeric))
+        if line is not None and count not in (None, len(self.numbers)):
+            raise FileFormatError(
+                f"{self.source}, line {line.number} has fewer values than the other rows: "
+                f"{line.text[:80]!r}. If it counts them, {len(self.numbers)} follow. Correct the "
+                "line, or begin it with # if it is not data."
+            )
+
+    def _part(self, row: int, lines: list[Line], nameable: list[list[bool]]) -> Part:
         texts = [line.content for line in lines]
-        headings, used = find_header(texts, self.separator, self.filled)
+        headers = (find_header(texts, self.separator, filled) for filled in nameable)
+        headings, used = max(headers, key=lambda x: (familiarity(x.headings), len(x.used)))
         texts = [text.strip() for text in texts]
         return Part(row, headings, texts, [x for i, x in enumerate(texts) if i not in used])
 
@@ -295,79 +385,3 @@ class _Rows:
                 "its own, or begin those lines with #.",
                 DataWarning,
             )
-
-
-def _no_rows(source: str) -> FileFormatError:
-    return FileFormatError(
-        f"{source} has no rows of two or more numbers. Expected a table with one row on each "
-        "line, its columns separated by spaces, tabs, commas or semicolons, and numbers "
-        "without thousands separators."
-    )
-
-
-def _shape(sample: list[str], source: str) -> tuple[str | None, list[bool]]:
-    """The separator, and for each column whether it holds numbers."""
-    found = {}
-    for separator in SEPARATORS:
-        rows = [split(text, separator) for text in sample if (separator or "") in text]
-        # A cell such as "5 2" or "5;2" means that something else separates the columns.
-        rows = [row for row in rows if sum(map(is_number, row)) > 1 and not any(map(_joined, row))]
-        if rows:
-            # Among equally common widths the later wins, since titles come first.
-            width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-            found[separator] = [row for row in rows if len(row) == width]
-    if not found:
-        raise _no_rows(source)
-    separator = max(found, key=lambda key: len(found[key]))
-    rows = found[separator]
-    columns = zip(*rows, strict=True)
-    return separator, [2 * sum(map(is_number, column)) >= len(rows) for column in columns]
-
-
-def _joined(cell: str) -> bool:
-    parts = cell.split()
-    return (len(parts) > 1 and all(map(is_number, parts))) or bool(re.search(r"\d;[+-]?\d", cell))
-
-
-def _first_row(lines: list[_Line], separator: str | None, numeric: list[bool]) -> int:
-    """Index of the first row of data. A damaged row counts, or it would pass for a title."""
-
-    def count(row: list[str]) -> int:
-        return sum(map(is_number, row))
-
-    rows = ((i, split(line.text, separator)) for i, line in enumerate(lines) if not line.comment)
-    best = (0, 0)
-    for i, row in rows:
-        if len(row) == len(numeric):
-            best = max(best, (count(row), -i))
-            if count(row) >= sum(numeric):
-                break
-    start = -best[1]
-    for i in range(start - 1, -1, -1):
-        if lines[i].comment:
-            if find_header([lines[i].content], separator, numeric).headings:
-                break
-            continue
-        row = split(lines[i].text, separator)
-        if count(row):
-            is_data = len(row) in (len(numeric), count(row)) or 2 * count(row) >= sum(numeric)
-            is_data &= not stated_name([lines[i].text])
-        else:
-            # The row may have another separator than the rest, or nothing but "NaN".
-            marks = [cell for cell in row if cell.strip("-")]  # dashes are a blank row of units
-            is_data = count(words(lines[i].text)) >= sum(numeric) or (
-                bool(marks) and all(map(is_missing, marks))
-            )
-        if not is_data:
-            break
-        start = i
-    return start
-
-
-def _is_footer(row: list[str], width: int) -> bool:
-    """Whether a line is prose, not a damaged row."""
-    if sum(map(bool, row)) == width:
-        return False
-    parts = words(" ".join(row))
-    prose = re.match(r"[^\W\d]", parts[0]) and 2 * sum(map(is_number, parts)) < len(parts)
-    return bool(prose) and not is_missing(parts[0])

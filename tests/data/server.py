@@ -16,6 +16,14 @@ NAMES = ("Rotmod_LTG.zip", "SPARC_Lelli2016c.mrt")
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
+        self.server.agents.add(self.headers["User-Agent"])
+        if refusals := self.server.refusals.get(self.path):
+            status, headers = refusals.pop(0)
+            self.send_response(status)
+            for key, value in headers.items():
+                self.send_header(key, value)
+            self.end_headers()
+            return
         content = self.server.files.get(self.path)
         if content is None:
             self.send_error(404)
@@ -35,6 +43,7 @@ def site(tmp_path, monkeypatch):
     files = {f"/second/{name}": data_path(f"sparc/{name}").read_bytes() for name in NAMES}
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests, server.cut_after = files, [], None
+        server.agents, server.refusals = set(), {}
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.cache = tmp_path / "cache"
         server.cache.mkdir()

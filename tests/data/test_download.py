@@ -1,7 +1,10 @@
+from email.utils import formatdate
+
 import pytest
 from astropy.utils.data import conf
 
-from phantom_astro import SPARC, InputError
+from phantom_astro import SPARC, InputError, __version__
+from phantom_astro.data._curves import download
 
 from .server import NAMES
 
@@ -57,3 +60,63 @@ def test_nothing_is_fetched_against_astropys_setting_or_from_a_bad_address(site)
     with pytest.raises(InputError, match="must begin with"):
         SPARC.download(mirror="some folder")
     assert site.requests == []
+
+
+class Clock:
+    """Time that passes only while the download sleeps."""
+
+    START = 1_800_000_000
+
+    def __init__(self):
+        self.slept = 0.0
+
+    def sleep(self, seconds):
+        self.slept += seconds
+
+    def monotonic(self):
+        return self.slept
+
+    def time(self):
+        return self.START + self.slept
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(download, "time", clock := Clock())
+    return clock
+
+
+def test_the_client_names_itself_and_its_version(site):
+    SPARC.download()
+    assert {agent.split()[0] for agent in site.agents} == {f"phantom-astro/{__version__}"}
+
+
+@pytest.mark.parametrize(
+    ("status", "headers"),
+    [
+        (429, {"Retry-After": "40"}),
+        (503, {"Retry-After": formatdate(Clock.START + 40, usegmt=True)}),
+        (429, {"X-RateLimit-Reset": str(Clock.START + 40)}),
+    ],
+)
+def test_a_busy_site_is_asked_again_when_it_says(site, clock, status, headers):
+    site.refusals[TABLE] = [(status, headers)]
+    assert len(SPARC.download()) == 175
+    assert (clock.slept, site.requests.count(TABLE)) == (40, 2)
+
+
+def test_another_site_serves_while_one_is_busy(site, clock):
+    site.refusals[f"/first/{NAMES[0]}"] = [(429, {"Retry-After": "40"})]
+    assert len(SPARC.download()) == 175
+    assert (clock.slept, site.requests) == (0, [f"/first/{NAMES[0]}", f"/second/{NAMES[0]}", TABLE])
+
+
+@pytest.mark.parametrize(
+    ("after", "words", "requests", "slept"),
+    [("3600", "left alone for 3600 s", 1, 0), ("5", "429", 3, 10), ("soon", "429", 1, 0)],
+)
+def test_a_site_that_stays_busy_is_given_up(site, clock, after, words, requests, slept):
+    site.refusals[TABLE] = [(429, {"Retry-After": after})] * 9
+    with pytest.raises(OSError, match=words):
+        SPARC.download()
+    assert (site.requests.count(TABLE), clock.slept, cached(site)) == (requests, slept, [])

@@ -144,7 +144,7 @@ def test_what_is_refused(read, header, rows, options, words):
 
 @pytest.mark.parametrize(
     ("name", "key"),
-    [("recal_weight", "weights"), ("sigma_e", "weights"), ("mizuki_z", "z"), ("R11", "m")],
+    [("my_weight", "weights"), ("sigma_e", "weights"), ("mizuki_z", "z"), ("m1", "m")],
 )
 def test_a_column_that_may_matter_is_not_dropped_silently(read, name, key):
     with pytest.warns(pa.DataWarning, match=f"{name}.*--column {key}="):

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._boundary import Domain, as_quantity, has_dimension, owned, to_count, to_scalar, to_value
 from ..._constants import KM_S
-from ..._frozen import Frozen
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
 from ...io._api import PathLike, printable
+from .._from_table import FromTable
 from .fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ...profiles._api import Disk
 
 
-class RotationCurve(Frozen):
+class RotationCurve(FromTable):
     """Observed circular velocities, with what is known of the galaxy's baryons and geometry.
 
     Every argument is also an attribute, in kpc, km/s, Mpc, degrees or Lsun. What is unknown is
@@ -152,7 +152,8 @@ class RotationCurve(Frozen):
             For "radius", "velocity", "velocity_error", "gas", "disk" or "bulge", the column's
             name or its number counted from 1; None leaves a component out. Needed only where
             the header does not settle it. "velocity_error" may be a pair, the lower and the upper
-            error. "name" is the column that tells several galaxies apart.
+            error. "name" is the column that tells several galaxies apart, and "ignore" lists
+            columns to pass over without a warning.
         units : dict, optional
             Units, under the same keys, for columns whose header states none. The one for
             "velocity" also serves its error and the components.
@@ -179,13 +180,14 @@ class RotationCurve(Frozen):
 
         A comment such as ``# D = 7.3 +/- 0.4 Mpc, i = 62 deg`` sets the distance, the inclination
         and their errors; passing other values is an error, as is a unit that contradicts the
-        header. A row at radius 0 is dropped, and one side's negative velocities change sign, each
-        with a warning.
+        header. A row at radius 0 is dropped, as is a velocity of the wrong sign within three errors
+        of 0, and one side's negative velocities change sign, each with a warning.
 
         A SPARC ``rotmod`` file has no inclination or luminosity; `SPARC` adds them. A GIPSY ROTMAS
         model sets `includes_mass_to_light`. A THINGS ``.curve.02`` needs `units` and `distance`,
         and its error is column 7, as its authors advise. A 3D-Barolo ring log gives its radii in
-        kpc, or those in arcsec if you give `distance`.
+        kpc, or those in arcsec if you give `distance`. A TiRiFiC ``.def`` needs `distance`, and
+        `velocity_error` unless it has VROT_ERR.
         """
         from ...io._api import read_table
         from .file import curve_arguments
@@ -194,7 +196,8 @@ class RotationCurve(Frozen):
             if key not in PROPERTIES:
                 raise unknown_name("property of a rotation curve", key, PROPERTIES)
         table = read_table(path, blocks=True)
-        return cls(**curve_arguments(table, columns, units, velocity_error, properties))
+        found, used = curve_arguments(table, columns, units, velocity_error, properties)
+        return cls(**found)._read_from(used)
 
     def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled."""

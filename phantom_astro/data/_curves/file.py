@@ -1,6 +1,7 @@
 """What the columns of a rotation-curve file mean."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -8,7 +9,17 @@ import numpy as np
 
 from ..._boundary import has_dimension
 from ..._constants import KM_S
-from ...io._api import Choice, ExpectedColumn, FileTable, Selection, error_names, simplified
+from ...io._api import (
+    Choice,
+    ColumnsUsed,
+    ExpectedColumn,
+    FileTable,
+    Heading,
+    Selection,
+    Suspect,
+    error_names,
+    simplified,
+)
 from .facts import galaxy_facts
 from .fields import COMPONENTS
 from .signs import folded
@@ -30,7 +41,7 @@ _DISPERSIONS = [word + name for word in ("sig", "sigma") for name in ("v", "vel"
 _ERROR_NAMES = tuple(name for name in error_names(_VELOCITY_NAMES) if name not in _DISPERSIONS)
 _EXPECTED = (
     ExpectedColumn(
-        "radius", (*RADIUS_NAMES, "rgal", "rgc", "galactocentric radius"), (u.kpc, u.arcsec)
+        "radius", (*RADIUS_NAMES, "radi", "rgal", "rgc", "galactocentric radius"), (u.kpc, u.arcsec)
     ),
     ExpectedColumn("velocity", _VELOCITY_NAMES, (KM_S,)),
     ExpectedColumn("velocity_error", _ERROR_NAMES, (KM_S,), "positive"),
@@ -40,7 +51,18 @@ _EXPECTED = (
     ExpectedColumn("name", (), ()),
 )
 # Names that may well be baryons, but are too short to rely on.
-_POSSIBLE_BARYONS = ("vg", "vd", "vb", "vhi", "vh2", "vbar", "vbary", "vbaryon", "vbaryons")
+_BARYONS = Suspect(
+    "the velocity of baryons",
+    r"^v_?([gdb]|hi|h2|bar|bary|baryons?|mol|atom)$",
+    remedy="To use it, choose it as the column for gas, disk or bulge",
+    even_if_constant=True,
+)
+_DRIFT = Suspect(
+    "a correction for pressure support",
+    r"asym\w*_drift|drift|adc|v_?(ad|asym|drift)",
+    remedy="Make sure that the velocity in use includes it",
+    even_if_constant=True,
+)
 # The curves of de Blok et al. (2008): two names run together, so the header cannot be cut.
 _THINGS_HEADER = "rvrotvdispverrvappvrecerrpainclvsys"
 _CHOOSE = (
@@ -55,13 +77,13 @@ def curve_arguments(
     units: Mapping[str, Any] | None,
     velocity_error: Any,
     properties: Mapping[str, Any],
-) -> dict[str, Any]:
-    """The arguments of `RotationCurve`, from a table and the options of `RotationCurve.read`."""
+) -> tuple[dict[str, Any], ColumnsUsed]:
+    """The arguments of `RotationCurve` from the options of its `read`, and the columns used."""
     given = {key: value for key, value in properties.items() if value is not None}
     choice = Choice(given.get("name"), "galaxies", _CHOOSE)
     is_one = isinstance(columns, Mapping) and columns.get("name", 1) is None
     table = table.one_block(choice, join=is_one, is_curve=True)
-    selection = Selection(table, _EXPECTED, columns, units)
+    selection = Selection(_with_tirific_units(table), _EXPECTED, columns, units)
     if not is_one:
         selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)
@@ -90,14 +112,29 @@ def curve_arguments(
         )
     if not in_angles and not found["radius"].unit.is_equivalent(u.kpc):
         raise table.error(f"the radii are in {found['radius'].unit}. Give them without h.")
-    _warn_of_unused_baryons(selection)
-    found = folded(table, found, selection.candidates("velocity")[0])
-    return found | {"velocity_error": velocity_error} | facts
+    is_decided = bool(set(COMPONENTS) & set(selection.chosen))
+    used = selection.report(_DRIFT, *([] if is_decided else [_BARYONS]))
+    found["velocity_error"] = velocity_error
+    return folded(table, found, selection.candidates("velocity")[0]) | facts, used
+
+
+def _with_tirific_units(table: FileTable) -> FileTable:
+    """TiRiFiC's files state no units, since its keywords fix them (Jozsa et al. 2007)."""
+    if not {"RADI", "VROT"} <= set(table.names) or len(table.lines):
+        return table
+    units = {"RADI": u.arcsec, "VROT": KM_S}
+    headings = [
+        Heading(x.name, x.unit or units[x.name]) if x.name in units else x for x in table.headings
+    ]
+    # Its settings name quantities without stating them, as in "VARY= INCL 1:7".
+    stated = [line for line in table.unread if line.startswith("DISTANCE")]
+    return replace(table, headings=headings, unread=stated)
 
 
 def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool) -> None:
     """Apply the conventions that settle what the names alone do not."""
     table = selection.table
+    own = table.own_columns()
     if table.width == 10 and _THINGS_HEADER in map(simplified, table.comments):
         selection.assume(radius=0, velocity=1, velocity_error=6)
         if not {"radius", "velocity"} <= selection.units.keys():
@@ -106,10 +143,12 @@ def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool)
                 "curves with units={'radius': 'arcsec', 'velocity': 'km/s'} (command line: "
                 "--unit radius=arcsec --unit velocity=km/s); give those, and the distance."
             )
-    elif not table.names and table.width == 2:
-        selection.assume(radius=0, velocity=1)
-    elif not table.names and table.width == 3 and needs_errors:
-        selection.assume(radius=0, velocity=1, velocity_error=2)
+    elif not table.names and len(own) == 2:
+        selection.assume(radius=own[0], velocity=own[1])
+    elif not table.names and len(own) == 3 and needs_errors:
+        # Where the velocities carry their errors, the third column is something else.
+        third = {} if table.attached_errors(own[1]) is not None else {"velocity_error": own[2]}
+        selection.assume(radius=own[0], velocity=own[1], **third)
     # Tilted-ring codes give the radius twice. Their lengths hold only at their own distance.
     radii = selection.candidates("radius")
     for kind in (u.arcsec, u.kpc) if has_distance else (u.kpc,):
@@ -118,13 +157,3 @@ def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool)
         if len(stated) == len(radii) == 2 and len(fitting) == 1:
             selection.assume(radius=fitting[0])
             break
-
-
-def _warn_of_unused_baryons(selection: Selection) -> None:
-    table = selection.table
-    unused = [i for i in table.matching(*_POSSIBLE_BARYONS) if i not in selection.chosen.values()]
-    if unused and not set(COMPONENTS) & set(selection.chosen):
-        table.warn(
-            f"column {' and '.join(map(table.label, unused))} may describe baryons "
-            "but is left out. To use it, choose it as the column for gas, disk or bulge."
-        )

@@ -3,10 +3,15 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._boundary import FloatArray
+from ..._boundary import FloatArray, to_value
+from ..._constants import KM_S
 from ...io._api import FileTable
 from .fields import COMPONENTS
+
+#: A velocity of the wrong sign is noise if it lies within this many errors of 0.
+_NOISE = 3.0
 
 
 def folded(table: FileTable, points: dict[str, Any], column: int) -> dict[str, Any]:
@@ -14,16 +19,24 @@ def folded(table: FileTable, points: dict[str, Any], column: int) -> dict[str, A
     radius, velocity = points["radius"].value, points["velocity"].value
     if radius.min() > 0 and velocity.min() >= 0:
         return points
-    signs, what = _signs(table, radius, velocity, column)
-    table.warn(what)
-    speed = signs * velocity
-    if (backwards := speed < 0).any():
-        row = int(np.argmax(backwards))
+    error = to_value(points["velocity_error"], KM_S, "velocity_error")
+    is_noise = np.zeros(len(radius), dtype=bool)
+    if np.shape(error) in ((), radius.shape):  # any other is refused later
+        is_noise = np.abs(points["velocity"].to_value(KM_S)) < _NOISE * error
+    signs, what = _signs(table, radius, velocity, is_noise, column)
+    if what:
+        table.warn(what)
+    backwards = signs * velocity < 0
+    if (backwards & ~is_noise).any():
+        row = int(np.argmax(backwards & ~is_noise))
         text = f"the velocity {velocity[row]:g} has the sign of the other side. Remove the row"
         raise table.error(
             f"{text}, or subtract the systemic velocity if it is still in.", row, column
         )
-    points = points | {"radius": abs(points["radius"]), "velocity": abs(points["velocity"])}
+    table.without(backwards, "the velocity has the wrong sign, though within its noise of 0")
+    points = {key: x[~backwards] if np.ndim(x) else x for key, x in points.items()}
+    points |= {"radius": abs(points["radius"]), "velocity": abs(points["velocity"])}
+    signs = signs[~backwards]
     for key in COMPONENTS:
         # A component is negative only here and there, where it pulls outwards.
         if (
@@ -36,10 +49,15 @@ def folded(table: FileTable, points: dict[str, Any], column: int) -> dict[str, A
 
 
 def _signs(
-    table: FileTable, radius: FloatArray, velocity: FloatArray, column: int
+    table: FileTable,
+    radius: FloatArray,
+    velocity: FloatArray,
+    is_noise: NDArray[np.bool_],
+    column: int,
 ) -> tuple[FloatArray, str]:
     """The sign that each velocity should have, and the sentence that reports the change."""
-    one_sign = velocity.min() >= 0 or velocity.max() <= 0
+    clear = velocity if is_noise.all() else velocity[~is_noise]
+    one_sign = clear.min() >= 0 or clear.max() <= 0
     overall = np.full(len(velocity), -1.0 if velocity.sum() < 0 else 1.0)
     folding = f"its two sides are folded into one curve of {len(radius)} points."
     if radius.min() < 0 < radius.max():
@@ -63,15 +81,14 @@ def _signs(
     if one_sign:
         which = {"radii": radius[0] < 0, "velocities": overall[0] < 0}
         names = " and ".join(name for name, negative in which.items() if negative)
-        return (
-            overall,
-            f"the {names} are all negative, as on one side of a galaxy. Their sign is dropped.",
-        )
+        text = f"the {names} are all negative, as on one side of a galaxy. Their sign is dropped."
+        return overall, text if names else ""
     back, forth = -velocity[velocity < 0], velocity[velocity > 0]
     if min(len(set(back)), len(set(forth))) < max(3, len(velocity) / 4) or not (
         0.5 < np.median(back) / np.median(forth) < 2
     ):
-        table.within(velocity, column, "non-negative")
+        table.within(np.where(is_noise, 0, velocity), column, "non-negative")
+        return overall, ""
     return np.where(velocity < 0, -1.0, 1.0), f"the velocities have both signs, so {folding}"
 
 

@@ -85,7 +85,8 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
     def download(cls, *, mirror: str | None = None, overwrite: bool = False) -> Self:
         """Fetch the curves and Table 1 (140 kB) into astropy's cache, verify them, and open them.
 
-        ``SPARC()`` finds them from then on. A sound copy is not fetched again.
+        ``SPARC()`` finds them from then on. A sound copy is not fetched again. If the sites
+        are busy, it waits as they ask, for up to a minute a file.
 
         Parameters
         ----------
@@ -124,7 +125,7 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
             row = self._galaxies["name"].index(name)
             facts |= {k: v for k in PROPERTY_UNITS if (v := self._galaxies[k][row]).value > 0}
             facts["quality"] = self._galaxies["quality"][row]
-        return RotationCurve(**curve_arguments(self._curves[name](), None, None, None, facts))
+        return RotationCurve(**curve_arguments(self._curves[name](), None, None, None, facts)[0])
 
     def __contains__(self, key: object) -> bool:
         return self._name(key) is not None

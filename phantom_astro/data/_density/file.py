@@ -77,7 +77,8 @@ def read_density_profile(
         For `ProfileFitter.from_table`: "r", "rho" and whichever of the others the file has;
         "count" only beside edges, and "r" is their geometric mean if the file has none. The rows
         are sorted by radius and keep the file's units, h included. Empty bins are kept. A redshift
-        that the file states as its own is ``meta["z"]``.
+        that the file states as its own is ``meta["z"]``, and its attribute ``columns_used`` names the
+        columns that were read.
 
     Raises
     ------
@@ -121,7 +122,10 @@ def read_density_profile(
     meta = {key.lower(): value for key, value in table.meta.items() if key.lower() in _OF_GRIDS}
     meta |= {} if (z := stated_redshift(table, how="z= to the fit")) is None else {"z": z}
     order = table.sorting(selection.candidates("r_outer" if "r_outer" in found else "r")[0])
-    return QTable(found, meta=meta)[order]
+    profile = QTable(found, meta=meta)[order]
+    also = {"count": selection.candidates("count")[0]} if "count" in found else {}
+    profile.columns_used = selection.report(also=also)
+    return profile
 
 
 def _radii(selection: Selection) -> dict[str, u.Quantity]:

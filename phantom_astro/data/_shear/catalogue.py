@@ -7,9 +7,9 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import Domain, FloatArray, owned, to_number
-from ..._frozen import Frozen
 from ..._registry import choose
 from ...exceptions import InputError
+from .._from_table import FromTable
 from .limits import implausible
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 
-class ShearCatalogue(Frozen):
+class ShearCatalogue(FromTable):
     """Galaxy shapes on the sky, from which `profile` measures the shear around lenses.
 
     The arguments are also attributes, and ``len(catalogue)`` counts the galaxies.
@@ -123,16 +123,19 @@ class ShearCatalogue(Frozen):
     ) -> Self:
         """Read a FITS, text, CSV, ECSV or VOTable file, or an astropy Table.
 
-        Four or five columns without a header are RA, Dec, e1, e2 and the weight.
+        Four or five columns without a header are RA, Dec, e1, e2 and the weight. The columns of
+        DES, HSC and KiDS are recognised. A shear response, from R11 and R22 or from
+        metacalibration's sheared shapes, becomes part of `m`, and the additive biases c1 and c2 are
+        subtracted, each with a warning unless you choose its column.
 
         Parameters
         ----------
         path : path-like or astropy Table
             Positions are ICRS, unless the table has a SkyCoord column.
         columns : dict, optional
-            For "ra", "dec", "e1", "e2", "weights", "z", "m" or "e_rms", the column's name or its
-            number counted from 1; None leaves it out. Needed only where the header does not
-            settle it.
+            For "ra", "dec", "e1", "e2", "weights", "z", "m", "e_rms", "R11", "R22", "c1" or "c2",
+            the column's name or its number counted from 1; None leaves it out. Needed only where
+            the header does not settle it. "ignore" lists columns to pass over without a warning.
         units : dict, optional
             For "ra" and "dec", if the header states none. The default is degrees.
         **options
@@ -145,7 +148,8 @@ class ShearCatalogue(Frozen):
         """
         from .file import catalogue_arguments
 
-        return cls(**catalogue_arguments(path, columns, units, options))
+        found, used = catalogue_arguments(path, columns, units, options)
+        return cls(**found)._read_from(used)
 
     @property
     def coordinates(self) -> "SkyCoord":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -9,38 +10,103 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
-from ..._boundary import FloatArray
+from ..._boundary import Domain, FloatArray
 from ..._registry import unknown_name
 from ...exceptions import DataWarning, InputError, _warn
-from ...io._api import ExpectedColumn, FileTable, Selection, check_unit, read_table, simplified
+from ...io._api import (
+    ColumnsUsed,
+    ExpectedColumn,
+    FileTable,
+    Selection,
+    Suspect,
+    check_unit,
+    read_table,
+    simplified,
+)
+from .._angles import in_degrees
+from .calibration import Calibration, survey_conventions
 from .limits import implausible
 
 _SHAPES = ("e", "g", "gamma", "shear", "eps", "epsilon", "ellipticity", "ell", "chi")
 _SYSTEMS = ("", "j2000", "icrs", "gal", "source")
 _LONGITUDES = ("ra", "alpha", "right ascension")
 _LATITUDES = ("dec", "de", "decl", "delta", "declination")
-_EXPECTED = (
-    ExpectedColumn("ra", tuple(name + end for name in _LONGITUDES for end in _SYSTEMS), (u.deg,)),
-    ExpectedColumn("dec", tuple(name + end for name in _LATITUDES for end in _SYSTEMS), (u.deg,)),
-    ExpectedColumn("e1", tuple(f"{name}1" for name in _SHAPES), (u.one,)),
-    ExpectedColumn("e2", tuple(f"{name}2" for name in _SHAPES), (u.one,)),
-    ExpectedColumn("weights", ("w", "wt", "wgt", "weight", "weights"), (u.one,), "non-negative"),
-    ExpectedColumn(
-        "z",
-        ("z", "redshift", "zs", "z source", "z phot", "photo z", "z b", "z mean", "z best"),
+_REDSHIFTS = ("z", "redshift", "zs", "z source", "z phot", "photo z", "z b", "z mean", "z best")
+#: Surveys put their method before a shape's name, or their blinding after it: mcal_g1, e1_A. With
+#: one of these words it is no longer the galaxy's measured shape.
+_NO_SHAPE = r"(?!.*(psf|star|err|sig|var|cov|rms|true|intr|flag|resp|sens|weight|_[12][pm]$))"
+
+
+def _shape(component: int) -> ExpectedColumn:
+    return ExpectedColumn(
+        f"e{component}",
+        tuple(f"{name}{component}" for name in _SHAPES),
         (u.one,),
+        otherwise=rf"{_NO_SHAPE}(\w+_)?(e|g|gamma|eps|shear)_?{component}(_\w+)?",
+    )
+
+
+def _plain(key: str, names: tuple[str, ...], otherwise: str, domain: Domain) -> ExpectedColumn:
+    return ExpectedColumn(key, names, (u.one,), domain, otherwise)
+
+
+_EXPECTED = (
+    ExpectedColumn(
+        "ra",
+        tuple(name + end for name in _LONGITUDES for end in _SYSTEMS),
+        (u.deg,),
+        otherwise=r"i_?ra|ra_?deg|alphawin_j2000",
+    ),
+    ExpectedColumn(
+        "dec",
+        tuple(name + end for name in _LATITUDES for end in _SYSTEMS),
+        (u.deg,),
+        otherwise=r"i_?dec|dec?_?deg|deltawin_j2000",
+    ),
+    _shape(1),
+    _shape(2),
+    _plain(
+        "weights",
+        ("w", "wt", "wgt", "weight", "weights"),
+        r"(mcal|metacal|shear|shape|lensfit|recal|\w+_derived(_shape)?)_(w|weight)(_noshear|_[a-d])?"
+        r"|(w|weight)_noshear",
         "non-negative",
     ),
-    ExpectedColumn("m", ("m", "m bias", "bias m"), (u.one,)),
-    ExpectedColumn("e_rms", ("e rms", "rms e"), (u.one,), "non-negative"),
+    _plain("z", _REDSHIFTS, r"mean_z|(\w+_)?photoz_best", "non-negative"),
+    _plain("m", ("m", "m bias", "bias m"), r"\w*shear_bias_m", "finite"),
+    _plain("e_rms", ("e rms", "rms e"), r"\w+_derived_rms_e", "non-negative"),
+    _plain("R11", ("r11", "response"), r"(mcal|metacal)_r_?11|shear_response", "finite"),
+    _plain("R22", ("r22",), r"(mcal|metacal)_r_?22", "finite"),
+    _plain("c1", ("c1",), r"\w*bias_c1", "finite"),
+    _plain("c2", ("c2",), r"\w*bias_c2", "finite"),
 )
 _OPTIONAL = ("weights", "z", "m", "e_rms")
-#: Names of columns that would change the result, if they are what they seem.
-_LOOKS_LIKE = {
-    "weights": r"weight|wgt|(^|_)w(_|$)|ivar|(sig|err).*[eg][12]?$|^[eg][12]?_?(sig|err)",
-    "z": r"redshift|photo_?z|z_?(phot|spec)|(^|_)z(_|$)",
-    "m": r"(^|_)m(_?[12])?$|bias|^r_?(11|22)$|^response",
-}
+_PAIRS = (("e1", "e2"), ("R11", "R22"), ("c1", "c2"))
+#: For a quantity that is still lacking, the columns that might give it.
+_SUSPECTS = (
+    Suspect(
+        "a weight",
+        r"\w*weight\w*|wgt|w|ivar|\w*(sig|err)\w*[eg][12]?$|^[eg]_?[12]?_?(sig|err)\w*",
+        "weights",
+        even_if_constant=True,
+    ),
+    Suspect("a redshift", r"\w*redshift|photo_?z|z_?(phot|spec)|z", "z", even_if_constant=True),
+    Suspect(
+        "a multiplicative bias", r"m(_?[12])?$|m_?(bias|corr|sel)\w*", "m", even_if_constant=True
+    ),
+    Suspect(
+        "a shear response",
+        r"r_?(11|22)|^r_?1$|resp\w*|sens\w*|r_?(gamma|g|s|sel)(_?(11|22))?$|[eg]_?[12]_[12][pm]$",
+        "R11",
+        even_if_constant=True,
+    ),
+    Suspect("an additive bias", r"c_?[12]|c_?corr\w*", "c1", even_if_constant=True),
+)
+_SHEAR_FLAGS = Suspect(
+    "a flag",
+    r"^mask$|fitclass|(mdet|mcal|shear)_(step|type)",
+    remedy="If it rejects rows, remove them first; the reader also takes an astropy Table",
+)
 _HEADER_WORD = re.compile(r"(?<![a-z])(ra|dec|[eg]_?[12]|gamma_?[12]|weights?|z|redshift)\b", re.I)
 
 
@@ -49,8 +115,8 @@ def catalogue_arguments(
     columns: Mapping[str, Any] | None,
     units: Mapping[str, Any] | None,
     options: Mapping[str, Any],
-) -> dict[str, Any]:
-    """The arguments of `ShearCatalogue`, from those of `ShearCatalogue.read`."""
+) -> tuple[dict[str, Any], ColumnsUsed]:
+    """The arguments of `ShearCatalogue` from those of its `read`, and the columns used."""
     for key in options.keys() - (known := (*_OPTIONAL, "flip_e2", "ellipticity")):
         raise unknown_name("option of ShearCatalogue.read", key, known)
     given = {key: value for key, value in options.items() if value is not None}
@@ -67,7 +133,10 @@ def catalogue_arguments(
 
     wanted = [key for key in _OPTIONAL if key not in given]
     places = _places(selection, needed, wanted)
+    given = survey_conventions(table, places, given) | given
     _settle_ellipticity(table, places, given.get("ellipticity"))
+    for key in places.keys() & {"ra", "dec"}:
+        selection.table = table = in_degrees(table, places[key], key == "ra")
     values = {key: _numbers(selection, key, column) for key, column in places.items()}
     # The caller's own weights may excuse a row, and the catalogue then checks with those.
     if "weights" not in given and (found := implausible(values)):
@@ -75,9 +144,14 @@ def catalogue_arguments(
         raise table.error(text, row, places[key])
     if named:
         coordinates = _coordinates(selection, places, values.pop("ra"), values.pop("dec"))
-    _warn_of_unused(selection, places, wanted)
     _warn_of_repeats(table, coordinates, values["e1"], values["e2"])
-    return {"coordinates": coordinates} | values | given
+    calibration = Calibration(selection, places, values | given, partial(_numbers, selection))
+    places |= calibration.columns
+    # A quantity that is known needs no second column.
+    known = {*places, *given, *(["R11"] if calibration.has_response else [])}
+    selection.chosen = dict.fromkeys(known & selection.expected.keys()) | selection.chosen
+    used = selection.report(*_SUSPECTS, _SHEAR_FLAGS, also=places)
+    return {"coordinates": coordinates} | calibration.arguments, used
 
 
 def _split_coordinates(path: Any) -> tuple[Any, Any]:
@@ -103,11 +177,24 @@ def _place_columns(selection: Selection, given: Mapping[str, Any]) -> None:
         moved = [k for k, i in selection.chosen.items() if i not in (None, 4, places.get(k))]
         selection.assume(**{k: i for k, i in places.items() if not moved or k == "weights"})
     # The two components come from one measurement: "g1" goes with "g2", whatever else is there.
-    for own, other in ("12", "21"):
-        if (column := selection.chosen.get(f"e{own}")) is not None and table.names:
-            partner = other.join(table.names[column].rsplit(own, 1))
-            if partner != table.names[column] and len(found := table.matching(partner)) == 1:
-                selection.assume(**{f"e{other}": found[0]})
+    for keys in _PAIRS:
+        for key, partner, digits in ((*keys, "12"), (*keys[::-1], "21")):
+            if key in selection.chosen and selection.chosen[key] is None and key[0] != "e":
+                selection.chosen.setdefault(partner, None)
+            elif (column := selection.chosen.get(key)) is not None and table.names:
+                names = _partners(table.names[column], *digits)
+                if found := next(
+                    (x for name in names if len(x := table.matching(name)) == 1), None
+                ):
+                    selection.assume(**{partner: found[0]})
+
+
+def _partners(name: str, own: str, other: str) -> list[str]:
+    """What the other component may be called: "e2_1m" for "e1_1m", "R22" for "R11"."""
+    places = list(re.finditer(f"{own}+", name))
+    # The digit that follows a letter is the likeliest to be the component's.
+    places.sort(key=lambda x: not re.search(r"[egrc]_?$", name[: x.start()], re.I))
+    return [name[: x.start()] + other * len(x[0]) + name[x.end() :] for x in places]
 
 
 def _refuse_unread_header(table: FileTable, order: list[str]) -> None:
@@ -138,7 +225,7 @@ def _places(selection: Selection, needed: tuple[str, ...], wanted: list[str]) ->
             places[key] = found[0]
     if table.names and not selection.chosen.keys() & {"e1", "e2"}:
         first, second = (simplified(table.names[places[key]]) for key in ("e1", "e2"))
-        if first.replace("1", "2") != second:
+        if second not in _partners(first, "1", "2"):
             raise table.error(
                 f"columns {table.label(places['e1'])} and {table.label(places['e2'])} may not be "
                 "components of one shape. Choose both with columns= (command line: --column)."
@@ -187,13 +274,10 @@ def _coordinates(
 ) -> SkyCoord:
     table, angles = selection.table, []
     for key, values, limit in (("ra", ra, 360), ("dec", dec, 90)):
-        column, given = places[key], selection.units.get(key)
-        stated = table.unit(column)
+        column = places[key]
+        stated, given = selection.stated_units(column, key)
         unknown = table.headings[column].unknown if table.headings else ""
         unknown = "" if re.fullmatch(r"j?2000(\.0)?|icrs", unknown.lower()) else unknown
-        # In a header, "h" and "hour" beside a right ascension are the hour angle.
-        if key == "ra" and re.fullmatch("littleh|h|hrs?|hours?|hourangle", unknown or str(stated)):
-            stated, unknown = u.hourangle, ""
         if stated is not None and given is not None and stated != given:
             text = f"the file gives the {key} in {stated}, but you gave {given}. Drop your unit."
             raise table.error(text, column=column)
@@ -219,21 +303,6 @@ def _coordinates(
             )
         angles.append(degrees * u.deg)
     return SkyCoord(*angles)
-
-
-def _warn_of_unused(selection: Selection, places: dict[str, int], wanted: list[str]) -> None:
-    table = selection.table
-    free = [i for i in range(len(table.names)) if i not in places.values()]
-    for key, pattern in _LOOKS_LIKE.items():
-        if key in wanted and key not in places and key not in selection.chosen:
-            names = {i: re.sub(r"\W+", "_", table.names[i].lower()) for i in free}
-            if found := [i for i, name in names.items() if re.search(pattern, name)]:
-                _warn(
-                    f"{table.source}: column {' and '.join(map(table.label, found[:4]))} may bear "
-                    f"on the {key}, but is left out. Choose the {key} with columns= (command line: "
-                    f"--column {key}=NAME), or give None there to do without.",
-                    DataWarning,
-                )
 
 
 def _warn_of_repeats(table: FileTable, coordinates: Any, e1: FloatArray, e2: FloatArray) -> None:

@@ -6,27 +6,29 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import has_dimension
 from ..._constants import KM_S
 from ..._registry import unknown_name
 from ...exceptions import InputError
-from ...io._api import Choice, ExpectedColumn, FileTable, Selection, error_names, simplified
-from .cells import (
-    as_probabilities,
-    distinct,
-    filled_down,
-    in_degrees,
-    is_named,
-    labels,
-    load,
-    split_errors,
-    texts,
-    values_of,
-    with_cells,
-    with_coordinates,
+from ...io._api import (
+    Choice,
+    ColumnsUsed,
+    ExpectedColumn,
+    FileTable,
+    Selection,
+    Suspect,
+    error_names,
+    read_table,
+    simplified,
+    snake_case,
 )
+from .._angles import in_degrees
+from .cells import distinct, filled_down, is_named, labels, texts, values_of, with_coordinates
 from .facts import properties
+from .membership import as_probabilities, probabilities
+from .prefixes import different_galaxies, prefixes
 
 _VELOCITIES = (
     *("v", "vel", "velocity", "vlos", "vhel", "vhelio", "vrad", "vr", "rv", "hrv", "hv", "rvel"),
@@ -44,19 +46,46 @@ _EXPECTED = (
     ),
     ExpectedColumn("position_angle", ("position angle", "pa"), (u.deg,)),
     ExpectedColumn(
-        "ra", (*("ra" + e for e in _EPOCHS), "right ascension"), (u.deg,), "non-negative"
+        "ra",
+        (*("ra" + e for e in _EPOCHS), "right ascension"),
+        (u.deg,),
+        "non-negative",
+        otherwise=r"alpha_?j?2000(_0)?",
     ),
     ExpectedColumn(
-        "dec", (*(d + e for d in ("de", "dec") for e in _EPOCHS), "decl", "declination"), (u.deg,)
+        "dec",
+        (*(d + e for d in ("de", "dec") for e in _EPOCHS), "decl", "declination"),
+        (u.deg,),
+        otherwise=r"delta_?j?2000(_0)?",
     ),
     ExpectedColumn("x", ("x", "xi"), _PLACE),
     ExpectedColumn("y", ("y", "eta"), _PLACE),
-    ExpectedColumn("velocity", _VELOCITIES, (KM_S,)),
+    ExpectedColumn("velocity", _VELOCITIES, (KM_S,), otherwise=r"v_?(h|sun|odot|helioc\w+)"),
     ExpectedColumn("velocity_error", error_names(_VELOCITIES), (KM_S,), "non-negative"),
-    ExpectedColumn("membership", _MEMBERSHIPS, (u.one,)),
+    ExpectedColumn(
+        "membership",
+        _MEMBERSHIPS,
+        (u.one,),
+        otherwise=r"mm|mbr|(p_?|prob_?|flag_?)(mm|mem|memb|member)|mem(b|ber|bership)?_?(flag|prob|status)",
+    ),
     ExpectedColumn("id", ("id", "star", "star id", "source id", "target", "name", "objid"), ()),
     ExpectedColumn(
         "galaxy", ("galaxy", "galaxy name", "gal", "dwarf", "dsph", "system", "host"), ()
+    ),
+)
+#: Further names for the stars' ids, which count only in the first column.
+_FIRST_IDS = re.compile(r"(star|object|target|gaia\w*)_?(name|id)|object|identifier|designation")
+_SUSPECTS = (
+    Suspect(
+        "a membership",
+        r"\w*memb\w*|\w{0,3}mem\w{0,3}|mmb?|\w*prob(ability)?|\w*odds|foreground|fg|contam\w*"
+        r"|interloper|status|p_(dsph|dwarf|gal|sat|cl|mw)",
+        "membership",
+    ),
+    Suspect(
+        "a flag for stars whose velocity varies",
+        r"bin|binary|binarity|var|variable|rrl",
+        remedy="They inflate a dispersion, so remove them first; the reader also takes a Table",
     ),
 )
 #: The ways to give a position, best first: a catalogue's radii may be about an older centre.
@@ -64,7 +93,10 @@ _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
 #: Columns that name galaxies in some files and stars in others.
 _LABELS = ("name", "object", "source", "target", "id")
 _SUMMARY = re.compile(r"(weighted[\W_]?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
-_CHOOSE = "Choose one with galaxy= (command line: --galaxy)."
+_CHOOSE = (
+    "Choose one with galaxy= (command line: --galaxy). If the stars are all of one galaxy, pass "
+    "columns={'galaxy': None} (--column galaxy=none)."
+)
 #: No star's velocity or error reaches this many km/s, short of a placeholder.
 _FASTEST = 1e4
 
@@ -75,16 +107,19 @@ def star_arguments(
     units: Mapping[str, Any] | None,
     velocity_error: Any,
     galaxy: str | None,
+    flags: Mapping[str | int, float] | None,
     given: Mapping[str, Any],
-) -> dict[str, Any]:
-    """The arguments of `StellarVelocities`, from those of `StellarVelocities.read`."""
+) -> tuple[dict[str, Any], ColumnsUsed]:
+    """The arguments of `StellarVelocities` from those of its `read`, and the columns used."""
     given = {key: value for key, value in given.items() if value is not None}
-    table = load(path)
-    block = table.one_block(Choice(galaxy, "galaxies", _CHOOSE))
+    table = read_table(path, blocks=True)
+    is_one = isinstance(columns, Mapping) and columns.get("galaxy", 1) is None and galaxy is None
+    block = table.one_block(Choice(galaxy, "galaxies", _CHOOSE), join=is_one)
     reader = _Reader(with_coordinates(block), _renamed(columns), _renamed(units))
     position = reader.choose_position("centre" in given)
     reader.find_columns(position, velocity_error is None)
     name = reader.keep_galaxy(galaxy, is_chosen=block is not table)
+    reader.read_flags(flags)
     ids = reader.complete_rows(position)
 
     selection = reader.selection()
@@ -95,7 +130,9 @@ def star_arguments(
             remedy = ", or give one error for all stars with velocity_error= (--velocity-error)"
             raise selection.missing("velocity_error", remedy)
     reader.refuse_placeholders(found)
-    found |= _positions(selection, position) | {"membership": reader.membership()}
+    found |= _positions(selection, position)
+    if (column := reader.used.get("membership")) is not None:
+        found["membership"] = probabilities(reader.table, column, "membership" in selection.chosen)
     if ids is not None and "match_radius" not in given:
         found["ids"] = ids
     in_lengths = position[0] != "ra" and has_dimension(found["R"], u.kpc)
@@ -105,7 +142,8 @@ def star_arguments(
             "its positions are angles, which need the galaxy's distance. Give it with distance= "
             "(command line: --distance)."
         )
-    return found | facts | ({"name": name} if name and "name" not in given else {})
+    used = selection.report(*_SUSPECTS, also=reader.used)
+    return found | facts | ({"name": name} if name and "name" not in given else {}), used
 
 
 def _renamed(choices: Any) -> Any:
@@ -149,6 +187,7 @@ class _Reader:
         self.table, self._columns, self._units = table, columns, units
         #: The column of each quantity that is in use.
         self.used: dict[str, int] = {}
+        self._errors_attached = False
 
     def selection(self) -> Selection:
         return Selection(self.table, _EXPECTED, self._columns, self._units)
@@ -184,36 +223,44 @@ class _Reader:
         return (usable or present)[0]
 
     def find_columns(self, position: tuple[str, ...], needs_errors: bool) -> None:
-        """Find each quantity's column, and make its cells plain numbers."""
+        """Find each quantity's column, and put sexagesimal angles into degrees."""
         for key in (*position, "velocity"):
             if (column := self._column(key)) is None:
                 raise self.selection().missing(key)
             self.used[key] = column
             if key in ("ra", "dec"):
                 self.table = in_degrees(self.table, column, key == "ra")
-        width, velocity = self.table.width, self.used["velocity"]
-        self.table = split_errors(self.table, velocity)
         if needs_errors:
-            chosen = self.selection().chosen
-            if self.table.width > width and chosen.get("velocity_error") in (None, velocity):
-                self._columns = {**(self._columns or {}), "velocity_error": width + 1}
-            if len(errors := self.selection().candidates("velocity_error")) == 1:
+            selection, velocity = self.selection(), self.used["velocity"]
+            errors = selection.candidates("velocity_error")
+            if selection.chosen.get("velocity_error", velocity) == velocity:
+                self._errors_attached = self.table.attached_errors(velocity) is not None
+            if len(errors) == 1 and not self._errors_attached:
                 self.used["velocity_error"] = errors[0]
         if (column := self._column("membership")) is not None:
             self.used["membership"] = column
-            self.table = as_probabilities(self.table, column)
+
+    def read_flags(self, flags: Mapping[str | int, float] | None) -> None:
+        """Turn the flags of membership into numbers."""
+        if "membership" in self.used:
+            self.table = as_probabilities(self.table, self.used["membership"], flags)
+        elif flags is not None:
+            raise self.selection().missing("membership", ", or leave flags= out")
 
     def keep_galaxy(self, galaxy: str | None, is_chosen: bool) -> str | None:
         """Keep the rows of one galaxy, and return its name if the file has one for it."""
         table, column = self.table, self._column("galaxy")
         if column is None and "galaxy" not in self.selection().chosen:
             column = next(filter(self._names_galaxies, table.matching(*_LABELS)), None)
-        if column is None:
-            if galaxy is not None and not is_chosen:
-                raise self.selection().missing("galaxy", ", or leave galaxy= out")
+        if column is not None:
+            self.used["galaxy"] = column
+            hosts = filled_down(labels(table, column))
+        elif not is_chosen and (found := self._hosts_by_id(galaxy)):
+            column, hosts = found
+        elif galaxy is not None and not is_chosen:
+            raise self.selection().missing("galaxy", ", or leave galaxy= out")
+        else:
             return galaxy
-        self.used["galaxy"] = column
-        hosts = filled_down(labels(table, column))
         known = {str(host): host for host in distinct(hosts)}
         names = list(known)
         if galaxy is None and len(names) > 1:
@@ -225,6 +272,23 @@ class _Reader:
         if len(fitting) < len(names):
             self.table = table.take(np.flatnonzero(np.isin(hosts, [known[n] for n in fitting])))
         return fitting[0]
+
+    def _hosts_by_id(self, galaxy: str | None) -> tuple[int, NDArray[Any]] | None:
+        """The column of ids and each row's galaxy, if the ids begin with the galaxies' names."""
+        if "galaxy" in self.selection().chosen or (column := self._id_column()) is None:
+            return None
+        if self.table.is_numeric(column):
+            return None
+        ids = filled_down(labels(self.table, column))
+        if galaxy is None:
+            names, certain = different_galaxies(ids, values_of(self.table, self.used["velocity"]))
+            if names and not certain:
+                text = f"the ids begin with {', '.join(names[:10])}, which may be different"
+                self.table.warn(f"{text} galaxies, but are read as one. {_CHOOSE}", column=column)
+            if not certain:
+                return None
+        hosts = prefixes(ids)
+        return (column, hosts) if is_named(hosts).any() else None
 
     def _names_galaxies(self, column: int) -> bool:
         """Whether rows that share a label lie all over the place, as one star's would not."""
@@ -248,12 +312,18 @@ class _Reader:
         cells = {key: texts(table, i) for key, i in used.items() if not table.is_numeric(i)}
         ids = None if column is None else labels(table, column)
         # Without a column of ids, a row with no position is only a row that lacks one.
-        if ids is not None:
+        if column is not None and ids is not None:
+            self.used["id"] = column
+            placed = np.zeros(len(ids), dtype=bool)
+            for key in position:
+                placed |= np.array(cells.get(key, True), dtype=bool)
+            if ids.dtype.kind == "U":
+                # A journal may put a star's other name, in brackets, under the first.
+                ids[np.strings.startswith(ids, "(") & ~placed] = ""
             if not (named := is_named(ids)).all():
-                placed = [
-                    np.array(cells[k], dtype=bool) if k in cells else ~named for k in position
-                ]
-                new = np.flatnonzero(~named & np.any(placed, axis=0))
+                # Without an id, a row at the position of the one above is that star again.
+                moved = [np.diff(values_of(table, used[k]), prepend=np.nan) != 0 for k in position]
+                new = np.flatnonzero(~named & placed & (np.any(moved, axis=0) | (len(moved) < 2)))
                 ids = ids.astype(np.result_type(ids, f"U{len(f'row {len(ids)}')}"))
                 ids[new] = [f"row {row + 1}" for row in new]
                 ids = filled_down(ids)
@@ -261,9 +331,12 @@ class _Reader:
                 pairs = list(zip(ids.tolist(), cells[key], strict=True))
                 known = {star: cell for star, cell in reversed(pairs) if cell}
                 cells[key] = [cell or known.get(star, "") for star, cell in pairs]
-                table = with_cells(table, used[key], cells[key])
+                table = table.with_column(used[key], cells[key])
 
         whole = np.any([values_of(table, i) != 0 for i in used.values()], axis=0)
+        errors = table.attached_errors(used["velocity"]) if self._errors_attached else None
+        if errors is not None:
+            cells["velocity_error"] = ["" if np.isnan(x) else str(x) for x in errors[0]]
         for own in cells.values():
             whole &= np.array(own, dtype=bool)
         if ids is not None and whole.size and whole[-1] and _SUMMARY.fullmatch(str(ids[-1])):
@@ -278,7 +351,10 @@ class _Reader:
         return None if ids is None else ids[whole]
 
     def _id_column(self) -> int | None:
-        found = self.selection().candidates("id")
+        selection, names = self.selection(), self.table.names
+        found = selection.candidates("id")
+        if not found and "id" not in selection.chosen and 0 not in selection.ignored and names:
+            found = [0] if _FIRST_IDS.fullmatch(snake_case(names[0])) else []
         found = [column for column in found if column != self.used.get("galaxy")]
         # Of several, such as a running number and a name, the one that finds the repeats.
         if len(found) > 1:
@@ -287,7 +363,9 @@ class _Reader:
 
     def refuse_placeholders(self, found: dict[str, Any]) -> None:
         """Refuse speeds that no star has, and an error of 0 among others."""
-        for key in found.keys() & self.used.keys():
+        columns = {"velocity_error": self.used["velocity"]} if self._errors_attached else {}
+        columns |= self.used
+        for key in found.keys() & columns.keys():
             speeds = np.abs(found[key].to_value(KM_S))
             bad = (speeds >= _FASTEST) & (np.median(speeds) < _FASTEST / 2)
             if key == "velocity_error" and speeds.any():
@@ -298,32 +376,5 @@ class _Reader:
                     f"{found[key][row].value:g} looks like a placeholder for a missing {key}. "
                     "Remove the row, or write NaN to have it left out.",
                     row,
-                    self.used[key],
+                    columns[key],
                 )
-
-    def membership(self) -> Any:
-        """The probabilities, if they have a column."""
-        if (column := self.used.get("membership")) is None:
-            return None
-        table = self.table
-        values = table.numbers(column)
-        heading = table.heading(column)
-        unit = str(heading.unit or "") or heading.unknown.strip("[]() -")
-        if unit == "%":
-            values = values / 100
-        elif unit and "membership" not in self.selection().chosen:
-            raise table.error(
-                f"this is named like a membership, but is in {unit!r}. Choose it, or another "
-                "column, or none, with columns={'membership': ...} (--column membership=...).",
-                column=column,
-            )
-        if (bad := (values < 0) | (values > 1)).any():
-            row = int(np.argmax(bad))
-            raise table.error(
-                f"a membership lies between 0 and 1, but this is {values[row]:g}. Correct it, mark "
-                "per cents with [%], or leave the column out with columns={'membership': None} "
-                "(command line: --column membership=none).",
-                row,
-                column,
-            )
-        return values

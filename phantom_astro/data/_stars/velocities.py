@@ -17,10 +17,10 @@ from ..._boundary import (
     with_unit,
 )
 from ..._constants import KM_S
-from ..._frozen import Frozen
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
 from ...io._api import PathLike, printable
+from .._from_table import FromTable
 from .fields import COLUMN_UNITS, OPTIONS, PROPERTY_UNITS
 from .positions import merged, projected, warn_of_repeats
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 
-class StellarVelocities(Frozen):
+class StellarVelocities(FromTable):
     """Line-of-sight velocities of single stars, with what is known of their galaxy.
 
     Every argument but `centre`, `ids` and `match_radius` is also an attribute, in kpc, km/s,
@@ -154,6 +154,7 @@ class StellarVelocities(Frozen):
         units: Mapping[str, Any] | None = None,
         velocity_error: Any = None,
         galaxy: str | None = None,
+        flags: Mapping[str | int, float] | None = None,
         **properties: Any,
     ) -> Self:
         """Read a text, CSV, ECSV, FITS, VOTable or journal table.
@@ -168,14 +169,19 @@ class StellarVelocities(Frozen):
             A column's name or its number counted from 1, where the header does not settle it;
             None leaves one out. The keys are "velocity", "velocity_error", "membership", "id" and
             "galaxy", and for the position "ra" and "dec", "x" (east) and "y" (north), or "R" and
-            perhaps "position_angle".
+            perhaps "position_angle". "ignore" lists columns to pass over without a warning.
         units : dict, optional
             Units, under the same keys, for columns whose header states none. The one for
             "velocity" also serves its error, that for "ra" serves "dec", and that for "x", "y".
         velocity_error : Quantity, optional
             One error for all stars, in place of a column.
         galaxy : str, optional
-            Which to take from a file of several.
+            Which to take from a file of several: by a column of names, a section's title, or the
+            beginning of the stars' ids, as "Car" in Car-0001.
+        flags : dict, optional
+            The probability of membership that each flag stands for, as in ``{"CM": 0.5}``. Y, M,
+            N, NM and the like are known. Doubtful ones, such as CM and Y?, count as 0, with a
+            warning.
         **properties
             `centre`, `distance` and the other keywords of `StellarVelocities`.
 
@@ -189,7 +195,10 @@ class StellarVelocities(Frozen):
         for key in properties:
             if key not in OPTIONS:
                 raise unknown_name("property of stellar velocities", key, OPTIONS)
-        return cls(**star_arguments(path, columns, units, velocity_error, galaxy, properties))
+        found, used = star_arguments(
+            path, columns, units, velocity_error, galaxy, flags, properties
+        )
+        return cls(**found)._read_from(used)
 
     def members(self, threshold: float = 0.95) -> Self:
         """The stars whose membership is at least `threshold`, each counted in full."""

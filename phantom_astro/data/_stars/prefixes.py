@@ -1,0 +1,58 @@
+"""Galaxies that only the beginnings of their stars' ids tell apart: Car-0001 and For-0001.
+
+A prefix may as well name a mask or a field of one galaxy, so the velocities decide. Two groups are
+different galaxies if their medians differ by more than five standard errors, and by more than twice
+the scatter of the narrower group, which the rotation of one galaxy does not reach.
+"""
+
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._boundary import FloatArray
+
+_PREFIX = re.compile(r"([^\W\d].*?)[-_ ]+J?\d|([^\W\d]+)\d")
+#: A long table is judged by about this many rows.
+_SAMPLE = 5000
+_FEWEST_STARS, _MOST_GROUPS = 3, 100
+
+
+def prefixes(ids: NDArray[Any]) -> NDArray[np.str_]:
+    """What comes before the number in each id; empty if nothing does."""
+    found = (_PREFIX.match(str(label)) for label in ids.tolist())
+    return np.array([x[1] or x[2] if x else "" for x in found], dtype=str)
+
+
+def different_galaxies(ids: NDArray[Any], velocities: FloatArray) -> tuple[list[str], bool]:
+    """The prefixes that may name different galaxies, and whether the velocities confirm it."""
+    if ids.dtype.kind != "U":
+        return [], False
+    rows = np.flatnonzero(np.isfinite(velocities))
+    rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SAMPLE])
+    ids, velocities, labels = ids[rows], velocities[rows], prefixes(ids[rows])
+    names = [x for x in dict.fromkeys(labels.tolist()) if x]
+    if len(names) > _MOST_GROUPS:
+        return [], False
+    groups = {x: labels == x for x in names if len(set(ids[labels == x])) >= _FEWEST_STARS}
+    moments = [_moments(velocities[rows]) for rows in groups.values()]
+    for (a, scatter_a, error_a), (b, scatter_b, error_b) in itertools.combinations(moments, 2):
+        if abs(a - b) > max(5 * np.hypot(error_a, error_b), 2 * min(scatter_a, scatter_b)):
+            return list(groups), True
+    # Galaxies may share a velocity. Their names are words, and each numbers its stars anew.
+    numbers = [{x.removeprefix(name) for x in ids[own].tolist()} for name, own in groups.items()]
+    are_words = all(re.match(r"[^\W\d_]{3}", name) for name in groups)
+    is_reused = any(a & b for a, b in itertools.combinations(numbers, 2))
+    stems = {name[:3].lower() for name in groups}
+    return list(groups) if are_words and is_reused and len(stems) > 1 else [], False
+
+
+def _moments(velocities: FloatArray) -> tuple[float, float, float]:
+    """The median, the scatter and the median's error, which foreground stars hardly move."""
+    median = float(np.median(velocities))
+    scatter = 1.4826 * float(np.median(np.abs(velocities - median)))
+    # A handful of stars may agree by chance, so their scatter counts for more.
+    count = len(velocities)
+    return median, scatter, 1.2533 * scatter * (1 + 4 / count) / count**0.5
