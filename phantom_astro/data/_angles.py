@@ -26,7 +26,7 @@ def in_degrees(table: FileTable, column: int, is_ra: bool) -> FileTable:
     heading = table.heading(column)
     unmarked = [int(parts[2]) for parts in found if parts and not parts[3]]
     are_degrees = not is_ra or heading.unknown.strip("[(").lower().startswith("d")
-    are_degrees |= bool(unmarked) and np.median(unmarked) > 24
+    are_degrees |= bool(unmarked and np.median(unmarked) > 24)
     if unmarked and not are_degrees and heading.unit == u.deg:
         text = "the header says degrees, but sexagesimal right ascensions are taken to be in hours."
         table.warn(f"{text} Write [h:m:s] or [d:m:s] to settle it.", column=column)

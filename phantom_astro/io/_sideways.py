@@ -27,7 +27,7 @@ _COMMENTED_ERROR = re.compile(r"\s*#\s*\w+_ERR\s*=")
 class NamedRow(NamedTuple):
     """One line of a table on its side."""
 
-    index: int
+    line: int
     heading: Heading
     cells: list[str]
     is_keyword: bool

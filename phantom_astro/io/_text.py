@@ -101,7 +101,7 @@ def _sideways(lines: list[Line], source: str) -> Layout | None:
     rows, separator = named_rows([(line.text, line.comment) for line in lines], source)
     if not rows:
         return None
-    used = {row.index for row in rows}
+    used = {row.line for row in rows}
     others = [line.content.strip() for i, line in enumerate(lines) if i not in used]
     part = Part(0, [row.heading for row in rows], others, others)
     mark = decimal_mark((cell for row in rows for cell in row.cells), separator)

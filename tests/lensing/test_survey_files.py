@@ -1,4 +1,4 @@
-"""The columns of DES, HSC and KiDS, filled with invented galaxies whose tangential shear is known."""
+"""The columns of DES, HSC and KiDS, filled with invented galaxies of a known tangential shear."""
 
 import contextlib
 

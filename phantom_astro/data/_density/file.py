@@ -77,8 +77,8 @@ def read_density_profile(
         For `ProfileFitter.from_table`: "r", "rho" and whichever of the others the file has;
         "count" only beside edges, and "r" is their geometric mean if the file has none. The rows
         are sorted by radius and keep the file's units, h included. Empty bins are kept. A redshift
-        that the file states as its own is ``meta["z"]``, and its attribute ``columns_used`` names the
-        columns that were read.
+        that the file states as its own is ``meta["z"]``, and its attribute ``columns_used`` names
+        the columns that were read.
 
     Raises
     ------

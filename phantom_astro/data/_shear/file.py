@@ -148,8 +148,8 @@ def catalogue_arguments(
     calibration = Calibration(selection, places, values | given, partial(_numbers, selection))
     places |= calibration.columns
     # A quantity that is known needs no second column.
-    known = {*places, *given, *(["R11"] if calibration.has_response else [])}
-    selection.chosen = dict.fromkeys(known & selection.expected.keys()) | selection.chosen
+    found_keys = {*places, *given, *(["R11"] if calibration.has_response else [])}
+    selection.chosen = dict.fromkeys(found_keys & selection.expected.keys()) | selection.chosen
     used = selection.report(*_SUSPECTS, _SHEAR_FLAGS, also=places)
     return {"coordinates": coordinates} | calibration.arguments, used
 
