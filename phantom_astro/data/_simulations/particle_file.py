@@ -9,7 +9,7 @@ import numpy as np
 from ..._boundary import FloatArray, to_scalar
 from ..._constants import KM_S
 from ...exceptions import FileFormatError
-from ...io._api import ExpectedColumn, FileTable, PathLike, Selection, as_path, read_table
+from ...io._api import ExpectedColumn, FileTable, PathLike, Selection, Suspect, as_path, read_table
 from .._stated import stated_quantity, stated_redshift
 from .arguments import floats, hubble
 from .cloud import Cloud, check_box, squared
@@ -29,6 +29,11 @@ _EXPECTED = (
     *(ExpectedColumn(x, _component(x, *_POSITION_WORDS), (u.kpc,)) for x in "xyz"),
     ExpectedColumn("mass", ("m", "mass", "masses", "mp", "particle mass"), (u.Msun,), "positive"),
     *(ExpectedColumn(f"v{x}", _component(x, *_VELOCITY_WORDS), (KM_S,)) for x in "xyz"),
+)
+_SPECIES = Suspect(
+    "the particles' type",
+    r"(p|part|particle)?_?type|species|family",
+    remedy="If only one type is wanted, select its rows first",
 )
 _KINDS = {"length": ("x", "y", "z"), "mass": ("mass",), "velocity": ("vx", "vy", "vz")}
 
@@ -89,6 +94,7 @@ def _from_table(table: FileTable, request: Request) -> Contents:
         if mass is None:
             raise selection.missing("mass", ", or give mass= (command line: --particle-mass)")
         masses = np.array(to_scalar(floats(mass, u.Msun, "mass", h), "mass"))
+    selection.report(_SPECIES)
     box = None
     if request.periodic:
         box = box_sides(_one_of(table, request, "box_size", u.kpc), h)
