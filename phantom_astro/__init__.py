@@ -66,6 +66,7 @@ _LAZY = {
         "DispersionFitter",
         "FitResult",
         "FitTable",
+        "GranuleHeating",
         "InverseUniform",
         "LensingFitter",
         "Likelihood",

@@ -1,6 +1,7 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._curves.fields import COMPONENTS
+from ._local_volume import LOCAL_VOLUME_REFERENCE, Dwarf, dwarf_of_row, read_dwarfs
 from ._simulations.arguments import epoch, foreign_to_quantity
 from ._simulations.grid import cell_radii
 from ._simulations.grid_file import content_of
@@ -8,10 +9,14 @@ from ._simulations.region import refuse_other_redshift, unbinned_radii
 
 __all__ = [
     "COMPONENTS",
+    "LOCAL_VOLUME_REFERENCE",
+    "Dwarf",
     "cell_radii",
     "content_of",
+    "dwarf_of_row",
     "epoch",
     "foreign_to_quantity",
+    "read_dwarfs",
     "refuse_other_redshift",
     "unbinned_radii",
 ]

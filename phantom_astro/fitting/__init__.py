@@ -10,6 +10,7 @@ from ._fitters.profile import ProfileFitter
 from ._fitters.rotation_curve import RotationCurveFitter
 from ._fitters.window_scan import WindowScan
 from ._likelihoods.base import Likelihood
+from ._likelihoods.heating import GranuleHeating
 from ._population.result import PopulationResult
 from ._population.run import fit_population
 from ._posterior import Posterior
@@ -23,6 +24,7 @@ __all__ = [
     "DispersionFitter",
     "FitResult",
     "FitTable",
+    "GranuleHeating",
     "InverseUniform",
     "LensingFitter",
     "Likelihood",

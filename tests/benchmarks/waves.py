@@ -7,7 +7,6 @@ import astropy.units as u
 import phantom_astro as pa
 from tests.support import data_path
 
-from .fits import fit
 from .timing import best_times, duration, header, row, times
 
 NFW = pa.NFWProfile(5e7 * u.Msun / u.kpc**3, 1 * u.kpc)
@@ -28,7 +27,7 @@ def measure(curve, m22, cells, seconds):
 
     wave = build(0)
     sides = {
-        "fit": lambda _: fit(curve, "nfw", 1),
+        "fit": lambda _: pa.RotationCurveFitter(curve, "nfw").run(1, progress=False),
         "solve": build,
         "fill": lambda time: wave.density_grid(cells, SIZE, time * u.Gyr),
     }
