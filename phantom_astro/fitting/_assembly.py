@@ -250,9 +250,9 @@ def _relation_notes(model: Model) -> list[str]:
 
 def _misfit_notes(data: Mapping[str, Any], parameters: int, advice: str) -> list[str]:
     """A sentence if chi-square rejects the model for one data set."""
-    if data["errors_fitted"]:
+    if data["errors_fitted"] or None in (data["chi2"], data["n_points"]):
         return []
-    if data["chi2"] is None or (freedom := data["n_points"] - parameters) < 1:
+    if (freedom := data["n_points"] - parameters) < 1:
         return []
     if data["chi2"] <= 2 * freedom or chdtrc(freedom, data["chi2"]) >= 1e-3:
         return []

@@ -6,6 +6,7 @@ Never write them anew. What they should hold is read from them with astropy alon
 import json
 from pathlib import Path
 
+import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -57,3 +58,19 @@ def test_a_population():
     np.testing.assert_array_equal(result.log_evidence, stored["log_evidence"][:, :-2])
     np.testing.assert_array_equal(result.grid, fits.getdata(path, "GRID")["value"])
     assert "Verdict" in str(result)
+
+
+def test_an_evidence_that_did_not_pay_keeps_its_number_and_says_so(tmp_path):
+    path = FOLDER / "unpaid.fits"
+    fit, record = pa.FitResult.read(path), json.loads(fits.getdata(path, "RECORD").tobytes())
+    assert fit.log_evidence == record["record"]["log_evidence"]
+    assert set(record["record"]["notes"] + record["record"]["problems"]) < set(fit.notes)
+    assert "does not pay" in fit.notes[-1]
+    assert "TOO HIGH" in str(fit)
+    assert r"\Upsilon_{\mathrm{disk}}" in fit.to_latex()
+    assert np.isfinite(fit.curve([1, 3] * u.kpc)["q84"]).all()
+    with pytest.warns(pa.DataWarning, match="does not pay"):
+        pa.compare_fits([fit])
+    fit.write(tmp_path / "again.fits")
+    assert pa.FitResult.read(tmp_path / "again.fits").notes == fit.notes
+    assert "does not pay" not in str(pa.FitResult.read(FOLDER / "joint.fits"))

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import QTable
 from scipy.interpolate import PchipInterpolator
 
-from ..._boundary import FloatArray, to_value
+from ..._boundary import FloatArray, to_number, to_value
 from ..._constants import DENSITY, KM_S, SURFACE_DENSITY
 from ..._registry import unknown_name
 from ...data import RotationCurve, StellarVelocities
@@ -45,6 +45,8 @@ def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
         return QTable(found | named)
     grid, unit, h = stored["x"], stored["model"].unit, fit.cosmo and fit.cosmo._background.h
     kernel = _kernel(fit, number)
+    if grid.unit == u.one and not hasattr(radii, "unit"):
+        radii = to_number(radii, "radii", domain="finite") * u.one
     x = to_value(radii, grid.unit, "radii", h=h, domain="positive" if kernel else "finite")
     if np.ndim(x) > 1 or not np.size(x):
         raise InputError(f"radii must be one radius or a list, but has shape {np.shape(x)}.")
