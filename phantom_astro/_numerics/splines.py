@@ -89,12 +89,6 @@ class UniformSpline:
         return t, c3 + c1
 
 
-def _hermite(t: Floats, y0: Floats, y1: Floats, d0: Floats, d1: Floats) -> Floats:
-    """The cubic with the values y and the slopes d at t = 0 and 1."""
-    chord = y1 - y0
-    return y0 + t * (chord + (1 - t) * (d0 - chord - t * (d0 + d1 - 2 * chord)))
-
-
 class RowSplines:
     """Many curves on the same evenly spaced nodes, each given by its values and its slopes.
 
@@ -105,21 +99,33 @@ class RowSplines:
 
     def __init__(self, start: float, step: float, values: FloatArray, slopes: FloatArray) -> None:
         self._start, self._step, self._count = start, step, values.shape[-1]
-        self._first = np.arange(0, values.size, self._count).reshape(values.shape[:-1])
-        self._values, self._slopes = values.ravel(), slopes.ravel()
+        self._first = np.arange(-1, values.size - 1, self._count).reshape(values.shape[:-1])
+        # Each cubic in the fraction t of its interval, highest power first. The curves lie end to
+        # end, so the intervals that straddle two are computed too, but never read.
+        y, d = values.ravel(), slopes.ravel()
+        y0, before, d0, d1, after = y[1:-2], d[:-3], d[1:-2], d[2:-1], d[3:]
+        chord, rise = y[2:-1] - y0, step * d0
+        bend = rise + step * d1 - 2 * chord
+        self._value = bend, chord - rise - bend, rise, y0
+        cube, square = (after - before) / 6 - (d1 - d0) / 2, (before + d1) / 2 - d0
+        self._slope = cube, square, d1 - d0 - square - cube, d0
 
     def with_slope(self, x: Floats) -> tuple[Floats, Floats]:
         """The value and dy/dx at x, which should not lie in the first or last interval."""
-        position = (x - self._start) * (1 / self._step)
-        # fmax sends a NaN to the first cell, where it comes out as NaN.
-        cell = np.fmin(np.fmax(np.floor(position), 1), self._count - 3)
-        t, index = position - cell, cell.astype(np.intp) + (self._first - 1)
-        before, d0, d1, after = (self._slopes[i:].take(index) for i in range(4))
-        y0, y1 = (self._values[i:].take(index) for i in (1, 2))
-        rise = d1 - d0
-        bend = (before - d0 + rise) * (2 - t) + (after - d1 - rise) * (1 + t)
-        slope = d0 + t * (rise - (1 - t) * (1 / 6) * bend)
-        return _hermite(t, y0, y1, self._step * d0, self._step * d1), slope
+        t = (x - self._start) * (1 / self._step)
+        # fmax sends a NaN to the first interval, where it comes out as NaN.
+        interval = np.fmin(np.fmax(t, 1), self._count - 3).astype(np.intp)
+        t -= interval
+        index = interval + self._first
+
+        def cubic(coefficients: tuple[FloatArray, ...]) -> Floats:
+            result = coefficients[0].take(index)
+            for one in coefficients[1:]:  # in place, as in `UniformSpline`
+                result *= t
+                result += one.take(index)
+            return result
+
+        return cubic(self._value), cubic(self._slope)
 
 
 def node_slopes(y: FloatArray) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from ._background import Background
 from ._batch import BACKGROUND, PARTICLE, VARIABLE, varied
-from ._core import Cosmology, as_cosmology, cosmology_of
+from ._core import MASS_ASSUMED, Cosmology, as_cosmology, cosmology_of
 from ._growth import GROWTH_MODELS
 from ._overdensity import MassDefinition, parse_mdef
 from ._rows import MOST_ROWS, RowIndex, batch_axes, in_blocks, over_rows, row_by_row, unless_batch
@@ -10,6 +10,7 @@ from ._rows import MOST_ROWS, RowIndex, batch_axes, in_blocks, over_rows, row_by
 __all__ = [
     "BACKGROUND",
     "GROWTH_MODELS",
+    "MASS_ASSUMED",
     "MOST_ROWS",
     "PARTICLE",
     "VARIABLE",

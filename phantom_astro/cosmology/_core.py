@@ -25,6 +25,8 @@ from ._from_astropy import astropy_arguments, check_same_expansion
 from ._growth import GROWTH_MODELS
 from ._presets import PRESETS, preset_arguments, warn_of_double_count
 
+#: How the remark begins that a model had to assume a particle mass.
+MASS_ASSUMED = "The cosmology is CDM, but"
 _NEUTRINO_EV_PER_K = float(const.k_B.to_value(u.eV / u.K)) * (4 / 11) ** (1 / 3)
 _NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)
 
@@ -433,7 +435,7 @@ class Cosmology(FastFLRW, FLRW):
                 fallback = self.clone(m22=None, m_wdm=3 * u.keV, f_wdm=1.0)
                 setting = "m_wdm=3 * u.keV"
             return fallback, [
-                f"The cosmology is CDM, but {user} is for {scenario}, so {setting} is assumed. "
+                f"{MASS_ASSUMED} {user} is for {scenario}, so {setting} is assumed. "
                 f"Choose the mass with cosmo.clone({setting})."
             ]
         if (scenario, self.scenario) == ("WDM", "mixed"):

@@ -76,7 +76,8 @@ class HaloModel(Frozen):
     A makes I = 1 on large scales. In CDM it stands for lighter haloes, and u_0 is that of the
     lightest; otherwise it stands for matter in no halo, and u_0 = 1.
 
-    The result typically lies 20 to 30% below simulations near k = 1 h/Mpc.
+    The result typically lies 20 to 30% below simulations near k = 1 h/Mpc. It overstates the
+    power that warm dark matter removes, several times over at k = 1 to 3 h/Mpc.
 
     The halo-matter correlation is rho_halo(r) / rho plus b(M) times the transform of I P_lin.
     Correlation functions come by FFTLog, except for that first term, which drops to zero at the

@@ -44,7 +44,10 @@ class Population:
         self._model, self.z = model, np.float64(z)
         self._mean_density = model.cosmo._background.rho_m0
         low, high = model._mass_range or MASS_RANGE
-        if m22 := model._recipe.m22 or model.mass_function.cosmo.m22 or model.bias.cosmo.m22:
+        fuzzy = [
+            x.cosmo.m22 for x in (model.mass_function, model.bias) if x.cosmo.scenario == "FDM"
+        ]
+        if m22 := model._recipe.m22 or next(iter(fuzzy), None):
             low = max(low, minimum_mass_kernel(m22, self.z, model.cosmo._background))
         span = math.log(high / low)
         if span <= 0:

@@ -3,7 +3,13 @@
 from ._correlation import R_RANGE, K, fftlog_table
 from ._filters import TOPHAT, get_filter
 from ._halofit import HALOFIT_REFERENCES, halofit, halofit_remarks, nonlinear_scale
-from ._spectrum import PowerSpectrum, as_spectrum, spectrum_for, spectrum_of
+from ._spectrum import (
+    PowerSpectrum,
+    as_spectrum,
+    partial_cut_off_remarks,
+    spectrum_for,
+    spectrum_of,
+)
 from ._transfer import Formula
 
 __all__ = [
@@ -19,6 +25,7 @@ __all__ = [
     "halofit",
     "halofit_remarks",
     "nonlinear_scale",
+    "partial_cut_off_remarks",
     "spectrum_for",
     "spectrum_of",
 ]

@@ -72,6 +72,7 @@ def read_spectrum(
     z = None if z is None else to_scalar(to_redshift(z), "z")
     file = at_one_redshift(read_table(path, blocks=True), z)
     k_column, column, kind = _find_columns(file, z, cb)
+    _refuse_unmarked_logarithms(file, k_column, column if kind != _TRANSFERS else None)
     if not file.heading(k_column).log:
         file = file.without(file.numbers(k_column) == 0, "k is 0")
     # All three codes write h/Mpc. A header that does not say so comes from somewhere else.
@@ -146,6 +147,18 @@ def _find_columns(file: FileTable, z: float | None, cb: bool) -> tuple[int, int,
             "PowerSpectrum.from_arrays."
         )
     return k[0], found[0], _TRANSFERS if total else "Delta^2" if found[0] in delta else "P(k)"
+
+
+def _refuse_unmarked_logarithms(file: FileTable, k: int, power: int | None) -> None:
+    """Several negative values of k or P are no slips, but logarithms that no header announces."""
+    names = {k: "k"} if power is None else {k: "k", power: "P"}
+    for column, name in names.items():
+        if not file.heading(column).log and np.count_nonzero(file.numbers(column) < 0) > 2:
+            raise file.error(
+                f"{name} is often negative, so it seems to be a logarithm. Say which columns are "
+                'logarithms in a header, as in "# log10(k/h) log10(P)", or write ln for log10.',
+                column=column,
+            )
 
 
 def _cold_transfer(file: FileTable, cosmo: Cosmology, needed: bool) -> Any:

@@ -5,12 +5,21 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import astropy.units as u
 import numpy as np
 
-from .._boundary import FloatArray, to_value
+from .._boundary import FloatArray, to_value, with_unit
 from .._constants import MPC3, PER_MPC
 from .._registry import Model, Registry, merge_references, warn_once
-from ..cosmology._api import PARTICLE, VARIABLE, Cosmology, RowIndex, as_cosmology, cosmology_of
+from ..cosmology._api import (
+    PARTICLE,
+    VARIABLE,
+    Cosmology,
+    RowIndex,
+    as_cosmology,
+    cosmology_of,
+    row_by_row,
+)
 from ..exceptions import InputError
 from . import _tables
 from ._batch_field import parts_of_rows
@@ -19,6 +28,7 @@ from ._field import K_RANGE
 from ._files import GIVE_COLD_FIELD, read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
+from ._lyman_alpha import K_LOW, K_TOP, equivalent_relic
 from ._statistics import SpectrumStatistics
 from ._suppression import cut_remarks, default_cut, no_fuzzy_mixture
 from ._tables import Table, require_variable, tabulated, user_table
@@ -58,7 +68,9 @@ class PowerSpectrum(SpectrumStatistics):
     **Suppressions.** The default is "viel05" with ``m_wdm``, "schive25" with ``m22``, and
     "cold_warm" with ``m_wdm`` and ``f_wdm``. A warm or fuzzy one on a cold cosmology warns, and
     assumes 3 keV or m22 = 1. The thermal fits use the density of the dark matter, Om0 - Ob0.
-    "vogel23" is within 0.01 of CLASS in T at 3 keV, and 0.02 at 1 keV.
+    "vogel23" is within 0.01 of CLASS in T at 3 keV, and 0.02 at 1 keV. "viel05" stays the default
+    because most published limits use it, but it cuts off too early for heavy relics: from 4 keV on
+    its half mode comes with a warning. For ``m22`` with ``f_fdm`` there is no formula: use a table.
 
     Normalising after suppression, always with a top-hat, changes the large-scale power by 2e-5 for
     3 keV and by 0.4% for m22 = 0.01. Beyond about 5% it warns.
@@ -70,7 +82,7 @@ class PowerSpectrum(SpectrumStatistics):
 
     W and x = alpha k are those of "vogel23" for a mass m f^(-1/4). The constants 0.08 and 0.82 were
     fitted to CLASS at 1 keV. The fit holds to 0.02 in T for 0.5 to 3 keV and x < 5, and a result
-    that depends on anything beyond warns.
+    that depends on anything beyond warns. So does f above 0.5, where that is 10 to 20% in P.
 
     **Boltzmann codes.** "camb" and "class" take 1 to 15 s, depending on ``k_max`` and the
     neutrinos. Curvature, w0, wa and massive neutrinos are passed on; wz and Ob0 = 0 are refused.
@@ -342,6 +354,49 @@ class PowerSpectrum(SpectrumStatistics):
         source = self._source if isinstance(self._source, Table) else self._source.model
         return merge_references(source.references, self._cut.model.references if self._cut else ())
 
+    @row_by_row
+    def thermal_equivalent(self, transfer: str = "viel05") -> u.Quantity:
+        """The mass of the thermal relic that the Lyman-alpha forest would take this spectrum for.
+
+        A spectrum is excluded if this is below a published limit on m_wdm. Both remove the same
+        share of the one-dimensional power between 0.5 and 20 h/Mpc: the area criterion of Schneider
+        2016 and Murgia et al. 2017 (arXiv:1704.07838).
+
+        Parameters
+        ----------
+        transfer : str, optional
+            The relic's suppression, a key of `models`. Name the one behind the published limit.
+
+        Returns
+        -------
+        Quantity
+            In keV.
+
+        Notes
+        -----
+        It is no likelihood. It turns limits of 3.5 and 5.3 keV into m22 = 21 and 50, where
+        hydrodynamic simulations give 20 and 37.5 (Irsic et al. 2017, arXiv:1703.04683).
+
+        Examples
+        --------
+        >>> fuzzy = Cosmology.from_name("Planck18").clone(m22=20)
+        >>> print(f"{PowerSpectrum(fuzzy).thermal_equivalent():.2f}")
+        3.45 keV
+        """
+        if (model := MODELS[transfer]).scenario != "WDM":
+            relics = ", ".join(repr(key) for key, one in MODELS.items() if one.scenario == "WDM")
+            raise InputError(f"transfer={transfer!r} is no thermal relic. Choose from {relics}.")
+        cold = self._cdm
+        mass = equivalent_relic(cold._power, self._field.suppression, cold.cosmo, Formula(model))
+        remarks = self._k_remarks(np.array([K_LOW, K_TOP]) * self.cosmo.h) + list(cold._standing)
+        if self.cosmo.scenario.startswith("mixed"):
+            remarks.append(
+                "The area criterion is least safe for a mixture, whose cut-off has another shape "
+                "than a relic's."
+            )
+        warn_once(remarks)
+        return with_unit(mass, u.keV)
+
     def __repr__(self) -> str:
         parts = [part for part in (self._cut, self._source) if isinstance(part, Formula)]
         options = "".join(f", {n}={value}" for part in parts for n, value in part.options.items())
@@ -397,6 +452,14 @@ def spectrum_for(spectrum: PowerSpectrum, cosmo: Cosmology) -> PowerSpectrum:
     code is run again if it has to be. Any other table is refused unless it still holds.
     """
     return spectrum._with_cosmology(cosmo)
+
+
+def partial_cut_off_remarks(spectrum: PowerSpectrum) -> list[str]:
+    """For models of pure warm or fuzzy dark matter: a remark if a table looks like a mixture's."""
+    table, cosmo = spectrum._source, spectrum.cosmo
+    if not isinstance(table, Table) or table.cold:
+        return []
+    return _tables.mixture_remarks(table, cosmo._rows(0) if cosmo.shape else cosmo)
 
 
 def _table_for(table: Table, old: Cosmology, new: Cosmology) -> Table:

@@ -30,6 +30,7 @@ from ._field import K_RANGE
 from ._filters import TOPHAT, Filter, get_filter
 from ._halofit import halofit, halofit_remarks, nonlinear_scale
 from ._kernels import SpectrumKernels, within
+from ._suppression import half_mode_remarks
 from ._tables import Table
 
 
@@ -254,7 +255,7 @@ class SpectrumStatistics(SpectrumKernels):
                 "This spectrum has no half mode: its transfer function never falls to half that "
                 "of cold dark matter. Set a cut-off, as in cosmo.clone(m_wdm=3 * u.keV)."
             )
-        warn_once(self._k_coverage(k))
+        warn_once(self._k_coverage(k) + half_mode_remarks(self._cut, self.cosmo))
         return with_unit(k + np.zeros(self.cosmo.shape), PER_MPC)
 
     @property

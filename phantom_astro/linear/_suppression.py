@@ -206,9 +206,28 @@ def cut_remarks(cut: Formula, cosmo: Cosmology, normalised: bool) -> list[str]:
             f"The cut-off of {cut.model.key!r} reaches the scale of sigma8, so imposing "
             "sigma8 raises the large-scale power above that of cold dark matter."
         )
+    if cut.model.formula is cold_warm and np.any((cosmo.f_wdm > 0.5) & (cosmo.f_wdm < 1)):
+        remarks.append(
+            "The fit 'cold_warm' is over 10% low in P near its cut-off once f_wdm reaches 0.8. "
+            "As f_wdm nears 1 it tends to 'vogel23', whereas f_wdm = 1 gets 'viel05', so results "
+            "jump there unless you name 'vogel23' for it."
+        )
     masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
     known = {name: mass for name, mass in masses.items() if mass is not None}
     return remarks + cut.model._outside(1.0, known)
+
+
+def half_mode_remarks(cut: Formula | None, cosmo: Cosmology) -> list[str]:
+    """A remark if an older fit for thermal relics misplaces the half mode by over 30% in mass."""
+    if cut is None or cut.options or cut.model.formula not in (viel05, bode01):
+        return []
+    ratio = extremes((_vogel_half_mode(cosmo) / cut.half_mode(cosmo)) ** 3)[1]
+    if ratio < 1.3:
+        return []
+    return [
+        f"For so heavy a relic, the half-mode mass of {cut.model.key!r} is {ratio:.2f} times that "
+        'of a fit that follows Boltzmann codes there: PowerSpectrum(cosmo, "vogel23").'
+    ]
 
 
 def no_fuzzy_mixture() -> InputError:

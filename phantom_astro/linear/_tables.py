@@ -289,9 +289,29 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
             return (
                 f"The cosmology is {cosmo.scenario}, but the spectrum from {table.label} shows no "
                 "cut-off, and is used as it is. To suppress a cold table, read it with the CDM "
-                "cosmology and pass it on, as in PowerSpectrum(cosmo, baseline=that)."
+                "cosmology and pass it on, as in PowerSpectrum(cosmo, baseline=that). For a "
+                "mixture with cold dark matter, set f_wdm or f_fdm."
             )
     return ""
+
+
+def mixture_remarks(table: Table, cosmo: Cosmology) -> list[str]:
+    """A remark if the dark matter is all warm or all fuzzy, but the table's cut-off levels off."""
+    suppression = default_suppression(cosmo)
+    if suppression is None or cosmo.scenario not in ("WDM", "FDM"):
+        return []
+    end = float(table.k[-1])
+    earlier, left = (_share_of_cold(table, cosmo, k) for k in (end / 2, end))
+    # Several points, since a fuzzy cut-off passes through zero.
+    expected = np.max(suppression(np.geomspace(end / 1.2, end, 8)) ** 2)
+    if left < max(2e-3, 30 * expected, 0.1 * earlier):
+        return []
+    name, kind = ("f_wdm", "warm") if cosmo.scenario == "WDM" else ("f_fdm", "fuzzy")
+    return [
+        f"The spectrum from {table.label} keeps {100 * left:.2g}% of the cold power far below its "
+        f"cut-off, as if only part of the dark matter were {kind}, but the model is for all of it "
+        f"and would be far off. Give that part, as in cosmo.clone({name}=0.1)."
+    ]
 
 
 def _share_of_cold(table: Table, cosmo: Cosmology, k: float) -> float:

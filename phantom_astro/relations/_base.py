@@ -13,6 +13,7 @@ from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, flattened
 from .._registry import Model, Registry, distinct, merge_references, unknown_name, warn_once
 from ..cosmology._api import (
+    MASS_ASSUMED,
     Cosmology,
     MassDefinition,
     RowIndex,
@@ -22,15 +23,22 @@ from ..cosmology._api import (
     parse_mdef,
 )
 from ..exceptions import InputError, MassDefinitionError
-from ..linear._api import TOPHAT, Formula, PowerSpectrum, spectrum_for, spectrum_of
+from ..linear._api import (
+    TOPHAT,
+    Formula,
+    PowerSpectrum,
+    partial_cut_off_remarks,
+    spectrum_for,
+    spectrum_of,
+)
 from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 from ._variables import HaloVariables, Record
 
 _RANGED = ("M", "z", "k", "sigma", "nu", "delta_m", "omega_m")
 
-#: Results in one block of a batch of cosmologies. Fewer would not repay computing its spectra.
-_MOST_VALUES = 2**17
+#: Haloes in one block of a batch of cosmologies: more leave the cache, fewer add overhead.
+_BLOCK = 2**15
 
 _NUMPY = (np.ndarray, np.float64)
 
@@ -308,7 +316,9 @@ class Relation(Frozen):
             for model in (self._model, self._fit)
         )
         arrays = map(_as_floats, (z, *known.values()))
-        return over_rows(self, run, *arrays, together=together, most_values=_MOST_VALUES)
+        # Further redshifts cost little, since they share sigma.
+        most = _BLOCK * min(np.size(z), 4)
+        return over_rows(self, run, *arrays, together=together, most_values=most)
 
     @np.errstate(all="ignore")
     def _run_chunk(
@@ -429,8 +439,11 @@ def with_cosmology(relation: R, cosmo: Cosmology) -> R:
         source = spectrum_for(source, cosmo)
     elif source is not None:
         source = cosmo
+    # A mass that had to be assumed is known now, but what was said of the dark matter may hold.
+    kept = state["_fallback_remarks"] if cosmo.scenario == state["cosmo"].scenario else ()
+    remarks = tuple(remark for remark in kept if not remark.startswith(MASS_ASSUMED))
     copy = type(relation).__new__(type(relation))
-    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_remarks": ()})
+    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_remarks": remarks})
     return copy
 
 
@@ -469,6 +482,7 @@ def fit_to_scenario(
     if source is not None and wanted is not cosmo:
         source = source._with_cosmology(wanted)
     cut = None if source is None else source._cut
+    remarks += [] if source is None else partial_cut_off_remarks(source)
     if model.scenario == "FDM" and cut is not None and cut.model.scenario != "FDM":
         remarks.append(
             f"{title(model)} takes its scale from m22, not from the cut-off {cut.model.key!r}."

@@ -21,7 +21,8 @@ PARTS = (
     "waves",
     "imports",
     "evidence",
-    "compiled",  # last, because these two confine the process to one core
+    "batches",  # last, because these three confine the process to one core
+    "compiled",
     "nuts",
 )
 

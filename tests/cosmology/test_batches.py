@@ -28,6 +28,10 @@ M = np.geomspace(1e8, 1e15, 15) * u.Msun
 PROMISED, WITH_CUT_OFF = 3e-5, 1e-4
 
 
+def built_in(registry):
+    return [(key, model) for key, model in registry.items() if model._is_built_in]
+
+
 def columns(values):
     return {name: np.reshape(np.asanyarray(x), (-1, 1)) for name, x in values.items()}
 
@@ -78,7 +82,7 @@ def test_every_method_of_the_background(base, values):
 
 @pytest.mark.parametrize("family", [pa.MassFunction, pa.HaloBias, pa.Concentration])
 def test_every_model_of_a_relation(family):
-    for key, model in family.models.items():
+    for key, model in built_in(family.models):
         values = COLD | {"WDM": WARM, "FDM": FUZZY}.get(model.scenario, {})
 
         def compute(cosmo, key=key):
@@ -114,7 +118,7 @@ def test_default_models_for_each_kind_of_batch(values):
 
 def test_every_spectrum_and_filter():
     k = np.geomspace(1e-3, 3, 9) / Mpc_h
-    for key, model in pa.PowerSpectrum.models.items():
+    for key, model in built_in(pa.PowerSpectrum.models):
         if model.traits["tabulates"]:
             continue
         particle = {"WDM": WARM, "FDM": FUZZY, "mixed": WARM | {"f_wdm": [0.2, 0.5, 0.9]}}
@@ -130,7 +134,7 @@ def test_every_spectrum_and_filter():
             return np.concatenate(parts, axis=-1)
 
         assert_rows_agree(compute, values, WITH_CUT_OFF)
-    for key in pa.PowerSpectrum.filters:
+    for key, _ in built_in(pa.PowerSpectrum.filters):
         for values in (COLD, WARM):
             assert_rows_agree(
                 lambda c, key=key: pa.MassFunction(c, "st", filter=key).dndlnm(M[:-1]),
