@@ -91,7 +91,10 @@ class Posterior(Runnable):
         The profile's options, as in `Halo.profile`, to hold. For "soliton_nfw", `junction` is
         "crossing" (the default), which leaves out haloes whose parts do not cross;
         "closest", which joins those with a step in density; a radius in core radii (Robles et al.
-        2019); or "free", which fits that radius.
+        2019); or "free", which fits that radius. For "corenfw", ``core="free"`` fits a flat core
+        of "core_ratio" times r_s, log-uniform from 0.01 to 2. ``soliton=True`` adds the soliton of
+        `core_halo` to any halo, with the parameters "m22" and "core_factor"; `core_scatter`, in
+        dex, frees the second. The mass and the concentration stay those of the host.
 
     Notes
     -----

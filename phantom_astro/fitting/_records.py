@@ -8,8 +8,8 @@ import numpy as np
 from .._constants import DENSITY
 from ..cosmology._api import Cosmology
 from ..linear import PowerSpectrum
-from ..profiles import PointMass, Profile, TabulatedProfile
-from ..profiles._api import SqueezedComposite
+from ..profiles import PointMass, Profile, SolitonProfile, TabulatedProfile
+from ..profiles._api import HostWithSoliton, SqueezedComposite
 
 # Where a user's density is tabulated, in scale radii.
 _RADII = np.logspace(-4, 4, 401)
@@ -55,6 +55,9 @@ def table_name(kind: str, number: int) -> str:
 
 def profile_record(profile: Profile) -> dict[str, Any]:
     """One halo's key and parameters. A user's class may be gone later, so its density is kept."""
+    if isinstance(profile, HostWithSoliton):
+        host, soliton = (profile_record(part) for part in profile.parts)
+        return host | {"soliton": soliton["values"], "references": list(profile.references)}
     record = {
         "key": profile._key,
         "values": {name: float(value) for name, value in profile._values.items()},
@@ -79,6 +82,9 @@ def rebuild_profile(record: dict[str, Any], cosmo: Cosmology | None) -> Profile:
     if profile is None:
         assert table is not None
         profile = TabulatedProfile(table["r"] * u.kpc, table["density"] * DENSITY)
+    if "soliton" in record:
+        core = {name: np.float64(value) for name, value in record["soliton"].items()}
+        profile = HostWithSoliton(profile, SolitonProfile._from_floats(**core))
     if record["z"] is None:
         return profile
     return profile._attached(cosmo, np.float64(record["z"]), record["references"])

@@ -20,6 +20,7 @@ from ..profiles._api import look_up
 from ._haloes import HaloBatch
 from ._ingredients import as_source, core_halo_relation, spherical_definition, to_flag
 from ._parametrisations import parametrisation_of
+from ._parametrisations.added_soliton import AddedSoliton
 from ._parametrisations.base import Parametrisation
 
 
@@ -41,6 +42,7 @@ class ProfileRecipe(Frozen):
     _source: Any
     _definition: MassDefinition
     _options: dict[str, Any]
+    _adds_soliton: bool = False
 
     def __init__(self, profile: Any, cosmo: Any, mdef: Any, /, **options: Any) -> None:
         self._begin(profile, cosmo, mdef, options, "halo")
@@ -65,6 +67,9 @@ class ProfileRecipe(Frozen):
         source = as_source(cosmo)
         key, cls = profile_class(profile, cosmology_of(source))
         self._set(key=key, _class=cls, _source=source, _definition=spherical_definition(mdef))
+        if use == "fit" and "soliton" in options and "soliton" not in cls.parameters:
+            options = dict(options)
+            self._set(_adds_soliton=to_flag(options.pop("soliton"), "soliton"))
         known, h = options_for(self.parametrisation, use), cosmology_of(source)._background.h
         checked = checked_options(self.parametrisation, known, options, h, use == "fit")
         if "core_halo" in known:
@@ -74,7 +79,8 @@ class ProfileRecipe(Frozen):
     @cached_property
     def parametrisation(self) -> Parametrisation:
         """What this kind of halo's options are, and how it is built."""
-        return parametrisation_of(self.key, self._class)
+        kind = parametrisation_of(self.key, self._class)
+        return AddedSoliton(kind) if self._adds_soliton else kind
 
     def __call__(self, mass: Floats, concentration: Floats, z: Floats) -> Profile:
         """The profile, without checks or warnings."""
@@ -223,7 +229,7 @@ def checked_options(
             value = owned(cls._checked_values({name: value}, h)[name])
         elif isinstance(option.default, bool):
             value = to_flag(value, name)
-        elif in_fit and option.words and isinstance(value, str):
+        elif in_fit and option.words and (isinstance(value, str) or not option.numeric):
             value = choose(name, value, option.words)
         elif option.numeric and option.unit is u.one:
             value = owned(to_number(value, name, domain=option.domain))

@@ -17,6 +17,7 @@ from ._models.cores.sidm import TAU_MAX, formation_redshift, gravothermal_phase
 from ._models.cusps.dk14 import dk14_shape
 from ._models.cusps.einasto import einasto_alpha
 from ._models.cusps.nfw import nfw_mu
+from ._models.fuzzy.added import HostWithSoliton
 from ._models.fuzzy.soliton import Core, core_density, core_mass, implied_m22, soliton_total
 from ._models.fuzzy.squeezed import SqueezedComposite
 from ._parameters import ANY_LENGTH
@@ -31,6 +32,7 @@ __all__ = [
     "Core",
     "Disk",
     "Equilibrium",
+    "HostWithSoliton",
     "Profile",
     "Spheres",
     "SqueezedComposite",

@@ -58,9 +58,9 @@ class RotationCurveFitter(Fitter):
         Widths in dex of the "lcdm" priors: "stellar_mass" (0.15), "concentration" (0.11) and
         Einasto's "alpha" (0.16).
     core_halo : str
-        For "soliton_nfw", a key of `CoreHaloRelation.models`.
+        For "soliton_nfw" or ``soliton=True``, a key of `CoreHaloRelation.models`.
     core_scatter : float
-        For "soliton_nfw", the scatter in dex of the core radius about that relation. It frees
+        The scatter in dex of the soliton's core radius about that relation. It frees
         "core_factor", the ratio of the two.
     junction : {"crossing", "closest", "free"} or float
         For "soliton_nfw", where the soliton gives way to the envelope; see `Posterior`.

@@ -30,6 +30,7 @@ from ...halo._api import (
     options_for,
     parametrisation_of,
     spherical_definition,
+    to_flag,
 )
 from ...profiles import DC14Profile, Profile
 from ...profiles._api import look_up
@@ -119,7 +120,7 @@ class FreeHalo(Frozen):
         options = self._with_core_keywords(dict(options), named)
         placed = source is not None and z is not None
         definition = spherical_definition("200c" if mdef is None else mdef) if placed else None
-        if self._is_by_mass(named, placed, mdef):
+        if self._is_by_mass(named, placed, mdef, self._tied_to_mass(options, named)):
             recipe = ProfileRecipe.for_fit(model, source, definition, options)
             if defaults.whole_for:
                 recipe.require_whole_halo(defaults.whole_for)
@@ -127,6 +128,7 @@ class FreeHalo(Frozen):
             self._set(implied=self.implied | self._measured_core(named, options))
             return
         known = {option.name: option for option in self.parametrisation.declared if option.words}
+        options.pop("soliton", None)
         h = self.cosmo and self.cosmo._background.h
         self._set(options=checked_options(self.parametrisation, known, options, h, True))
         self._set(definition=definition if defaults.prefers_own else None)
@@ -137,14 +139,15 @@ class FreeHalo(Frozen):
         """Turn `core_scatter` into a prior, and set aside a galaxy's keywords that do not apply."""
         self._set(implied={}, warnings=())
         scatter = to_dex(options.get("core_scatter", 0.0), "core_scatter", "non-negative")
-        if "core_factor" not in self.parametrisation.options:
+        added = "soliton" in self._tied_to_mass(options, named)
+        if not added and "core_factor" not in self.parametrisation.options:
             idle = [name for name in FUZZY_KEYWORDS if name in options and self._is_galaxy]
             if "core_halo" in idle and not isinstance(options["core_halo"], CoreHaloRelation):
                 CoreHaloRelation.models[options["core_halo"]]  # Refuses an unknown key.
             said = (f"{k} has no effect on the halo {self.key!r}, so it was ignored." for k in idle)
             self._set(warnings=tuple(said))
             return {name: value for name, value in options.items() if name not in idle}
-        if scatter and "r_c" in named:
+        if scatter and not added and "r_c" in named:
             raise InputError(
                 "core_scatter is about the core-halo relation, but parameters['r_c'] replaces that "
                 "relation. Give one of the two."
@@ -153,13 +156,30 @@ class FreeHalo(Frozen):
             self._set(implied={"core_factor": LogNormal(1, scatter)})
         return {name: value for name, value in options.items() if name != "core_scatter"}
 
-    def _is_by_mass(self, named: Collection[str], placed: bool, mdef: str | None) -> bool:
+    def _tied_to_mass(self, options: Mapping[str, Any], named: Collection[str]) -> list[str]:
+        """Which of an added soliton and a free core are asked for. Both need the halo's mass."""
+        asked = {
+            "soliton": "soliton" in {*options} - {*self._class.parameters}
+            and to_flag(options["soliton"], "soliton"),
+            "core": "core" in options,
+            "core_ratio": "core_ratio" in named,
+        }
+        return [name for name, flag in asked.items() if flag and name not in self._class.parameters]
+
+    def _is_by_mass(
+        self, named: Collection[str], placed: bool, mdef: str | None, tied: list[str]
+    ) -> bool:
         """Whether the mass and the concentration are fitted. `placed` is in a cosmology, at a z."""
         cls, kind = self._class, self.parametrisation
         if not self._defaults.spans:
             return True
         # Those of the profile's parameters that a mass and a concentration would fix.
         own = sorted({*named} & (cls.parameters.keys() - options_for(kind, "fit").keys()))
+        if tied and (own or not placed):
+            needs = f"{tied[0]} needs a cosmology and a redshift. Pass cosmo= and z=."
+            raise InputError(own_parameters_conflict(tied[0], own[0]) if own else needs)
+        if tied:
+            return True
         if not self._defaults.prefers_own:
             by_mass = {"M200", "V200", "concentration", *kind.options} & {*named}
             if own and (both := sorted(by_mass - kind.own_options(dict.fromkeys(named)).keys())):
@@ -186,7 +206,7 @@ class FreeHalo(Frozen):
 
     def _measured_core(self, named: Collection[str], options: Collection[str]) -> dict[str, Choice]:
         """A simulated core is measured, and not tied to a core-halo relation or a boson mass."""
-        tied = {"core_factor", "core_halo", "r_c"} & {*named, *options, *self.implied}
+        tied = {"core_factor", "core_halo", "r_c", "soliton"} & {*named, *options, *self.implied}
         if tied or not self._defaults.prefers_own or "core_factor" not in self.names:
             return {}
         radius = LogUniform(*dict(self._defaults.spans)[u.kpc] * u.kpc)

@@ -30,7 +30,7 @@ _WORTH_DROPPING = 192
 #: What stands in for a particle mass until the fit has one, as it does in the relations.
 _ANY_MASS = {"m22": 1.0, "m_wdm": 3 * u.keV}
 _REMEDIES = {
-    "m22": "Fit 'soliton_nfw', use priors='lcdm' with concentration='laroche22', or add halo "
+    "m22": "Pass soliton=True, use priors='lcdm' with concentration='laroche22', or add halo "
     "counts.",
     "m_wdm": "Use priors='lcdm' with concentration='schneider12', or add halo counts.",
 }

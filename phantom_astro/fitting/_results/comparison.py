@@ -80,7 +80,9 @@ def compare_fits(fits: Iterable[FitResult] | Mapping[str, FitResult]) -> FitTabl
         log_bayes_factor = evidence - np.fmax.reduce(np.asarray(evidence))
     table = FitTable(
         {
-            "model": [*map(str, fits)] if isinstance(fits, Mapping) else [f.model for f in given],
+            "model": [*map(str, fits)]
+            if isinstance(fits, Mapping)
+            else [f._halo_name for f in given],
             "n_free": [len(fit._record["free"]) for fit in given],
             "chi2": [fit.chi2 for fit in given],
             "reduced_chi2": [fit.reduced_chi2 if fit._freedom > 0 else math.nan for fit in given],

@@ -177,7 +177,7 @@ class Exports(FitRecord):
                 names=names,
                 labels=texts,
                 ranges=ranges,
-                label=latex.escaped(self.model),
+                label=latex.escaped(self._halo_name),
             )
 
 

@@ -173,7 +173,7 @@ def drawn_sets(fit: FitRecord) -> list[int]:
 
 def _caption(fit: FitRecord, label: str | None = None) -> Caption:
     caveat = "" if fit.converged else " (not converged)"
-    return Caption(fit.model, fit.name, None if label is None else str(label), caveat)
+    return Caption(fit._halo_name, fit.name, None if label is None else str(label), caveat)
 
 
 def _title(fit: FitRecord) -> str:

@@ -274,8 +274,15 @@ class FitRecord(Frozen):
         return any(each["errors_fitted"] for each in self._record["data_sets"])
 
     @property
+    def _halo_name(self) -> str:
+        """The model's key, with what tells it from the plain halo in a table or a figure."""
+        settings = self._record["settings"]
+        core = " (free core)" * (settings.get("options", {}).get("core") == "free")
+        return self.model + core + " + soliton" * bool(settings.get("soliton"))
+
+    @property
     def _title(self) -> str:
-        return printable(f"{self.model} fit" + (f" to {self.name}" if self.name else ""))
+        return printable(f"{self._halo_name} fit" + (f" to {self.name}" if self.name else ""))
 
     def _labels(
         self, labels: Mapping[str, str] | None = None, units: Mapping[str, Any] | None = None

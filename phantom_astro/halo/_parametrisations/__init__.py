@@ -33,4 +33,4 @@ def parametrisation_of(key: str, cls: Any) -> Parametrisation:
 
 def option_names() -> set[str]:
     """The options that a built-in halo has besides the parameters of its profile."""
-    return {option.name for kind in _BY_CLASS.values() for option in kind.declared}
+    return {"soliton", *(option.name for kind in _BY_CLASS.values() for option in kind.declared)}

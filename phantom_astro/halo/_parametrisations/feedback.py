@@ -16,9 +16,23 @@ from .._haloes import HaloBatch
 from .base import CONSERVE_MASS, Parametrisation
 from .cold import NFW
 
+#: The core radius over r_s. Its prior runs from a core that no data resolve to one as large as
+#: the rising part of the rotation curve.
+_CORE_RATIO = declare(
+    "core_ratio",
+    label=r"r_{\mathrm{c}}/r_{\mathrm{s}}",
+    log=True,
+    only="fit",
+    rivals=("r_c", "effective_radius"),
+)
+_FREE_CORE = _CORE_RATIO.changed(prior=LogUniform(0.01, 2.0))
+
 
 class CoreNFW(NFW):
-    """The core follows the stars' size, and its depth how long they formed."""
+    """The core follows the stars' size, and its depth how long they formed.
+
+    With ``core="free"`` it has no tie to the stars: it is flat (n = 1), and "core_ratio" is fitted.
+    """
 
     declared = (
         Parameter(
@@ -27,13 +41,24 @@ class CoreNFW(NFW):
             LogUniform(0.1 * u.kpc, 30 * u.kpc),
             log=True,
             needed=True,
-            rivals=("effective_radius",),
+            rivals=("effective_radius", "core_ratio", "core"),
         ),
-        declare("effective_radius", u.kpc, label=r"R_{\mathrm{e}}", rivals=("r_c",)),
+        declare(
+            "effective_radius", u.kpc, label=r"R_{\mathrm{e}}", rivals=("r_c", "core_ratio", "core")
+        ),
+        _CORE_RATIO,
+        Parameter("core", numeric=False, words=("free",), only="fit"),
         Parameter("n", domain="non-negative", rivals=("t_sf",)),
         Parameter("t_sf", u.Gyr, domain="non-negative", rivals=("n",)),
         CONSERVE_MASS,
     )
+
+    def fitted(
+        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+    ) -> dict[str, Parameter]:
+        """See `Parametrisation.fitted`."""
+        found = super().fitted(given, cosmo, free_shape)
+        return found | {"core_ratio": _FREE_CORE} if "core" in given else found
 
     def build(
         self,
@@ -41,12 +66,17 @@ class CoreNFW(NFW):
         *,
         r_c: Floats = None,
         effective_radius: Floats = None,
+        core_ratio: Floats = None,
+        core: str | None = None,
         n: Floats = None,
         t_sf: Floats = None,
         conserve_mass: bool = True,
         **shape: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
+        if core_ratio is not None:
+            r_c = core_ratio * haloes.radius / haloes.concentration
+            n = 1.0 if n is None and t_sf is None else n
         self.require_one(r_c=r_c, effective_radius=effective_radius)
         if n is None:
             duration = {} if t_sf is None else {"t_sf": t_sf}
