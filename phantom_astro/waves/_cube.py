@@ -121,16 +121,16 @@ class _Rings:
         first, weights = radii.stencil(np.hypot(half[:, None], half).ravel())
         self._order = np.argsort(first, kind="stable")
         self._weights = _singles(weights[self._order])
-        self._phi = np.arctan2(half, half[:, None]).ravel()[self._order]
+        self._phi = np.arctan2(half, half[:, None]).ravel()[self._order].astype(np.float32)
         self._firsts, starts = np.unique(first[self._order], return_index=True)
         self._parts = [slice(*ends) for ends in itertools.pairwise([*starts, len(first)])]
 
     def fill(self, out: ComplexArray, terms: _Singles, m: NDArray[np.intp], sine: bool) -> None:
         """Sum `terms`, by (R, m, z and then real or imaginary part), into `out`, by (x, y, z)."""
         rows = out.view(np.float32).reshape(len(self._order), -1)
-        waves = (np.sin if sine else np.cos)(np.outer(self._phi, m).astype(np.float32))
+        wave, orders = np.sin if sine else np.cos, m.astype(np.float32)
         for first, part in zip(self._firsts, self._parts, strict=True):
-            factors = self._weights[part, :, None] * waves[part, None]
+            factors = self._weights[part, :, None] * wave(self._phi[part, None, None] * orders)
             block = terms[first : first + _ORDER].reshape(-1, rows.shape[1])
             rows[self._order[part]] = factors.reshape(len(factors), -1) @ block
 

@@ -215,7 +215,7 @@ class WaveHalo(Frozen):
 
         The other arguments are those of `density_grid`. For ``imshow``, transpose the result.
         """
-        x = self._cell_middles(cells, size, bytes_per_cell=48 + self.l_max, dimensions=2)
+        x = self._cell_middles(cells, size, bytes_per_cell=80, dimensions=2)
         height = to_scalar(to_value(z, u.kpc, "z", h=self._equilibrium.h, domain="finite"), "z")
         psi = _cube.plane(
             self._solution, self._solution.field(self.seed, self._time(time)), x, height

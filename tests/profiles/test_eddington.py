@@ -124,6 +124,13 @@ def test_arrays_of_haloes_broadcast():
     np.testing.assert_allclose(f.to_value(F_UNIT), expected, rtol=1e-8)
 
 
+def test_a_tables_guessed_end_is_reported():
+    r = np.geomspace(0.01, 30, 60) * u.kpc
+    table = pa.TabulatedProfile(r, NFW.density(r))
+    with pytest.warns(pa.DataWarning, match="beyond the table"):
+        table.distribution_function(-2500 * KMS2)
+
+
 def test_bad_input():
     with pytest.raises(pa.InputError, match="bottom of the potential"):
         NFW.distribution_function(-3000 * KMS2)

@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import tracemalloc
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -65,12 +66,14 @@ def test_granules_have_the_statistics_of_a_random_wave():
     assert np.mean(contrast < 1) == pytest.approx(1 - 1 / np.e, abs=0.01)
 
 
-@pytest.mark.parametrize(("m22", "r_c", "size"), [(5, 0.1, 4.8), (2, 0.2, 9.6)])
+@pytest.mark.parametrize(
+    ("m22", "r_c", "size"), [(5, 0.1, 4.8), pytest.param(2, 0.2, 9.6, marks=pytest.mark.slow)]
+)
 def test_the_boson_mass_is_recovered_from_a_grid(m22, r_c, size):
     halo = pa.WaveHalo(with_soliton(r_c, m22), m22, 1.25 * size * KPC, seed=1)
     bins = halo.density_grid(96, size * KPC).density_profile()
     fit = pa.ProfileFitter.from_table(bins, "soliton_nfw").run(seed=1, progress=False)
-    # At any instant the soliton is off centre and swollen or shrunk, which moves m22 by up to 10%.
+    # At any instant the soliton is off centre and swollen or shrunk, which moves m22 by about 10%.
     labels = {"what": "m22 fitted to a wave halo's grid", "source": "the halo's own"}
     assert_agrees(fit.best["m22"], m22, 0.12, **labels)
 
@@ -152,6 +155,18 @@ def test_written_file_starts_a_solver(tmp_path, name):
     np.testing.assert_allclose(grid.density.value, start, rtol=1e-12)
     with pytest.raises(FileExistsError):
         halo.write(path, cells, size * KPC)
+
+
+@pytest.mark.parametrize("name", ["version1.npy", "version1.h5"])
+def test_a_stored_wave_opens_and_its_seed_still_makes_it(name):
+    if name.endswith("h5"):
+        oracle("h5py")
+    folder = Path(__file__).parent / "stored"
+    facts = json.loads((folder / "version1.json").read_text())
+    stored = pa.DensityGrid.read(folder / name, facts["cell_size_kpc"] * KPC, unit=DENSITY)
+    again = wave(facts["m22"], facts["amplitudes"], int(facts["seed"]))
+    grid = again.density_grid(6, facts["size_kpc"] * KPC)
+    np.testing.assert_allclose(grid.density, stored.density, rtol=1e-3)
 
 
 def test_writing_guards(tmp_path):

@@ -53,17 +53,19 @@ def distribution_function(profile: Kernels, total: Kernels, E: u.Quantity) -> Fl
             "binding energy, pass its negative.",
             DataWarning,
         )
-    radius = in_pieces(_radius_at, total, np.where(energy < 0, energy, np.nan), size=4096)
-    total._check_radii(np.extract(np.isfinite(radius), radius), "The largest radius at E")
-    if np.any(np.isnan(radius) & (energy < 0)):
+    bound = energy < 0
+    # Unbound energies get a stand-in that is surely valid.
+    energy = np.where(bound, energy, in_pieces(type(total)._potential, total, 1.0, size=4096))
+    radius = in_pieces(_radius_at, total, energy, size=4096)
+    if np.isnan(radius).any():
         raise InputError(
             f"Some E are too near 0 or the bottom of the potential of {total!r} to tell their "
             "radius. Leave out the most extreme energies."
         )
-    radius = np.where(energy < 0, radius, total._scales[0])
+    total._check_radii(np.extract(bound + np.zeros(np.shape(radius)), radius), "The radius at E")
     values = at_radius(profile, total, radius)
-    warn_if_guessed("distribution function", values, at_radius, profile, total, radius)
-    values = np.where(energy < 0, values, 0.0)[()]
+    warn_if_guessed("distribution function", values, _at_energy, profile, total, energy)
+    values = np.where(bound, values, 0.0)[()]
     if remark := why_not_isotropic(profile, total, radius, values):
         _warn(remark)
     return values
@@ -103,6 +105,11 @@ def why_not_isotropic(profile: Kernels, total: Kernels, radii: Floats, values: F
         f"{negative.max():.3g} kpc. The density is too shallow there for the potential, as when a "
         "core lies in a cusp of baryons. Use a steeper profile, or less concentrated baryons."
     )
+
+
+def _at_energy(profile: Kernels, total: Kernels, energy: FloatArray) -> FloatArray:
+    radius = _radius_at(total, energy)
+    return at_radius(profile, total, np.nan_to_num(radius, nan=1.0)) + 0 * radius
 
 
 def _radius_at(total: Kernels, energy: FloatArray) -> FloatArray:
