@@ -81,14 +81,14 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
 
 def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
     from ..fitting import compare_fits
-    from ..fitting._api import as_text, build_fitters, result_stem
+    from ..fitting._api import as_text, build_posteriors, result_stem
 
     curve, truth = _load(arguments)
-    fitters = build_fitters({curve.name: curve}, models, options)
-    files = {key: out_files(arguments, result_stem(*key)) for key in fitters}
+    posteriors = build_posteriors({curve.name: curve}, models, options)
+    files = {key: out_files(arguments, result_stem(*key)) for key in posteriors}
     fits = []
-    for key, fitter in fitters.items():
-        fits.append(result := fitter.run(**run_options(arguments)))
+    for key, posterior in posteriors.items():
+        fits.append(result := posterior.run(**run_options(arguments)))
         print("\n" * (len(fits) > 1) + as_text(result, truth))
         if truth:
             print("\nThis galaxy is simulated, with an NFW halo and the values under 'true'.")

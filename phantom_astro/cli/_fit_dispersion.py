@@ -10,7 +10,7 @@ from .._boundary import to_value
 from ..data import StellarVelocities
 from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..fitting import FitResult, compare_fits
-from ..fitting._api import build_fitters, result_stem, sparc_cosmology
+from ..fitting._api import build_posteriors, result_stem, sparc_cosmology
 from ._output import NOTHING_WRITTEN, out_files, print_columns, write_fit
 from ._values import (
     cosmology,
@@ -46,15 +46,15 @@ def fit_dispersion(arguments: Namespace) -> None:
         "self_gravity": arguments.self_gravity,
     }
     models = [None] if arguments.halo is None else [k.strip() for k in arguments.halo.split(",")]
-    fitters = build_fitters({stars.name: stars}, models, options)
-    for fitter in fitters.values():
-        if isinstance(fitter, Exception):
-            raise fitter
-    files = {key: out_files(arguments, result_stem(*key)) for key in fitters}
+    posteriors = build_posteriors({stars.name: stars}, models, options)
+    for posterior in posteriors.values():
+        if isinstance(posterior, Exception):
+            raise posterior
+    files = {key: out_files(arguments, result_stem(*key)) for key in posteriors}
     print(stars)
     fits = []
-    for key, fitter in fitters.items():
-        fits.append(fit := fitter.run(**run_options(arguments)))
+    for key, posterior in posteriors.items():
+        fits.append(fit := posterior.run(**run_options(arguments)))
         print(f"\n{fit}")
         if cone:
             _print_factors(fit, **cone)

@@ -1,7 +1,7 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._catalogue.folder import result_stem
-from ._catalogue.plan import build_fitters
+from ._catalogue.plan import build_posteriors
 from ._catalogue.table import FAILED
 from ._fitters.example import example_galaxy
 from ._fitters.profile import SCAN_KEY, ProfileFitter
@@ -15,7 +15,7 @@ __all__ = [
     "TABLE_NAME",
     "ProfileFitter",
     "as_text",
-    "build_fitters",
+    "build_posteriors",
     "example_galaxy",
     "result_stem",
     "sparc_cosmology",

@@ -14,6 +14,7 @@ from ._parametrisations.cold import ALPHA_CAP
 from ._parametrisations.sidm import CROSS_SECTION
 from ._recipe import (
     ProfileRecipe,
+    UnknownOptionError,
     checked_options,
     is_missing,
     option_defaults,
@@ -28,6 +29,7 @@ __all__ = [
     "HaloBatch",
     "Parametrisation",
     "ProfileRecipe",
+    "UnknownOptionError",
     "as_source",
     "bound_relation",
     "checked_options",

@@ -203,6 +203,12 @@ def option_defaults(key: str, cls: Any) -> dict[str, Any]:
     return {name: option.default for name, option in known.items()}
 
 
+class UnknownOptionError(InputError):
+    """The profile has no such option. A catalogue then tries without it."""
+
+    option: str
+
+
 def checked_options(
     parametrisation: Parametrisation,
     known: Mapping[str, Parameter],
@@ -223,7 +229,11 @@ def checked_options(
             if name in known:
                 hint = f"Give it as parameters={{{name!r}: ...}}."
             where = "In a fit" if in_fit else "From a halo"
-            raise InputError(f"{where}, the profile {key!r} has no option {name!r}. {hint}")
+            error = UnknownOptionError(
+                f"{where}, the profile {key!r} has no option {name!r}. {hint}"
+            )
+            error.option = name
+            raise error
         option = known[name]
         if name in cls.parameters:
             value = owned(cls._checked_values({name: value}, h)[name])

@@ -53,14 +53,14 @@ def folder(first, tmp_path):
 @pytest.fixture
 def fitted(monkeypatch):
     """The names of the galaxies that are sampled in this process."""
-    names, original = [], pa.RotationCurveFitter._run
+    names, original = [], pa.Posterior._run
 
     @wraps(original)
     def recorded(self, *arguments, **options):
         names.append(self._name)
         return original(self, *arguments, **options)
 
-    monkeypatch.setattr(pa.RotationCurveFitter, "_run", recorded)
+    monkeypatch.setattr(pa.Posterior, "_run", recorded)
     return names
 
 
@@ -218,13 +218,13 @@ def test_other_files_in_the_way(curves, first, folder):
 
 
 def test_a_failure_stops_nothing_and_is_tried_again(curves, first, tmp_path, monkeypatch):
-    original = pa.RotationCurveFitter._run
+    original = pa.Posterior._run
 
     def faulty(self, *arguments, **options):
         return 1 / 0 if self._name == "whole" else original(self, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pa.RotationCurveFitter, "_run", faulty)
+        patch.setattr(pa.Posterior, "_run", faulty)
         with pytest.warns(pa.DataWarning, match=r"2 of 3 fits failed: whole \(nfw\), #3"):
             table = run(curves | {"#3": None}, tmp_path)
     assert table["status"].tolist() == ["failed", "not converged", "failed"]

@@ -11,7 +11,7 @@ from astropy.tests.helper import assert_quantity_allclose as assert_close
 from scipy.optimize import brentq
 
 import phantom_astro as pa
-from phantom_astro.fitting._api import build_fitters
+from phantom_astro.fitting._api import build_posteriors
 from phantom_astro.fitting._records import profile_record, rebuild_profile
 from tests.fitting.galaxies import COSMO, KM_S, G, dwarf, observed, sparc, velocity_of
 from tests.support import assert_agrees
@@ -183,8 +183,8 @@ def test_without_baryonic_mass_the_soliton_is_the_one_alone():
 
 def test_a_catalogue_hands_each_halo_its_own_option():
     options = {"soliton_in_baryons": True, "variant": "li20"}
-    built = build_fitters({"dwarf": dwarf()}, ["nfw", "dc14", "soliton_nfw"], options)
-    found = [options.keys() & one.posterior._settings["options"].keys() for one in built.values()]
+    built = build_posteriors({"dwarf": dwarf()}, ["nfw", "dc14", "soliton_nfw"], options)
+    found = [options.keys() & one._settings["options"].keys() for one in built.values()]
     assert found == [set(), {"variant"}, {"soliton_in_baryons"}]
 
 

@@ -1,174 +1,247 @@
-"""From a user's galaxies, haloes and options to a fitter for each pair."""
+"""From a user's members, haloes and options to a posterior for each pair.
 
-import inspect
+Bare data go to their fitter. A fitter or a posterior is changed with `Posterior.replace`. Either
+way, an option or a parameter applies wherever it exists: the posterior is built with all of them,
+and again without each one that it turns out not to have. `require_used` then reports those that
+applied nowhere.
+"""
+
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from ..._registry import unknown_name, warn_once
-from ...cosmology._api import as_cosmology
+from ...cosmology._api import PARTICLE, VARIABLE, as_cosmology
+from ...data import RotationCurve, StellarVelocities
 from ...exceptions import InputError, PhantomError
-from ...halo._api import option_names, parametrisation_of, profile_class
-from .._fitters.base import Fitter
+from ...halo._api import UnknownOptionError, option_names, parametrisation_of, profile_class
+from ...profiles import Profile
+from .._fitters.base import Fitter, changed_likelihood, keywords_of
 from .._fitters.dispersion import DispersionFitter
-from .._fitters.rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
+from .._fitters.rotation_curve import RotationCurveFitter, not_at_default
+from .._model.halo import FUZZY_KEYWORDS
+from .._posterior import Posterior
 from .._priors.parameters import as_choices
 from .._priors.relations import is_fuzzy_relation
 from .._priors.space import UnknownParameterError
 
-Key = tuple[str, str]  # galaxy and model
+Key = tuple[str, str]  # a member's name, and the model
+Member: TypeAlias = RotationCurve | StellarVelocities | Fitter | Posterior
+#: None stands for a member's own halo, or for the default.
+HaloChoice: TypeAlias = str | type[Profile] | None
+T = TypeVar("T")
 
-#: The fitters of one galaxy's data. Each takes (data, model, **keywords), and sets `_arguments`.
-FITTERS: tuple[type[Fitter], ...] = (RotationCurveFitter, DispersionFitter)
+_FITTERS: dict[type, Any] = {
+    RotationCurve: RotationCurveFitter,
+    StellarVelocities: DispersionFitter,
+}
+_KINDS = "RotationCurve, StellarVelocities, fitter or Posterior"
+#: The options that a posterior without a halo has.
+_WITHOUT_HALO = ("cosmo",)
 
 
-def by_name(galaxies: Any) -> Mapping[str, Any]:
-    """A user's galaxies under their names. Each is its data, or a fitter of them."""
-    if not isinstance(galaxies, Mapping):
-        listed = list(galaxies) if isinstance(galaxies, Iterable) else [galaxies]
-        if not all(map(_fitter_class, listed)):
+def by_name(members: object) -> Mapping[str, Any]:
+    """A user's members under their names. Fitters and posteriors without one are numbered."""
+    if not isinstance(members, Mapping):
+        listed = list(members) if isinstance(members, Iterable) else [members]
+        if not all(isinstance(each, Member) for each in listed):
             raise InputError(
-                f"curves must be SPARC(path), or a dict or list of {_kinds()}, "
-                f"but got {repr(galaxies)[:60]}."
+                f"curves must be SPARC(path), or a dict or list in which each is a {_KINDS}, "
+                f"but got {repr(members)[:60]}."
             )
-        names = [_data_of(galaxy).name for galaxy in listed]
+        names = [
+            each._name or str(number) if isinstance(each, Fitter | Posterior) else each.name
+            for number, each in enumerate(listed, 1)
+        ]
         for name, count in Counter(names).items():
             if count > 1 or not name:
                 raise InputError(
-                    f"Each curve needs a name of its own, but {count} have the name {name!r}. "
-                    "Pass a dict from name to curve."
+                    f"Each of curves needs a name of its own, but {count} have the name {name!r}. "
+                    "Pass a dict, whose keys name them."
                 )
-        galaxies = dict(zip(names, listed, strict=True))
-    if not galaxies:
-        raise InputError("curves is empty. Give at least one rotation curve.")
-    return galaxies
+        members = dict(zip(names, listed, strict=True))
+    if not members:
+        raise InputError(f"curves is empty. Give at least one {_KINDS}.")
+    for name, count in Counter(map(str, members)).items():
+        if count > 1:
+            raise InputError(f"Two keys of curves both read {name!r}. Rename one of them.")
+    return members
 
 
-def model_list(models: Any) -> list[Any]:
+def model_list(models: HaloChoice | Iterable[HaloChoice]) -> list[HaloChoice]:
     """A user's one or several haloes."""
-    listed = (
-        list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
-    )
-    if not listed:
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        return [models]
+    if not (listed := list(models)):
         raise InputError("models is empty. Name at least one halo, such as 'nfw'.")
     return listed
 
 
 def check_option_names(options: Iterable[str], user: str, others: Iterable[str] = ()) -> None:
-    """Refuse a keyword that no fitter, no halo and none of the `others` has."""
-    known = [*others, *(name for kind in FITTERS for name in _keywords(kind))]
+    """Refuse a misspelt keyword: one that no galaxy's fitter, no halo and no `others` has."""
+    known = [*others, *(k for kind in _FITTERS.values() for k in kind.__init__.__kwdefaults__)]
     for name in options:
-        if name not in {*known, *option_names()}:
+        if name not in {*known, "mdef", *option_names()}:
             raise unknown_name(f"option of {user}", name, dict.fromkeys(known))
 
 
-def load(galaxies: Mapping[Any, Any]) -> dict[str, Any]:
-    """Each galaxy, checked and under its key's name, or the error that prevents that."""
-    return {str(name): attempt(_named, galaxies, name) for name in galaxies}
+def load(members: Mapping[Any, Any]) -> dict[str, Any]:
+    """Each member as data or a posterior under its key's name, or the error that prevents that."""
+    return {str(name): attempt(_named, members, name) for name in members}
 
 
-def build_fitters(
-    galaxies: Mapping[Any, Any], models: list[Any], options: Mapping[str, Any]
+def _named(members: Mapping[Any, Any], key: object) -> Member:
+    member, name = members[key], str(key)
+    if not isinstance(member, Member):
+        raise InputError(f"curves[{key!r}] must be a {_KINDS}, not {type(member).__name__}.")
+    if isinstance(member, Fitter):
+        member = member.posterior
+    if not isinstance(member, Posterior):
+        return member if member.name == name else member.clone(name=name)
+    # Building it anew would repeat its warnings.
+    return member._replaced(_arguments=member._arguments.changed({"name": name}))
+
+
+def build_posteriors(
+    members: Mapping[Any, Any], models: list[HaloChoice], options: Mapping[str, Any]
 ) -> dict[Key, Any]:
-    """For each galaxy and model, its fitter or the error that prevents it.
-
-    An option or a parameter applies wherever it exists, and must exist somewhere.
-    """
-    loaded = load(galaxies)
-    by_model: dict[str, dict[str, Any]] = {}
+    """For each member and model, its posterior or the error that prevents it."""
+    loaded = load(members)
+    planned: dict[str, dict[str, Posterior | Exception]] = {name: {} for name in loaded}
     for model in models:
         built = {
-            name: galaxy
-            if isinstance(galaxy, Exception)
-            else attempt(fitter_of, galaxy, model, options)
-            for name, galaxy in loaded.items()
+            name: member
+            if isinstance(member, Exception)
+            else attempt(posterior_of, member, model, options)
+            for name, member in loaded.items()
         }
-        good = [fitter for fitter in built.values() if not isinstance(fitter, Exception)]
-        if not good:  # then the fault lies in the options, not in a galaxy
-            raise next(iter(built.values()))
-        by_model[good[0]._key] = built
-    planned = {(name, model): built[name] for name in loaded for model, built in by_model.items()}
-    require_used(options, [one for one in planned.values() if not isinstance(one, Exception)])
-    return planned
+        good = [one for one in built.values() if isinstance(one, Posterior)]
+        if not good:  # then the fault lies in the options, not in a member
+            raise next(one for one in built.values() if isinstance(one, Exception))
+        usual = next((one for one in good if one._model.halo), good[0])
+        if model is not None and usual._model.halo is None:
+            idle = InputError("No member needs a halo, so models has no effect. Leave it out.")
+            raise next((one for one in built.values() if isinstance(one, Exception)), idle)
+        for name, one in built.items():
+            own = loaded[name] if model is None and isinstance(loaded[name], Posterior) else usual
+            planned[name][(one if isinstance(one, Posterior) else own)._model.key] = one
+    found = {(name, key): one for name, each in planned.items() for key, one in each.items()}
+    require_used(options, [one for one in found.values() if isinstance(one, Posterior)])
+    return found
 
 
-def require_used(options: Mapping[str, Any], fitters: list[Fitter]) -> None:
-    """Refuse a parameter that none of the fitters has, and warn of such an option."""
-    known = {name for fitter in fitters for name in fitter.parameters}
-    for name in as_choices(options.get("parameters")):
+def require_used(options: Mapping[str, Any], posteriors: list[Posterior]) -> None:
+    """Refuse a parameter that none of the posteriors has, and warn of such an option."""
+    known = {name for one in posteriors for name in one.parameters}
+    for name, choice in as_choices(options.get("parameters")).items():
         if name not in known:
+            if name in VARIABLE:  # its own error has the remedy
+                posteriors[0].replace(parameters={name: choice})
+                raise InputError(f"None of these fits depends on {name}. Leave it out.")
             raise unknown_name("parameter", name, sorted(known))
-    used = {k for fitter in fitters for k, v in fitter._arguments[1].items() if v is options.get(k)}
-    idle = [k for k, v in options.items() if k not in {*used, "parameters"} and v is not None]
-    if idle := [k for k in idle if options[k] != FUZZY_KEYWORDS.get(k)]:
-        warn_once(
-            [f"{name} has no effect on any of these fits, so it was ignored." for name in idle]
-        )
+    used = {"parameters"}
+    for one in posteriors:
+        used |= {*one._arguments.options, *keywords_of(one)}
+        used |= {*(vars(one._arguments) if one._model.halo else _WITHOUT_HALO)}
+    idle = [k for k, value in _changes(options).items() if k not in used and value is not None]
+    warn_once([f"{name} has no effect on any of these fits, so it was ignored." for name in idle])
 
 
-def fitter_of(
-    galaxy: Any, model: Any, options: Mapping[str, Any], *, borrowed: bool = False
-) -> Fitter:
-    """The fitter, with those of the options and parameters that this galaxy and model have.
+def posterior_of(
+    member: Member, model: HaloChoice, options: Mapping[str, Any], *, borrowed: bool = False
+) -> Posterior:
+    """The posterior, with those of the options and parameters that this member and model have.
 
     If the options are `borrowed` from another halo, a choice of concentration is kept only where it
     means the same: in a halo that has a relation of its own, and never from a fuzzy model.
     """
-    kind: Any = _fitter_class(galaxy)
-    own = galaxy._arguments[1] if isinstance(galaxy, Fitter) else {}
-    cosmo = options.get("cosmo") or own.get("cosmo")
-    halo = parametrisation_of(*profile_class(model, cosmo and as_cosmology(cosmo)))
-    shape = [name for name, one in halo.options.items() if one.only != "fit" or not one.numeric]
-    known = {*_keywords(kind), *shape} - (set() if "junction" in shape else FUZZY_KEYWORDS.keys())
-    chosen = as_choices(own.get("parameters")) | as_choices(options.get("parameters"))
-    kept = {k: v for k, v in (own | dict(options)).items() if k in known and k != "parameters"}
-    if borrowed and halo.relation is None:
-        chosen.pop("concentration", None)
-    if borrowed and (halo.relation is None or is_fuzzy_relation(kept.get("concentration"))):
-        kept.pop("concentration", None)
-    build = partial(kind, _data_of(galaxy), model, **kept)
+    member = member.posterior if isinstance(member, Fitter) else member
+    changes = _changes(options)
+    chosen = dict(as_choices(changes.pop("parameters", None)))
+    # What may be left out: all that comes from the catalogue, or from another model.
+    optional, before = {*changes, *chosen}, None
+    build: Callable[..., Posterior] = partial(_from_data, member, model)
+    if isinstance(member, Posterior):
+        build, before = partial(_from_posterior, member), member._arguments
+        if member._model.halo is None:
+            changes = {k: v for k, v in changes.items() if k in _WITHOUT_HALO}
+        elif model is not None and profile_class(model)[1] is not member._model.halo._class:
+            changes["model"] = model
+            optional |= {*before.options, *before.parameters}
+    if borrowed and not (isinstance(member, Posterior) and member._model.halo is None):
+        cosmo = changes.get("cosmo") or (before and before.cosmo)
+        relation = parametrisation_of(*profile_class(model, cosmo and as_cosmology(cosmo))).relation
+        if relation is None:
+            chosen["concentration"] = None
+        given = changes.get("concentration", before and before.concentration)
+        if relation is None or is_fuzzy_relation(given):
+            changes["concentration"] = None
+
     while True:
         try:
-            return build(parameters=chosen)
-        except UnknownParameterError as error:
-            del chosen[error.parameter]
+            found = build(changes, chosen)
+        except (UnknownOptionError, UnknownParameterError) as error:
+            is_option = isinstance(error, UnknownOptionError)
+            name = error.option if isinstance(error, UnknownOptionError) else error.parameter
+            if name not in optional or (changes if is_option else chosen).get(name, 0) is None:
+                raise
+            (changes if is_option else chosen)[name] = None
+            continue
+        halo = found._model.halo
+        if not (idle := optional & {*(halo.idle if halo else ())}):
+            break
+        changes |= dict.fromkeys(idle)
+    # Any fit accepts a held particle mass, but a cold halo's row should not seem to have used it.
+    for name in sorted(optional & PARTICLE & {*found._model.cosmological} - {*found.names}):
+        without = attempt(build, changes, chosen | {name: None})
+        if isinstance(without, Posterior) and _agree(found, without):
+            found, chosen[name] = without, None
+    return found
 
 
-def attempt(function: Any, *arguments: Any) -> Any:
+def _changes(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given. A fuzzy keyword at its default takes back a member's own."""
+    given = {name: value for name, value in options.items() if value is not None}
+    fuzzy = {name: value for name, value in given.items() if name in FUZZY_KEYWORDS}
+    return given | dict.fromkeys(fuzzy) | not_at_default(fuzzy)
+
+
+def _from_data(
+    data: Member, model: HaloChoice, changes: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> Posterior:
+    fitter = next(kind for cls, kind in _FITTERS.items() if isinstance(data, cls))
+    given = {name: value for name, value in changes.items() if value is not None}
+    parameters = {name: choice for name, choice in chosen.items() if choice is not None}
+    return fitter(data, model, parameters=parameters, **given).posterior
+
+
+def _from_posterior(
+    posterior: Posterior, changes: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> Posterior:
+    if not changes and not chosen:
+        return posterior
+    of_data = {name: changes[name] for name in keywords_of(posterior) if name in changes}
+    changes = {name: value for name, value in changes.items() if name not in of_data}
+    if of_data:
+        changes["likelihoods"] = [changed_likelihood(posterior, of_data)]
+    return posterior.replace(parameters=chosen, **changes)
+
+
+def _agree(one: Posterior, other: Posterior) -> bool:
+    """Whether two posteriors have the same density, at draws from the prior."""
+    if one.names != other.names:
+        return False
+    x = one._model.space.draw(np.random.default_rng(0), 64)
+    with np.errstate(all="ignore"):
+        return np.allclose(one._target(x), other._target(x), rtol=1e-13, atol=0)
+
+
+def attempt(function: Callable[..., T], *arguments: Any) -> T | Exception:
     """What the function returns, or the error that it raises on purpose."""
     try:
         return function(*arguments)
     except (PhantomError, OSError) as error:
         return error
-
-
-def _fitter_class(galaxy: Any) -> type[Fitter] | None:
-    kinds: Any = FITTERS
-    return next((k for k in kinds if isinstance(galaxy, k | k._data_class)), None)
-
-
-def _data_of(galaxy: Any) -> Any:
-    return galaxy._arguments[0] if isinstance(galaxy, Fitter) else galaxy
-
-
-def _kinds() -> str:
-    return " or ".join(getattr(kind._data_class, "__name__", "") for kind in FITTERS)
-
-
-def _keywords(kind: type) -> list[str]:
-    arguments = inspect.signature(kind).parameters.values()
-    return [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
-
-
-def _named(galaxies: Mapping[Any, Any], name: Any) -> Any:
-    galaxy = galaxies[name]
-    if _fitter_class(galaxy) is None:
-        raise InputError(f"curves[{name!r}] must be a {_kinds()}, not {type(galaxy).__name__}.")
-    if (data := _data_of(galaxy)).name == name:
-        return galaxy
-    data = data.clone(name=str(name))
-    if not isinstance(galaxy, Fitter):
-        return data
-    cls = galaxy.posterior._arguments.model
-    return fitter_of(data, cls, galaxy._arguments[1])

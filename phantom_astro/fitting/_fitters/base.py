@@ -1,13 +1,38 @@
 """What the fitters share."""
 
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from ...io._api import printable
 from .._likelihoods.base import Likelihood
+from .._likelihoods.floats import FloatLikelihood
 from .._model.halo import HaloDefaults
 from .._posterior import Posterior
 from .._results.result import FitResult
 from .._runnable import Runnable
+
+
+def galaxy_likelihood(
+    kind: Callable[..., FloatLikelihood], data: object, **keywords: Any
+) -> FloatLikelihood:
+    """The likelihood of a galaxy's fitter. It remembers its keywords, for a catalogue to change."""
+    likelihood = kind(data, **keywords)
+    likelihood._set(_built_from=(data, keywords))
+    return likelihood
+
+
+def keywords_of(posterior: Posterior) -> Mapping[str, Any]:
+    """Those of a posterior's `galaxy_likelihood`, if that is its only one."""
+    first, *others = posterior._arguments.likelihoods.values()
+    return {} if others else getattr(first, "_built_from", (None, {}))[1]
+
+
+def changed_likelihood(posterior: Posterior, changes: Mapping[str, Any]) -> FloatLikelihood:
+    """A posterior's `galaxy_likelihood` with other keywords, and the same choices of priors."""
+    old: Any = next(iter(posterior._arguments.likelihoods.values()))
+    data, keywords = old._built_from
+    new: Any = galaxy_likelihood(type(old), data, **keywords | changes)
+    return new._with_choices(old._chosen)
 
 
 class Fitter(Runnable):
@@ -20,10 +45,6 @@ class Fitter(Runnable):
     """
 
     posterior: Posterior
-    #: The class of the first argument, if a catalogue can hold such data.
-    _data_class: ClassVar[type | None] = None
-    #: For such a fitter, the constructor's data, and the keywords that it was given.
-    _arguments: tuple[Any, dict[str, Any]]
 
     def _join(self, data: Likelihood, defaults: HaloDefaults, **arguments: Any) -> None:
         """`arguments` are those of `Posterior`."""

@@ -13,7 +13,7 @@ from ...profiles import Profile
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._model.halo import HaloDefaults
 from .._priors.parameters import as_choices
-from .base import Fitter
+from .base import Fitter, galaxy_likelihood
 from .rotation_curve import not_at_default, sparc_cosmology
 
 _LENGTHS = (0.003, 30.0)
@@ -90,8 +90,6 @@ class DispersionFitter(Fitter):
     ('M200', 'concentration', 'v_sys', 'beta_tilde')
     """
 
-    _data_class = StellarVelocities
-
     def __init__(
         self,
         stars: StellarVelocities,
@@ -120,10 +118,8 @@ class DispersionFitter(Fitter):
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
         light = {"tracer": tracer, "anisotropy": anisotropy, "self_gravity": self_gravity}
-        given = {"cosmo": cosmo, "components": components, "parameters": chosen}
-        self._set(_arguments=(stars, relations | fuzzy | light | given | options))
         self._join(
-            DispersionLikelihood(stars, tracer, anisotropy, self_gravity),
+            galaxy_likelihood(DispersionLikelihood, stars, **light),
             _HALO,
             model=model,
             cosmo=source,

@@ -12,8 +12,7 @@ from ...exceptions import InputError
 from ...profiles import Profile
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._model.halo import FUZZY_KEYWORDS, HaloDefaults
-from .._priors.parameters import as_choices
-from .base import Fitter
+from .base import Fitter, galaxy_likelihood
 
 #: The ranges are those of Li et al. 2020.
 _HALO = HaloDefaults(velocities=(10.0, 500.0), concentrations=(1.0, 1000.0))
@@ -107,8 +106,6 @@ class RotationCurveFitter(Fitter):
     ('M200', 'concentration')
     """
 
-    _data_class = RotationCurve
-
     def __init__(
         self,
         curve: RotationCurve,
@@ -137,11 +134,8 @@ class RotationCurveFitter(Fitter):
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
         fuzzy |= {"soliton_in_baryons": soliton_in_baryons}
-        given = {"cosmo": cosmo, "noise": noise, "covariance": covariance, "components": components}
-        given |= {"parameters": as_choices(parameters)}
-        self._set(_arguments=(curve, relations | fuzzy | given | options))
         self._join(
-            RotationCurveLikelihood(curve, noise, covariance),
+            galaxy_likelihood(RotationCurveLikelihood, curve, noise=noise, covariance=covariance),
             _HALO,
             model=model,
             cosmo=source,

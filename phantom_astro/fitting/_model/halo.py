@@ -94,7 +94,8 @@ class FreeHalo(Frozen):
     options: dict[str, Any]
     #: The priors that those imply.
     implied: dict[str, Choice]
-    #: Of the keywords that have no effect.
+    #: The keywords that have no effect, and what is said of them.
+    idle: tuple[str, ...]
     warnings: tuple[str, ...]
     parameters: tuple[Parameter, ...]
     _class: type[Profile]
@@ -137,7 +138,7 @@ class FreeHalo(Frozen):
         self, options: dict[str, Any], named: Collection[str]
     ) -> dict[str, Any]:
         """Turn `core_scatter` into a prior, and set aside a galaxy's keywords that do not apply."""
-        self._set(implied={}, warnings=())
+        self._set(implied={}, idle=(), warnings=())
         scatter = to_dex(options.get("core_scatter", 0.0), "core_scatter", "non-negative")
         added = "soliton" in self._tied_to_mass(options, named)
         if not added and "core_factor" not in self.parametrisation.options:
@@ -145,7 +146,7 @@ class FreeHalo(Frozen):
             if "core_halo" in idle and not isinstance(options["core_halo"], CoreHaloRelation):
                 CoreHaloRelation.models[options["core_halo"]]  # Refuses an unknown key.
             said = (f"{k} has no effect on the halo {self.key!r}, so it was ignored." for k in idle)
-            self._set(warnings=tuple(said))
+            self._set(idle=tuple(idle), warnings=tuple(said))
             return {name: value for name, value in options.items() if name not in idle}
         if scatter and not added and "r_c" in named:
             raise InputError(

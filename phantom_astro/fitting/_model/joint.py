@@ -17,7 +17,7 @@ from ...profiles import Profile
 from .._likelihoods.base import Likelihood, State, Traits
 from .._priors.parameters import Values, as_choices
 from .._priors.relations import ScalingRelation, StellarMassRelation, prior_set, scaling_relations
-from .._priors.space import ParameterSpace
+from .._priors.space import ParameterSpace, UnknownParameterError
 from .._system import System, with_one_cosmology
 from .components import checked_components, component_parameters, components_at
 from .concentration import following
@@ -295,10 +295,12 @@ class Model(Frozen):
             moved[:, self.space.index(name)] = x[::-1, self.space.index(name)]
             same = np.isclose(terms(moved), here, rtol=1e-10, atol=0, equal_nan=True)
             if same.all() and np.isfinite(here[0]).any():
-                raise InputError(
+                error = UnknownParameterError(
                     f"Nothing in this fit depends on {name}, so its posterior would be its prior. "
                     + _REMEDIES.get(name, "Leave it out, or add data that depend on it.")
                 )
+                error.parameter = name
+                raise error
 
 
 def _term(

@@ -11,7 +11,7 @@ import numpy as np
 from ...exceptions import InputError
 from ...io._api import file_stem, prepare_folder, read_bytes, write_bytes
 from .._catalogue.folder import REMEDY, fingerprint, result_stem
-from .._fitters.base import Fitter
+from .._posterior import Posterior
 
 _CONTENT, _VERSION = "phantom_astro evidences", 1
 
@@ -42,7 +42,7 @@ class EvidenceFile:
         folder: Path | None,
         name: str,
         parameter: str,
-        fitter_at: Callable[[str], Fitter],
+        fitter_at: Callable[[str], Posterior],
         anchor: str,
         seed: int,
         overwrite: bool,
@@ -52,7 +52,9 @@ class EvidenceFile:
         if folder is None:
             return
         fitter = fitter_at(anchor)
-        stem = result_stem(name, fitter._key) + (f"_{file_stem(parameter)}" if parameter else "")
+        stem = result_stem(name, fitter._model.key) + (
+            f"_{file_stem(parameter)}" if parameter else ""
+        )
         self.path = folder / "evidences" / f"{stem}.json"
         self._head = {"content": _CONTENT, "version": _VERSION, "name": name, "anchor": anchor}
         self._head |= {"fingerprint": fingerprint(fitter, seed, {}), "probe": _probe(fitter)}
@@ -93,8 +95,8 @@ class EvidenceFile:
             write_bytes(self.path, text.encode(), overwrite=True)
 
 
-def _probe(fitter: Fitter) -> list[float]:
+def _probe(fitter: Posterior) -> list[float]:
     """Values that catch what no setting records, such as an edit to a user's profile."""
-    posterior = fitter.posterior
+    posterior = fitter
     cube = np.linspace(0.3, 0.7, 3)[:, None] + np.zeros(posterior.ndim)
     return posterior.log_likelihood(posterior.prior_transform(cube)).tolist()

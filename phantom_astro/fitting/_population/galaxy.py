@@ -13,9 +13,9 @@ import numpy as np
 from ..._boundary import FloatArray
 from ..._distributions import LogUniform, Uniform
 from ...exceptions import InputError
-from .._catalogue.plan import fitter_of
+from .._catalogue.plan import posterior_of
 from .._catalogue.table import failure_row
-from .._fitters.base import Fitter
+from .._posterior import Posterior
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
 from .._quick import quick_evidence, ridge
@@ -36,16 +36,16 @@ class Series:
     parameter: str = ""
     unit: u.UnitBase = u.one
 
-    def fitter(self, galaxy: Any, key: str) -> Fitter:
+    def fitter(self, galaxy: Any, key: str) -> Posterior:
         """The fitter with the parameter held at the value that `key` spells."""
         return self.given(galaxy, float(key) * self.unit if key else None)
 
-    def given(self, galaxy: Any, choice: Any) -> Fitter:
+    def given(self, galaxy: Any, choice: Any) -> Posterior:
         """The fitter with this prior or value for the parameter, or with its default."""
         held = {} if choice is None else {self.parameter: choice}
         chosen = as_choices(self.options.get("parameters")) | held
         options = {**self.options, "parameters": chosen}
-        return fitter_of(galaxy, self.model, options, borrowed=not self.parameter)
+        return posterior_of(galaxy, self.model, options, borrowed=not self.parameter)
 
 
 def galaxy_evidences(
@@ -60,7 +60,7 @@ def galaxy_evidences(
             try:
                 fitter, hints = each.fitter(galaxy, key), guide.hints(float(key)) if guide else []
                 entries[key] = _entry(
-                    fitter, _generator(seed, f"{name} {fitter._key} {key}"), hints
+                    fitter, _generator(seed, f"{name} {fitter._model.key} {key}"), hints
                 )
             except Exception as error:
                 where = f"At {each.parameter} = {key}: " if key else ""
@@ -86,7 +86,7 @@ class _Guide:
         self._values: FloatArray = np.empty(0)
         name, ends = series.parameter, np.array([float(keys[0]), float(keys[-1])])
         try:
-            usual = series.given(galaxy, None).posterior._model.space.marginals.get(name)
+            usual = series.given(galaxy, None)._model.space.marginals.get(name)
         except InputError:
             usual = None
         if usual is not None:
@@ -95,7 +95,7 @@ class _Guide:
             return
         is_log = ends[0] > 0 and (usual is None or usual.log)
         prior = (LogUniform if is_log else Uniform)(*ends * series.unit)
-        free = series.given(galaxy, prior).posterior._normalised_to(math.inf)
+        free = series.given(galaxy, prior)._normalised_to(math.inf)
         if (marginal := free._model.space.marginals.get(name)) is not None:
             values = marginal.value(marginal.quantile(np.linspace(1e-9, 1 - 1e-9, _ANCHORS)))
             with contextlib.suppress(EmptyPriorError):
@@ -110,8 +110,8 @@ class _Guide:
         return [self._peaks[i] for i in sorted({int(below.sum()) - 1, int(above.argmax())})]
 
 
-def _entry(fitter: Fitter, rng: np.random.Generator, hints: list[FloatArray]) -> Entry:
-    posterior = fitter.posterior._normalised_to(_PRIOR_TOLERANCE, int(rng.integers(2**63)))
+def _entry(fitter: Posterior, rng: np.random.Generator, hints: list[FloatArray]) -> Entry:
+    posterior = fitter._normalised_to(_PRIOR_TOLERANCE, int(rng.integers(2**63)))
     try:
         allowed = posterior._prior.normalisation.allowed
     except EmptyPriorError:

@@ -14,9 +14,9 @@ from ..._registry import merge_references
 from ..._workers import Workers
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ...io._api import as_path, claim_folder
-from .._catalogue.plan import attempt, by_name, check_option_names, fitter_of, load, require_used
+from .._catalogue.plan import attempt, by_name, check_option_names, load, posterior_of, require_used
 from .._catalogue.table import failure_row, shared_settings
-from .._fitters.base import Fitter
+from .._posterior import Posterior
 from .._priors.parameters import as_choices, to_floats
 from .curve import shared_prior
 from .folder import Entry, EvidenceFile
@@ -103,7 +103,7 @@ def fit_population(
     galaxies = load(by_name(curves))
     declared, fitters = _shared_parameter(galaxies, model, parameter, grid, options)
     first = next(iter(fitters.values()))
-    cosmo = first.posterior._model.cosmo
+    cosmo = first._model.cosmo
     h = cosmo and cosmo._background.h
     keys = _grid_keys(grid, declared, h)
     main, values = Series(model, options, parameter, declared.unit), np.array(keys, dtype=float)
@@ -151,18 +151,18 @@ def fit_population(
         own = [file.entries for file in files[name]] if name in files else [{}] * len(wanted)
         return [found.get(key) for found, ks in zip(own, wanted, strict=True) for key in ks]
 
-    settings = shared_settings({(name, first._key): each for name, each in fitters.items()})
-    settings[first._key]["parameters"][parameter] = "shared"
+    settings = shared_settings({(name, first._model.key): each for name, each in fitters.items()})
+    settings[first._model.key]["parameters"][parameter] = "shared"
     record = {
-        "model": first._key,
+        "model": first._model.key,
         "parameter": parameter,
-        "compared": [each._key for each in others],
+        "compared": [each._model.key for each in others],
         # Then the two are not compared under like priors.
-        "loose_core": [bool(f.posterior._settings["concentration"]) for f in (first, others[1])]
+        "loose_core": [bool(f._settings["concentration"]) for f in (first, others[1])]
         == [True, False],
         "prior": prior_words,
         "seed": seed,
-        "settings": settings[first._key],
+        "settings": settings[first._model.key],
         "errors": {name: errors[name] for name in galaxies if name in errors},
         "references": list(merge_references(*(f.references for f in (*fitters.values(), *others)))),
     }
@@ -177,7 +177,7 @@ def fit_population(
 
 def _shared_parameter(
     galaxies: Mapping[str, Any], model: Any, parameter: str, grid: Any, options: Mapping[str, Any]
-) -> tuple[Parameter, dict[str, Fitter]]:
+) -> tuple[Parameter, dict[str, Posterior]]:
     """Its declaration, and the fitter of each galaxy that has one, at a value of the grid."""
     chosen = as_choices(options.get("parameters"))
     if not isinstance(parameter, str):
@@ -194,14 +194,14 @@ def _shared_parameter(
     built = {
         name: galaxy
         if isinstance(galaxy, Exception)
-        else attempt(fitter_of, galaxy, model, options)
+        else attempt(posterior_of, galaxy, model, options)
         for name, galaxy in galaxies.items()
     }
     fitters = {name: each for name, each in built.items() if not isinstance(each, Exception)}
     if not fitters:
         raise next(iter(built.values()))
     require_used(options, list(fitters.values()))
-    spaces = (fitter.posterior._model.space for fitter in fitters.values())
+    spaces = (fitter._model.space for fitter in fitters.values())
     return next(s.declared[parameter] for s in spaces if parameter in s.declared), fitters
 
 

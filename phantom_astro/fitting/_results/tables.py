@@ -16,7 +16,7 @@ from . import ecsv, latex
 from .labels import changed, chosen_names, defined_symbol
 
 _QUANTILES = ("q16", "median", "q84")
-_HALO = ("M200", "concentration", "m22", "cross_section")
+_HALO = ("M200", "M", "concentration", "m22", "m_wdm", "cross_section")
 _COMPARISON = ("model", "n_free", "chi2", "delta_bic", "log_evidence", "log_bayes_factor")
 _CATALOGUE = ("name", "model", *_HALO, "reduced_chi2", "log_evidence")
 
@@ -89,7 +89,15 @@ class FitTable(Summary):
     write = UnifiedReadWriteMethod(ecsv.Write)
     _ranked = (
         *("name", "model", "status", "converged", "log_bayes_factor", "log_evidence", "M200"),
-        *("delta_bic", "reduced_chi2", "concentration", "n_free", "chi2", "log_evidence_error"),
+        *(
+            "M",
+            "delta_bic",
+            "reduced_chi2",
+            "concentration",
+            "n_free",
+            "chi2",
+            "log_evidence_error",
+        ),
     )
 
     def to_latex(
@@ -116,10 +124,14 @@ class FitTable(Summary):
         known = dict.fromkeys([*self.colnames, *filter(self._has_interval, stems)])
         both = {*self.colnames} >= {"model", "log_evidence"}
         default = [name for name in usual if name in known] if both else self.colnames
+        if both and usual is _CATALOGUE and not known.keys() & {*_HALO}:
+            default[2:2] = filter(self._has_interval, known)  # a catalogue without a halo
         names = chosen_names(columns, default, known, "column")
         own = {k: self[k if k in self.colnames else f"{k}_median"].unit or u.one for k in known}
-        # A catalogue's haloes are at 200 times the critical density.
-        mdef = "200c" if "M200" in known else None
+        # A galaxy's halo is at 200 times the critical density. Others state their definition.
+        stated = {self._entry(i, "mdef") for i in range(len(self))} - {None}
+        stated |= {"200c"} if "M200" in known else set()
+        mdef = stated.pop() if len(stated) == 1 else None
         shown = changed(
             {k: Label(defined_symbol(k, v, mdef), v) for k, v in own.items()}, labels, units
         )
