@@ -196,9 +196,11 @@ def posterior_of(
         changes |= dict.fromkeys(idle)
     # Any fit accepts a held particle mass, but a cold halo's row should not seem to have used it.
     for name in sorted(optional & PARTICLE & {*found._model.cosmological} - {*found.names}):
-        without = attempt(build, changes, chosen | {name: None})
-        if isinstance(without, Posterior) and _agree(found, without):
-            found, chosen[name] = without, None
+        halved = found._model.space.fixed[name] / 2 * found._model.space.declared[name].unit
+        other = attempt(build, changes, chosen | {name: halved})
+        if isinstance(other, Posterior) and _agree(found, other):
+            chosen[name] = None
+            found = build(changes, chosen)
     return found
 
 
@@ -231,9 +233,7 @@ def _from_posterior(
 
 
 def _agree(one: Posterior, other: Posterior) -> bool:
-    """Whether two posteriors have the same density, at draws from the prior."""
-    if one.names != other.names:
-        return False
+    """Whether two posteriors of the same parameters agree, at draws from the prior."""
     x = one._model.space.draw(np.random.default_rng(0), 64)
     with np.errstate(all="ignore"):
         return np.allclose(one._target(x), other._target(x), rtol=1e-13, atol=0)
