@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable
 
-from ._typeset import PLUS_MINUS, printed_number, untex
+from ._typeset import PLUS_MINUS, printed_number, tex_cells
 
 # After the mantissa: an exponent with any Fortran letter, or Fortran's three digits without one.
 _NUMBER = re.compile(
@@ -30,10 +30,11 @@ def split(text: str, separator: str | None) -> list[str]:
     """The cells of a line, without a remark at its end."""
     if separator is None:
         text = _REMARK.sub("", text) if "#" in text else text
+        text = re.sub(r"(?<=\d)\s+(?=±[\d.])|(?<=\d±)\s+", "", text) if "±" in text else text
         cells = re.findall(r'"[^"]*"|\S+', text) if '"' in text else text.split()
         return [cell.strip('"') for cell in cells]
     if separator == "&":
-        return [untex(x).strip() for x in re.split(r"(?<!\\)&", re.sub(r"\\\\.*", "", text))]
+        return tex_cells(text)
     if "#" in text:
         text = re.sub(r"(?<=\d) +# .*", "", text)
     if '"' in text:

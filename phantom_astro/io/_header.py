@@ -44,11 +44,10 @@ def find_header(above: Sequence[str], separator: str | None, filled: list[bool])
     if not nearest.used or any(heading.unit for heading in nearest.headings):
         return nearest
     # A remark may by chance have as many words as the table has columns.
-    is_cut_at_spaces = separator is None or separator not in above[min(nearest.used)]
-    is_prose = all(
-        re.fullmatch(r"[^\W\d_][^\W\d_-]+[\w-]*[.,:!]?", x.name) for x in nearest.headings
-    )
-    if is_cut_at_spaces and is_prose and familiarity(nearest.headings) < 2:
+    line = above[min(nearest.used)]
+    is_cut_at_spaces = separator is None or separator not in line.replace(", ", " ")
+    plain = sum(bool(re.fullmatch(r"[^\W\d_][a-z-]{2,}[.,:!]?", x.name)) for x in nearest.headings)
+    if is_cut_at_spaces and 3 * plain >= len(filled) and familiarity(nearest.headings) < 2:
         return next((x for x in found if familiarity(x.headings) > 1), nearest)
     # Numbered lines may give the units of a line of bare names.
     listed = next(filter(None, (_listed(above, i, filled) for i in _upwards(above))), None)

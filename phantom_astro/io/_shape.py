@@ -84,7 +84,7 @@ def _joined(cell: str) -> bool:
     """Whether a cell, such as "5 2" or "5;2", shows that something else separates the columns."""
     if " " not in cell and ";" not in cell and "\t" not in cell:
         return False
-    parts = [] if is_angle(cell) else cell.split()
+    parts = [] if is_angle(cell) or is_value(cell) else cell.split()
     return (len(parts) > 1 and all(map(is_number, parts))) or bool(re.search(r"\d;[+-]?\d", cell))
 
 
@@ -108,8 +108,8 @@ def first_row(lines: list[Line], separator: str | None, numeric: list[bool]) -> 
                 break
             continue
         row = split(lines[i].text, separator)
-        is_first = all(line.comment or not is_mostly_numbers(line.text) for line in lines[:i])
-        if is_first and row_count(lines[i], separator, len(numeric)) is not None:
+        earlier = (is_mostly_numbers(line.text) for line in lines[:i] if not line.comment)
+        if row_count(lines[i], separator, len(numeric)) is not None and not any(earlier):
             break
         if count(row):
             is_data = len(row) in (len(numeric), count(row)) or 2 * count(row) >= sum(numeric)
@@ -128,7 +128,7 @@ def first_row(lines: list[Line], separator: str | None, numeric: list[bool]) -> 
 
 def row_count(line: Line, separator: str | None, width: int) -> int | None:
     """The number of rows, if a line holds only that and perhaps the number of columns."""
-    found = re.fullmatch(r"\s*(\d{1,9})(?:[\s,;]+(\d{1,3}))?([\s,;]*)", line.text)
+    found = re.fullmatch(r"\s*(\d{1,9})(?:[\s,;]+(\d{1,3}))?([\s,;]*)(?:#.*)?", line.text)
     if not found or (found[2] and (int(found[2]) != width or width == 2)):
         return None
     # Below a header, a cell that is padded to the table's width is a row that lacks values.

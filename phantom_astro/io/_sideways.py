@@ -52,7 +52,7 @@ def named_rows(lines: Sequence[tuple[str, bool]], source: str) -> tuple[list[Nam
             continue
         count = Counter(len(row.cells) for row in familiar).most_common(1)[0][0]
         # Among keywords, those with another number of values are settings.
-        rows = [row for row in rows if len(row.cells) == count or not row.is_keyword]
+        rows = [x for x in rows if len(x.cells) == count or not x.is_keyword or x in familiar]
         bare = [row.heading for row in rows if not row.is_keyword]
         if 2 * familiarity(bare) < len(bare) or len({row.heading for row in rows}) < len(rows):
             continue
@@ -62,13 +62,18 @@ def named_rows(lines: Sequence[tuple[str, bool]], source: str) -> tuple[list[Nam
                     f"{source} has a row for each quantity, but {row.heading.name!r} has "
                     f"{len(row.cells)} values where the others have {count}. Correct that row."
                 )
+        # A row of flags or names is a column too.
+        for index in texts.keys() - {row.line for row in rows}:
+            name, *cells = split(texts[index], separator) or [""]
+            if len(cells) == count and not re.search("[=:]", texts[index]):
+                rows.append(NamedRow(index, parse_heading(name), cells, False))
         return rows, separator
     return [], None
 
 
 def _named_row(index: int, text: str, separator: str | None) -> NamedRow | None:
     """A line that is a name and then two or more numbers."""
-    if (separator or "") not in text:
+    if (separator or "") not in text or not re.search(r"\d", text):
         return None
     keyword = _KEYWORD.fullmatch(text)
     cells = split(keyword[2] if keyword else text, separator)

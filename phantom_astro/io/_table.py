@@ -241,9 +241,20 @@ def _parsed(content: Iterator[bytes], source: str) -> FileTable:
         ],
         parts=found.parts,
     )
+    if _numbers_the_columns(table):
+        table = table.without(np.arange(len(table)) == 0, "this only numbers the columns")
     if hint := transposition_hint(table):
         table.warn(hint[0].lower() + hint[1:])
     return table
+
+
+def _numbers_the_columns(table: FileTable) -> bool:
+    """Whether the first row is 1, 2, 3..., or pandas' 0, 1, 2..., above rows of decimals."""
+    if table.width < 3 or len(table) < 3:
+        return False
+    first, second = ([column[row] for column in table.columns] for row in (0, 1))
+    counts = ([str(start + i) for i in range(table.width)] for start in (0, 1))
+    return first in counts and 2 * sum(not cell.isdigit() for cell in second) > table.width
 
 
 def _described(table: Any, source: str) -> FileTable:

@@ -19,13 +19,15 @@ _NOTE_COMMAND = re.compile(r"\\(?:tablenotemark|tnote|textsuperscript)(?=\{)")
 FOOTNOTE = re.compile(r"\s*(?:\^(?:[a-z](?:,[a-z])*|[*†‡]|\\d?dagger)|[*†‡]{1,3})$")
 PLUS_MINUS = re.compile(r"±|\+or-|\+/-|\+-|\$?\\pm(?![a-z])\$?")
 #: A text without one of these holds no printed number. It is a quick test for a whole column.
-PRINTED = re.compile(r"[±$\\^_*†‡{]|\+(?:or|/)?-|/-|\s-")
+PRINTED = re.compile(r"[±$\\^_*†‡{(]|\+(?:or|/)?-|/-|\s-")
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _PRINTED_NUMBER = re.compile(
     rf"(?P<value>[+-]?{_UNSIGNED})(?:\s*±\s*(?P<error>{_UNSIGNED})"
     rf"|(?:\s*[_^]\s*|\s+|(?=[^/]*/))(?P<sign>[+-])\s*(?P<one>{_UNSIGNED})"
-    rf"[\s/_^]*(?!(?P=sign))[+-]\s*(?P<other>{_UNSIGNED}))?"
+    rf"[\s/_^]*(?!(?P=sign))[+-]\s*(?P<other>{_UNSIGNED})"
+    # Without a decimal mark, the number in brackets might be a count or a reference.
+    r"|\s*\((?P<bracket>\d*[.,]\d+)\))?"
 )
 _POWER_OF_TEN = re.compile(r"(?<=\d)\s*(?:\\times|x|\u00d7)\s*10\^(?=[+-]?\d+$)")
 _LONGEST = 120
@@ -49,6 +51,15 @@ def untex(text: str) -> str:
     return re.sub(r"[${}]", "", text).strip()
 
 
+def tex_cells(line: str) -> list[str]:
+    """The cells of a row of a TeX table. A heading that spans several columns is in each."""
+    cells = []
+    for cell in re.split(r"(?<!\\)&", re.sub(r"\\\\.*", "", line)):
+        span = re.match(r"\s*\\multicolumn\{(\d)\}\{[^{}]*\}(?=\{[^\d+-])", cell)
+        cells += [untex(cell[span.end() :])] * int(span[1]) if span else [untex(cell)]
+    return [cell.strip() for cell in cells]
+
+
 def printed_number(cell: str) -> PrintedNumber | None:
     """The number in a cell that has more than digits, or None if it is not plainly one."""
     if len(cell) > _LONGEST or not PRINTED.search(cell):
@@ -59,6 +70,8 @@ def printed_number(cell: str) -> PrintedNumber | None:
         text = _POWER_OF_TEN.sub("e", text)
     if not (found := _PRINTED_NUMBER.fullmatch(re.sub(r"^([+-])\s+", r"\1", text))):
         return None
-    one, other = (found[side] or found["error"] or "" for side in ("one", "other"))
+    one, other = (
+        found[side] or found["error"] or found["bracket"] or "" for side in ("one", "other")
+    )
     lower, upper = (one, other) if found["sign"] == "-" else (other, one)
     return PrintedNumber(found["value"], lower, upper, bool(notes))

@@ -2,8 +2,9 @@
 
 When a reader has what it needs, `Selection.report` looks at the other columns. Each `Suspect`
 describes one kind by a pattern for its name. The reader's own come first, and then those of any
-table: a flag, a calibration, a second object. A column of yes and no is a flag whatever its name.
-One that cannot matter is not reported: a flag that is the same in every row, or a correction of 0.
+table: a flag, a calibration, a second object. A column of yes and no, or of remarks such as
+"non-member", is a flag whatever its name. One that cannot matter is not reported: a flag that is
+the same in every row, or a correction of 0.
 """
 
 import re
@@ -59,6 +60,12 @@ _TWIN = Suspect(
     remedy="Choose which is meant with columns=",
     even_if_constant=True,
 )
+_VERDICT = re.compile(
+    r"\b(no[nt].?member|foreground|interloper|contamina|outlier|reject|exclude|unreliable|binary"
+    r"|(bad|MW|NM)\b)",
+    re.I,
+)
+_SAMPLE = 1000
 _YES_OR_NO = {"0", "1", "0.0", "1.0", "y", "n", "yes", "no", "t", "f", "true", "false"}
 _YES_OR_NO |= {"m", "nm", "cm", "member", "nonmember", "non-member", "good", "bad", "ok"}
 
@@ -118,9 +125,13 @@ def _suspicious(
             continue
         kinds = (x for x in (*own, FLAG, CALIBRATION, OBJECT) if _has_words(name, x.words))
         kind = next(kinds, FLAG if its_flag.fullmatch(name) else None)
-        if kind is None and twin.fullmatch(name):
+        # pandas numbers a repeated heading, as in "V [km/s].1".
+        is_repeat = re.search(r"\D\.\d$", table.names[column]) and re.match(f"({stems})_", name)
+        if kind is None and (is_repeat or twin.fullmatch(name)):
             cells = list(table.cells(column))
             kind = None if any(cells == list(table.cells(i)) for i in measured) else _TWIN
+        if kind is None and _has_verdicts(table.columns[column]):
+            kind = FLAG
         if kind is None and str(first).strip().lower() not in {*_YES_OR_NO, "", "--"}:
             continue
         values = _some_values(table, column)
@@ -129,6 +140,14 @@ def _suspicious(
         if kind and (values - {"", "0.0"} if kind.even_if_constant else len(values) > 1):
             found.setdefault(kind, []).append(column)
     return found
+
+
+def _has_verdicts(cells: Sequence[object]) -> bool:
+    """Whether some of a column's cells, taken at even steps, are remarks such as "non-member"."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind not in "USO":
+        return False
+    some = (cells[row] for row in range(0, len(cells), len(cells) // _SAMPLE + 1))
+    return _VERDICT.search("\n".join(x[:200] for x in some if isinstance(x, str))) is not None
 
 
 def _has_words(name: str, words: str) -> bool:

@@ -48,6 +48,16 @@ CURVES = {
         rows("{} {} +/- {}"),
         UNITS | {"columns": {"radius": 1, "velocity": 2, "velocity_error": 4}},
     ),
+    "half spaced": (["R[kpc] V[km/s]", *rows("{} {} ±{}")], {}),
+    "in brackets": (["R (kpc),V (km/s)", *rows("{},{} ({})")], {}),
+    "spanning units": (
+        ["R & V & dV \\\\", "(kpc) & \\multicolumn{2}{c}{(km/s)} \\\\", *rows("{}&{}&{}")],
+        {},
+    ),
+    "remark with commas": (
+        ["# R[kpc],V[km/s],err", "# smoothed, folded, binned", *rows("{},{},{}")],
+        {},
+    ),
     "radii with errors": (rows("{}±0.1 {}±{}"), UNITS),
     "a third column": (rows("{} {}±{} 7"), UNITS),
     "error in the heading": (["R (kpc),V ± σ (km/s)", *rows("{},{} ± {}")], {}),
@@ -400,3 +410,41 @@ def test_a_journal_table_with_sections(saved):
     assert stars.membership.tolist() == [1, 0]
     assert pa.StellarVelocities.read(path, galaxy="Orla I", **SKY).velocity.value.tolist() == [200]
     assert len(pa.StellarVelocities.read(path, columns={"galaxy": None}, **SKY)) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "words"),
+    [
+        ("Field", ["Tarn"] * 6 + ["Orla"] * 6, "different velocities.*--column galaxy=5"),
+        ("Remark", [""] * 11 + ["foreground dwarf"], "a flag"),
+        ("Nonmember", "010000000000", "for non-members"),
+    ],
+)
+def test_what_a_column_holds_may_give_it_away(saved, name, cells, words):
+    lines = zip(two_groups("{1}{0}", 80), [name, *cells], strict=True)
+    with pytest.warns(pa.DataWarning, match=f"{name}.*{words}"):
+        pa.StellarVelocities.read(saved(list(map(",".join, lines))))
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["0,1,2", *rows("{},{},{}")], "only numbers the columns"),
+        ([f"{HEADER},V [km/s].1", *rows("{},{},{},9")], "second object"),
+        ([*sideways(["R ", "V ", "err "]), "use Y N Y Y Y"], "a flag"),
+    ],
+)
+def test_what_is_left_out_is_reported(saved, lines, words):
+    with pytest.warns(pa.DataWarning, match=words):
+        check(pa.RotationCurve.read(saved(lines), **UNITS))
+
+
+def test_tirific_rings_are_counted(saved):
+    options = {"distance": 2 * u.Mpc, "velocity_error": 2 * KM_S}
+    with pytest.warns(pa.DataWarning, match="beyond the NUR"):
+        curve = pa.RotationCurve.read(
+            saved(["NUR= 2", "RADI= 5 10 20", "VROT= 9 20 30"]), **options
+        )
+    assert curve.velocity.value.tolist() == [9, 20]
+    with pytest.raises(pa.FileFormatError, match="'VROT' has 2 values"):
+        pa.RotationCurve.read(saved(["RADI= 5 10 20", "VROT= 9 20"]), **options)

@@ -1,5 +1,6 @@
 """What the columns of a rotation-curve file mean."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -83,7 +84,7 @@ def curve_arguments(
     choice = Choice(given.get("name"), "galaxies", _CHOOSE)
     is_one = isinstance(columns, Mapping) and columns.get("name", 1) is None
     table = table.one_block(choice, join=is_one, is_curve=True)
-    selection = Selection(_with_tirific_units(table), _EXPECTED, columns, units)
+    selection = Selection(_as_tirific_rings(table), _EXPECTED, columns, units)
     if not is_one:
         selection.table = selection.table.one_object(choice, selection.chosen.get("name"))
     _place_columns(selection, "distance" in given, velocity_error is None)
@@ -118,8 +119,8 @@ def curve_arguments(
     return folded(table, found, selection.candidates("velocity")[0]) | facts, used
 
 
-def _with_tirific_units(table: FileTable) -> FileTable:
-    """TiRiFiC's files state no units, since its keywords fix them (Jozsa et al. 2007)."""
+def _as_tirific_rings(table: FileTable) -> FileTable:
+    """TiRiFiC's files state no units, since its keywords fix them."""
     if not {"RADI", "VROT"} <= set(table.names) or len(table.lines):
         return table
     units = {"RADI": u.arcsec, "VROT": KM_S}
@@ -128,7 +129,12 @@ def _with_tirific_units(table: FileTable) -> FileTable:
     ]
     # Its settings name quantities without stating them, as in "VARY= INCL 1:7".
     stated = [line for line in table.unread if line.startswith("DISTANCE")]
-    return replace(table, headings=headings, unread=stated)
+    rings = next(
+        filter(None, (re.fullmatch(r"NUR\s*=\s*([1-9]\d{0,5})", x) for x in table.unread)), None
+    )
+    table = replace(table, headings=headings, unread=stated)
+    beyond = np.arange(len(table)) >= (int(rings[1]) if rings else len(table))
+    return table.without(beyond, "this ring lies beyond the NUR that the model has")
 
 
 def _place_columns(selection: Selection, has_distance: bool, needs_errors: bool) -> None:

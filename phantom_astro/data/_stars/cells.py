@@ -28,7 +28,7 @@ def with_coordinates(table: FileTable) -> FileTable:
 
 def texts(table: FileTable, column: int) -> list[str]:
     """A column's cells; those that stand for no value are empty."""
-    return ["" if _is_absent(cell) else cell for cell in table.cells(column)]
+    return ["" if is_absent(cell) else cell for cell in table.cells(column)]
 
 
 def labels(table: FileTable, column: int) -> NDArray[Any]:
@@ -37,7 +37,7 @@ def labels(table: FileTable, column: int) -> NDArray[Any]:
     if found.dtype.kind == "U":
         # What stands for no value has no digit, unlike most names.
         wordy = np.strings.strip(found, "0123456789") == found
-        found[np.isin(found, list(filter(_is_absent, distinct(found[wordy]))))] = ""
+        found[np.isin(found, list(filter(is_absent, distinct(found[wordy]))))] = ""
     return found
 
 
@@ -85,6 +85,7 @@ def _with_joined_coordinates(table: FileTable) -> FileTable:
     return table
 
 
-def _is_absent(cell: str) -> bool:
+def is_absent(cell: str) -> bool:
+    """Whether a cell stands for no value."""
     # A name may begin with "#", and an infinite value is a fault, not a gap.
     return not cell or (is_missing(cell) and not re.match(r"#(?!n/a)|[+-]?inf", cell, re.I))

@@ -28,7 +28,7 @@ from .._angles import in_degrees
 from .cells import distinct, filled_down, is_named, labels, texts, values_of, with_coordinates
 from .facts import properties
 from .membership import as_probabilities, probabilities
-from .prefixes import different_galaxies, prefixes
+from .prefixes import different_galaxies, divides_velocities, prefixes, sampled
 
 _VELOCITIES = (
     *("v", "vel", "velocity", "vlos", "vhel", "vhelio", "vrad", "vr", "rv", "hrv", "hv", "rvel"),
@@ -77,9 +77,15 @@ _EXPECTED = (
 _FIRST_IDS = re.compile(r"(star|object|target|gaia\w*)_?(name|id)|object|identifier|designation")
 _SUSPECTS = (
     Suspect(
+        "a flag or probability for non-members",
+        r"no[nt]_?mem\w*|foreground|fg|contam\w*|interloper|p_?(mw|field|fg|bg)",
+        "membership",
+        "To use it, add a column of 1 minus it as the membership",
+    ),
+    Suspect(
         "a membership",
-        r"\w*memb\w*|\w{0,3}mem\w{0,3}|mmb?|\w*prob(ability)?|\w*odds|foreground|fg|contam\w*"
-        r"|interloper|status|p_(dsph|dwarf|gal|sat|cl|mw)",
+        r"\w*memb\w*|\w{0,3}mem\w{0,3}|mmb?|\w*prob(ability)?|\w*odds|status"
+        r"|p_(dsph|dwarf|gal|sat|cl)",
         "membership",
     ),
     Suspect(
@@ -142,7 +148,7 @@ def star_arguments(
             "its positions are angles, which need the galaxy's distance. Give it with distance= "
             "(command line: --distance)."
         )
-    used = selection.report(*_SUSPECTS, also=reader.used)
+    used = selection.report(*_SUSPECTS, *reader.dividing_columns(), also=reader.used)
     return found | facts | ({"name": name} if name and "name" not in given else {}), used
 
 
@@ -279,15 +285,16 @@ class _Reader:
             return None
         if self.table.is_numeric(column):
             return None
-        ids = filled_down(labels(self.table, column))
         if galaxy is None:
-            names, certain = different_galaxies(ids, values_of(self.table, self.used["velocity"]))
+            velocities = values_of(self.table, self.used["velocity"])
+            some = labels(self.table.take(rows := sampled(velocities)), column)
+            names, certain = different_galaxies(some, velocities[rows])
             if names and not certain:
                 text = f"the ids begin with {', '.join(names[:10])}, which may be different"
                 self.table.warn(f"{text} galaxies, but are read as one. {_CHOOSE}", column=column)
             if not certain:
                 return None
-        hosts = prefixes(ids)
+        hosts = prefixes(filled_down(labels(self.table, column)))
         return (column, hosts) if is_named(hosts).any() else None
 
     def _names_galaxies(self, column: int) -> bool:
@@ -360,6 +367,24 @@ class _Reader:
         if len(found) > 1:
             return min(found, key=lambda i: len(np.unique(labels(self.table, i))))
         return found[0] if found else None
+
+    def dividing_columns(self) -> list[Suspect]:
+        """The unused columns of text whose labels go with different velocities."""
+        table = self.table
+        free = (i for i in range(len(table.names)) if i not in self.used.values())
+        worded = [i for i in free if re.match(r"[^\W\d]", str(table.columns[i][0]))]
+        worded = [i for i in worded if isinstance(table.columns[i][0], str)]
+        if not worded:
+            return []
+        velocities = values_of(table, self.used["velocity"])
+        some = table.take(rows := sampled(velocities))
+        names = [
+            re.escape(snake_case(table.names[i]))
+            for i in worded
+            if divides_velocities(labels(some, i), velocities[rows])
+        ]
+        what = "the name of a second object, since its labels go with different velocities"
+        return [Suspect(what, f"^{name}$", "galaxy") for name in names]
 
     def refuse_placeholders(self, found: dict[str, Any]) -> None:
         """Refuse speeds that no star has, and an error of 0 among others."""

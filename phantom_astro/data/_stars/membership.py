@@ -8,12 +8,12 @@ import numpy as np
 from ..._boundary import FloatArray, to_number, to_scalar
 from ...exceptions import InputError
 from ...io._api import FileTable, to_float
-from .cells import distinct, labels
+from .cells import is_absent
 
 _MEMBER = re.compile(r"y|yes|t|true|m|mem|member|[\u2713\u2714]|\\checkmark", re.I)
 _FOREIGN = re.compile(r"n|no|f|false|nm|no[nt][ _-]?mem(ber)?|foreground|field", re.I)
 _DOUBTFUL = re.compile(
-    r"[a-z _-]*[?:]+|\([a-z]+\)|[cp]m?|(cand|poss|prob|likely|maybe|uncertain|unknown)[a-z .]*",
+    r"[a-z01 _-]*[?:]+|\([a-z]+\)|[cp]m?|(cand|poss|prob|likely|maybe|uncertain|unknown)[a-z .]*",
     re.I,
 )
 _LISTED = re.compile(r"(y|yes|t|m|[01])( ?[/,-] ?(n|no|f|nm|[01])| ?[=:]).*", re.I)
@@ -31,20 +31,20 @@ def as_probabilities(
     if not flags and table.is_numeric(column):
         return table
     given = _checked(flags)
-    cells = labels(table, column).astype(str)
-    present = distinct(cells)
+    cells = table.labels(column).astype(str, copy=False)
+    present = list(dict.fromkeys(written := cells.tolist()))
     for flag in given.keys() - {_plain(cell) for cell in present}:
         text = f"flags names {flag!r}, which no row has. The column has {present[:8]}."
         raise table.error(text, column=column)
     numbers, doubtful = {}, []
     for cell in present:
-        value = given.get(_plain(cell))
-        if value is None and cell:
+        value, is_gap = given.get(_plain(cell)), is_absent(cell)
+        if value is None and not is_gap:
             value = _meaning(cell, table.decimal_mark)
         if value is None and _DOUBTFUL.fullmatch(cell):
             value = 0.0
             doubtful.append(cell)
-        if value is None and cell:
+        if value is None and not is_gap:
             text = f"{cell!r} is no number, and no flag whose meaning is known."
             row = int(np.argmax(cells == cell))
             raise table.error(f"{text} {_SETTLE.format(cell)}, or {_LEAVE_OUT}.", row, column)
@@ -56,7 +56,7 @@ def as_probabilities(
             f"star can inflate a dispersion. {_SETTLE.format(doubtful[0])}, to change that.",
             column=column,
         )
-    values = np.array([numbers[cell] for cell in cells.tolist()])
+    values = np.fromiter(map(numbers.__getitem__, written), float, len(cells))
     if not np.isnan(values).any():
         return table.with_column(column, values)
     mark = table.decimal_mark or "."

@@ -30,23 +30,42 @@ def different_galaxies(ids: NDArray[Any], velocities: FloatArray) -> tuple[list[
     """The prefixes that may name different galaxies, and whether the velocities confirm it."""
     if ids.dtype.kind != "U":
         return [], False
-    rows = np.flatnonzero(np.isfinite(velocities))
-    rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SAMPLE])
-    ids, velocities, labels = ids[rows], velocities[rows], prefixes(ids[rows])
+    labels = prefixes(ids)
     names = [x for x in dict.fromkeys(labels.tolist()) if x]
     if len(names) > _MOST_GROUPS:
         return [], False
     groups = {x: labels == x for x in names if len(set(ids[labels == x])) >= _FEWEST_STARS}
-    moments = [_moments(velocities[rows]) for rows in groups.values()]
-    for (a, scatter_a, error_a), (b, scatter_b, error_b) in itertools.combinations(moments, 2):
-        if abs(a - b) > max(5 * np.hypot(error_a, error_b), 2 * min(scatter_a, scatter_b)):
-            return list(groups), True
+    if _any_differ([velocities[own] for own in groups.values()]):
+        return list(groups), True
     # Galaxies may share a velocity. Their names are words, and each numbers its stars anew.
     numbers = [{x.removeprefix(name) for x in ids[own].tolist()} for name, own in groups.items()]
     are_words = all(re.match(r"[^\W\d_]{3}", name) for name in groups)
     is_reused = any(a & b for a, b in itertools.combinations(numbers, 2))
     stems = {name[:3].lower() for name in groups}
     return list(groups) if are_words and is_reused and len(stems) > 1 else [], False
+
+
+def sampled(velocities: FloatArray) -> NDArray[np.intp]:
+    """The rows by which a table is judged, in their order."""
+    rows = np.flatnonzero(np.isfinite(velocities))
+    return rows[:: len(rows) // _SAMPLE + 1]
+
+
+def divides_velocities(labels: NDArray[Any], velocities: FloatArray) -> bool:
+    """Whether the stars under some of these labels are different galaxies, by the same test."""
+    names, counts = np.unique(labels, return_counts=True)
+    if _FEWEST_STARS * len(names) > len(labels):
+        return False  # they name stars
+    names = names[counts >= _FEWEST_STARS]
+    return len(names) <= _MOST_GROUPS and _any_differ([velocities[labels == x] for x in names])
+
+
+def _any_differ(groups: list[FloatArray]) -> bool:
+    pairs = itertools.combinations(map(_moments, groups), 2)
+    return any(
+        abs(a - b) > max(5 * np.hypot(error_a, error_b), 2 * min(scatter_a, scatter_b))
+        for (a, scatter_a, error_a), (b, scatter_b, error_b) in pairs
+    )
 
 
 def _moments(velocities: FloatArray) -> tuple[float, float, float]:
