@@ -1,4 +1,19 @@
-"""Observed and simulated data: rotation curves, stellar velocities, shapes and densities."""
+"""Observed and simulated data: rotation curves, stellar velocities, shapes and densities.
+
+Each kind of data is a frozen class that checks its columns once, when it is built, and knows
+nothing of haloes or fits. Its ``read`` has `io` parse a table, decides what the columns mean, and
+calls the constructor. Each folder has its own guide.
+
+_curves       `RotationCurve` and `SPARC`.
+_stars        `StellarVelocities`.
+_shear        `ShearCatalogue`, and its profile about lenses.
+_density      `read_density_profile`.
+_simulations  `Particles` and `DensityGrid`.
+_local_volume  A table of dwarf galaxies, for `GranuleHeating`.
+
+The readers share `_from_table` (the columns that were used), `_angles` (sexagesimal positions) and
+`_stated` (a simulation's redshift, particle mass and box).
+"""
 
 from .._frozen import keep_pickles_loading as _keep_pickles_loading
 from ._curves.curve import RotationCurve

@@ -13,7 +13,7 @@ from ._files import (
 )
 from ._formats import FITS_BLOCK, FITS_SIGNATURE
 from ._headings import Heading, as_unit, parse_unit, simplified, snake_case
-from ._selection import ExpectedColumn, Selection
+from ._selection import ColumnChoices, ExpectedColumn, Selection, UnitChoices
 from ._statements import Fact, Statement, redshift_fact, settle, statements
 from ._table import Choice, FileTable, parse_table, read_table
 from ._text import split_lines
@@ -28,6 +28,7 @@ __all__ = [
     "FITS_SIGNATURE",
     "MAX_BYTES",
     "Choice",
+    "ColumnChoices",
     "ColumnsUsed",
     "ExpectedColumn",
     "Fact",
@@ -37,6 +38,7 @@ __all__ = [
     "Selection",
     "Statement",
     "Suspect",
+    "UnitChoices",
     "as_path",
     "as_unit",
     "check_unit",

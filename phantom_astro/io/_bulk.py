@@ -1,4 +1,9 @@
-"""The regular stretches of a large text table, read by NumPy and kept as numbers."""
+"""The regular stretches of a large text table, read by NumPy and kept as numbers.
+
+A million rows as Python strings would be slow and large. So `regular_rows` gives each batch of
+lines to `numpy.loadtxt`, and declines if the batch has a comment, a gap or any other surprise. A
+`LongColumn` strings the batches together, and still reads as a list of text for error messages.
+"""
 
 import bisect
 import itertools

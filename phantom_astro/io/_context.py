@@ -1,4 +1,9 @@
-"""Whether the words around a bare number, such as a redshift, make it the table's own."""
+"""Whether the words around a bare number, such as a redshift, make it the table's own.
+
+"P(k) at z = 2" states the table's redshift, and "initial conditions at z = 99" does not. We take
+the clause round the number and drop its neutral words. What is left must name the table's subject,
+and no other time or object.
+"""
 
 import re
 

@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ..exceptions import FileFormatError, InputError
 
@@ -31,7 +31,7 @@ _MARKS = (
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
-def as_path(path: Any, name: str = "path") -> Path:
+def as_path(path: object, name: str = "path") -> Path:
     """A user's path, with ``~`` expanded."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"{name} must be the path of a file or folder, but got {path!r}.")

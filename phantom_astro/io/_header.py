@@ -1,4 +1,12 @@
-"""Which of the lines above a table name its columns and their units."""
+"""Which of the lines above a table name its columns and their units.
+
+We go upwards from the first row. Each line is cut in several ways (`_ways`), and is a candidate if
+one of them gives a label for each column. A candidate that is mostly units is the row of units of
+its neighbour. A run of numbered lines, one for each column, is a candidate too.
+
+The nearest candidate is the header, unless it reads as a remark, with plain words and no unit,
+while one further up has units or familiar names.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,9 +1,14 @@
-"""Column headings and units as people write them."""
+"""Column headings and units as people write them.
+
+`parse_heading` tries each place where a name could end and a unit begin: a bracket, a slash, an
+underscore, the word "in". The first cut whose remainder is a unit wins. `parse_unit` rewrites the
+many spellings (TeX, superscripts, "km s-1") and parses a product of known words. Names are
+compared through `simplified`, or `snake_case` where the boundaries of words matter.
+"""
 
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import astropy.units as u
 from astropy.cosmology.units import littleh
@@ -224,7 +229,7 @@ def _spoken(name: str) -> str:
     return (first if first and "".join(error).strip() else name).lower().translate(_GREEK).strip()
 
 
-def as_unit(value: Any, name: str) -> u.UnitBase:
+def as_unit(value: object, name: str) -> u.UnitBase:
     """A unit from one, from a Quantity, or from text in which h is the Hubble parameter."""
     unit = parse_unit(value) if isinstance(value, str) else None
     try:

@@ -1,4 +1,9 @@
-"""Telling whether a table holds several objects, such as two galaxies, and what they are called."""
+"""Telling whether a table holds several objects, such as two galaxies, and what they are called.
+
+The signs are a stated name, a repeated header, a changed setting such as the redshift, a column of
+names, and radii that begin again. Against them stand the labels of portions of one object's data:
+its sides, tracers or authors. These are the tests; `FileTable` decides between error and warning.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,8 @@
-"""Numbers such as -999 that stand for a missing value."""
+"""Numbers such as -999 that stand for a missing value.
+
+A value is one if a comment declares it so. Otherwise only a column's smallest and largest values
+are suspect, and only if they are all nines, or the like, and lie far from the rest.
+"""
 
 import re
 from collections.abc import Iterable

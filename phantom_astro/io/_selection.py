@@ -1,9 +1,15 @@
-"""Which column of a table is which quantity, and in what unit. Neither is ever guessed."""
+"""Which column of a table is which quantity, and in what unit. Neither is ever guessed.
+
+A reader lists what it looks for as `ExpectedColumn`. For each, `Selection` takes the caller's
+choice, else the one column with a known name; two such columns are an error. The unit is the
+file's or the caller's, which must not contradict each other, or else that of a related column, as
+an error takes its quantity's. `Selection.report` ends the reading.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -24,11 +30,17 @@ _HOURS = re.compile(r"littleh|h|hrs?|hours?|hourangle", re.I)
 # Such an error is not in the unit of its quantity.
 _RELATIVE = re.compile(r"rel|frac|perc|pct|%|var|weight")
 
+#: A reader's ``columns``: for each key, a name, a number counted from 1, several, or None.
+ColumnChoices: TypeAlias = Mapping[str, str | int | Sequence[str | int] | None]
+#: A reader's ``units``: for each key, a unit or its text.
+UnitChoices: TypeAlias = Mapping[str, str | u.UnitBase | u.Quantity]
+
 
 @dataclass(frozen=True)
 class ExpectedColumn:
     """A quantity that a reader looks for."""
 
+    #: What the caller calls it in ``columns`` and ``units``.
     key: str
     #: What files call it.
     names: tuple[str, ...]
@@ -80,7 +92,7 @@ class Selection:
             raise InputError(f"{name} must be a dict with keys among {keys}, but got {given!r}.")
         return {choose(f"key of {name}", k, self.expected): v for k, v in (given or {}).items()}
 
-    def _several(self, columns: Any) -> list[Any]:
+    def _several(self, columns: object) -> list[object]:
         """One column or several: a list of them, or "3,flag" in a shell."""
         if isinstance(columns, str) and "," in columns and not self.table.matching(columns):
             return [int(x) if x.isdecimal() else x for x in map(str.strip, columns.split(","))]
@@ -88,7 +100,7 @@ class Selection:
             return list(columns)
         return [] if columns is None else [columns]
 
-    def _indices(self, column: Any, key: str) -> list[int]:
+    def _indices(self, column: object, key: str) -> list[int]:
         """The caller's column, or both of a pair of errors: ("lo", "hi"), or "3,4" in a shell."""
         if isinstance(column, str) and column.count(",") == 1 and not self.table.matching(column):
             column = self._several(column)

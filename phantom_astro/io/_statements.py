@@ -1,4 +1,9 @@
-"""Facts that a file states beside its table, such as "D = 6.4 +/- 0.5 Mpc"."""
+"""Facts that a file states beside its table, such as "D = 6.4 +/- 0.5 Mpc".
+
+A `Fact` gives the words and symbols for a quantity. `statements` finds each mention in the comments
+and metadata, and reads its value, error and unit if they are plain. `settle` picks the one to use,
+and reports those that were unclear or that disagree.
+"""
 
 import math
 import re

@@ -1,4 +1,12 @@
-"""A user's table in any format, and the one object in it that is meant."""
+"""A user's table in any format, and the one object in it that is meant.
+
+`read_table` looks at a file's first bytes, never at its name, and has `_formats` or `_text` parse
+it. Either way the result is a `FileTable`, whose cells are not yet interpreted.
+
+A file may hold several galaxies or redshifts, which must never be fitted as one. `one_block`
+chooses among blocks that have a title or header of their own, and `one_object` among the labels of
+a column of names. `check_one_curve` catches the rest, by radii that begin again.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,14 @@
-"""The layout of a text table: its separator, where its rows begin, and what interrupts them."""
+"""Plain text as a table: its rows, and the titles, headers and notes round them.
+
+The first thousand lines or so decide the separator and the width (`_shape`). `_Rows` then takes
+the lines in turn. A row is stored. Any other line waits until the next row shows what it was: a
+comment or a title, which begins a new block, or a damaged row, which is kept so that it is
+reported. Lines that still wait at the end are the footer. Each block's header is sought last, when
+it is known which columns have cells (`_header`).
+
+The rest of a long file comes in batches, which go to NumPy whole if they are regular (`_bulk`), and
+otherwise line by line. Both ways give the same cells.
+"""
 
 import itertools
 import re

@@ -1,4 +1,8 @@
-"""Which columns hold the error of a given column, and not that of another."""
+"""Which columns hold the error of a given column, and not that of another.
+
+An error is named after its quantity (e_V, V_err, dV) or not at all (err). One that is named after
+another column belongs to that one. A mark such as "+", "lo" or "hi" makes it one side of a pair.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,6 +1,6 @@
 """A galaxy's rotation curve."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
@@ -10,12 +10,12 @@ from ..._boundary import Domain, as_quantity, has_dimension, owned, to_count, to
 from ..._constants import KM_S
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
-from ...io._api import PathLike, printable
+from ...io._api import ColumnChoices, PathLike, UnitChoices, printable
 from .._from_table import FromTable
 from .fields import COLUMNS, COMPONENTS, PROPERTIES, PROPERTY_UNITS
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from astropy.table import QTable, Table
 
     from ...profiles import Profile
     from ...profiles._api import Disk
@@ -83,21 +83,21 @@ class RotationCurve(FromTable):
 
     def __init__(
         self,
-        radius: Any,
-        velocity: Any,
-        velocity_error: Any,
+        radius: u.Quantity,
+        velocity: u.Quantity,
+        velocity_error: u.Quantity,
         *,
-        gas: Any = None,
-        disk: Any = None,
-        bulge: Any = None,
+        gas: u.Quantity | None = None,
+        disk: u.Quantity | None = None,
+        bulge: u.Quantity | None = None,
         name: str = "",
-        distance: Any = None,
-        distance_error: Any = None,
-        inclination: Any = None,
-        inclination_error: Any = None,
-        luminosity: Any = None,
-        disk_scale_length: Any = None,
-        effective_radius: Any = None,
+        distance: u.Quantity | None = None,
+        distance_error: u.Quantity | None = None,
+        inclination: u.Quantity | None = None,
+        inclination_error: u.Quantity | None = None,
+        luminosity: u.Quantity | None = None,
+        disk_scale_length: u.Quantity | None = None,
+        effective_radius: u.Quantity | None = None,
         quality: int | None = None,
         includes_mass_to_light: bool = False,
         references: Iterable[str] = (),
@@ -136,11 +136,11 @@ class RotationCurve(FromTable):
     @classmethod
     def read(
         cls,
-        path: PathLike,
+        path: "PathLike | Table",
         *,
-        columns: Mapping[str, Any] | None = None,
-        units: Mapping[str, Any] | None = None,
-        velocity_error: Any = None,
+        columns: ColumnChoices | None = None,
+        units: UnitChoices | None = None,
+        velocity_error: u.Quantity | None = None,
         **properties: Any,
     ) -> Self:
         """Read a text, CSV, ECSV, FITS or VOTable file.

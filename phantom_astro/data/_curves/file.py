@@ -1,4 +1,9 @@
-"""What the columns of a rotation-curve file mean."""
+"""What the columns of a rotation-curve file mean.
+
+`curve_arguments` picks one galaxy's rows, and finds the radius, velocity, error and baryons by
+name. Where names do not settle it, the conventions of a format do: THINGS, 3D-Barolo, TiRiFiC, or
+three bare columns. `facts` adds what the header states, and `signs` folds the two sides.
+"""
 
 import re
 from collections.abc import Mapping

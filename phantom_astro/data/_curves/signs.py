@@ -1,4 +1,9 @@
-"""Rotation curves as they come from a slit: with signs that tell the two sides apart."""
+"""Rotation curves as they come from a slit: with signs that tell the two sides apart.
+
+Each point is given the sign that its side should have, and the signs are then dropped. A velocity
+against that sign is never flipped. Within three errors of 0 it is noise, and is left out with a
+warning; beyond, it is an error, since the systemic velocity may still be in the data.
+"""
 
 from typing import Any
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -59,7 +60,7 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
 
     references = ("Lelli, McGaugh & Schombert 2016, AJ 152, 157",)
 
-    path: Any
+    path: Path
     _curves: Curves
     _names: dict[str, str]
     _galaxies: dict[str, Any]

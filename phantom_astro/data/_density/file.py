@@ -1,6 +1,5 @@
 """Reading a binned density profile."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
@@ -9,13 +8,21 @@ import numpy as np
 from ..._boundary import has_dimension
 from ..._constants import C_LIGHT, DENSITY, KM_S
 from ...exceptions import DataWarning, FileFormatError, _warn
-from ...io._api import ExpectedColumn, PathLike, Selection, error_names, read_table
+from ...io._api import (
+    ColumnChoices,
+    ExpectedColumn,
+    PathLike,
+    Selection,
+    UnitChoices,
+    error_names,
+    read_table,
+)
 from .._curves.file import RADIUS_NAMES
 from .._simulations.tables import middles
 from .._stated import stated_redshift
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from astropy.table import QTable, Table
 
 _ENERGY_DENSITY = u.GeV / u.cm**3
 _DENSITY_NAMES = ("rho", "dens", "density", "rhodm", "mass density")
@@ -53,10 +60,10 @@ _EXPECTED = (
 
 
 def read_density_profile(
-    path: PathLike,
+    path: "PathLike | Table",
     *,
-    columns: Mapping[str, str | int | None] | None = None,
-    units: Mapping[str, Any] | None = None,
+    columns: ColumnChoices | None = None,
+    units: UnitChoices | None = None,
 ) -> "QTable":
     """Read binned densities from a text, CSV, ECSV, FITS or VOTable file.
 

@@ -1,20 +1,24 @@
 """The measured shapes of background galaxies."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._boundary import Domain, FloatArray, owned, to_number
 from ..._registry import choose
 from ...exceptions import InputError
+from ...io._api import ColumnChoices, PathLike, UnitChoices
 from .._from_table import FromTable
 from .limits import implausible
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
-    from astropy.table import QTable
+    from astropy.cosmology import FLRW
+    from astropy.table import QTable, Table
+
+    from ...cosmology import Cosmology
 
 
 class ShearCatalogue(FromTable):
@@ -69,15 +73,15 @@ class ShearCatalogue(FromTable):
     def __init__(
         self,
         coordinates: "SkyCoord",
-        e1: Any,
-        e2: Any,
-        weights: Any = None,
-        z: Any = None,
+        e1: ArrayLike,
+        e2: ArrayLike,
+        weights: ArrayLike | None = None,
+        z: ArrayLike | None = None,
         flip_e2: bool = False,
         *,
-        m: Any = None,
+        m: ArrayLike | None = None,
         ellipticity: str = "epsilon",
-        e_rms: Any = None,
+        e_rms: ArrayLike | None = None,
     ) -> None:
         from ...lensing._api import checked_coordinates, longitude_latitude
 
@@ -115,10 +119,10 @@ class ShearCatalogue(FromTable):
     @classmethod
     def read(
         cls,
-        path: Any,
+        path: "PathLike | Table",
         *,
-        columns: Mapping[str, str | int | None] | None = None,
-        units: Mapping[str, Any] | None = None,
+        columns: ColumnChoices | None = None,
+        units: UnitChoices | None = None,
         **options: Any,
     ) -> Self:
         """Read a FITS, text, CSV, ECSV or VOTable file, or an astropy Table.
@@ -164,12 +168,12 @@ class ShearCatalogue(FromTable):
         centre: "SkyCoord",
         edges: u.Quantity,
         *,
-        z_lens: Any = None,
-        cosmo: Any = None,
+        z_lens: ArrayLike | None = None,
+        cosmo: "Cosmology | FLRW | None" = None,
         z_margin: float = 0.0,
         comoving: bool = False,
-        lens_weights: Any = None,
-        jackknife: Any = None,
+        lens_weights: ArrayLike | None = None,
+        jackknife: int | ArrayLike | None = None,
     ) -> "QTable":
         """The mean tangential and cross shear in rings about one lens, or stacked over many.
 

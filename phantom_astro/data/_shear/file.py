@@ -1,4 +1,10 @@
-"""What the columns of a file of galaxy shapes mean."""
+"""What the columns of a file of galaxy shapes mean.
+
+Plain names (ra, e1, weight) come first, and the surveys' own only if those are absent: mcal_g1,
+i_hsmshaperegauss_e1, recal_weight. The two components of a pair must be named alike. What looks
+like a distortion is never taken for a shear. `calibration` then applies the response and the
+additive bias, and the columns that are left are searched for anything else that might matter.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""Pairs of lenses and sources on the sphere, a cache-sized piece at a time."""
+"""Pairs of lenses and sources on the sphere, a cache-sized piece at a time.
+
+The sources are sorted once, by band of latitude and then by longitude. Those near a lens then lie
+in one run for each band, which two binary searches find. For each candidate we compute the
+direction of the lens in the source's tangent plane, (west, north), whose length is the sine of the
+separation. The pairs come out sorted by lens and ring, ready for `numpy.add.reduceat`.
+"""
 
 import math
 from collections.abc import Iterator

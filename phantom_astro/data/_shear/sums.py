@@ -1,4 +1,9 @@
-"""Weighted sums of shapes in rings, from which every estimate and its jackknife follow."""
+"""Weighted sums of shapes in rings, from which every estimate and its jackknife follow.
+
+With phi the direction of the lens from west through north, e_t = -e1 cos(2 phi) - e2 sin(2 phi)
+and e_x = e1 sin(2 phi) - e2 cos(2 phi) (Bartelmann & Schneider 2001, Phys. Rep. 340, 291). The
+sums are kept for each region of the jackknife, so that leaving one out is a subtraction.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

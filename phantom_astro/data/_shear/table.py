@@ -1,4 +1,12 @@
-"""From sums of shapes to a table of bins, with what looks wrong in them."""
+"""From sums of shapes to a table of bins, with what looks wrong in them.
+
+With the weights w and s = 1 / Sigma_crit, a ring has
+
+    g_t = sum(w e_t) / (K sum(w)),    DeltaSigma = sum(w s e_t) / (K sum(w s^2)),
+
+where K = 1 + <m>, times 2 (1 - <e_rms^2>) for distortions (Mandelbaum et al. 2005, MNRAS 361,
+1287). The errors are shape noise, or the jackknife's if there are regions.
+"""
 
 import math
 from collections.abc import Mapping

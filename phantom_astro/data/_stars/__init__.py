@@ -3,7 +3,9 @@
 velocities  `StellarVelocities`: the checked, frozen columns and the galaxy's properties.
 fields      The names and units of those columns and properties.
 file        Which column of a file is which quantity, and which rows are the galaxy's stars.
-cells       Turns sexagesimal angles, membership flags and empty cells into plain numbers.
+cells       Empty cells, labels, and coordinates that are split over several columns.
+membership  Turns flags such as Y and NM into probabilities.
+prefixes    Tells galaxies apart by their stars' ids and velocities.
 positions   Projects sky positions onto the galaxy, and merges repeated measurements of a star.
 facts       The distance, centre and half-light radius that a file's header states.
 

@@ -1,4 +1,4 @@
-"""The habits of star catalogues, undone so that each cell holds one plain number."""
+"""The cells of a star catalogue: gaps, labels, and coordinates in several columns."""
 
 import contextlib
 import re

@@ -1,4 +1,10 @@
-"""What the columns and rows of a file of stellar velocities mean."""
+"""What the columns and rows of a file of stellar velocities mean.
+
+`star_arguments` tidies the table in steps. It chooses how the stars are placed (coordinates,
+radii or offsets), finds the columns, keeps one galaxy's rows, and turns flags into probabilities.
+A repeated measurement then takes from its star what the journal left blank, and rows that still
+lack a value are dropped, with a warning. Only then are the columns read as quantities.
+"""
 
 import re
 from collections.abc import Mapping

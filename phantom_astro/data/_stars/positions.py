@@ -1,4 +1,9 @@
-"""Where stars lie in their galaxy, and which measurements are of the same star."""
+"""Where stars lie in their galaxy, and which measurements are of the same star.
+
+A star at the angle theta from the centre has the projected radius R = D sin(theta). Measurements
+with one id, or within `match_radius` of each other, are merged with the weights w = 1 / error^2:
+v = sum(w v) / sum(w), with the error sum(w)^-1/2. A chi^2 test of their scatter finds binaries.
+"""
 
 from typing import Any
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._boundary import (
     FloatArray,
@@ -19,13 +20,14 @@ from ..._boundary import (
 from ..._constants import KM_S
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
-from ...io._api import PathLike, printable
+from ...io._api import ColumnChoices, PathLike, UnitChoices, printable
 from .._from_table import FromTable
 from .fields import COLUMN_UNITS, OPTIONS, PROPERTY_UNITS
 from .positions import merged, projected, warn_of_repeats
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from astropy.coordinates import SkyCoord
+    from astropy.table import QTable, Table
 
 
 class StellarVelocities(FromTable):
@@ -95,22 +97,22 @@ class StellarVelocities(FromTable):
 
     def __init__(
         self,
-        R: Any,
-        velocity: Any,
-        velocity_error: Any,
-        membership: Any = None,
+        R: "u.Quantity | SkyCoord",
+        velocity: u.Quantity,
+        velocity_error: u.Quantity,
+        membership: ArrayLike | None = None,
         *,
-        centre: Any = None,
-        position_angle: Any = None,
-        ids: Any = None,
-        match_radius: Any = None,
+        centre: "SkyCoord | None" = None,
+        position_angle: u.Quantity | None = None,
+        ids: ArrayLike | None = None,
+        match_radius: u.Quantity | None = None,
         name: str = "",
-        distance: Any = None,
-        distance_error: Any = None,
-        half_light_radius: Any = None,
-        half_light_radius_error: Any = None,
-        proper_motion: Any = None,
-        stellar_mass: Any = None,
+        distance: u.Quantity | None = None,
+        distance_error: u.Quantity | None = None,
+        half_light_radius: u.Quantity | None = None,
+        half_light_radius_error: u.Quantity | None = None,
+        proper_motion: u.Quantity | None = None,
+        stellar_mass: u.Quantity | None = None,
         references: Iterable[str] = (),
     ) -> None:
         if not isinstance(name, str):
@@ -148,11 +150,11 @@ class StellarVelocities(FromTable):
     @classmethod
     def read(
         cls,
-        path: PathLike,
+        path: "PathLike | Table",
         *,
-        columns: Mapping[str, Any] | None = None,
-        units: Mapping[str, Any] | None = None,
-        velocity_error: Any = None,
+        columns: ColumnChoices | None = None,
+        units: UnitChoices | None = None,
+        velocity_error: u.Quantity | None = None,
         galaxy: str | None = None,
         flags: Mapping[str | int, float] | None = None,
         **properties: Any,
