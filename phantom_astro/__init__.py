@@ -83,6 +83,7 @@ _LAZY = {
         "compare_fits",
         "fit_catalogue",
         "fit_population",
+        "fit_relation",
         "scan_m22",
         "soliton_mass_limit",
     ],

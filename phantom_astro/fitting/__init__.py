@@ -14,6 +14,7 @@ from ._likelihoods.heating import GranuleHeating
 from ._population.result import PopulationResult
 from ._population.run import fit_population
 from ._posterior import Posterior
+from ._relation.run import fit_relation
 from ._results.comparison import compare_fits
 from ._results.record import _Best as _Best
 from ._results.result import FitResult
@@ -41,6 +42,7 @@ __all__ = [
     "compare_fits",
     "fit_catalogue",
     "fit_population",
+    "fit_relation",
     "scan_m22",
     "soliton_mass_limit",
 ]

@@ -277,6 +277,7 @@ def _plot_tables(curves: Curves) -> dict[str, QTable]:
 
     points = {"x": column(curves.x, x_unit)}
     points |= {name: column(getattr(curves, name), y_unit) for name in ("y", "error", "model")}
+    points |= {k: column(v, x_unit if k[0] == "x" else y_unit) for k, v in curves.bars.items()}
     points["residual"] = column(curves.residual, u.one)
     draws = u.Quantity(curves.draws, y_unit).value
     band = np.quantile(draws, [0.025, 0.16, 0.84, 0.975], axis=0)

@@ -72,11 +72,16 @@ class Runnable(Frozen):
             max_steps=max_steps,
             progress=progress,
         )
-        warn_once(fit._record["warnings"]["calibration"])
-        if problems := fit._record["warnings"]["convergence"]:
-            _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
-        return fit
+        return warn_of(fit)
 
     def _run(self, seed: int | None, *, progress: bool = False, **options: Any) -> FitResult:
         """`run` without its warnings, which stay in the result's notes."""
         raise NotImplementedError
+
+
+def warn_of(fit: FitResult) -> FitResult:
+    """Issue the warnings that a fit has recorded, and return it."""
+    warn_once(fit._record["warnings"]["calibration"])
+    if problems := fit._record["warnings"]["convergence"]:
+        _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
+    return fit

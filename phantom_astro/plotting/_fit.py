@@ -72,10 +72,11 @@ def plot_fit(
 ) -> tuple[Any, Any]:
     """Draw on a main and a residual axes, new ones by default, and return them.
 
-    `points` has the columns x, y, error and residual. `lines` has x, model, the quantiles q025,
-    q16, q84 and q975, and component_0, component_1, ... for the labels in `components`. The
-    errors and the quantiles are optional. Residuals are in errors, unless `residual_unit` is given.
-    If the axes hold other fits, this one joins them, in their units.
+    `points` has the columns x, y, error and residual, and may have the ends of the error bars, such
+    as x_low and x_high. `lines` has x, model, the quantiles q025, q16, q84 and q975, and
+    component_0, component_1, ... for the labels in `components`. The errors and the quantiles are
+    optional. Residuals are in errors, unless `residual_unit` is given. If the axes hold other fits,
+    this one joins them, in their units.
     """
     main, lower = fit_axes(axes, 1)[:, 0]
     earlier, caption = drawn_on(main), caption or Caption(title)
@@ -109,7 +110,16 @@ def plot_fit(
     markers = None
     if not any(np.array_equal(each.data, (x, y)) for each in earlier):
         width = 0.8 if len(x) <= 100 else 0.3
-        markers = main.errorbar(x, y, error, elinewidth=width, label="data", **marks)
+        bars = {"yerr": error} | {
+            f"{k}err": np.abs(
+                [scale * np.asarray(points[f"{k}_{end}"]) - at for end in ("low", "high")]
+            )
+            for k, at, scale in (("x", x, along), ("y", y, up))
+            if f"{k}_low" in points.colnames
+        }
+        # Crosses that wide would make a thicket.
+        bars |= {"ecolor": "0.65"} if "xerr" in bars else {}
+        markers = main.errorbar(x, y, elinewidth=width, label="data", **bars, **marks)
     if not earlier:
         main.set(xscale=x_scale, yscale=y_scale, ylabel=axis_label(y_label, points["y"]))
         if residual_unit is None:

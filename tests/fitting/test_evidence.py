@@ -7,13 +7,15 @@ from scipy import special, stats
 
 import phantom_astro as pa
 from phantom_astro.fitting._sampling.evidence import Evidence, pareto_shape
-from tests.fitting.galaxies import G, sparc
+from tests.fitting.galaxies import sparc
 from tests.fitting.test_sampler import run
 from tests.support import oracle
 
 #: ln Z of soliton_nfw at these masses, from an independent script, good to 0.1.
 MASSES = [0.1, 0.3, 1, 10]
 FUZZY = {"UGCA442": [-27.75, -20.72, -52.97, -61.30], "DDO154": [-65.93, -24.01, -113.57, -163.77]}
+#: Those were normalised over the haloes that can exist. This is the log of their share.
+ALLOWED = {"UGCA442": [-4.37, -0.73, -0.01, 0], "DDO154": [-6.30, -1.53, -0.04, 0]}
 
 
 @pytest.mark.parametrize("weight", [0.5, 0.03])
@@ -49,26 +51,9 @@ def test_an_evidence_that_cannot_be_trusted_says_so():
         pa.compare_fits([fit])
 
 
-def crossing_prior(curve, m22):
+def lcdm_prior(curve):
     """The density in (log M200, log c, log ml_disk, D), by direct summation and no package code."""
     log_m, log_c = np.linspace(8.503, 13.6, 1500)[:, None], np.linspace(0, 3, 1200)
-    mass, c = 10**log_m, 10**log_c
-
-    def mu(x):
-        return np.log1p(x) - x / (1 + x)
-
-    r_s = (G * mass / (100 * 0.073**2)) ** (1 / 3) / c
-    c_vir, delta = c, 18 * np.pi**2 + 82 * -0.7 - 39 * 0.49
-    for _ in range(30):
-        c_vir = c * (200 / delta * mu(c_vir) / mu(c)) ** (1 / 3)
-    virial = mass * mu(c_vir) / mu(c)
-    r_c = 1.6 / m22 / (virial / 1e9) ** (1 / 3)
-    ratio = 1.93e7 / (m22**2 * r_c**4) / (mass / (4 * np.pi * r_s**3 * mu(c)))
-    overlap = 0
-    for s in np.linspace(0.8, 1.65, 86):
-        x = s * r_c / r_s
-        overlap = np.maximum(overlap, ratio * x * (1 + x) ** 2 / (1 + 0.091 * s * s) ** 8)
-    allowed = (overlap >= 1) & (virial >= 4.4e7 * m22**-1.5)
 
     def kernel(log_m, log_c, stars):
         y = 10 ** (log_m - 11.59)
@@ -81,7 +66,7 @@ def crossing_prior(curve, m22):
     stars = np.log10(0.5 * curve.luminosity.value * d**2) + 0.1 * nodes
     matched, near = kernel(log_m, log_c, stars.ravel())
     matched = matched @ np.outer(weights, weights).ravel() / (2 * np.pi)
-    total = np.sum(matched[:, None] * near * allowed) * (5.097 / 1499) * (3 / 1199)
+    total = np.sum(matched[:, None] * near) * (5.097 / 1499) * (3 / 1199)
     centre = np.log10(0.5 * curve.luminosity.value)
     return lambda log_m, log_c: np.log(np.prod(kernel(log_m, log_c, centre)) / total)
 
@@ -93,16 +78,18 @@ def test_evidences_of_fuzzy_haloes(name):
     fitters = [pa.RotationCurveFitter(curve, "soliton_nfw", parameters={"m22": m}) for m in MASSES]
     found = [fitter._run(1).log_evidence for fitter in fitters]
     # At the first mass only 0.2% of DDO154's prior is allowed, which leaves the reference 0.13
-    # off. So that one's normalisation is checked by direct summation instead.
-    np.testing.assert_allclose(found[1:], FUZZY[name][1:], atol=0.1)
-    assert found[0] == pytest.approx(FUZZY[name][0], abs=0.1 if name == "UGCA442" else 0.15)
+    # off. So the prior's normalisation is checked by direct summation too.
+    paid = np.add(FUZZY[name], ALLOWED[name])
+    print(found, paid)
+    np.testing.assert_allclose(found[1:], paid[1:], atol=0.1)
+    assert found[0] == pytest.approx(paid[0], abs=0.1 if name == "UGCA442" else 0.15)
     at = {"M200": 1e11 * u.Msun, "concentration": 4, "ml_disk": 0.5}
     at |= {"distance": curve.distance, "inclination": curve.inclination}
     widths = 0.1 * curve.distance_error.value * curve.inclination_error.value
     per_unit = np.log(np.log(10) ** 3 * 1e11 * 4 * 0.5 * (2 * np.pi) ** 1.5 * widths)
-    expected = crossing_prior(curve, 0.1)(11, np.log10(4)) - per_unit
-    # Ours has an error of 0.006, and the sum about as much from its edge.
-    assert fitters[0].posterior.log_prior(at) == pytest.approx(expected, abs=0.025)
+    expected = lcdm_prior(curve)(11, np.log10(4)) - per_unit
+    # Ours has an error of 0.003.
+    assert fitters[0].posterior.log_prior(at) == pytest.approx(expected, abs=0.012)
 
 
 @pytest.mark.slow

@@ -361,7 +361,7 @@ def test_a_users_likelihood_can_do_what_ours_do():
     assert fit.chi2 == pytest.approx((np.log(fit.profile.r_s.value / 12) / 0.1) ** 2)
     # The axis's label no longer decides the physics.
     assert fit._record["data_sets"][0]["kind"] == "masses"
-    assert fit.curve([1.5])["model"][0] == pytest.approx(fit.curve()["model"][0].value)
+    assert fit.curve([1.5])["model"][0].value == pytest.approx(fit.curve()["model"][0].value)
 
 
 @pytest.mark.parametrize("masked", [np.ma.log, lambda p: Masked(np.log(p + (p == 0)), p == 0)])

@@ -42,6 +42,9 @@ class Curves:
     x_scale: str = "linear"
     y_scale: str = "linear"
     residual_label: str = "residual"
+    #: The ends of each point's error bars, where they differ from y +/- `error`: any of "x_low" and
+    #: "x_high", and of "y_low" and "y_high".
+    bars: Mapping[str, Floats] = field(default_factory=dict)
 
 
 #: A model at any x, in the unit of the measurements, with one row for each member of its batch.

@@ -170,8 +170,10 @@ class Model(Frozen):
 
     @property
     def key(self) -> str:
-        """The halo's key, or "cosmology" if there is no halo."""
-        return "cosmology" if self.halo is None else self.halo.key
+        """The halo's key, or "cosmology" if there is no halo, or else the kind of the data."""
+        if self.halo is not None:
+            return self.halo.key
+        return self.terms[0].likelihood.kind if self.source is None else "cosmology"
 
     @property
     def likelihoods(self) -> dict[str, Likelihood]:
