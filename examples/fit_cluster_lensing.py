@@ -13,7 +13,7 @@ folder = data_argument(
 stem = f"{folder}/full-unblind-v2-mcal-zmix_y1"
 radius, signal = np.loadtxt(f"{stem}subtr_l6_z0_profile.dat", usecols=(0, 1)).T
 covariance = np.loadtxt(f"{stem}subtr_l6_z0_dst_cov.dat")
-boost_radius, boost = np.loadtxt(f"{stem}clust_l6_z0_zpdf_boost.dat", usecols=(0, 1)).T
+boost_radius, boost, boost_error = np.loadtxt(f"{stem}clust_l6_z0_zpdf_boost.dat").T
 unit = u.Msun / u.pc**2
 
 fit = pa.LensingFitter(
@@ -26,7 +26,10 @@ fit = pa.LensingFitter(
     R_min=0.2 * u.Mpc,
     R_max=16 * u.Mpc,
     boost=(boost_radius * u.Mpc, boost),
+    boost_error=boost_error,
     two_halo=True,
+    transition="max",
+    calibration=pa.Normal(1.021, 0.025),
     offset_model="gamma",
     parameters={
         "miscentred_fraction": pa.Normal(0.25, 0.08),

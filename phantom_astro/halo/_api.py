@@ -7,6 +7,7 @@ from ._ingredients import (
     given_concentration,
     spherical_definition,
     to_flag,
+    warn_of_unused_models,
 )
 from ._parametrisations import option_names, parametrisation_of
 from ._parametrisations.base import Constraint, Parametrisation
@@ -42,4 +43,5 @@ __all__ = [
     "profile_class",
     "spherical_definition",
     "to_flag",
+    "warn_of_unused_models",
 ]

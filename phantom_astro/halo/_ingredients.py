@@ -7,7 +7,7 @@ import numpy as np
 
 from .._boundary import Floats, extremes, to_number
 from ..cosmology._api import Cosmology, MassDefinition, cosmology_of, parse_mdef
-from ..exceptions import InputError, MassDefinitionError, _warn
+from ..exceptions import DataWarning, InputError, MassDefinitionError, _warn
 from ..linear import PowerSpectrum
 from ..relations import CoreHaloRelation
 from ..relations._api import Relation
@@ -19,6 +19,19 @@ def as_source(cosmo: Any) -> Any:
     """The user's power spectrum if one was given, else the cosmology, which may not have one."""
     spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
     return cosmology_of(cosmo) if spectrum is None else spectrum
+
+
+def warn_of_unused_models(cosmo: object, remedy: str, *, refuse_halo_model: bool) -> None:
+    """A `HaloModel` or a relation passes as a cosmology, but only its linear spectrum is used."""
+    is_halo_model = isinstance(getattr(cosmo, "mass_function", None), Relation)
+    if is_halo_model or isinstance(cosmo, Relation):
+        text = (
+            f"cosmo is a {type(cosmo).__name__}, whose models would have no effect here. Pass its "
+            f".spectrum or its .cosmo. {remedy}"
+        )
+        if is_halo_model and refuse_halo_model:
+            raise InputError(text)
+        _warn(text, DataWarning)
 
 
 def spherical_definition(mdef: Any) -> MassDefinition:

@@ -1,11 +1,9 @@
 """Whether a profile was built for the redshift and the cosmology in which it is to lens."""
 
-from typing import Any
-
 import numpy as np
 
 from .._boundary import Floats, common_shape
-from ..cosmology._api import Cosmology
+from ..cosmology._api import Background, Cosmology
 from ..exceptions import DataWarning, _warn
 from ..profiles import Profile
 
@@ -39,7 +37,7 @@ def _background_difference(first: Cosmology, second: Cosmology, z: Floats) -> st
     if first._background == second._background:
         return ""
 
-    def facts(background: Any) -> dict[str, Floats]:
+    def facts(background: Background) -> dict[str, Floats]:
         return {
             "critical density": background.rho_m(z) / background.omega_m(z),
             "matter density": background.rho_m(z),

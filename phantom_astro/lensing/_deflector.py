@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from .._numerics.quadrature import gauss_legendre
 from ..exceptions import InputError
 from ._miscentring import Spin, blocks
 from ._radial_table import interpolated
+
+#: Complex numbers, as a scalar or an array: positions, directions, deflections and shears.
+Complexes: TypeAlias = Floats
 
 ELLIPSE_REFERENCE = "Schramm 1990, A&A 231, 19"
 _THINNEST = 0.01
@@ -49,15 +52,15 @@ class Deflector:
     rough: bool
     q: Floats
     #: The direction of the major axis, as a complex number of modulus 1.
-    axis: Any
-    position: Any
+    axis: Complexes
+    position: Complexes
 
-    def stretched(self, z: Any) -> Any:
+    def stretched(self, z: Complexes) -> Complexes:
         """Positions in the plane in which the contours are circles; the modulus is zeta."""
         z, root = (z - self.position) * np.conj(self.axis), np.sqrt(self.q)
         return root * z.real + 1j * (z.imag / root)
 
-    def density(self, z: Any) -> Floats:
+    def density(self, z: Complexes) -> Floats:
         """Sigma. At the centre it is infinite for a point mass, as it is for a cusp."""
         zeta = np.abs(self.stretched(z))
         values = self._radial(zeta, 0)
@@ -67,7 +70,7 @@ class Deflector:
         """The mean of Sigma inside a contour."""
         return self._radial(zeta, 0, 2)
 
-    def deflection(self, z: Any) -> Any:
+    def deflection(self, z: Complexes) -> Complexes:
         """The deflection alpha_x + i alpha_y, taken as 0 at the centre."""
         zeta, unit, centre = self._polar(z)
         values = zeta * self.mean_inside(zeta) / self._contour(unit)
@@ -75,7 +78,7 @@ class Deflector:
             values = values * self._flattening(zeta, unit, 1)
         return np.where(centre, 0, np.conj(values) * self.axis)
 
-    def shear(self, z: Any) -> Any:
+    def shear(self, z: Complexes) -> Complexes:
         """The shear gamma_1 + i gamma_2, taken as 0 at the centre of a cusp."""
         zeta, unit, centre = self._polar(z)
         if np.all(self.q == 1):
@@ -95,7 +98,7 @@ class Deflector:
 
         return total(np.asarray(zeta)) if self.shape else interpolated(total, np.asarray(zeta))
 
-    def _polar(self, z: Any) -> tuple[Floats, Any, Any]:
+    def _polar(self, z: Complexes) -> tuple[Floats, Complexes, Complexes]:
         """Zeta, the stretched direction, and where z is the centre and has stand-ins for both."""
         stretched = self.stretched(z)
         centre = stretched == 0
@@ -103,12 +106,12 @@ class Deflector:
         zeta = np.abs(stretched)
         return zeta, stretched / zeta, centre
 
-    def _contour(self, unit: Any) -> Any:
+    def _contour(self, unit: Complexes) -> Complexes:
         """The position on the contour zeta = 1, in a stretched direction."""
         root = np.sqrt(self.q)
         return unit.real / root + 1j * (root * unit.imag)
 
-    def _flattening(self, zeta: Floats, unit: Any, power: int) -> Any:
+    def _flattening(self, zeta: Floats, unit: Complexes, power: int) -> Complexes:
         """The mean of (1 - w t^2)^(-power / 2) over the mass inside zeta; 1 for a circle."""
         if (thinnest := float(np.min(self.q))) < _THINNEST:
             raise InputError(
@@ -129,15 +132,15 @@ class Deflector:
         whole = self.mean_inside(zeta)
         return 1 - t * t * self.mean_inside(t * zeta) / np.where(whole == 0, 1.0, whole)
 
-    def _kernel(self, unit: Any, t: FloatArray, power: int) -> Any:
+    def _kernel(self, unit: Complexes, t: FloatArray, power: int) -> Complexes:
         """The derivative of (1 - w t^2)^(-power / 2) with respect to t."""
         w = (1 / self.q - self.q) / self._contour(unit) ** 2
         gap = 1 - w * (t * t)
         return power * t * w / (np.sqrt(gap) * (gap if power == 1 else gap * gap))
 
     def _from_table(
-        self, zeta: FloatArray, unit: Any, power: int, t: FloatArray, weights: FloatArray
-    ) -> Any:
+        self, zeta: FloatArray, unit: Complexes, power: int, t: FloatArray, weights: FloatArray
+    ) -> Complexes:
         """`_flattening` by bicubic splines. On a grid in zeta and angle it is a matrix product."""
         from scipy.ndimage import map_coordinates
 

@@ -1,4 +1,8 @@
-"""A projected profile as a sum of concentric Gaussians."""
+"""A projected profile as a sum of concentric Gaussians, which lenstronomy can make elliptical.
+
+The widths are fixed, and even in the logarithm. The heights are fitted to Sigma, its mean and
+DeltaSigma together: first with positive heights only, and if that misses, with either sign.
+"""
 
 import math
 from dataclasses import dataclass

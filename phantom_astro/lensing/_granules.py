@@ -29,7 +29,7 @@ from .._registry import warn_once
 from ..exceptions import InputError
 from ..profiles._api import Equilibrium, Profile
 from ._maps import LensPlane
-from ._sky import pixel_corners, warn_if_wide
+from ._sky import image_tiles, warn_if_wide
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -116,7 +116,7 @@ class GranuleLensing(LensPlane):
         self._refuse_arrays("An image")
         if np.shape(shape) == (2,) and math.prod(shape) > _MOST_PIXELS:
             raise InputError(f"shape = {shape} has over 4096 x 4096 pixels. Map a smaller field.")
-        corners = pixel_corners(wcs, shape, centre)
+        ((_, corners),) = image_tiles(wcs, shape, centre, side=4096**2)
         sides = _pixel_sides(corners) * lens._distance
         warn_if_wide("The image", np.abs(corners))
         middles = (corners[:-1, :-1] + corners[1:, 1:]) / 2 * lens._distance

@@ -1,12 +1,17 @@
-"""A halo as a gravitational lens."""
+"""The `Lens` class: a halo's projections, and what they do to the sources behind it.
+
+Every function of R is built from Sigma and DeltaSigma, which `Lens._projected` gives on floats.
+The maps are inherited from `LensPlane`.
+"""
 
 import math
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
-from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     Domain,
@@ -24,10 +29,11 @@ from .._numerics.roots import bracketed_root
 from .._registry import choose, merge_references, warn_once
 from ..cosmology._api import Cosmology, as_cosmology
 from ..exceptions import InputError
+from ..halo._api import warn_of_unused_models
 from ..linear._api import PowerSpectrum, as_spectrum
 from ..profiles import Profile
 from ..profiles._api import TOWARDS_CENTRE, finite_values, limit_of, warn_if_changed
-from . import _sources, _two_halo
+from . import _sources
 from ._consistency import warn_of_other_context
 from ._deflector import ELLIPSE_REFERENCE, Deflector
 from ._granules import GranuleLensing
@@ -36,7 +42,9 @@ from ._miscentring import OFFSET_MODELS, Spin, miscentred, smeared_points
 from ._placement import Placement
 from ._sky import ARCSEC_PER_RAD, is_angle, projected_length, warn_if_wide
 from ._sources import Sources, scaled
+from ._transition import MAX_REFERENCES, TRANSITIONS, LargerTerm
 from ._triaxial import TriaxialHalo
+from ._two_halo import TwoHalo, two_halo
 
 _NAMES = {0: "surface density", 2: "DeltaSigma"}
 _Kernel = Callable[["Lens", Floats], Floats]
@@ -69,8 +77,12 @@ class Lens(GranuleLensing):
     miscentred_fraction : array_like
         The share of a stack's haloes that have this offset; the rest are centred.
     two_halo_bias : array_like, optional
-        Adds the two-halo term of linear theory with this halo bias. Use it with a truncated
-        profile: the outskirts of an untruncated one are counted twice.
+        Adds the two-halo term with this halo bias b.
+    transition : {"sum", "max"}
+        How that term joins the halo. "sum" adds the term of linear theory, and so counts the
+        outskirts of an untruncated profile twice. "max" is the model of DES for clusters
+        (McClintock et al. 2019): the excess density is the larger of rho - rho_m and b rho_m xi,
+        with halofit's xi.
     axis_ratio : array_like, optional
         Makes the contours ellipses of this minor over major axis, each with the area and the mass
         of the circle that it replaces. A `TriaxialHalo` has its own.
@@ -98,30 +110,34 @@ class Lens(GranuleLensing):
     _fraction: Floats
     _bias: Floats | None
     _spectrum: PowerSpectrum | None
-    # Pickles from before lenses had a place hold none.
+    # Only other values are stored, so older pickles need none.
     _placement = Placement()
+    _transition = "sum"
 
     def __init__(
         self,
         profile: Profile | TriaxialHalo,
-        z_lens: Any,
-        z_source: Any,
-        cosmo: Any,
+        z_lens: ArrayLike,
+        z_source: ArrayLike,
+        cosmo: FLRW | PowerSpectrum,
         *,
-        source_weights: Any = None,
+        source_weights: ArrayLike | None = None,
         offset: u.Quantity | None = None,
         offset_model: str = "rayleigh",
-        miscentred_fraction: Any = 1.0,
-        two_halo_bias: Any = None,
-        axis_ratio: Any = None,
+        miscentred_fraction: ArrayLike = 1.0,
+        two_halo_bias: ArrayLike | None = None,
+        axis_ratio: ArrayLike | None = None,
         orientation: u.Quantity | None = None,
-        position: Any = None,
+        position: u.Quantity | tuple[u.Quantity, u.Quantity] | None = None,
+        transition: str = "sum",
     ) -> None:
         if not isinstance(profile, Profile | TriaxialHalo):
             raise InputError(
                 f"profile must be a Profile, such as halo.profile('nfw'), but got "
                 f"a {type(profile).__name__}."
             )
+        remedy = "For the matter around the halo, give two_halo_bias and transition."
+        warn_of_unused_models(cosmo, remedy, refuse_halo_model=False)
         z_lens = to_number(z_lens, "z_lens")
         self._set(profile=profile, cosmo=as_cosmology(cosmo), _z_lens=owned(z_lens))
         fraction = to_number(miscentred_fraction, "miscentred_fraction", domain="non-negative")
@@ -138,6 +154,12 @@ class Lens(GranuleLensing):
             _bias=None if bias is None else owned(to_number(bias, "two_halo_bias")),
             _spectrum=None if bias is None else as_spectrum(cosmo),
         )
+        if choose("transition", transition, TRANSITIONS) == "max":
+            if bias is None:
+                raise InputError(
+                    "transition='max' joins the halo to the two-halo term. Give two_halo_bias too."
+                )
+            self._set(_transition="max")
         placement = Placement.checked(profile, axis_ratio, orientation, position, self._length)
         if placement != self._placement:
             self._set(_placement=placement)
@@ -171,14 +193,21 @@ class Lens(GranuleLensing):
     def references(self) -> tuple[str, ...]:
         """The works to cite."""
         added = [] if self._is_circular else [ELLIPSE_REFERENCE]
-        if self._spectrum is not None:
-            added += [_two_halo.TWO_HALO_REFERENCE, *self._spectrum.references]
+        if self._neighbours is not None:
+            added += self._neighbours.references
+        if self._transition == "max":
+            added += MAX_REFERENCES
         return merge_references(self.profile.references, added)
 
     def surface_density(self, R: u.Quantity, *, comoving: bool = False) -> u.Quantity:
         """Sigma in Msun/kpc^2, with any miscentring and two-halo term.
 
-        With `comoving`, a length `R` is comoving, and the result is per comoving area.
+        Parameters
+        ----------
+        R : Quantity
+            The projected radius, as a length or an angle.
+        comoving : bool, optional
+            If true, a length `R` is comoving, and the result is per comoving area.
         """
         return self._per_area(R, 0, comoving)
 
@@ -253,6 +282,8 @@ class Lens(GranuleLensing):
             parts.append(f"{self._offset_model} offset {self._offset} kpc for {self._fraction}")
         if self._bias is not None:
             parts.append(f"two_halo_bias={self._bias}")
+        if self._transition == "max":
+            parts.append("transition='max'")
         return f"<Lens: {', '.join(parts + self._placement.described())}>"
 
     @cached_property
@@ -274,15 +305,17 @@ class Lens(GranuleLensing):
         if self._offset is not None or self._bias is not None:
             raise InputError(f"{what} is of one halo. Leave out offset and two_halo_bias.")
 
-    def _length(self, value: Any, name: str, domain: Domain, comoving: bool = False) -> Floats:
+    def _length(
+        self, value: u.Quantity, name: str, domain: Domain, comoving: bool = False
+    ) -> Floats:
         return projected_length(value, name, domain, self.cosmo, self._z_lens, comoving)
 
-    def _warn_if_wide(self, given: Any, name: str, length: Floats) -> None:
+    def _warn_if_wide(self, given: u.Quantity, name: str, length: Floats) -> None:
         """`_length` warns of wide angles, and this of lengths that are as wide on the sky."""
         if not is_angle(given, name):
             warn_if_wide(name, length / self._distance)
 
-    def _sky_position(self, x: Any, y: Any) -> tuple[Floats, Floats]:
+    def _sky_position(self, x: u.Quantity, y: u.Quantity) -> tuple[Floats, Floats]:
         """A user's x and y in kpc."""
         found = {"x": self._length(x, "x", "finite"), "y": self._length(y, "y", "finite")}
         common_shape(**found, **self._arrays)
@@ -321,7 +354,9 @@ class Lens(GranuleLensing):
         if isinstance(self.profile, TriaxialHalo):
             self._refuse_stack("A map of a TriaxialHalo")
         stacked = self._offset is not None or self._bias is not None
-        arrays: Any = [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
+        arrays: list[Floats] = (
+            [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
+        )
         shape = np.broadcast_shapes(self.profile.shape, *map(np.shape, arrays))
         shrink, boost = self._scaling
         return Deflector(
@@ -336,8 +371,20 @@ class Lens(GranuleLensing):
         # An average over offsets passes through all radii, and is judged by its result alone.
         if self._offset is None:
             self._sphere._check_radii(self._scaling[0] * zeta, name)
-        if self._spectrum is not None:
-            warn_once(_two_halo.two_halo_remarks(self._spectrum, zeta, self._z_lens))
+        if self._neighbours is not None:
+            joined = self._larger_term.remarks if self._transition == "max" else []
+            warn_once(self._neighbours.remarks(zeta) + joined)
+
+    @cached_property
+    def _neighbours(self) -> TwoHalo | None:
+        if self._spectrum is None:
+            return None
+        return two_halo(self._spectrum, self._z_lens, self._transition)
+
+    @cached_property
+    def _larger_term(self) -> LargerTerm:
+        assert self._neighbours is not None
+        return LargerTerm(self._sphere, self._bias, self._neighbours)
 
     @cached_property
     def _variant(self) -> "Lens | None":
@@ -349,7 +396,7 @@ class Lens(GranuleLensing):
         return lens
 
     def _evaluate(
-        self, what: str, kernel: _Kernel, R: Any, comoving: bool = False, on_sky: bool = True
+        self, what: str, kernel: _Kernel, R: u.Quantity, comoving: bool = False, on_sky: bool = True
     ) -> Floats:
         """``kernel(self, radius)`` at a user's R, with its limit at 0, and the call's warnings."""
         profile, radius = self._circular, self._length(R, "R", "non-negative", comoving)
@@ -374,9 +421,11 @@ class Lens(GranuleLensing):
         kind = type(self._sphere)
         kernel = kind._excess_surface_density if spin else kind._surface_density
         values = finite_values(_NAMES[spin], kernel, self._sphere, radius, "R")
-        if self._spectrum is None:
+        if self._neighbours is None:
             return values
-        return values + self._bias * _two_halo.two_halo(self._spectrum, radius, self._z_lens, spin)
+        if self._transition == "max":
+            return values + self._larger_term.added(radius, spin)
+        return values + self._bias * self._neighbours.projected(radius, spin)
 
     def _projected(self, radius: Floats, spin: Spin) -> Floats:
         """Sigma or DeltaSigma, with everything that was asked for."""
@@ -395,10 +444,10 @@ class Lens(GranuleLensing):
             displaced += smeared_points(self._sphere, radius, self._offset, self._offset_model)
         return scaled(centred, 1 - self._fraction) + self._fraction * displaced
 
-    def _density(self, R: Any, spin: Spin, **how: bool) -> Floats:
+    def _density(self, R: u.Quantity, spin: Spin, **how: bool) -> Floats:
         return self._evaluate(_NAMES[spin], lambda lens, r: lens._projected(r, spin), R, **how)
 
-    def _per_area(self, R: Any, spin: Spin, comoving: bool) -> u.Quantity:
+    def _per_area(self, R: u.Quantity, spin: Spin, comoving: bool) -> u.Quantity:
         values = self._density(R, spin, comoving=comoving, on_sky=False)
         return with_unit(values / (1 + self._z_lens) ** 2 if comoving else values, SURFACE_DENSITY)
 
@@ -406,7 +455,9 @@ class Lens(GranuleLensing):
         inside = self._projected(radius, 0) + self._projected(radius, 2)
         return scaled(inside, self._sources.efficiency)
 
-    def _source_mean(self, what: str, function: Any, R: Any) -> Floats:
+    def _source_mean(
+        self, what: str, function: Callable[[Floats, Floats], Floats], R: u.Quantity
+    ) -> Floats:
         def kernel(lens: Lens, r: Floats) -> Floats:
             return self._sources.mean(function, lens._projected(r, 0), lens._projected(r, 2))
 

@@ -1,8 +1,11 @@
-"""Lenses in the terms of lenstronomy."""
+"""Lenses in the terms of lenstronomy, whose lengths are arcseconds and whose Sigma is kappa.
+
+Each part of each lens becomes one model: an exact one if lenstronomy has it, or else Gaussians.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +15,9 @@ from ..exceptions import InputError
 from ..profiles import NFWProfile, PointMass, Profile, TabulatedProfile, TruncatedNFWProfile
 from ._gaussians import TOLERANCE, gaussian_expansion
 from ._sky import ARCSEC_PER_RAD
+
+#: A `Lens`, whose module imports this one.
+AnyLens: TypeAlias = Any
 
 NFW_MODELS = {NFWProfile: "NFW", TruncatedNFWProfile: "TNFW"}
 #: In arcsec. lenstronomy takes any smaller radius for this one.
@@ -31,8 +37,8 @@ def nfw_arguments(profile: Profile, per_kpc: Floats, efficiency: Floats) -> dict
 
 
 def export(
-    lenses: Sequence[Any], R_min: float | None, R_max: float | None
-) -> tuple[list[str], list[dict[str, Any]]]:
+    lenses: Sequence[AnyLens], R_min: float | None, R_max: float | None
+) -> tuple[list[str], list[dict[str, Floats]]]:
     """The names and arguments of models for every part of every lens, good between two radii."""
     remarks: list[str] = []
     models = [model for lens in lenses for model in _models(lens, R_min, R_max, remarks)]
@@ -41,8 +47,8 @@ def export(
 
 
 def _models(
-    lens: Any, R_min: float | None, R_max: float | None, remarks: list[str]
-) -> Iterator[tuple[str, dict[str, Any]]]:
+    lens: AnyLens, R_min: float | None, R_max: float | None, remarks: list[str]
+) -> Iterator[tuple[str, dict[str, Floats]]]:
     lens._refuse_stack("A lenstronomy model")
     deflector, (shrink, boost) = lens._deflector, lens._scaling
     per_kpc, q = float(ARCSEC_PER_RAD / lens._distance), float(deflector.q)

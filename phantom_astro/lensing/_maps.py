@@ -1,28 +1,36 @@
-"""What one lens and a sum of lenses share: maps, images and export."""
+"""What one lens and a sum of lenses share: maps, images and export.
 
-from collections.abc import Callable
+Each lens has a `Deflector` with three fields, "density", "shear" and "deflection", which add over
+the lenses of a plane. A map takes them at points and an image averages them over pixels; both then
+divide by the critical density.
+"""
+
+from collections.abc import Callable, Iterable
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
-from .._boundary import Floats, common_shape, plain, to_scalar, with_unit
+from .._boundary import FloatArray, Floats, common_shape, plain, to_scalar, with_unit
 from .._constants import SURFACE_DENSITY
 from .._frozen import Frozen, hashable
 from .._numerics.chunks import in_chunks
 from .._registry import choose, merge_references
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles._api import warn_if_changed
-from ._deflector import Deflector
-from ._lenstronomy import export
+from ._deflector import Complexes, Deflector
+from ._lenstronomy import AnyLens, export
 from ._pixels import pixel_means
-from ._sky import ARCSEC_PER_RAD, pixel_corners, warn_if_wide
+from ._sky import ARCSEC_PER_RAD, Tile, image_tiles, warn_if_wide
 from ._sources import magnification, scaled
 
 if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
     from astropy.nddata import CCDData
+    from astropy.wcs import WCS
 
 _QUANTITIES = (
     *("convergence", "surface_density", "shear_1", "shear_2"),
@@ -31,29 +39,36 @@ _QUANTITIES = (
 #: Positions evaluated at once. Each piece builds its own tables, so pieces are long.
 _CHUNK = 2**17
 #: From the name of a deflector's field to its values, summed over the lenses.
-_Fields = Callable[[str], Any]
+_Fields = Callable[[str], Complexes]
+#: Takes a field's name, its values, and those with another continuation of a tabulated profile.
+_Comparison = Callable[[str, Floats, Floats], None]
 
 
 class LensPlane(Frozen):
     """Mass at one redshift, on a plane with x to the west and y to the north."""
 
     @property
-    def _lenses(self) -> tuple[Any, ...]:
+    def _lenses(self) -> tuple[AnyLens, ...]:
         raise NotImplementedError
 
-    def __add__(self, other: Any) -> "LensSum":
+    def __add__(self, other: "LensPlane") -> "LensSum":
         if not isinstance(other, LensPlane):
             return NotImplemented
         return LensSum(*self._lenses, *other._lenses)
 
-    def __radd__(self, other: Any) -> "LensPlane":
+    def __radd__(self, other: int) -> "LensPlane":
         # The built-in sum() starts from 0.
         return self if type(other) is int and other == 0 else NotImplemented
 
     def convergence_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
         """Kappa at positions on the sky, as lengths or angles; x is west and y north.
 
-        For a grid, pass ``x[None, :]`` and ``y[:, None]``. For means over pixels, see `image`.
+        For means over pixels, see `image`.
+
+        Parameters
+        ----------
+        x, y : Quantity
+            They broadcast, so for a grid pass ``x[None, :]`` and ``y[:, None]``.
         """
         return plain(self._at(x, y, lambda f: self._lensed(f("density")), float, warn_at_cusp=True))
 
@@ -78,7 +93,7 @@ class LensPlane(Frozen):
         return plain(self._at(x, y, self._magnification, float))
 
     def image(
-        self, wcs: Any, shape: tuple[int, int], centre: Any, quantity: str = "convergence"
+        self, wcs: "WCS", shape: tuple[int, int], centre: "SkyCoord", quantity: str = "convergence"
     ) -> "CCDData":
         """Means over the pixels of an image, which are finite even at a cusp or a point mass.
 
@@ -103,47 +118,77 @@ class LensPlane(Frozen):
 
         quantity, lens = choose("quantity", quantity, _QUANTITIES), self._lenses[0]
         self._refuse_arrays("An image")
-        corners = pixel_corners(wcs, shape, centre)
-        off = np.isnan(corners)
-        mask = off[:-1, :-1] | off[:-1, 1:] | off[1:, 1:] | off[1:, :-1]
-        if mask.all():
-            raise InputError(f"No pixel of an image of shape {shape} is on the sky. Check wcs.")
-        warn_if_wide("The image", np.abs(corners[~off]))
-        corners = np.where(off, corners[~off][0], corners) * lens._distance
-        for part in self._lenses:
-            part._check_reach(np.abs(part._deflector.stretched(corners)).max(), "The image's reach")
-
-        def fields(field: str) -> Any:
-            return self._summed(
-                field, partial(pixel_means, field=field, corners=corners, mask=mask)
-            )
-
-        unit = u.one
-        if quantity == "surface_density":
-            values, unit = fields("density"), SURFACE_DENSITY
-        elif quantity == "magnification":
-            values = self._magnification(fields)
-        elif quantity.startswith("deflection"):
-            values, unit = self._deflection(fields), u.arcsec
-        else:
-            values = self._lensed(fields("density" if quantity == "convergence" else "shear"))
-        values = values.imag if quantity.endswith(("_2", "_y")) else values.real
+        tiles = image_tiles(wcs, shape, centre)
+        values, mask = self._tiled(quantity, tiles, (int(shape[0]), int(shape[1])))
+        units = {"surface_density": SURFACE_DENSITY}
+        unit = u.arcsec if quantity.startswith("deflection") else units.get(quantity, u.one)
 
         # astropy writes no unit for a dimensionless image, and then refuses to read it.
         meta = {"BUNIT": "1"} if unit is u.one else {}
         facts = {"BTYPE": quantity, "ZLENS": lens.z_lens}
         facts |= {"ZSOURCE": lens.z_source} if lens._sources.weights is None else {}
         return CCDData(
-            np.where(mask, np.nan, values),
+            values,
             unit=unit,
             wcs=wcs.deepcopy(),
             mask=mask if mask.any() else None,
             meta=meta | facts,
         )
 
+    def _tiled(
+        self, quantity: str, tiles: Iterable[Tile], shape: tuple[int, int]
+    ) -> tuple[FloatArray, NDArray[np.bool_]]:
+        """An image and its mask, a tile at a time to bound the memory. It warns once for all."""
+        values, mask = np.full(shape, np.nan), np.ones(shape, dtype=bool)
+        widest, reach = 0.0, np.zeros(len(self._lenses))
+        guessed: dict[str, list[tuple[complex, complex]]] = {}
+
+        def keep_worst(what: str, found: Floats, varied: Floats) -> None:
+            worst = np.argmax(np.nan_to_num(np.abs(varied / found - 1)))
+            guessed.setdefault(what, []).append((found.flat[worst], varied.flat[worst]))
+
+        for where, corners in tiles:
+            off = np.isnan(corners)
+            mask[where] = unseen = off[:-1, :-1] | off[:-1, 1:] | off[1:, 1:] | off[1:, :-1]
+            if unseen.all():
+                continue
+            corners = np.where(off, corners[~off][0], corners)
+            widest = max(widest, np.abs(corners).max())
+            corners *= self._lenses[0]._distance
+            furthest = [np.abs(part._deflector.stretched(corners)).max() for part in self._lenses]
+            reach = np.maximum(reach, furthest)
+            found = self._pixel_values(quantity, corners, unseen, keep_worst)
+            values[where] = np.where(unseen, np.nan, found)
+
+        if mask.all():
+            raise InputError(f"No pixel of an image of shape {shape} is on the sky. Check wcs.")
+        warn_if_wide("The image", np.float64(widest))
+        for part, zeta in zip(self._lenses, reach, strict=True):
+            part._check_reach(zeta, "The image's reach")
+        for what, pairs in guessed.items():
+            warn_if_changed(what, *np.transpose(pairs))
+        return values, mask
+
+    def _pixel_values(
+        self, quantity: str, corners: Floats, mask: NDArray[np.bool_], compare: _Comparison
+    ) -> FloatArray:
+        def fields(field: str) -> Floats:
+            means = partial(pixel_means, field=field, corners=corners, mask=mask)
+            return self._summed(field, means, compare)
+
+        if quantity == "surface_density":
+            values = fields("density")
+        elif quantity == "magnification":
+            values = self._magnification(fields)
+        elif quantity.startswith("deflection"):
+            values = self._deflection(fields)
+        else:
+            values = self._lensed(fields("density" if quantity == "convergence" else "shear"))
+        return values.imag if quantity.endswith(("_2", "_y")) else values.real
+
     def lenstronomy_model(
         self, *, R_min: u.Quantity | None = None, R_max: u.Quantity | None = None
-    ) -> tuple[list[str], list[dict[str, Any]]]:
+    ) -> tuple[list[str], list[dict[str, Floats]]]:
         """The names and arguments for lenstronomy: ``LensModel(names).alpha(x, y, kwargs)``.
 
         Its x and y are ours, in arcsec. Point masses and circular NFW haloes, truncated or not,
@@ -177,12 +222,12 @@ class LensPlane(Frozen):
 
     def _at(
         self,
-        x: Any,
-        y: Any,
-        quantity: Callable[[_Fields], Any],
+        x: u.Quantity,
+        y: u.Quantity,
+        quantity: Callable[[_Fields], Complexes],
         dtype: type,
         warn_at_cusp: bool = False,
-    ) -> Any:
+    ) -> Complexes:
         """A quantity that follows from the fields, at a user's positions."""
         x, y = self._lenses[0]._sky_position(x, y)
         positions = np.broadcast_to(0.0, common_shape(x=x, y=y))
@@ -191,12 +236,12 @@ class LensPlane(Frozen):
             common_shape(**lens._arrays) or lens._variant is not None for lens in self._lenses
         )
 
-        def over_positions(function: Callable[[Any], Any], dtype: type) -> Any:
+        def over_positions(function: Callable[[Complexes], Complexes], dtype: type) -> Complexes:
             if whole:
                 return function(x + 1j * y)
             return in_chunks(lambda x, y: function(x + 1j * y), x, y, size=_CHUNK, dtype=dtype)
 
-        def on_cusp(lens: Any) -> bool:
+        def on_cusp(lens: AnyLens) -> bool:
             common_shape(positions=positions, **lens._arrays)
             zeta = over_positions(lambda z: np.abs(lens._deflector.stretched(z)), float)
             lens._check_reach(zeta, "The distance from the centre")
@@ -205,7 +250,7 @@ class LensPlane(Frozen):
             central = self._lensed(lens._deflector.mean_inside(0.0))
             return bool(np.any((zeta == 0) & np.isinf(central)))
 
-        def at(z: Any) -> Any:
+        def at(z: Complexes) -> Complexes:
             return quantity(lambda field: self._summed(field, methodcaller(field, z)))
 
         if sum(map(on_cusp, self._lenses)):
@@ -217,19 +262,24 @@ class LensPlane(Frozen):
             )
         return over_positions(at, dtype)
 
-    def _summed(self, field: str, function: Callable[[Deflector], Any]) -> Any:
+    def _summed(
+        self,
+        field: str,
+        function: Callable[[Deflector], Floats],
+        compare: _Comparison = warn_if_changed,
+    ) -> Floats:
         # A cusp's centre is infinite, and what follows from it is replaced.
         with np.errstate(divide="ignore", invalid="ignore"):
             values = sum(function(lens._deflector) for lens in self._lenses)
             if any(lens._variant is not None for lens in self._lenses):
                 varied = sum(function((p._variant or p)._deflector) for p in self._lenses)
-                warn_if_changed("surface density" if field == "density" else field, values, varied)
+                compare("surface density" if field == "density" else field, values, varied)
         return values
 
-    def _lensed(self, values: Any) -> Any:
+    def _lensed(self, values: Complexes) -> Complexes:
         return scaled(values, self._lenses[0]._sources.efficiency)
 
-    def _deflection(self, fields: _Fields) -> Any:
+    def _deflection(self, fields: _Fields) -> Complexes:
         return self._lensed(fields("deflection")) * (ARCSEC_PER_RAD / self._lenses[0]._distance)
 
     def _magnification(self, fields: _Fields) -> Floats:
@@ -244,9 +294,9 @@ class LensSum(LensPlane):
     `parts` holds them. It has their maps, `image` and `lenstronomy_model`.
     """
 
-    parts: tuple[Any, ...]
+    parts: tuple[AnyLens, ...]
 
-    def __init__(self, *lenses: Any) -> None:
+    def __init__(self, *lenses: AnyLens) -> None:
         first = lenses[0]
         for other in lenses[1:]:
             for name, same in (
@@ -268,7 +318,7 @@ class LensSum(LensPlane):
         self._set(parts=lenses)
 
     @property
-    def _lenses(self) -> tuple[Any, ...]:
+    def _lenses(self) -> tuple[AnyLens, ...]:
         return self.parts
 
     @property

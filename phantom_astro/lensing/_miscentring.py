@@ -7,14 +7,14 @@ offset model is a quadrature rule: radii at which to take the centred profile, a
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import expit, i0e, i1e
 
 from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
-from ..profiles import PointMass
+from ..profiles import PointMass, Profile
 
 OFFSET_MODELS = ("rayleigh", "gamma", "fixed")
 
@@ -76,9 +76,9 @@ def gaussian_mixture(model: str) -> tuple[FloatArray, FloatArray]:
     return np.sqrt(2 * v), 0.5 * v**1.5 * np.exp(-v) / math.gamma(1.5)
 
 
-def smeared_points(profile: Any, R: Floats, scale: Floats, model: str) -> Floats:
+def smeared_points(profile: Profile, R: Floats, scale: Floats, model: str) -> Floats:
     """The Sigma of a profile's displaced point masses, which no rule over radii can find."""
-    parts = profile.parts if isinstance(profile, profile._sum_class) else [profile]
+    parts = getattr(profile, "parts", [profile])
     masses = [part._total_mass() for part in parts if isinstance(part, PointMass)]
     if not masses or model == "fixed":
         return 0.0

@@ -1,4 +1,11 @@
-"""Miscentring as a matrix product, for likelihoods that keep their radii and vary the halo."""
+"""Miscentring as a matrix product, for likelihoods that keep their radii and vary the halo.
+
+The average over offsets is linear in the centred profile (see `_miscentring`). Its weights are
+worked out once, on a grid of radii and for a grid of offset scales. A call multiplies the profiles
+by that table, and interpolates the result to each row's own scale.
+"""
+
+import math
 
 import numpy as np
 
@@ -19,6 +26,9 @@ class OffsetTable:
         # Below the first scale the effect, of order (scale / R)^2, is under 1e-5.
         self._ln_scales = log_grid(5e-4 * R.min(), largest, _STEP)
         ln_radii = log_grid(1e-4 * R.min(), R.max() + 40 * largest, _STEP)
+        if spin:
+            # The weight of DeltaSigma falls towards the centre as the fourth power of the radius.
+            ln_radii = ln_radii[ln_radii > math.log(5e-3 * R.min())]
         #: Where to evaluate the centred profile.
         self.radii = np.exp(ln_radii)
         widths, shares = gaussian_mixture(model)

@@ -1,11 +1,17 @@
-"""Means of a deflector's fields over pixels, which are quadrilaterals on the lens plane."""
+"""Means of a deflector's fields over pixels, which are quadrilaterals on the lens plane.
 
-from typing import Any
+Far from the centre a field is smooth, and a pixel's corners and middle give its mean. Nearer, a 4
+by 4 Gauss rule is used. At the centre, where a cusp is infinite, the divergence theorem turns the
+mean into integrals along the four sides of the deflection or the enclosed mass, which are finite.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._numerics.quadrature import gauss_legendre
-from ._deflector import Deflector
+from ._deflector import Complexes, Deflector
 
 #: Within these many diagonals of the centre, pixels get a finer rule, and then an exact one.
 _NEAR, _CENTRAL = 20.0, 2.0
@@ -13,13 +19,15 @@ _NEAR, _CENTRAL = 20.0, 2.0
 _SOFTENING = 1e-5
 
 
-def pixel_means(deflector: Deflector, field: str, corners: Any, mask: Any) -> Any:
+def pixel_means(
+    deflector: Deflector, field: str, corners: Complexes, mask: NDArray[np.bool_]
+) -> Complexes:
     """The means of "density", "shear" or "deflection", for a grid of complex pixel corners.
 
     Those of masked pixels mean nothing.
     """
     function = getattr(deflector, field)
-    middles: Any = sum(_around(corners)) / 4
+    middles: Complexes = sum(_around(corners)) / 4
     values = function(np.concatenate([corners.ravel(), middles.ravel()]))
     at_corners = _around(values[: corners.size].reshape(corners.shape))
     # Exact for cubics, at two evaluations a pixel.
@@ -41,23 +49,29 @@ def pixel_means(deflector: Deflector, field: str, corners: Any, mask: Any) -> An
     return means
 
 
-def _around(grid: Any) -> tuple[Any, Any, Any, Any]:
+def _around(grid: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
     """Each pixel's four corners, in order around it."""
     return grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]
 
 
-def _cross(a: Any, b: Any) -> Any:
+def _cross(a: Complexes, b: Complexes) -> Complexes:
     return (np.conj(a) * b).imag
 
 
-def _by_gauss(function: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _by_gauss(
+    function: Callable[[Complexes], Complexes],
+    a: Complexes,
+    b: Complexes,
+    c: Complexes,
+    d: Complexes,
+) -> Complexes:
     nodes, weights = gauss_legendre(4)
     s, t = nodes[:, None, None], nodes[:, None]
     values = function(a + s * (b - a) + t * (d - a) + s * t * (a - b + c - d))
     return np.einsum("i,j,ijk->k", weights, weights, values)
 
 
-def _by_sides(deflector: Deflector, field: str, start: Any) -> Any:
+def _by_sides(deflector: Deflector, field: str, start: Complexes) -> Complexes:
     """What each side adds to its polygon's mean, by the divergence theorem."""
     end = np.roll(start, -1, axis=0)
     area = _cross(start[2] - start[0], start[3] - start[1]) / 2

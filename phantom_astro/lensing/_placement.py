@@ -1,14 +1,16 @@
 """A lens's shape, orientation and position on the sky."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Domain, Floats, common_shape, extremes, owned, to_number, to_value
 from .._frozen import Frozen
 from ..exceptions import InputError
+from ..profiles import Profile
 from ._triaxial import TriaxialHalo
 
 
@@ -27,11 +29,11 @@ class Placement(Frozen):
     @classmethod
     def checked(
         cls,
-        profile: Any,
-        axis_ratio: Any,
-        orientation: Any,
-        position: Any,
-        to_length: Callable[[Any, str, Domain], Floats],
+        profile: Profile | TriaxialHalo,
+        axis_ratio: ArrayLike | None,
+        orientation: u.Quantity | None,
+        position: u.Quantity | tuple[u.Quantity, u.Quantity] | None,
+        to_length: Callable[[u.Quantity, str, Domain], Floats],
     ) -> Self:
         """From the arguments of `Lens`."""
         given: dict[str, Floats] = {}
@@ -70,7 +72,7 @@ class Placement(Frozen):
         named |= {"position[0]": self.x, "position[1]": self.y}
         return {name: value for name, value in named.items() if value is not None}
 
-    def geometry(self, profile: Any) -> tuple[Floats, Any, Any]:
+    def geometry(self, profile: Profile | TriaxialHalo) -> tuple[Floats, Floats, Floats]:
         """The axis ratio, and as complex numbers the major axis and the position."""
         given = self.arrays
         q, angle = given.get("axis_ratio", 1.0), given.get("orientation", 0.0)

@@ -1,4 +1,8 @@
-"""A function of radius at very many radii, from a table that checks itself."""
+"""A function of radius at very many radii, from a spline in ln r that checks itself.
+
+A map has millions of positions, but a circular profile needs only some hundreds of radii. The
+spline through every second node is compared with the nodes between, which shows where it fails.
+"""
 
 import math
 from collections.abc import Callable

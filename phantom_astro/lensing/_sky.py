@@ -1,7 +1,9 @@
 """Between the lens plane and the sky: angles, lengths and the pixels of a WCS."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from itertools import product, starmap
+from typing import TYPE_CHECKING, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -16,16 +18,30 @@ from .._boundary import (
     to_count,
     to_value,
 )
+from .._numerics.chunks import slices
 from ..cosmology._api import Cosmology
 from ..exceptions import InputError, UnitError, _warn
 
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.wcs import WCS
+
+#: Some rows and columns of an image, and the corners of those pixels.
+Tile: TypeAlias = tuple[tuple[slice, slice], Floats]
+#: A tile's side in pixels. Working on one takes about 15 MB.
+_TILE = 256
 ARCSEC_PER_RAD = 648000 / math.pi
 #: Here an angle and its tangent differ by 1%.
 _WIDEST = math.radians(10)
 
 
 def projected_length(
-    value: Any, name: str, domain: Domain, cosmo: Cosmology, z: Floats, comoving: bool = False
+    value: u.Quantity,
+    name: str,
+    domain: Domain,
+    cosmo: Cosmology,
+    z: Floats,
+    comoving: bool = False,
 ) -> Floats:
     """A user's length or angle as physical kpc at redshift z."""
     value = as_quantity(value, name, u.kpc)
@@ -41,7 +57,7 @@ def projected_length(
     return length if factor is None else length * factor
 
 
-def is_angle(value: Any, name: str) -> bool:
+def is_angle(value: u.Quantity, name: str) -> bool:
     """Whether a user's separation is an angle; an error unless it is that or a length."""
     value = as_quantity(value, name, u.kpc)
     if has_dimension(value, u.kpc):
@@ -62,7 +78,7 @@ def warn_if_wide(name: str, angle: Floats) -> None:
         )
 
 
-def checked_coordinates(value: Any, name: str) -> Any:
+def checked_coordinates(value: object, name: str) -> "SkyCoord":
     """A user's position on the sky, as a SkyCoord."""
     from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 
@@ -76,7 +92,7 @@ def checked_coordinates(value: Any, name: str) -> Any:
     return value
 
 
-def longitude_latitude(coordinates: Any, name: str) -> tuple[Floats, Floats]:
+def longitude_latitude(coordinates: "SkyCoord", name: str) -> tuple[Floats, Floats]:
     """A SkyCoord's two angles in its own frame, as checked radians."""
     from astropy.coordinates import UnitSphericalRepresentation
 
@@ -87,10 +103,13 @@ def longitude_latitude(coordinates: Any, name: str) -> tuple[Floats, Floats]:
     )
 
 
-def pixel_corners(wcs: Any, shape: Any, centre: Any) -> Any:
-    """The corners of an image's pixels as x + iy, in radians west and north of `centre` in ICRS.
+def image_tiles(
+    wcs: "WCS", shape: tuple[int, int], centre: "SkyCoord", side: int = _TILE
+) -> Iterator[Tile]:
+    """An image in pieces: each one's rows and columns, and the corners of its pixels.
 
-    The modulus is the true separation. Corners that are off the sky are NaN.
+    A corner is x + iy, in radians west and north of `centre` in ICRS, and its modulus is the true
+    separation. Corners that are off the sky are NaN. The arguments are checked at once.
     """
     from astropy.wcs import WCS
     from astropy.wcs.utils import wcs_to_celestial_frame
@@ -117,13 +136,19 @@ def pixel_corners(wcs: Any, shape: Any, centre: Any) -> Any:
     # In FK4 the transformation is not quite a rotation.
     axes[:2] -= np.outer(axes[:2] @ axes[2], axes[2])
 
-    grid = np.meshgrid(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5)
-    world = np.radians(wcs.all_pix2world(*grid, 0))
-    west, north, towards = np.tensordot(
-        axes, _unit_vectors(world[wcs.wcs.lng], world[wcs.wcs.lat]), 1
-    )
-    sine = np.maximum(np.hypot(west, north), 1e-300)
-    return (west + 1j * north) * (np.arctan2(sine, towards) / sine)
+    def tile(down: slice, across: slice) -> Tile:
+        x, y = (
+            np.arange(part.start, min(part.stop, count) + 1) - 0.5
+            for part, count in ((across, columns), (down, rows))
+        )
+        world = np.radians(wcs.all_pix2world(*np.meshgrid(x, y), 0))
+        west, north, towards = np.tensordot(
+            axes, _unit_vectors(world[wcs.wcs.lng], world[wcs.wcs.lat]), 1
+        )
+        sine = np.maximum(np.hypot(west, north), 1e-300)
+        return (down, across), (west + 1j * north) * (np.arctan2(sine, towards) / sine)
+
+    return starmap(tile, product(slices(rows, side), slices(columns, side)))
 
 
 def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:

@@ -1,9 +1,15 @@
-"""The redshifts of the background galaxies, and averages over them."""
+"""The redshifts of the background galaxies, and averages over them.
+
+A source's *efficiency* is 1 / Sigma_crit = 4 pi G D_l D_ls / (c^2 D_s), with angular-diameter
+distances, and 0 in front of the lens. The convergence and the shear are linear in it, so they need
+only its mean. The reduced shear and the magnification are averaged source by source.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, owned, to_number, to_redshift
 from .._frozen import Frozen
@@ -19,7 +25,9 @@ class Sources(Frozen):
     #: One over the critical density in kpc^2/Msun; a distribution's members are on a first axis.
     _efficiencies: Floats
 
-    def __init__(self, background: Background, z_lens: Floats, z: Any, weights: Any) -> None:
+    def __init__(
+        self, background: Background, z_lens: Floats, z: ArrayLike, weights: ArrayLike | None
+    ) -> None:
         z = to_redshift(z, "z_source")
         if weights is None:
             common_shape(z_lens=z_lens, z_source=z)
@@ -35,6 +43,10 @@ class Sources(Frozen):
             efficiencies = background.inverse_sigma_crit(z_lens, z.reshape(-1, *[1] * z_lens.ndim))
         self._set(z=owned(z), weights=weights, _efficiencies=owned(efficiencies))
 
+    def in_background(self, background: Background, z_lens: Floats) -> "Sources":
+        """The same sources in another cosmology, or in a batch with parameters of shape (n, 1)."""
+        return Sources(background, np.reshape(z_lens, (1, 1)), self.z, self.weights)
+
     @property
     def efficiency(self) -> Floats:
         """The mean of 1 / Sigma_crit, in kpc^2/Msun."""
@@ -46,17 +58,20 @@ class Sources(Frozen):
         self, function: Callable[[Floats, Floats], Floats], sigma: Floats, excess: Floats
     ) -> Floats:
         """The average over sources of function(convergence, shear)."""
-        pairs: Any = [(1.0, self._efficiencies)]
-        if self.weights is not None:
-            pairs = zip(self.weights, self._efficiencies, strict=True)
-        return sum(w * function(scaled(sigma, e), scaled(excess, e)) for w, e in pairs if w)
+        return sum(w * function(scaled(sigma, e), scaled(excess, e)) for w, e in self._members)
 
     def excess(self, sigma: Floats, excess: Floats) -> Floats:
         """The DeltaSigma that their shapes give, when weighted by 1 / Sigma_crit^2."""
-        each = np.atleast_1d(self._efficiencies)
-        weights = each if self.weights is None else each * self.weights
-        pairs = zip(weights / (weights @ each), each, strict=True)
-        return sum(w * mean_ellipticity(sigma * e, excess * e) for w, e in pairs if w)
+        behind = [(w, e) for w, e in self._members if np.any(e)]
+        total = sum(w * e * mean_ellipticity(sigma * e, excess * e) for w, e in behind)
+        return total / sum(w * e * e for w, e in behind)
+
+    @cached_property
+    def _members(self) -> list[tuple[float, Floats]]:
+        """The weight and the efficiency of each redshift that has any sources."""
+        if self.weights is None:
+            return [(1.0, self._efficiencies)]
+        return [(w, e) for w, e in zip(self.weights, self._efficiencies, strict=True) if w]
 
 
 def scaled(density: Floats, efficiency: Floats) -> Floats:

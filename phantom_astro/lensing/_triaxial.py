@@ -1,11 +1,16 @@
-"""Ellipsoidal haloes and their projection."""
+"""Ellipsoidal haloes and their projection (Oguri, Lee & Suto 2003, ApJ 599, 7).
+
+An ellipsoid projects to ellipses. Along a line of sight its squared radius is f l^2 + zeta^2, with
+zeta^2 = (A x^2 + B x y + C y^2) / f, where f, A, B and C follow from the axis ratios and the
+direction. So Sigma is the spherical profile's at R = zeta, divided by sqrt(f).
+"""
 
 import math
 from functools import cached_property
-from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, extremes, owned, plain, to_number, to_value, with_unit
 from .._frozen import Frozen
@@ -54,10 +59,10 @@ class TriaxialHalo(Frozen):
         self,
         profile: Profile,
         *,
-        minor: Any,
-        intermediate: Any,
-        theta: Any = 0 * u.deg,
-        phi: Any = 0 * u.deg,
+        minor: ArrayLike,
+        intermediate: ArrayLike,
+        theta: u.Quantity = 0 * u.deg,
+        phi: u.Quantity = 0 * u.deg,
         conserve_mass: bool = False,
     ) -> None:
         if not isinstance(profile, Profile):
@@ -72,8 +77,8 @@ class TriaxialHalo(Frozen):
         common_shape(**shapes, theta=theta, phi=phi)
         if extremes(a - b)[1] > 0 or extremes(b)[1] > 1:
             raise InputError(
-                f"Axis ratios need minor <= intermediate <= 1, but got minor = {minor} and "
-                f"intermediate = {intermediate}. Divide each axis by the longest."
+                f"Axis ratios need minor <= intermediate <= 1, but got minor = {a} and "
+                f"intermediate = {b}. Divide each axis by the longest."
             )
         self._set(profile=profile, minor=owned(a), intermediate=owned(b))
         self._set(_theta=owned(theta), _phi=owned(phi), conserve_mass=bool(conserve_mass))
@@ -125,7 +130,7 @@ class TriaxialHalo(Frozen):
         spherical = self.profile.surface_density(with_unit(radius, u.kpc))
         return spherical * (self._stretch / np.sqrt(depth))
 
-    def _positions(self, **given: Any) -> list[Floats]:
+    def _positions(self, **given: u.Quantity) -> list[Floats]:
         h = self.profile._h
         found = {k: to_value(v, u.kpc, k, h=h, domain="finite") for k, v in given.items()}
         common_shape(**found, halo=np.broadcast_to(0.0, self.shape))

@@ -2,7 +2,7 @@
 
 from ._correlation import R_RANGE, K, fftlog_table
 from ._filters import TOPHAT, get_filter
-from ._halofit import HALOFIT_REFERENCES, halofit, halofit_remarks, nonlinear_scale
+from ._halofit import HALOFIT_REFERENCES, NonlinearScale, halofit, halofit_remarks, nonlinear_scale
 from ._spectrum import (
     PowerSpectrum,
     as_spectrum,
@@ -18,6 +18,7 @@ __all__ = [
     "TOPHAT",
     "Formula",
     "K",
+    "NonlinearScale",
     "PowerSpectrum",
     "as_spectrum",
     "fftlog_table",

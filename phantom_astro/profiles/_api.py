@@ -4,7 +4,9 @@ from ._base import Profile
 from ._contraction import CONTRACTIONS, ContractedProfile, as_sphere, checked_sphere
 from ._discs.base import Disk, signed_root
 from ._discs.tabulated import luminosity_of
+from ._engine.arrays import recomputed
 from ._engine.evaluation import finite_values, warn_if_changed
+from ._engine.features import is_resolved
 from ._engine.jeans_stars import StarVariances
 from ._engine.quadrature import shell_mass
 from ._engine.searches import TOWARDS_CENTRE, limit_of
@@ -49,10 +51,12 @@ __all__ = [
     "formation_redshift",
     "gravothermal_phase",
     "implied_m22",
+    "is_resolved",
     "limit_of",
     "look_up",
     "luminosity_of",
     "nfw_mu",
+    "recomputed",
     "shell_mass",
     "signed_root",
     "soliton_total",

@@ -15,6 +15,7 @@ PARTS = (
     "catalogues",
     "baryons",
     "lensing",
+    "likelihoods",
     "dwarfs",
     "simulations",
     "haloes",

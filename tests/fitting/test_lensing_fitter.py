@@ -50,13 +50,12 @@ def test_the_full_model_agrees_with_the_des_calibration():
         "offset": pa.Normal(183 * u.kpc, 43 * u.kpc),
     }
     options = {"boost": boost, "offset_model": "gamma", "two_halo": True, "parameters": priors}
-    fit = pa.LensingFitter(**data, R_max=17 * u.Mpc, **options).run(**QUIET)
+    fit = pa.LensingFitter(**data, R_max=17 * u.Mpc, transition="max", **options).run(**QUIET)
     # McClintock et al. 2019 at richness 24; 0.1 dex is twice this bin's error, and their model
     # has selection corrections of a few per cent.
     published = 3.081e14 * (24 / 40) ** 1.356 * (1.275 / 1.35) ** -0.3
     assert abs(np.log10(fit.best["M"].value / published)) < 0.1
     assert fit.converged
-    assert any("outskirts twice" in note for note in fit.notes)
 
 
 def test_the_posterior_equals_a_grid():

@@ -1,5 +1,7 @@
 """Pixel means on a WCS."""
 
+import tracemalloc
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -163,3 +165,15 @@ def test_bad_arguments(changes, words):
         lens_of(NFW).image(**good | changes)
     with pytest.raises(pa.InputError, match="single values"):
         pa.Lens(NFW, 0.3, [1, 2], COSMO).image(**good)
+
+
+def test_a_large_image_takes_little_more_memory_than_its_pixels():
+    lens = lens_of(NFW, axis_ratio=0.6)
+    image(lens, (2, 2), 0.1)
+    tracemalloc.start()
+    whole = image(lens, (1025, 901), 0.1).data
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * whole.nbytes
+    # The middle spans several tiles, and is one tile as an image of its own.
+    assert_allclose(whole[412:613, 350:551], image(lens, (201, 201), 0.1).data, rtol=1e-6)

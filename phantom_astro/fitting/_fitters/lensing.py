@@ -1,21 +1,29 @@
 """Fits of a halo to a weak-lensing profile."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from astropy.table import Table
+from numpy.typing import ArrayLike
 
 from ..._boundary import to_number, to_scalar
+from ..._distributions import Choice
 from ...cosmology._api import as_cosmology
 from ...exceptions import InputError
 from ...halo._api import spherical_definition
 from ...lensing._api import projected_length
+from ...linear import PowerSpectrum
 from ...profiles import Profile
 from ...relations import HaloBias
+from .._likelihoods.boost import Boost
 from .._likelihoods.lensing import LensingLikelihood, sources_for
 from .._likelihoods.shear_data import ShearData
 from .._model.halo import HaloDefaults
+from .._priors.parameters import as_choices
 from .base import Fitter
 from .shear_table import table_arguments
 
@@ -75,13 +83,28 @@ class LensingFitter(Fitter):
     regions : int, optional
         The number N of jackknife regions behind `covariance`. Its inverse is multiplied by
         (N - p - 2) / (N - 1) for the p fitted bins (Hartlap et al. 2007, A&A 464, 399).
+    transition : {"sum", "max"}
+        How the two-halo term joins the halo; see `Lens`. For clusters use "max", the model of DES:
+        the plain sum gives them too low a mass.
+    calibration : prior or float, optional
+        A factor on the model for the errors of shapes and of photometric redshifts, such as
+        ``Normal(1, 0.03)``. It becomes the parameter "calibration".
+    boost_error : array_like, optional
+        The independent errors of the boost's factors. They are added to the covariance.
+    mass_scatter : float or Quantity
+        The standard deviation of ln M among a stack's haloes, or a Quantity in dex; at most 1.5 in
+        ln M. They share one concentration and shape, and M is their mean mass.
     **options
         The profile's options, as in `Posterior`. Those that you neither give nor name in
         `parameters` follow from the halo, as in `Halo.profile`.
 
     Notes
     -----
-    Miscentring moves the halo and its components together. The boost factor's own error is ignored.
+    Miscentring moves the halo and its components together.
+
+    If `parameters` changes the cosmology, then the critical density of `z_source`, the lengths that
+    angles stand for, the two-halo term and the bias all follow it. Radii that are given as lengths,
+    DeltaSigma and `Sigma_crit` stay as they were measured in `cosmo`, and the fit warns of that.
 
     Examples
     --------
@@ -95,28 +118,32 @@ class LensingFitter(Fitter):
     def __init__(
         self,
         R: u.Quantity,
-        signal: Any,
-        model: Any = None,
+        signal: ArrayLike,
+        model: str | type[Profile] | None = None,
         *,
         z: float,
-        cosmo: Any,
+        cosmo: FLRW | PowerSpectrum,
         mdef: str = "200c",
-        error: Any = None,
-        covariance: Any = None,
+        error: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
         R_min: u.Quantity | None = None,
         R_max: u.Quantity | None = None,
         comoving: bool = False,
-        z_source: Any = None,
-        source_weights: Any = None,
+        z_source: ArrayLike | None = None,
+        source_weights: ArrayLike | None = None,
         offset_model: str | None = None,
-        boost: Any = None,
+        boost: Boost | None = None,
         two_halo: bool | str = False,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Choice] | None = None,
         name: str = "",
         components: Mapping[str, Profile] | None = None,
         edges: u.Quantity | None = None,
         Sigma_crit: u.Quantity | None = None,
         regions: int | None = None,
+        transition: str = "sum",
+        calibration: Choice | None = None,
+        boost_error: ArrayLike | None = None,
+        mass_scatter: float | u.Quantity = 0.0,
         **options: Any,
     ) -> None:
         cosmology, redshift = as_cosmology(cosmo), np.float64(to_scalar(to_number(z, "z"), "z"))
@@ -129,6 +156,7 @@ class LensingFitter(Fitter):
             error=error,
             covariance=covariance,
             boost=boost,
+            boost_error=boost_error,
             edges=edges,
             Sigma_crit=Sigma_crit,
             regions=regions,
@@ -150,14 +178,27 @@ class LensingFitter(Fitter):
             sources=sources,
             offset_model=offset_model,
             bias=bias,
+            transition=transition,
+            mass_scatter=_checked_scatter(mass_scatter),
             name=str(name),
         )
+        if calibration is not None:
+            parameters = dict(as_choices(parameters))
+            if "calibration" in parameters:
+                raise InputError("calibration is given twice. Leave it out of parameters.")
+            parameters["calibration"] = calibration
         given = {"model": model, "cosmo": cosmo, "mdef": mdef, "components": components}
         self._join(likelihood, _HALO, parameters=parameters, **given, **options)
 
     @classmethod
     def from_table(
-        cls, table: Any, model: Any = None, *, cosmo: Any, z: float | None = None, **options: Any
+        cls,
+        table: Table,
+        model: str | type[Profile] | None = None,
+        *,
+        cosmo: FLRW | PowerSpectrum,
+        z: float | None = None,
+        **options: Any,
     ) -> Self:
         """A fit to the table of `ShearCatalogue.profile`, or to any rows of it.
 
@@ -167,7 +208,10 @@ class LensingFitter(Fitter):
         Parameters
         ----------
         table : astropy Table
-            It needs the columns R, and g_t with error or DeltaSigma with DeltaSigma_error.
+            It needs the columns R, and g_t with error or DeltaSigma with DeltaSigma_error. A table
+            of dsigma will do too, with rp_min, rp_max, ds and ds_err; give `comoving` with it. So
+            will one of KiDS, whose ESD_t and error are divided by its bias(1+K), and scaled with
+            the radii from its Hubble constant to that of `cosmo`.
         model : str or type, optional
         cosmo : Cosmology, astropy FLRW or PowerSpectrum
         z : float, optional
@@ -190,3 +234,16 @@ class LensingFitter(Fitter):
         ('M', 'concentration')
         """
         return cls(model=model, cosmo=cosmo, **table_arguments(table, z, cosmo, options))
+
+
+def _checked_scatter(given: float | u.Quantity) -> float:
+    """A user's `mass_scatter`, in ln M."""
+    if getattr(given, "unit", None) == u.dex:
+        given = math.log(10) * u.Quantity(given).value
+    scatter = to_scalar(to_number(given, "mass_scatter", domain="non-negative"), "mass_scatter")
+    if scatter > 1.5:
+        raise InputError(
+            f"mass_scatter is the standard deviation of ln M, at most 1.5, but got {scatter:.3g}. "
+            "Split so wide a stack into bins."
+        )
+    return scatter

@@ -11,6 +11,7 @@ from ...cosmology._api import as_cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from ...lensing._api import is_angle
 from .._likelihoods.annuli import Annuli
+from .survey_tables import in_our_terms
 
 
 def table_arguments(table: Any, z: Any, cosmo: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -20,6 +21,7 @@ def table_arguments(table: Any, z: Any, cosmo: Any, options: Mapping[str, Any]) 
             "table must be an astropy table, such as that of ShearCatalogue.profile, but got a "
             f"{type(table).__name__}. For a file, use QTable.read."
         )
+    table = in_our_terms(table, as_cosmology(cosmo), options)
     # FITS writes the keys in capitals.
     meta = {str(key).lower(): value for key, value in table.meta.items()}
     columns = QTable(table, copy=False).columns
@@ -29,7 +31,8 @@ def table_arguments(table: Any, z: Any, cosmo: Any, options: Mapping[str, Any]) 
     signal, prefix = ("g_t", "") if as_shear else ("DeltaSigma", "DeltaSigma_")
     if not {"R", signal} <= columns.keys():
         raise InputError(
-            f"The table needs the columns R and g_t or DeltaSigma, but has {', '.join(columns)}."
+            f"The table needs the columns R and g_t or DeltaSigma, but has {', '.join(columns)}. "
+            "Rename them, or pass the arrays to LensingFitter."
         )
     if as_shear and options.get("z_source") is None:
         raise InputError(

@@ -13,6 +13,7 @@ from ..._numerics.quadrature import gauss_legendre
 from ...data._api import cell_radii
 from ...exceptions import InputError
 from ...profiles import Profile
+from ...profiles._api import recomputed
 
 #: A shell with less than this share of the mass inside it is lost in the difference of masses.
 _FAINT = 1e-4
@@ -81,14 +82,17 @@ class Shells(Points):
         inside = np.concatenate([np.zeros((len(inside), 1)), inside], axis=1)
         mass = inside[:, upper] - inside[:, lower]
         faint = mass < _FAINT * inside[:, lower]
-        if (some := np.flatnonzero(faint.any(axis=0))).size:
-            low, width = self.inner[some, None], np.log(self.outer[some] / self.inner[some])
-            nodes, weights = gauss_legendre(8, math.ceil(width.max() / 0.3))
-            r = low * np.exp(width[:, None] * nodes)
-            density = np.reshape(profile._density(r.ravel()), (-1, *r.shape))
-            summed = 4 * math.pi * width * ((density * r**3) @ weights)
-            mass[:, some] = np.where(faint[:, some], summed, mass[:, some])
+        if faint.any():
+            mass = recomputed(mass, faint, _shell_mass, profile, self.inner, self.outer)
         return mass / self.volume
+
+
+def _shell_mass(profile: Profile, inner: FloatArray, outer: FloatArray) -> FloatArray:
+    """The mass in shells, summed from the density and not as a difference."""
+    width = np.log(outer / inner)
+    nodes, weights = gauss_legendre(8, math.ceil(width.max() / 0.3))
+    r = inner * np.exp(width * nodes[:, None])
+    return 4 * math.pi * width * (weights @ (profile._density(r) * (r * r * r)))
 
 
 class Cells(Shells):

@@ -53,7 +53,7 @@ class ProfileLikelihood(FloatLikelihood):
     def report_notes(self, best: State, draws: State) -> list[str]:
         if self._definition is None or self._cosmo is None:
             return []
-        density = self._definition.density(self._cosmo._background, np.float64(self.z or 0))
+        density = self._definition.density(best.cosmo._background, np.float64(self.z or 0))
         radius, name = np.ravel(best.profile._overdensity_radius(density))[0], self._definition.name
         if np.isnan(radius):
             return [f"The best profile nowhere has the mean density of {name}, and so no M{name}."]

@@ -1,14 +1,18 @@
-"""The likelihood of a weak-lensing profile."""
+"""The likelihood of a weak-lensing profile: Gaussian, about the model of `shear_model.py`.
 
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+If a fit changes the cosmology, the model follows it: the two-halo term, the bias, the sources'
+critical density, and the lengths that measured angles stand for. Radii that were given as lengths,
+and DeltaSigma, were made from angles and shapes in one cosmology. They stay so, with a warning.
+"""
+
+from functools import cached_property
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
-from ... import profiles
 from ..._boundary import FloatArray, Floats
 from ..._constants import SURFACE_DENSITY
 from ..._distributions import Uniform
@@ -16,30 +20,18 @@ from ..._parameter import Parameter, declare
 from ..._registry import choose
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError, UnitError
-from ...lensing._api import (
-    SMOOTH_PROFILES,
-    TWO_HALO_REFERENCE,
-    OffsetTable,
-    ProjectionTable,
-    Sources,
-    Spin,
-    mean_ellipticity,
-    smeared_points,
-    two_halo,
-    two_halo_remarks,
-)
-from ...profiles import Profile
+from ...lensing._api import MAX_REFERENCES, TRANSITIONS, Sources, Stack, two_halo
 from ...relations import HaloBias
-from .._priors.parameters import Values
+from ...relations._api import with_cosmology
 from .._records import spectrum_record
-from .annuli import bin_rule
 from .base import State
+from .boost import with_boost_errors
 from .floats import FloatLikelihood
 from .points import Curves, gaussian_constant
 from .shear_data import ShearData, is_dimensionless
+from .shear_model import Scene, ShearModel, mass_factors
 
 _PER_PC2 = u.Msun / u.pc**2
-_SMOOTH = tuple(profiles.Profile.models[key].formula for key in SMOOTH_PROFILES)
 _OFFSET = declare(
     "offset",
     u.kpc,
@@ -51,7 +43,9 @@ _MISCENTRED = declare(
     "miscentred_fraction", u.one, Uniform(0, 1), (0, 1), "non-negative", r"f_{\mathrm{mis}}"
 )
 _BIAS = declare("bias", domain="non-negative", label="b")
-Signal = Callable[[Profile, Values], FloatArray]
+_CALIBRATION = declare("calibration", label=r"A_{\mathrm{cal}}")
+#: In Msun. From here up, transition="max" is the better model of a halo's surroundings.
+_LIGHTEST_CLUSTER = 3e13
 
 
 class LensingLikelihood(FloatLikelihood):
@@ -66,6 +60,9 @@ class LensingLikelihood(FloatLikelihood):
     _bias: HaloBias | None
     #: Of the halo's radius, in the notes, and of the mass that gives the bias.
     _definition: MassDefinition
+    _transition = "sum"
+    #: In ln M.
+    _mass_scatter = 0.0
 
     def __init__(
         self,
@@ -77,15 +74,24 @@ class LensingLikelihood(FloatLikelihood):
         sources: Sources | None,
         offset_model: str | None,
         bias: HaloBias | None,
+        transition: str,
+        mass_scatter: float,
         name: str,
     ) -> None:
         if offset_model is not None:
             offset_model = choose("offset_model", offset_model, ("rayleigh", "gamma"))
+        transition = choose("transition", transition, TRANSITIONS)
+        if transition == "max" and bias is None:
+            raise InputError(
+                "transition='max' joins the halo to the two-halo term. Pass two_halo=True too."
+            )
         self._set(_shear=data, z=z, _cosmo=cosmo, _definition=definition, name=name)
         self._set(_sources=sources, _offset_model=offset_model, _bias=bias, _n_points=len(data.R))
+        self._set(_transition=transition, _mass_scatter=mass_scatter)
         self._set(_constant=gaussian_constant(1 / (np.diag(data.whitening) * data.boost)))
         if bias is not None:
-            cited = (TWO_HALO_REFERENCE, *bias.references)
+            cited = two_halo(bias.spectrum, np.float64(z), transition).references + bias.references
+            cited += MAX_REFERENCES if transition == "max" else ()
             self._set(references=cited, _spectrum=bias.spectrum)
 
     @property
@@ -94,157 +100,176 @@ class LensingLikelihood(FloatLikelihood):
 
     def _nuisance(self) -> list[Parameter]:
         offset = _OFFSET.changed(limits=(0, self._largest_offset))
-        return [offset, _MISCENTRED] * bool(self._offset_model) + [_BIAS] * (self._bias is not None)
+        found = [offset, _MISCENTRED] * bool(self._offset_model)
+        return found + [_BIAS] * (self._bias is not None) + [_CALIBRATION]
 
-    def _signal_at(self, R: FloatArray, critical: FloatArray | None) -> Signal:
-        """The signal at R without the boost, with one row for each row of the parameters."""
-        data, sources = self._shear, self._sources
-        measured: Any = None
-        if sources is not None:
-            measured = partial(sources.mean, mean_ellipticity) if data.is_shear else sources.excess
-        elif critical is not None:
-            measured = partial(_measured_excess, critical)
-        if measured is None:
-            return self._stacked(R, 2)
-        both = self._stacked(R, 0), self._stacked(R, 2)
-        return lambda profile, p: measured(*(f(profile, p) for f in both))
-
-    def _stacked(self, R: FloatArray, spin: Spin) -> Signal:
-        """Sigma or DeltaSigma at R, with any miscentring."""
-        centred = self._centred(R, spin)
-        if (model := self._offset_model) is None:
-            return centred
-        table = OffsetTable(R, model, spin, self._largest_offset)
-        around = self._centred(table.radii, spin)
-
-        def mixed(profile: Profile, p: Values) -> FloatArray:
-            displaced, share = table(around(profile, p), p["offset"]), p["miscentred_fraction"]
-            if not spin:
-                displaced = displaced + smeared_points(profile, R, p["offset"], model)
-            return (1 - share) * centred(profile, p) + share * displaced
-
-        return mixed
-
-    def _centred(self, R: FloatArray, spin: Spin) -> Signal:
-        """Sigma or DeltaSigma at R, with any two-halo term."""
-        table = cache(lambda: ProjectionTable(R, spin))
-
-        def own(profile: Any) -> FloatArray:
-            if hasattr(profile, "parts"):
-                return sum(map(own, profile.parts))  # type: ignore[return-value]
-            if isinstance(profile, _SMOOTH):  # type: ignore[arg-type]
-                return table()(profile)
-            return profile._excess_surface_density(R) if spin else profile._surface_density(R)
-
-        if self._bias is None:
-            return lambda profile, p: np.atleast_2d(own(profile))
-        neighbours = two_halo(self._bias.spectrum, R, np.float64(self.z), spin)
-        return lambda profile, p: own(profile) + self._bias_of(p) * neighbours
+    def _model_at(self, R: FloatArray | None) -> ShearModel:
+        has_sources = self._sources is not None
+        return ShearModel(self._shear, has_sources, self._offset_model, self._largest_offset, R)
 
     @cached_property
-    def _signal(self) -> Signal:
-        """The signal in the data's bins."""
-        data, critical = self._shear, self._shear.Sigma_crit
-        if data.annuli is None:
-            return self._signal_at(data.R, critical)
-        radii, weights = bin_rule(data.R, data.annuli)
-        # The tables take rising radii, and bins may overlap.
-        order = np.argsort(radii, axis=None)
-        bins = order // radii.shape[1]
-        at_nodes = self._signal_at(radii.flat[order], None if critical is None else critical[bins])
-        means = weights.flat[order][:, None] * np.eye(len(radii))[bins]
-        return lambda profile, p: at_nodes(profile, p) @ means
+    def _model(self) -> ShearModel:
+        return self._model_at(None)
 
-    def _values(self, state: State) -> Values:
-        """Its parameters, with the halo's mass if the bias follows from that."""
-        if self._bias is None:
-            return state.values
-        mass = state.system.halo_mass(self._definition, np.float64(self.z))
-        return {**state.values, "halo_mass": mass}
+    def _bias_in(self, cosmo: Cosmology) -> HaloBias | None:
+        """The bias model, and with it the spectrum, in the fit's cosmology."""
+        is_own = cosmo is self._cosmo or (not cosmo.shape and cosmo == self._cosmo)
+        return self._bias if is_own or self._bias is None else with_cosmology(self._bias, cosmo)
 
-    def _bias_of(self, p: Values) -> Floats:
-        if self._bias is None or "bias" in p:
-            return p.get("bias")
-        return self._bias._evaluate(p["halo_mass"], np.float64(self.z))
+    def _scene(self, state: State) -> Scene:
+        """The lenses and sources of each row."""
+        p, z, background = state.values, np.float64(self.z), state.cosmo._background
+        sources, stack = self._sources, Stack(())
+        if self._offset_model is not None:
+            stack = Stack((), offset=p["offset"], miscentred_fraction=p["miscentred_fraction"])
+        if background != (own := self._cosmo._background):
+            sources = None if sources is None else sources.in_background(background, z)
+            if self._shear.is_angular:
+                ratio = background.angular_distance(0.0, z) / own.angular_distance(0.0, z)
+                stack = stack._replace(stretch=ratio)
+        if (model := self._bias_in(state.cosmo)) is not None:
+            stack = stack._replace(neighbours=two_halo(model.spectrum, z, self._transition))
+        follows = model is not None and "bias" not in p
+        mass = state.system.halo_mass(self._definition, z) if follows else 0.0
+
+        halo, *others = state.parts.values()
+        members = []
+        for factor, share in mass_factors(self._mass_scatter):
+            parts = (halo, factor ** (1 / 3)), *((other, 1.0) for other in others)
+            bias = model._evaluate(factor * mass, z) if model and follows else p.get("bias", 0.0)
+            members.append((share, stack._replace(parts=parts, bias=bias)))
+        return Scene(members, sources, p.get("calibration", 1.0))
+
+    def _chi2(self, state: State) -> tuple[FloatArray, Floats]:
+        """Chi-square, and the part of ln det C that depends on the model."""
+        data, model = self._shear, self._model(self._scene(state))
+        misfit = (data.signal * data.boost - model) @ data.whitening
+        if data.boost_changes is None:
+            return np.square(misfit).sum(axis=1), 0.0
+        shifts = model[:, None] * (data.boost_changes / data.boost)
+        return with_boost_errors(misfit, shifts @ data.whitening)
 
     def float_log_likelihood(self, state: State) -> FloatArray:
-        profile, p = state.profile, self._values(state)
-        data = self._shear
-        misfit = data.signal * data.boost - self._signal(profile, p)
-        return -0.5 * np.sum(np.square(misfit @ data.whitening), axis=1)
+        chi2, log_determinant = self._chi2(state)
+        return -0.5 * (chi2 + log_determinant)
 
-    def report_columns(self, at: State) -> dict[str, Any]:
-        if self._bias is None or "bias" in at.values:
+    def report_chi2(self, best: State) -> FloatArray:
+        return self._chi2(best)[0]
+
+    def report_columns(self, samples: State) -> dict[str, Floats]:
+        if (model := self._bias_in(samples.cosmo)) is None or "bias" in samples.values:
             return {}
-        return {"bias": self._bias_of(self._values(at))}
+        z = np.float64(self.z)
+        mass, factors = (
+            samples.system.halo_mass(self._definition, z),
+            mass_factors(self._mass_scatter),
+        )
+        return {"bias": sum(share * model._evaluate(f * mass, z) for f, share in factors)}
 
     def report_warnings(self, best: State) -> list[str]:
-        remarks, z, p = [], np.float64(self.z), self._values(best)
-        if self._bias is not None:
-            remarks += two_halo_remarks(self._bias.spectrum, self._shear.R, z)
-            remarks += [] if "bias" in p else self._bias._remarks(p["halo_mass"], z)
-        data = self._shear
-        efficiency = 0.0 if self._sources is None else self._sources.efficiency
+        data, z = self._shear, np.float64(self.z)
+        scene = self._scene(best)
+        typical = scene.members[len(scene.members) // 2][1]
+        remarks = typical.remarks(data.R) + self._fiducial_remarks(best)
+        if (model := self._bias_in(best.cosmo)) is not None:
+            mass = best.system.halo_mass(self._definition, z)
+            remarks += [] if "bias" in best.values else model._remarks(mass, z)
+            if (
+                self._transition == "sum"
+                and mass.item() > _LIGHTEST_CLUSTER
+                and self._reach(best) > 2
+            ):
+                remarks.append(
+                    "The plain sum of a halo and the linear two-halo term biases a cluster's mass. "
+                    "On mocks of the model that DES uses, from 0.2 to 30 Mpc, M is 16 to 18% "
+                    "low with 'nfw', and 9 to 12% low with 'tnfw'. Use transition='max'."
+                )
+        efficiency = 0.0 if scene.sources is None else scene.sources.efficiency
         efficiency = efficiency if data.Sigma_crit is None else 1 / data.Sigma_crit[0]
-        if np.any(best.profile._mean_surface_density(data.R[:1]) * efficiency > 1):
+        inside = best.profile._mean_surface_density(data.R[:1] * typical.stretch)
+        if np.any(inside * efficiency > 1):
             remarks.append(
                 "The innermost bin lies inside the Einstein radius, where galaxies are drawn into "
                 "arcs and their shapes are not calibrated. Raise R_min."
             )
         return remarks
 
-    def report_notes(self, best: State, draws: State) -> list[str]:
-        return self._shear.notes() + self._reach_notes(best.parts["halo"])
-
-    def _reach_notes(self, halo: Profile) -> list[str]:
-        density = self._definition.density(self._cosmo._background, np.float64(self.z))
-        radius = halo._overdensity_radius(density)
-        if not (reach := self._shear.R[-1] / radius.item()) >= 4:
+    def _fiducial_remarks(self, best: State) -> list[str]:
+        """A sentence if the fit changes the distances, and some of the data cannot follow."""
+        data = self._shear
+        kept = ["radii"] * (not data.is_angular) + ["DeltaSigma"] * (not data.is_shear)
+        kept += ["Sigma_crit"] * (data.Sigma_crit is not None)
+        if not kept or best.cosmo._background == self._cosmo._background:
             return []
+        return [
+            f"The fit changes the distances, but the lensing profile's {' and '.join(kept)} stay "
+            f"as they were measured, for H0 = {self._cosmo.H0.value:g} and Om0 = "
+            f"{self._cosmo.Om0:g}. For data that follow the cosmology, fit the reduced shear "
+            "against angles."
+        ]
+
+    def _reach(self, best: State) -> float:
+        """The last bin's radius over the halo's."""
+        return float(self._shear.R[-1] / self._halo_radius(best).item())
+
+    def _halo_radius(self, best: State) -> Floats:
+        density = self._definition.density(best.cosmo._background, np.float64(self.z))
+        return best.parts["halo"]._overdensity_radius(density)
+
+    def report_notes(self, best: State, draws: State) -> list[str]:
+        notes, halo = self._shear.notes(), best.parts["halo"]
+        if self._mass_scatter:
+            notes.append(
+                f"The stack's masses scatter by {self._mass_scatter:.3g} in ln M, and the halo "
+                "given here has their mean mass."
+            )
+        if self._transition == "max" or not (reach := self._reach(best)) >= 4:
+            return notes
+        radius = self._halo_radius(best)
+        is_cluster = np.any(halo._mass(radius) > _LIGHTEST_CLUSTER)
         if self._bias is None:
-            return [
+            notes.append(
                 f"The data reach {reach:.0f} halo radii, where neighbouring matter adds to the "
-                "signal. Lower R_max, or add two_halo=True."
-            ]
-        if np.any(halo._mass(100 * radius) > 1.2 * halo._mass(10 * radius)):
-            return [
+                "signal. Lower R_max, or add two_halo=True"
+                + (" and transition='max'." if is_cluster else ".")
+            )
+        elif not is_cluster and np.any(halo._mass(100 * radius) > 1.2 * halo._mass(10 * radius)):
+            notes.append(
                 "The profile is not truncated, so the two-halo term counts its outskirts twice, "
                 "which lowers M. Compare with model='tnfw'."
-            ]
-        return []
+            )
+        return notes
 
     def report_figure(self, best: State, draws: State) -> Curves:
-        data = self._shear
+        data, scene = self._shear, self._scene(best)
         grid = np.geomspace(data.R[0] / 1.1, data.R[-1] * 1.1, 60)
-        critical = None if data.Sigma_crit is None else np.interp(grid, data.R, data.Sigma_crit)
-        on_grid = self._signal_at(grid, critical)
+        on_grid = self._model_at(grid)
         unit = u.one if data.is_shear else _PER_PC2
         scale = 1.0 if data.is_shear else SURFACE_DENSITY.to(unit)
-        model, line = (
-            self._signal(best.profile, self._values(best))[0],
-            on_grid(best.profile, self._values(best)),
-        )
-        error = np.sqrt(np.diag(data.covariance)) * data.boost
+        model, line = self._model(scene)[0], scale * on_grid(scene)
+        variance = np.diag(data.covariance) * data.boost**2
+        if data.boost_changes is not None:
+            variance = variance + np.square(model * data.boost_changes / data.boost).sum(axis=0)
         components = {}
         if not data.is_shear and (self._bias is not None or len(best.parts) > 1):
-            alone = {**self._values(best), "bias": 0.0}
-            parts = best.parts if len(best.parts) > 1 else {"one-halo": best.profile}
-            excess = self._stacked(grid, 2)
-            # All the parts share the factor 1 / (1 - kappa).
-            factor = scale * line / excess(best.profile, self._values(best))
-            components = {label: factor * excess(part, alone) for label, part in parts.items()}
+            # All the parts share the calibration, and the factor 1 / (1 - kappa).
+            factor = line / on_grid.excess(scene)
+            parts = _each_alone(scene, list(best.parts) if len(best.parts) > 1 else ["one-halo"])
+            components = {label: factor * on_grid.excess(part) for label, part in parts.items()}
             if self._bias is not None:
-                components["two-halo"] = scale * line - sum(components.values())
+                components["two-halo"] = factor * sum(
+                    share * stack.two_halo(grid, 2) for share, stack in scene.members
+                )
         label = "reduced shear" if data.is_shear else "excess surface density"
         return Curves(
             x=data.R / 1e3 * u.Mpc,
             y=scale * data.signal * data.boost * unit,
-            error=scale * error,
+            error=scale * np.sqrt(variance),
             model=scale * model,
-            residual=(data.signal * data.boost - model) / error,
+            residual=(data.signal * data.boost - model) / np.sqrt(variance),
             grid=grid / 1e3,
-            line=scale * line,
-            draws=scale * on_grid(draws.profile, self._values(draws)),
+            line=line,
+            draws=scale * on_grid(self._scene(draws)),
             x_label="physical radius",
             y_label=label + (" × boost" if (data.boost != 1).any() else ""),
             components=components,
@@ -258,20 +283,37 @@ class LensingLikelihood(FloatLikelihood):
     def report_settings(self) -> dict[str, Any]:
         sources, bias = self._sources, self._bias
         weights = None if sources is None else sources.weights
-        return {
+        settings = {
             "z_source": None if sources is None else sources.z.tolist(),
             "source_weights": None if weights is None else weights.tolist(),
             "offset_model": self._offset_model,
             "two_halo": None if bias is None else bias.model,
             "two_halo_spectrum": None if bias is None else spectrum_record(bias.spectrum),
         }
+        # These are listed only when used, so that fits which were stored without them still match.
+        settings |= {"transition": "max"} if self._transition == "max" else {}
+        return settings | ({"mass_scatter": self._mass_scatter} if self._mass_scatter else {})
 
 
-def _measured_excess(critical: FloatArray, sigma: Floats, excess: Floats) -> Floats:
-    return critical * mean_ellipticity(sigma / critical, excess / critical)
+def _each_alone(scene: Scene, labels: list[str]) -> dict[str, Scene]:
+    """For each part of the mass, the scene with nothing else."""
+
+    def alone(i: int) -> list[tuple[float, Stack]]:
+        return [
+            (share, stack._replace(parts=stack.parts[i : i + 1], neighbours=None))
+            for share, stack in scene.members
+        ]
+
+    return {label: scene._replace(members=alone(i)) for i, label in enumerate(labels)}
 
 
-def sources_for(signal: Any, cosmo: Any, z: Floats, z_source: Any, weights: Any) -> Any:
+def sources_for(
+    signal: ArrayLike,
+    cosmo: Cosmology,
+    z: Floats,
+    z_source: ArrayLike | None,
+    weights: ArrayLike | None,
+) -> Sources | None:
     """The sources, which a reduced shear needs and DeltaSigma may do without."""
     if z_source is None and not is_dimensionless(signal):
         if weights is not None:

@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
-from ..._boundary import FloatArray, Floats, has_dimension, owned, to_count, to_number, to_value
+from ..._boundary import (
+    Domain,
+    FloatArray,
+    Floats,
+    has_dimension,
+    owned,
+    to_count,
+    to_number,
+    to_value,
+)
 from ..._constants import SURFACE_DENSITY
 from ..._frozen import Frozen
 from ...exceptions import InputError
+from ...lensing._api import is_angle
 from .annuli import Annuli, checked_annuli
 from .bins import enough_bins, rows_in_range, same_length
+from .boost import Boost, checked_boost
 from .noise import whitening
 
 
@@ -36,19 +47,24 @@ class ShearData(Frozen):
     Sigma_crit: FloatArray | None
     #: How many the covariance was estimated from, if that is known.
     regions: int | None
+    #: One row for each independent error of the boost: how one sigma changes it in the bins.
+    boost_changes: FloatArray | None = None
+    #: Whether the radii were given as angles.
+    is_angular = False
 
     def __init__(
         self,
-        R: Any,
-        signal: Any,
+        R: u.Quantity,
+        signal: ArrayLike,
         *,
-        error: Any,
-        covariance: Any,
-        boost: Any,
-        edges: Any,
-        Sigma_crit: Any,
-        regions: Any,
-        limits: dict[str, Any],
+        error: ArrayLike | None,
+        covariance: ArrayLike | None,
+        boost: Boost | None,
+        boost_error: ArrayLike | None,
+        edges: u.Quantity | Annuli | None,
+        Sigma_crit: u.Quantity | None,
+        regions: int | None,
+        limits: dict[str, u.Quantity | None],
         to_length: Callable[..., Floats],
         h: float,
         per_area: float,
@@ -56,9 +72,13 @@ class ShearData(Frozen):
         radius = to_length(R, "R")
         is_shear = is_dimensionless(signal)
 
-        def floats(value: Any, name: str, power: int = 1, domain: Any = "finite") -> Floats:
-            if name != "signal" and isinstance(getattr(value, "unit", None), u.FunctionUnitBase):
-                raise InputError(f"{name} is in {value.unit}. Give it in linear units.")
+        def floats(
+            value: ArrayLike | None, name: str, power: int = 1, domain: Domain = "finite"
+        ) -> Floats:
+            if name != "signal" and isinstance(
+                unit := getattr(value, "unit", None), u.FunctionUnitBase
+            ):
+                raise InputError(f"{name} is in {unit}. Give it in linear units.")
             if is_shear:
                 return to_number(value, name, domain=domain)
             given = to_value(value, SURFACE_DENSITY**power, name, h=h, domain=domain)
@@ -97,9 +117,11 @@ class ShearData(Frozen):
             critical = critical if np.ndim(critical) else np.full(len(values), critical)
             same_length(signal=values, Sigma_crit=critical)
             self._set(Sigma_crit=owned(critical[rows]))
-        factor = _boost_factors(boost, radius, rows, to_length)
+        factor, changes = checked_boost(boost, boost_error, radius, rows, to_length)
+        if changes is not None and len(changes):
+            self._set(boost_changes=owned(changes))
         self._set(R=owned(radius[rows]), signal=owned(values[rows]), covariance=owned(matrix))
-        self._set(boost=owned(factor), is_shear=is_shear)
+        self._set(boost=owned(factor), is_shear=is_shear, is_angular=is_angle(R, "R"))
         self._set(whitening=owned(whitening(matrix) / factor[:, None]))
 
     @property
@@ -127,6 +149,8 @@ class ShearData(Frozen):
             table["signal"] = self.signal * self.unit
             table["covariance"] = self.covariance * self.unit**2
         table["boost"] = self.boost
+        if self.boost_changes is not None:
+            table["boost_covariance"] = self.boost_changes.T @ self.boost_changes
         for name, values in zip(("R_inner", "R_outer", "R_std"), self.annuli or (), strict=False):
             if values is not None:
                 table[name] = values * u.kpc
@@ -135,7 +159,7 @@ class ShearData(Frozen):
         return table
 
 
-def is_dimensionless(signal: Any) -> bool:
+def is_dimensionless(signal: ArrayLike) -> bool:
     """Whether a user's signal is a shear rather than a surface density."""
     first = signal[0] if isinstance(signal, list | tuple) and signal else signal
     unit = getattr(first, "unit", None)
@@ -150,31 +174,3 @@ def _hartlap_factor(regions: int, bins: int) -> float:
             f"more than {bins + 2}. Use more regions, or fewer bins."
         )
     return (regions - bins - 2) / (regions - 1)
-
-
-def _boost_factors(
-    boost: Any, radius: FloatArray, rows: Any, to_length: Callable[[Any, str], Floats]
-) -> FloatArray:
-    """The boost factor in each fitted bin."""
-    if boost is None:
-        return np.ones(len(rows))
-    if isinstance(boost, tuple | list) and len(boost) == 2 and np.ndim(boost[1]):
-        nodes, factors = to_length(boost[0], "boost[0]"), to_number(boost[1], "boost[1]")
-        same_length(**{"boost[0]": nodes, "boost[1]": factors})
-        wanted, order = radius[rows], np.argsort(nodes)
-        # Two profiles in the same bins have slightly different mean radii.
-        if not nodes.size or wanted[0] < nodes.min() / 1.05 or wanted[-1] > nodes.max() * 1.05:
-            raise InputError(
-                f"The boost's radii do not cover the fitted bins, {wanted[0]:.4g} to "
-                f"{wanted[-1]:.4g} kpc. Narrow the fit with R_min and R_max."
-            )
-        factors = np.interp(np.log(wanted), np.log(nodes[order]), factors[order])
-    else:
-        same_length(R=radius, boost=(factors := to_number(boost, "boost")))
-        factors = factors[rows]
-    if factors.min() < 0.5:
-        raise InputError(
-            f"boost is the whole factor, near 1 at large radii, but reaches {factors.min():.3g}. "
-            "If you have the excess over 1, add 1."
-        )
-    return factors

@@ -11,7 +11,7 @@ from ..._distributions import Choice
 from ..._frozen import hashable
 from ...cosmology._api import as_cosmology
 from ...exceptions import DataWarning, InputError, _warn
-from ...halo._api import as_source
+from ...halo._api import as_source, warn_of_unused_models
 from ...linear import PowerSpectrum
 from ...linear._api import as_spectrum
 from ...profiles import Profile
@@ -98,6 +98,11 @@ class Arguments:
                     "A halo's mass needs a cosmology, and these data have none. Pass cosmo=."
                 )
             return None
+        remedy = (
+            "Choose a fit's models by its own arguments, such as concentration=, or for lensing "
+            "two_halo= and transition='max'."
+        )
+        warn_of_unused_models(cosmo, remedy, refuse_halo_model=True)
         if other := next((one for one in spectra if one != as_spectrum(cosmo)), None):
             _warn(
                 f"The two-halo term was set up with {other!r}, but the halo has another power "

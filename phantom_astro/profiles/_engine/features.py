@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats
 
@@ -27,13 +28,7 @@ def find_kinks(profile: Any) -> tuple[Floats, ...]:
     span = np.max(largest - smallest, where=np.isfinite(largest - smallest), initial=0.0)
     steps = np.arange(-_INSIDE, span + _BEYOND, _STEP).reshape(lead)
     ln_r = smallest + steps + np.zeros(profile.shape)
-    ln_rho = _ln_density(profile, ln_r)
-
-    # A fourth difference is tiny wherever the density is smooth, however steeply it falls.
-    roughness = np.abs(np.diff(ln_rho, 4, axis=0))
-    rough = roughness > 0.005 + 0.015 * np.abs(ln_rho[3:-1] - ln_rho[1:-3])
-    rough &= np.maximum(ln_rho[:-4], ln_rho[4:]) > _NEGLIGIBLE
-    roughness = np.where(rough, roughness, 0.0)
+    roughness = _roughness(_ln_density(profile, ln_r))
 
     found: list[Floats] = []
     rows = np.arange(len(roughness)).reshape(lead)
@@ -48,6 +43,27 @@ def find_kinks(profile: Any) -> tuple[Floats, ...]:
         found.append(np.exp(np.where(roughness.any(axis=0), middle, ln_r[0]))[()])
         roughness = np.where(np.abs(rows - row) <= 3, 0.0, roughness)
     return tuple(kink * factor for kink in found for factor in _BESIDE)
+
+
+def is_resolved(r: FloatArray, density: FloatArray) -> NDArray[np.bool_]:
+    """Whether each row of densities is smooth on the rising radii r, wherever it adds any mass."""
+    ln_rho = np.log(np.fmin(np.fmax(density.T, 1e-300), 1e300))
+    rough = _roughness(ln_rho) > 0
+    if rough.any():
+        shell = ln_rho + 3 * np.log(r)[:, None]
+        rough &= np.maximum(shell[:-4], shell[4:]) > np.maximum.accumulate(shell)[4:] - 20
+    return ~rough.any(axis=0)
+
+
+def _roughness(ln_rho: FloatArray) -> FloatArray:
+    """Along the first axis, the fourth difference where it shows a kink, and elsewhere 0.
+
+    That difference is tiny wherever the density is smooth, however steeply it falls.
+    """
+    roughness = np.abs(np.diff(ln_rho, 4, axis=0))
+    rough = roughness > 0.005 + 0.015 * np.abs(ln_rho[3:-1] - ln_rho[1:-3])
+    rough &= np.maximum(ln_rho[:-4], ln_rho[4:]) > _NEGLIGIBLE
+    return np.where(rough, roughness, 0.0)
 
 
 def find_mesh(profile: Any) -> FloatArray:

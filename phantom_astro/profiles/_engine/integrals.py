@@ -10,8 +10,16 @@ import numpy as np
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
 from ..._numerics.chunks import chunk
-from .arrays import in_pieces, joint_shape
-from .quadrature import edges_between, inward, line_of_sight, outward, piece_size, shell_mass
+from .arrays import in_pieces, joint_shape, recomputed
+from .quadrature import (
+    edges_between,
+    inward,
+    line_of_sight,
+    outward,
+    piece_size,
+    shell_mass,
+    short_rule,
+)
 
 _SPHERE = 4 * math.pi / 3
 
@@ -65,8 +73,26 @@ def _mass_by_shells(profile: Any, r: FloatArray) -> FloatArray:
     return edges[: len(r)]
 
 
+def _mass_at_each(profile: Any, r: Floats) -> Floats:
+    if not profile.shape or len(profile._mesh):
+        return _mass_in_panels(profile, r)
+    # Panels must be laid out for each halo anew, so a batch tries one short rule first.
+    quick = in_pieces(_mass_if_smooth, profile, r, size=256)
+    return recomputed(quick, np.isnan(quick), _mass_in_panels, profile, r)
+
+
+def _mass_if_smooth(profile: Any, r: FloatArray) -> FloatArray:
+    """The mass inside r by one rule in (s / r)^(1/4), or NaN where that rule has not converged."""
+    x, weights = short_rule()
+    density = profile._density(r * x)
+    local = density[0]
+    rest, *last_terms = weights @ (density - local)
+    converged = np.abs(last_terms).max(axis=0) < 1e-9 * np.abs(rest)
+    return np.where(converged, _SPHERE * r**3 * (local + rest), np.nan)
+
+
 @_broadcasting
-def _mass_at_each(profile: Any, r: FloatArray) -> FloatArray:
+def _mass_in_panels(profile: Any, r: FloatArray) -> FloatArray:
     panels = inward(r, profile)
     x = np.exp(-panels.nodes)
     # The uniform part is done exactly, since in a core DeltaSigma is the small rest.

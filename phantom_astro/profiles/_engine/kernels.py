@@ -48,6 +48,10 @@ class Kernels(Parametrised):
     def _density(self, r: Floats) -> Floats:
         raise NotImplementedError
 
+    def _lensing_density(self, r: Floats) -> Floats:
+        """What the projections sum along the line of sight."""
+        return self._density(r)
+
     def _slope(self, r: Floats) -> Floats:
         return integrals.slope(self, r)
 

@@ -6,9 +6,11 @@ diverges. The starting radius is a vector; nodes have the shape (panel, node, ra
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..._boundary import FloatArray, Floats
 from ..._numerics.quadrature import gauss_legendre
@@ -86,6 +88,23 @@ def shell_mass(profile: Any, inner: Floats, outer: Floats) -> Floats:
     span = np.log(outer / inner)
     r = inner * np.exp(np.multiply.outer(NODES, span))
     return 4 * np.pi * span * np.tensordot(WEIGHTS, profile._density(r) * r * r * r, 1)
+
+
+@cache
+def short_rule() -> tuple[FloatArray, FloatArray]:
+    """Falling radii x from 1, as a column, and rows of weights for the mean inside a unit sphere.
+
+    The first row is Clenshaw and Curtis's rule in x^(1/4). The others give the last terms of the
+    Chebyshev series that it integrates, which are small only if the function is smooth.
+    """
+    count = 56
+    t = chebyshev.chebpts2(count)[::-1]
+    series = np.linalg.inv(chebyshev.chebvander(t, count - 1))
+    integrals = np.zeros(count)
+    integrals[::2] = 1 / (1 - np.arange(0.0, count, 2) ** 2)
+    u = (1 + t) / 2
+    weights = np.vstack([integrals @ series, series[-4:]]) * 12 * u**11
+    return u[:-1, None] ** 4, weights[:, :-1]
 
 
 def _edges(r: FloatArray, profiles: tuple[Any, ...], sign: float) -> FloatArray:

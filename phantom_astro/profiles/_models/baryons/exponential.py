@@ -1,12 +1,15 @@
 """The sphere whose projection is exponential."""
 
 import math
+from functools import cache
 
 import astropy.units as u
 import numpy as np
 from scipy.special import gammainc, k0, k0e, k1e
 
 from ...._boundary import Floats
+from ...._numerics.quadrature import gauss_legendre
+from ...._numerics.splines import UniformSpline
 from ..._base import Profile
 from ..._parameters import ProfileParameter
 
@@ -50,6 +53,11 @@ class ExponentialProfile(Profile):
         # At the centre the slope vanishes as 1 / ln x, too slowly to extrapolate.
         return np.where(x > 0, -x * k1e(x) / k0e(x), 0.0)[()]
 
+    def _mass(self, r: Floats) -> Floats:
+        x, table = r / self._p.r_s, _ln_mass_over_volume()
+        ln_x = np.clip(np.log(x + 1e-300), table.start, table.stop)
+        return self._p.M * np.exp(table(ln_x)) * np.minimum(x, math.exp(table.stop)) ** 3
+
     def _total_mass(self) -> Floats:
         return self._p.M
 
@@ -61,3 +69,14 @@ class ExponentialProfile(Profile):
 
     def _excess_surface_density(self, R: Floats) -> Floats:
         return self._p.M * gammainc(3, R / self._p.r_s) / (math.pi * R * R)
+
+
+@cache
+def _ln_mass_over_volume() -> UniformSpline:
+    """ln[M(<x) / (M x^3)] over ln x, to 1e-12. The closed form cancels at small x."""
+    start, step, (nodes, weights) = -70.0, 0.004, gauss_legendre(3)
+    ln_x = start + step * np.arange(18500)
+    s, x = np.exp(ln_x[:-1, None] + step * nodes), np.exp(ln_x)
+    centre = x[0] ** 3 * (k0(x[0]) + 1 / 3) / 3
+    mass = np.cumsum(np.append(centre, step * (s**3 * k0(s)) @ weights)) / x**3
+    return UniformSpline(start, step, np.log(2 / math.pi * mass), k0(x) / mass - 3)

@@ -1,14 +1,18 @@
 """Double power laws (Zhao 1996, MNRAS 278, 488)."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import exprel
 
-from ...._boundary import Floats
+from ...._boundary import FloatArray, Floats
 from ..._engine.arrays import power_series
 from .scaled import ScaledProfile
 
 #: The series in `incomplete_beta` converge as 2^-n.
-_TERMS = 40
+_TERMS = 44
+#: On their range, a polynomial with this many terms follows them to 1e-14.
+_KEPT = 19
 
 
 def incomplete_beta(w: Floats, a: Floats, b: Floats) -> Floats:
@@ -27,9 +31,24 @@ def incomplete_beta(w: Floats, a: Floats, b: Floats) -> Floats:
 
 
 def _beta_series(a: Floats, b: Floats) -> Floats:
-    """The coefficients (1 - b)_n / [n! (a + n)], from n = 1, along the first axis."""
+    """The series of (1 - b)_n y^(n-1) / [n! (a + n)], shortened; its terms are the first axis."""
     n = np.arange(1.0, _TERMS + 1).reshape(-1, *[1] * max(np.ndim(a), np.ndim(b)))
-    return np.cumprod(1 - b / n, axis=0) / (a + n)
+    return np.tensordot(_shortening(), np.cumprod(1 - b / n, axis=0) / (a + n), 1)
+
+
+@cache
+def _shortening() -> FloatArray:
+    """Chebyshev's economisation on 0 < y < 1/2, as a matrix that acts on a series' coefficients.
+
+    From the highest power down, each is removed with a multiple of T_n(4y - 1), which is small.
+    """
+    chebyshev = [np.array([1.0]), np.array([-1.0, 4.0])]
+    while len(chebyshev) < _TERMS:
+        chebyshev.append(np.convolve([-2, 8], chebyshev[-1]) - np.append(chebyshev[-2], [0, 0]))
+    matrix = np.eye(_TERMS)
+    for n in range(_TERMS - 1, _KEPT - 1, -1):
+        matrix[: n + 1] -= np.outer(chebyshev[n] / chebyshev[n][-1], matrix[n])
+    return matrix[:_KEPT]
 
 
 class DoublePowerLaw(ScaledProfile):

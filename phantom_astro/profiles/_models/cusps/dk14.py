@@ -126,6 +126,9 @@ class DK14Profile(Profile):
             return self._inner(r) + p.rho_m
         return self._inner(r) + p.rho_m * (p.b_e * self._infall(r) + self._uniform)
 
+    def _lensing_density(self, r: Floats) -> Floats:
+        return self._replaced(_uniform=0.0)._density(r)
+
     def _slope(self, r: Floats) -> Floats:
         p, edge = self._p, (r / self._p.r_t) ** self._p.beta
         inner = -2 * (r / p.r_s) ** p.alpha - p.gamma * edge / (1 + edge)

@@ -11,7 +11,10 @@ from ..._base import Profile
 from ..._engine.arrays import recomputed
 from ..._parameters import ProfileParameter
 from ..bases.scaled import ScaledProfile
-from .nfw import nfw_g, projection_terms
+from .nfw import mean_term, nfw_g, projection_terms
+
+#: The integrals of r^-p along a line of sight at R = 1, from p = 5.
+_COLUMNS = [math.sqrt(math.pi) * math.gamma((p - 1) / 2) / math.gamma(p / 2) for p in range(5, 17)]
 
 
 @Profile.register(
@@ -52,15 +55,12 @@ class TruncatedNFWProfile(ScaledProfile):
         return -1 - 2 * r / (r + self._p.r_s) - 2 * r * r / (r * r + self._p.r_t**2)
 
     def _closed(
-        self, unit: Floats, terms: list[Floats], quadrature: Callable[..., Floats], r: Floats
+        self, unit: Floats, terms: list[Floats], otherwise: Callable[..., Floats], r: Floats
     ) -> Floats:
-        """A closed form of Baltz et al., or quadrature where its terms cancel.
-
-        They do so near the centre, beside r_s, and far outside r_t.
-        """
-        total, size = sum(terms), sum(np.abs(term) for term in terms)
+        """A closed form of Baltz et al., or another method where its terms cancel."""
+        total, size = sum(terms[1:], terms[0]), sum(map(abs, terms))
         values = unit * (self._tau / (self._tau**2 + 1)) ** 2 * total
-        return recomputed(values, ~(total > 1e-4 * size), quadrature, self, r)
+        return recomputed(values, ~(total > 1e-5 * size), otherwise, self, r)
 
     def _mass(self, r: Floats) -> Floats:
         x, tau = r / self._p.r_s, self._tau
@@ -73,30 +73,49 @@ class TruncatedNFWProfile(ScaledProfile):
         return self._closed(self._mass_unit, terms, Profile._mass, r)
 
     def _projection_terms(self, R: Floats) -> tuple[Floats, ...]:
-        """x, tau, and Baltz et al.'s F, sqrt(tau^2 + x^2) and (tau^2 - 1) L / tau."""
+        """x, tau, NFW's F and f, s = sqrt(tau^2 + x^2), and Baltz et al.'s -L."""
         x, tau = R / self._p.r_s, self._tau
-        L = -np.arcsinh(tau / x)
-        return x, tau, projection_terms(x)[0], np.hypot(tau, x), (tau - 1 / tau) * L
+        s = np.sqrt(tau * tau + x * x)
+        return x, tau, *projection_terms(x), s, np.arcsinh(tau / x)
 
     def _surface_density(self, R: Floats) -> Floats:
-        x, tau, F, s, L = self._projection_terms(R)
-        pole = (tau**2 + 1) / ((x - 1) * (x + 1) + 1e-100)
-        terms = [pole, -pole * F, 2 * F, -math.pi / s, L / s]
-        return self._closed(2 * self._column_unit, terms, Profile._surface_density, R)
+        _, tau, F, f, s, arc = self._projection_terms(R)
+        terms = [(tau**2 + 1) * f, 2 * F, -math.pi / s, (1 / tau - tau) * arc / s]
+        return self._closed(2 * self._column_unit, terms, TruncatedNFWProfile._far_column, R)
+
+    def _far_column(self, R: Floats) -> Floats:
+        """Sigma far outside r_s and r_t, where the density is a series of powers of 1 / r."""
+        x, tau = R / self._p.r_s, self._tau
+        u, v = 1 / x, np.square(tau / x)
+        # The terms of (1 + u)^-2 / (1 + v), by their order in 1 / x.
+        power, before, last, total = 1.0, 0.0, 1.0, _COLUMNS[0]
+        for n, column in enumerate(_COLUMNS[1:], 2):
+            power = -u * power
+            before, last = last, n * power - v * before
+            total = total + column * last
+        slow = np.maximum(tau, 1.0) > 0.08 * x
+        return recomputed(
+            self._column_unit * v * u * u * total, slow, Profile._surface_density, self, R
+        )
 
     def _mean_surface_density(self, R: Floats) -> Floats:
-        x, tau, F, s, L = self._projection_terms(R)
-        terms = [
-            (tau**2 + 2 * x * x) * F,
-            -F,
-            math.pi * tau,
-            (tau**2 - 1) * np.log(tau),
-            s * L,
-            -math.pi * s,
-        ]
-        unit = 4 * self._column_unit / (x * x)
-        return self._closed(unit, terms, Profile._mean_surface_density, R)
+        terms = _mean_terms(*self._projection_terms(R))
+        return self._closed(4 * self._column_unit, terms, Profile._mean_surface_density, R)
 
     def _excess_surface_density(self, R: Floats) -> Floats:
-        # In a cusp the two differ by no less than a few per cent.
-        return self._mean_surface_density(R) - self._surface_density(R)
+        _, tau, F, f, s, arc = shared = self._projection_terms(R)
+        # In a cusp Sigma is below its mean by no less than a few per cent, so little is lost.
+        local = 0.5 * (tau**2 + 1) * f + F - (0.5 * math.pi + 0.5 * (tau - 1 / tau) * arc) / s
+        terms = [*_mean_terms(*shared), -local]
+        return self._closed(4 * self._column_unit, terms, Profile._excess_surface_density, R)
+
+
+def _mean_terms(
+    x: Floats, tau: Floats, F: Floats, f: Floats, s: Floats, arc: Floats
+) -> list[Floats]:
+    """Baltz et al.'s mean Sigma, regrouped so that nothing cancels near the centre."""
+    near = 1 / (tau + s)
+    squared = x * x
+    excess = squared * near / tau  # s / tau - 1
+    cut = (np.log1p(0.5 * excess) + excess * arc) / squared
+    return [(tau**2 - 1) * (mean_term(x, F) - cut), 2 * F, -math.pi * near]
