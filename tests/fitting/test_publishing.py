@@ -224,6 +224,7 @@ def test_citations_say_only_what_the_references_do():
         "journal": "ApJ",
         "volume": "490",
         "pages": "493",
+        "adsurl": "https://ui.adsabs.harvard.edu/abs/1997ApJ...490..493N",
     }
     assert "{Liao} and others" in preprint
     assert "eprint = {2412.09908}" in preprint

@@ -99,10 +99,11 @@ class Exports(FitRecord):
 
         Parameters
         ----------
-        style : {"plain", "keys", "bibtex"}
-            One work on each line; keys for ``\cite{}``; or the BibTeX entries for those keys. An
-            entry has only what the reference says: surnames, year, and journal, volume and page
-            or arXiv number. Any other text becomes a note. The keys are not ADS bibcodes.
+        style : {"plain", "keys", "bibtex", "ads"}
+            One work on each line; keys for ``\cite{}``; the BibTeX entries for those keys; or a
+            bibcode or arXiv number on each line, from which ADS exports entries with titles and
+            all authors. Our entries have surnames, year, journal, volume and page or arXiv number,
+            and a link to ADS. Any other text becomes a note. The keys are not bibcodes.
         """
         return citations(self.references, style)
 
