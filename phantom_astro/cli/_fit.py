@@ -74,9 +74,7 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     given = reader_options(arguments) | quantities(arguments, **_GALAXY_UNITS)
     if arguments.includes_mass_to_light:
         given["includes_mass_to_light"] = True
-    curve = RotationCurve.read(arguments.target, name=arguments.name, **given)
-    print_columns(curve.columns_used)
-    return curve, {}
+    return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
 
 
 def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
@@ -93,6 +91,7 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
         if truth:
             print("\nThis galaxy is simulated, with an NFW halo and the values under 'true'.")
         write_fit(result, files[key], arguments.overwrite)
+    print_columns(curve.columns_used)
     if len(fits) > 1:
         _print_comparison(compare_fits(fits))
     if arguments.out is None:

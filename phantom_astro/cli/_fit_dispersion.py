@@ -35,7 +35,9 @@ _GALAXY_UNITS = {
 
 def fit_dispersion(arguments: Namespace) -> None:
     """Fit haloes to the stellar velocities in a file."""
-    stars = _load(arguments)
+    stars = listed = _load(arguments)
+    if arguments.min_membership is not None:
+        stars = listed.members(arguments.min_membership)
     cone = _cone(arguments, stars)
     options = {
         "cosmo": cosmology(arguments, sparc_cosmology()),
@@ -52,6 +54,7 @@ def fit_dispersion(arguments: Namespace) -> None:
             raise posterior
     files = {key: out_files(arguments, result_stem(*key)) for key in posteriors}
     print(stars)
+    print_columns(listed.columns_used)
     fits = []
     for key, posterior in posteriors.items():
         fits.append(fit := posterior.run(**run_options(arguments)))
@@ -66,7 +69,7 @@ def fit_dispersion(arguments: Namespace) -> None:
 
 
 def _load(arguments: Namespace) -> StellarVelocities:
-    stars = StellarVelocities.read(
+    return StellarVelocities.read(
         arguments.file,
         name=arguments.name,
         galaxy=arguments.galaxy,
@@ -75,8 +78,6 @@ def _load(arguments: Namespace) -> StellarVelocities:
         **reader_options(arguments),
         **quantities(arguments, **_GALAXY_UNITS),
     )
-    print_columns(stars.columns_used)
-    return stars if arguments.min_membership is None else stars.members(arguments.min_membership)
 
 
 def _proper_motion(text: str) -> u.Quantity:

@@ -61,10 +61,11 @@ def _of_table(arguments: Namespace, model: str, options: dict[str, Any]) -> Prof
     reason = "has no use with binned densities. For a table of particles, add --particles"
     refuse(arguments, [*_OF_PARTICLES, *_OF_GRIDS, *_OF_BOTH], reason)
     table = read_density_profile(arguments.file, **reader_options(arguments))
-    print_columns(table.columns_used)
     if arguments.z is not None and options["cosmo"] is None:
         raise InputError("--z has no effect without --cosmology.")
-    return ProfileFitter.from_table(table, model, noise=arguments.noise, **options)
+    fitter = ProfileFitter.from_table(table, model, noise=arguments.noise, **options)
+    print_columns(table.columns_used)
+    return fitter
 
 
 def _of_grid(arguments: Namespace, model: str, options: dict[str, Any]) -> ProfileFitter:

@@ -44,7 +44,6 @@ def fit_shear(arguments: Namespace) -> None:
         e_rms=arguments.e_rms,
         **reader_options(arguments),
     )
-    print_columns(sources.columns_used)
     if sources.z is None and arguments.z_source is None:
         raise InputError(
             "The file has no redshifts of the sources. Give a typical one with --z-source, or "
@@ -68,7 +67,9 @@ def fit_shear(arguments: Namespace) -> None:
         name=name,
     )
     files = out_files(arguments, result_stem(name, fitter._key), (*FIT_ENDINGS, "_bins.ecsv"))
-    print(f"{sources}, about {centre.to_string('hmsdms', precision=1)}\n")
+    print(f"{sources}, about {centre.to_string('hmsdms', precision=1)}")
+    print_columns(sources.columns_used)
+    print()
     _print_bins(bins)
     print(result := fitter.run(**run_options(arguments)))
     if not files:

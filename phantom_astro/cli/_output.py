@@ -71,4 +71,5 @@ def report_files(paths: Iterable[Path]) -> None:
 
 def print_columns(used: Mapping[str, object]) -> None:
     """Say which column of the user's file was taken for which quantity."""
-    print(printable("Columns: " + ", ".join(f"{key} = {name}" for key, name in used.items())))
+    if used:
+        print(printable("Columns: " + ", ".join(f"{key} = {name}" for key, name in used.items())))

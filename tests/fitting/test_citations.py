@@ -18,7 +18,10 @@ def references():
     """Each text in the source, docstrings apart, that begins like a citation."""
     found = set()
     for path in Path(pa.__file__).parent.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        text = path.read_text(encoding="utf-8")
+        if not re.search(r'(?<!")"[^"\n]+ [12]\d{3}', text):
+            continue  # parsing is slow
+        nodes = list(ast.walk(ast.parse(text)))
         docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes:
             if isinstance(node, ast.Constant) and id(node) not in docstrings:
