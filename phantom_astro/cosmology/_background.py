@@ -1,4 +1,9 @@
-"""Everything that depends on the background alone, as kernels on plain floats."""
+"""Everything that depends on the expansion alone, as kernels on plain floats.
+
+Flat LCDM without radiation has the growth D = a 2F1(1/3, 1; 11/6; -a^3 Ode0 / Om0), up to its value
+today. Any other case gets a spline through the solution from `_growth`. Tables are built on first
+use, and `shared_background` gives equal cosmologies the same ones.
+"""
 
 import math
 from dataclasses import dataclass

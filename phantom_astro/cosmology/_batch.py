@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._boundary import FloatArray, Floats, common_shape, owned, to_m22, with_unit
 from .._frozen import hashable
@@ -55,10 +55,9 @@ class CosmologyBatch(Cosmology):
     """A `Cosmology` in which some parameters are arrays. Make one with `Cosmology.vary`."""
 
     _base: Cosmology
-    _columns: dict[str, FloatArray]
 
     def __init__(self, base: Cosmology, columns: Mapping[str, FloatArray]) -> None:
-        state, cached = self.__dict__, _cached_names(type(base))
+        state, cached = self.__dict__, _cached_names()
         state.update({name: x for name, x in vars(base).items() if name not in cached})
         state.update({name: _as_parameter(name, values) for name, values in columns.items()})
         state.update(_base=base, _columns=dict(columns), _varied=frozenset(columns))
@@ -81,7 +80,7 @@ class CosmologyBatch(Cosmology):
         vacuum, curvature = 1 - self.Om0 - radiation, 0.0
         if not self._stays_flat:
             vacuum, curvature = self.Ode0, vacuum - self.Ode0
-            curvature = np.where(np.abs(curvature) > 1e-12, curvature, 0.0)[()]
+            curvature = curvature * (np.abs(curvature) > 1e-12)
         fields = background_fields(self, temperature, photons, vacuum, curvature)
         varies = any(isinstance(field, np.ndarray) for field in fields)
         return {
@@ -220,7 +219,9 @@ class CosmologyBatch(Cosmology):
         """Whether no cosmology of the batch has curvature."""
         return not np.any(self.Ok0)
 
-    def clone(self, *, meta: Any = None, to_nonflat: bool = False, **changes: Any) -> Any:
+    def clone(
+        self, *, meta: Mapping[str, object] | None = None, to_nonflat: bool = False, **changes: Any
+    ) -> Any:
         """A copy with some parameters changed, each to one value or to an array."""
         if to_nonflat:
             changes.setdefault("Ode0", self.Ode0)
@@ -231,11 +232,11 @@ class CosmologyBatch(Cosmology):
                 changes.setdefault(fraction, 1.0)
         return self._checked(self, changes) if changes else self
 
-    def efunc(self, z: Any, /) -> Floats:
+    def efunc(self, z: ArrayLike, /) -> Floats:
         """H(z) / H0."""
         return over_rows(self, lambda part, z: np.sqrt(part._background.e2(z)), astropy_redshift(z))
 
-    def inv_efunc(self, z: Any, /) -> Floats:
+    def inv_efunc(self, z: ArrayLike, /) -> Floats:
         """H0 / H(z)."""
         return 1 / self.efunc(z)
 
@@ -351,8 +352,12 @@ def _as_parameter(name: str, values: Floats) -> Any:
     return values if unit is u.one else with_unit(values, unit)
 
 
-@lru_cache(maxsize=8)
-def _cached_names(cls: type) -> frozenset[str]:
+@lru_cache(maxsize=1)
+def _cached_names() -> frozenset[str]:
     """The attributes that a cosmology derives on first use, which a batch must not inherit."""
-    cached = (n for n in dir(cls) if isinstance(inspect.getattr_static(cls, n), cached_property))
+    cached = (
+        n
+        for n in dir(Cosmology)
+        if isinstance(inspect.getattr_static(Cosmology, n), cached_property)
+    )
     return frozenset(cached)

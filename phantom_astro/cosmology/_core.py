@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Self
 import astropy.constants as const
 import astropy.units as u
 import numpy as np
-from astropy.cosmology import FLRW, Parameter
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, plain, to_redshift, with_unit
 from .._constants import DENSITY, SURFACE_DENSITY, T_CMB
@@ -29,37 +30,6 @@ from ._presets import PRESETS, preset_arguments, warn_of_double_count
 MASS_ASSUMED = "The cosmology is CDM, but"
 _NEUTRINO_EV_PER_K = float(const.k_B.to_value(u.eV / u.K)) * (4 / 11) ** (1 / 3)
 _NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)
-
-
-class _ParameterValues:
-    """astropy's `parameters`, with Ode0 = None where flatness fixes it.
-
-    Every astropy format is written from this mapping, so flatness survives a round trip.
-    """
-
-    def __init__(self) -> None:
-        self._inherited = inspect.getattr_static(FLRW, "parameters")
-
-    def __get__(self, cosmo: Any, owner: type) -> Any:
-        values = self._inherited.__get__(cosmo, owner)
-        if cosmo is None:
-            return values
-        values = {**values, "Ode0": None} if cosmo._stays_flat else dict(values)
-        for name in cosmo.__dict__.get("_hidden", ()):  # see _formats
-            del values[name]
-        return MappingProxyType(values)
-
-
-def _field(doc: str, validator: check.Validator, **more: Any) -> Any:
-    def given(cosmo: Any, parameter: Parameter, value: Any) -> Any:
-        if value is parameter.default:
-            raise InputError(
-                f"Cosmology needs {parameter.name}, as in Cosmology(H0=70, Om0=0.3). For a preset, "
-                "use Cosmology.from_name('Planck18')."
-            )
-        return validator(cosmo, parameter, value)
-
-    return Parameter(doc=doc, fvalidate=validator if "default" in more else given, **more)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,32 +98,48 @@ class Cosmology(FastFLRW, FLRW):
     # YAML tags and pickles record this path, so it must be the public one.
     __module__ = "phantom_astro.cosmology"
 
-    H0: Any = _field("Hubble constant at z=0.", check.hubble_constant, unit=check.HUBBLE_UNIT)
-    Om0: Any = _field("Matter density at z=0.", check.number("positive"))
-    Ode0: Any = _field(
+    H0: u.Quantity = check.field(
+        "Hubble constant at z=0.", check.hubble_constant, unit=check.HUBBLE_UNIT
+    )
+    Om0: Floats = check.field("Matter density at z=0.", check.number("positive"))
+    Ode0: Floats = check.field(
         "Dark-energy density at z=0.", check.number("finite", optional=True), default=None
     )
-    Tcmb0: Any = _field("CMB temperature at z=0.", check.temperature, unit=u.K, default=0.0)
-    Neff: Any = _field("Effective neutrino species.", check.number("non-negative"), default=3.046)
-    m_nu: Any = _field("Neutrino masses.", check.neutrino_masses, unit=u.eV, default=None)
-    Ob0: Any = _field("Baryon density at z=0.", check.baryons, default=0.0)
+    Tcmb0: u.Quantity = check.field(
+        "CMB temperature at z=0.", check.temperature, unit=u.K, default=0.0
+    )
+    Neff: Floats = check.field(
+        "Effective neutrino species.", check.number("non-negative"), default=3.046
+    )
+    m_nu: u.Quantity = check.field(
+        "Neutrino masses.", check.neutrino_masses, unit=u.eV, default=None
+    )
+    Ob0: Floats = check.field("Baryon density at z=0.", check.baryons, default=0.0)
     _: KW_ONLY
-    sigma8: Any = _field(
+    sigma8: Floats = check.field(
         "RMS linear fluctuation in 8 Mpc/h.", check.number("positive", optional=True), default=None
     )
-    ns: Any = _field("Primordial slope.", check.number("positive", optional=True), default=None)
-    w0: Any = _field("Dark-energy equation of state at z=0.", check.number("finite"), default=-1.0)
-    wa: Any = _field("Its slope with 1 - a.", check.number("finite"), default=0.0)
-    wz: Any = _field("Its slope with z.", check.number("finite"), default=0.0)
-    m22: Any = _field("Boson mass in 1e-22 eV.", check.boson_mass, default=None)
-    m_wdm: Any = _field("Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None)
-    f_wdm: Any = _field(
+    ns: Floats = check.field(
+        "Primordial slope.", check.number("positive", optional=True), default=None
+    )
+    w0: Floats = check.field(
+        "Dark-energy equation of state at z=0.", check.number("finite"), default=-1.0
+    )
+    wa: Floats = check.field("Its slope with 1 - a.", check.number("finite"), default=0.0)
+    wz: Floats = check.field("Its slope with z.", check.number("finite"), default=0.0)
+    m22: Floats = check.field("Boson mass in 1e-22 eV.", check.boson_mass, default=None)
+    m_wdm: u.Quantity = check.field(
+        "Thermal-relic mass.", check.relic_mass, unit=u.keV, default=None
+    )
+    f_wdm: Floats = check.field(
         "Warm fraction of the dark matter.", check.fraction_of("m_wdm"), default=1.0
     )
-    f_fdm: Any = _field("Fuzzy fraction of the dark matter.", check.fraction_of("m22"), default=1.0)
-    growth_model: Any = _field("Growth solver.", check.growth_model, default="exact")
+    f_fdm: Floats = check.field(
+        "Fuzzy fraction of the dark matter.", check.fraction_of("m22"), default=1.0
+    )
+    growth_model: Any = check.field("Growth solver.", check.growth_model, default="exact")
 
-    parameters = _ParameterValues()
+    parameters = check.ParameterValues()
     #: The names that `from_name` accepts.
     presets: ClassVar[tuple[str, ...]] = tuple(PRESETS)
     #: The growth solvers.
@@ -238,7 +224,9 @@ class Cosmology(FastFLRW, FLRW):
             changes.setdefault("name", ours.name)
         return ours.clone(**changes)
 
-    def clone(self, *, meta: Any = None, to_nonflat: bool = False, **changes: Any) -> Self:
+    def clone(
+        self, *, meta: Mapping[str, object] | None = None, to_nonflat: bool = False, **changes: Any
+    ) -> Self:
         """A copy with some parameters changed.
 
         Parameters
@@ -317,7 +305,7 @@ class Cosmology(FastFLRW, FLRW):
         solver = () if self.growth_model == "exact" else GROWTH_MODELS[self.growth_model].references
         return merge_references([source] if isinstance(source, str) else [], solver)
 
-    def growth_factor(self, z: Any) -> Floats:
+    def growth_factor(self, z: ArrayLike) -> Floats:
         """The linear growth factor D(z), with D(0) = 1.
 
         By default it is the growing solution of ``D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D``,
@@ -325,37 +313,64 @@ class Cosmology(FastFLRW, FLRW):
 
         Where dark energy dominates the early universe (w0 + wa >= 0, or wz > 0) there is no growing
         mode to start from. The growth factor is then an error, though distances still work.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
         """
         return plain(elementwise(self._background.growth, to_redshift(z)))
 
-    def growth_rate(self, z: Any) -> Floats:
-        """The linear growth rate f = dln D/dln a."""
+    def growth_rate(self, z: ArrayLike) -> Floats:
+        """The linear growth rate f = dln D/dln a.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         return plain(elementwise(self._background.growth_rate, to_redshift(z)))
 
-    def collapse_threshold(self, z: Any) -> Floats:
+    def collapse_threshold(self, z: ArrayLike) -> Floats:
         """The linear overdensity at spherical collapse, 1.68647 Om(z)^p.
 
         p is 0.0055, or 0.0185 without dark energy (Navarro, Frenk & White 1997).
 
         With both curvature and dark energy it keeps the flat case's p, where colossus makes no
         correction for Om.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
         """
         return plain(elementwise(self._background.delta_c, to_redshift(z)))
 
-    def virial_overdensity(self, z: Any) -> Floats:
+    def virial_overdensity(self, z: ArrayLike) -> Floats:
         """The virial density over the critical density (Bryan & Norman 1998, flat case).
 
         As in colossus, that fit serves every cosmology, and defines the mass "vir". For Om0 = 0.3
         without dark energy it gives 101, where their fit for an open universe gives 120.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
         """
         return plain(elementwise(self._background.delta_vir, to_redshift(z)))
 
-    def matter_density(self, z: Any) -> u.Quantity:
-        """The mean physical density of matter, Om0 rho_crit(0) (1+z)^3, in Msun/kpc^3."""
+    def matter_density(self, z: ArrayLike) -> u.Quantity:
+        """The mean physical density of matter, Om0 rho_crit(0) (1+z)^3, in Msun/kpc^3.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         return with_unit(elementwise(self._background.rho_m, to_redshift(z)), DENSITY)
 
     def critical_surface_density(
-        self, z_lens: Any, z_source: Any, *, comoving: bool = False
+        self, z_lens: ArrayLike, z_source: ArrayLike, *, comoving: bool = False
     ) -> u.Quantity:
         """Lensing's critical surface density c^2 D_s / (4 pi G D_l D_ls), in Msun/kpc^2.
 
@@ -489,19 +504,13 @@ def background_fields(
     )
 
 
-def _plain(argument: inspect.Parameter) -> inspect.Parameter:
-    """An argument with its default value in place of astropy's descriptor, for help()."""
-    default = getattr(argument.default, "default", argument.default)
-    required = argument.name in ("H0", "Om0")
-    return argument.replace(
-        annotation=argument.empty, default=argument.empty if required else default
-    )
-
-
 # astropy caches the parent's signature, and its readers would refuse our parameters.
 Cosmology.__signature__ = None
 Cosmology.__signature__ = inspect.Signature(
-    [_plain(argument) for argument in inspect.signature(Cosmology).parameters.values()]
+    [
+        check.with_plain_default(argument)
+        for argument in inspect.signature(Cosmology).parameters.values()
+    ]
 )
 
 

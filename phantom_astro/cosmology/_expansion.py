@@ -1,4 +1,12 @@
-"""The Friedmann equation on plain floats."""
+"""The Friedmann equation on plain floats.
+
+With x = 1 + z and the densities in units of today's critical one::
+
+    (H / H0)^2 = Om0 x^3 + radiation(z) x^4 + Ok0 x^2 + Ode0 de_scale(z)
+
+`de_scale` is exp of the integral of 3 (1 + w) dln x, for w = w0 + wa z / x + wz z. Massive
+neutrinos count as radiation, with the fit of Komatsu et al. 2011 for how their density grows.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, extremes, plain, to_number, with_unit
 from .._constants import DENSITY, RHO_CRIT_H2
@@ -20,7 +21,7 @@ _RHO_CRIT_H2_CGS = RHO_CRIT_H2 * DENSITY.to(_CGS_DENSITY)
 _EARLIEST = 1e60
 
 
-def astropy_redshift(z: Any, name: str = "z") -> Floats:
+def astropy_redshift(z: ArrayLike, name: str = "z") -> Floats:
     """A redshift in astropy's wider range, from just above -1 to infinity."""
     try:
         values = to_number(z, name, domain="finite")
@@ -52,31 +53,63 @@ class FastFLRW:
         """The critical density today, in g/cm^3."""
         return with_unit(_RHO_CRIT_H2_CGS * self.h**2, _CGS_DENSITY)
 
-    def w(self, z: Any, /) -> Floats:
-        """The dark-energy equation of state, w0 + wa z/(1+z) + wz z."""
+    def w(self, z: ArrayLike, /) -> Floats:
+        """The dark-energy equation of state, w0 + wa z/(1+z) + wz z.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         return plain(elementwise(self._background.w, astropy_redshift(z)))
 
-    def de_density_scale(self, z: Any, /) -> Floats:
-        """The dark-energy density over its value today."""
+    def de_density_scale(self, z: ArrayLike, /) -> Floats:
+        """The dark-energy density over its value today.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         z = astropy_redshift(z)
         with np.errstate(over="ignore"):
             return elementwise(lambda z: self._background.de_scale(z) * np.ones_like(z), z)
 
-    def comoving_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
-        """The line-of-sight comoving distance in Mpc to z, or from z to z2."""
+    def comoving_distance(self, z: ArrayLike, z2: ArrayLike | None = None, /) -> u.Quantity:
+        """The line-of-sight comoving distance in Mpc to z, or from z to z2.
+
+        Parameters
+        ----------
+        z, z2 : array_like
+            Redshifts; `z2` may be left out.
+        """
         distance = elementwise(self._background.comoving, z := astropy_redshift(z))
         if z2 is not None:
             common_shape(z=z, z2=(z2 := astropy_redshift(z2, "z2")))
             distance = elementwise(self._background.comoving, z2) - distance
         return with_unit(distance, u.Mpc)
 
-    def comoving_transverse_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
-        """The transverse comoving distance in Mpc to z, or from z to z2 (Hogg 1999, Eq. 16)."""
+    def comoving_transverse_distance(
+        self, z: ArrayLike, z2: ArrayLike | None = None, /
+    ) -> u.Quantity:
+        """The transverse comoving distance in Mpc to z, or from z to z2 (Hogg 1999, Eq. 16).
+
+        Parameters
+        ----------
+        z, z2 : array_like
+            Redshifts; `z2` may be left out.
+        """
         distance = self.comoving_distance(z, z2).value
         return with_unit(elementwise(self._background.transverse, distance), u.Mpc)
 
-    def angular_diameter_distance(self, z: Any, z2: Any = None, /) -> u.Quantity:
-        """The angular-diameter distance in Mpc to z, or of z2 as seen from z."""
+    def angular_diameter_distance(self, z: ArrayLike, z2: ArrayLike | None = None, /) -> u.Quantity:
+        """The angular-diameter distance in Mpc to z, or of z2 as seen from z.
+
+        Parameters
+        ----------
+        z, z2 : array_like
+            Redshifts; `z2` may be left out.
+        """
         near, far = (
             (0.0, astropy_redshift(z))
             if z2 is None
@@ -87,10 +120,22 @@ class FastFLRW:
             warnings.warn("z2 is below z, so the distance is negative.", AstropyUserWarning, 2)
         return with_unit(elementwise(self._background.angular_distance, near, far), u.Mpc)
 
-    def lookback_time(self, z: Any, /) -> u.Quantity:
-        """The time in Gyr between redshift z and today."""
+    def lookback_time(self, z: ArrayLike, /) -> u.Quantity:
+        """The time in Gyr between redshift z and today.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         return with_unit(elementwise(self._background.lookback, astropy_redshift(z)), u.Gyr)
 
-    def age(self, z: Any, /) -> u.Quantity:
-        """The age of the universe in Gyr at redshift z."""
+    def age(self, z: ArrayLike, /) -> u.Quantity:
+        """The age of the universe in Gyr at redshift z.
+
+        Parameters
+        ----------
+        z : array_like
+            Redshift.
+        """
         return with_unit(elementwise(self._background.age, astropy_redshift(z)), u.Gyr)

@@ -1,4 +1,12 @@
-"""Solvers for the linear growth factor D, each giving ln D on a grid in ln a."""
+"""Solvers for the linear growth factor D, each giving ln D on a grid in ln a.
+
+With primes for d/dln a, small overdensities of matter obey (Peebles 1980)::
+
+    D'' + (2 + dln H/dln a) D' = 3/2 Om(a) D
+
+"exact" integrates this from z = 1e8, starting on the growing mode. The others are the integrals and
+fits of the literature, each of which refuses a background that it does not hold for.
+"""
 
 import math
 from dataclasses import replace

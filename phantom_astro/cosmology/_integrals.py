@@ -1,4 +1,9 @@
-"""Distances and times as integrals over the expansion history, in Hubble units."""
+"""Distances and times as integrals over the expansion history, in Hubble units.
+
+In x = ln(1+z), the comoving distance is the integral of e^x / E and the look-back time that of
+1 / E (Hogg 1999). Simpson's rule on one grid gives them at every node, and a spline in between. It
+holds the integral over x, so that the relative error stays small as z tends to 0.
+"""
 
 import math
 from functools import cached_property

@@ -1,10 +1,15 @@
-"""Halo mass definitions."""
+"""Halo mass definitions.
+
+A spherical-overdensity halo is the sphere whose mean density is a threshold: M = 4/3 pi rho R^3.
+For "200c" rho is 200 times the critical density at the halo's redshift, for "200m" 200 times the
+mean, and for "vir" that of Bryan & Norman 1998. Friends-of-friends and splashback masses have no
+threshold, so they name a fit's calibration but give no radius.
+"""
 
 import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -58,7 +63,7 @@ class MassDefinition:
         return 4 * math.pi / 3 * self.density(background, z) * radius**3
 
 
-def parse_mdef(mdef: Any) -> MassDefinition:
+def parse_mdef(mdef: str | MassDefinition) -> MassDefinition:
     """Read "200c", "500m", "337.5m", "vir", "fof", "sp-apr-mn" or "sp-apr-p75", in any case."""
     if isinstance(mdef, MassDefinition):
         return mdef

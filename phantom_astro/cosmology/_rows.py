@@ -19,7 +19,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from .._boundary import common_shape
+from .._boundary import as_quantity, common_shape, mask_of
 from .._numerics.chunks import CHUNK
 from .._registry import gathered_remarks
 from ..exceptions import InputError
@@ -147,6 +147,8 @@ def _joint_shape(batch: tuple[int, ...], arguments: tuple[Any, ...]) -> tuple[in
 
 def _sliceable(value: Any) -> Any:
     """A user's list or series as an array. Whatever is no clean array is left to the method."""
+    if isinstance(unit := getattr(value, "unit", None), u.UnitBase) and not mask_of(value).any():
+        return as_quantity(value, "An argument", unit)  # a slice of a table's column has no unit
     if isinstance(value, np.ndarray | str) or not hasattr(value, "__len__"):
         return value
     try:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, kept, owned, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, GYR_PER_KPC_KMS, KM_S, G
@@ -15,7 +16,7 @@ from .._numerics.roots import bracketed_root
 from .._registry import distinct, merge_references, warn_once
 from ..cosmology._api import Cosmology, MassDefinition, batch_axes, cosmology_of, unless_batch
 from ..exceptions import InputError
-from ..linear._api import spectrum_of
+from ..linear._api import CosmologyLike, spectrum_of
 from ..profiles import Profile
 from ..profiles._api import core_density, core_mass
 from ..relations import Concentration, CoreHaloRelation
@@ -64,7 +65,7 @@ class Halo(Frozen):
 
     cosmo: Cosmology
     mdef: str
-    _source: Any
+    _source: CosmologyLike
     _definition: MassDefinition
     _mass: Floats
     _z: Floats
@@ -75,12 +76,12 @@ class Halo(Frozen):
     def __init__(
         self,
         M: u.Quantity,
-        z: Any = 0.0,
+        z: ArrayLike = 0.0,
         *,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         mdef: str = "200c",
-        concentration: Any = None,
-        core_halo: Any = None,
+        concentration: ArrayLike | str | Concentration | None = None,
+        core_halo: str | CoreHaloRelation | None = None,
     ) -> None:
         mass, concentration = self._begin(M, u.Msun, "M", z, cosmo, mdef, concentration, core_halo)
         self._finish(mass, concentration)
@@ -89,14 +90,22 @@ class Halo(Frozen):
     def from_radius(
         cls,
         radius: u.Quantity,
-        z: Any = 0.0,
+        z: ArrayLike = 0.0,
         *,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         mdef: str = "200c",
-        concentration: Any = None,
-        core_halo: Any = None,
+        concentration: ArrayLike | str | Concentration | None = None,
+        core_halo: str | CoreHaloRelation | None = None,
     ) -> Self:
-        """The halo with this physical radius. The other arguments are those of `Halo`."""
+        """The halo with this physical radius.
+
+        Parameters
+        ----------
+        radius : Quantity
+            Physical radius of the overdensity `mdef`.
+        z, cosmo, mdef, concentration, core_halo
+            As for `Halo`.
+        """
         halo = cls.__new__(cls)
         radius, c = halo._begin(radius, u.kpc, "radius", z, cosmo, mdef, concentration, core_halo)
         return halo._finish(halo._definition.mass(radius, halo.cosmo._background, halo._z), c)
@@ -105,16 +114,21 @@ class Halo(Frozen):
     def from_v_max(
         cls,
         v_max: u.Quantity,
-        z: Any = 0.0,
+        z: ArrayLike = 0.0,
         *,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         mdef: str = "200c",
-        concentration: Any = None,
-        core_halo: Any = None,
+        concentration: ArrayLike | str | Concentration | None = None,
+        core_halo: str | CoreHaloRelation | None = None,
     ) -> Self:
         """The halo whose NFW profile peaks at this circular velocity.
 
-        The other arguments are those of `Halo`.
+        Parameters
+        ----------
+        v_max : Quantity
+            Highest circular velocity.
+        z, cosmo, mdef, concentration, core_halo
+            As for `Halo`.
         """
         halo = cls.__new__(cls)
         v_max, c = halo._begin(v_max, KM_S, "v_max", z, cosmo, mdef, concentration, core_halo)
@@ -132,14 +146,22 @@ class Halo(Frozen):
     def from_core_radius(
         cls,
         r_c: u.Quantity,
-        z: Any = 0.0,
+        z: ArrayLike = 0.0,
         *,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         mdef: str = "200c",
-        concentration: Any = None,
-        core_halo: Any = None,
+        concentration: ArrayLike | str | Concentration | None = None,
+        core_halo: str | CoreHaloRelation | None = None,
     ) -> Self:
-        """The fuzzy halo with this physical core radius. The other arguments are as in `Halo`."""
+        """The fuzzy halo with this physical core radius.
+
+        Parameters
+        ----------
+        r_c : Quantity
+            Where the soliton's density has halved.
+        z, cosmo, mdef, concentration, core_halo
+            As for `Halo`.
+        """
         halo = cls.__new__(cls)
         r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
         relation = halo._core_relation
@@ -244,7 +266,13 @@ class Halo(Frozen):
         return merge_references(self._references, self._core_relation.references if fuzzy else ())
 
     def to_mdef(self, mdef: str) -> Self:
-        """The same NFW halo, with the mass and concentration of another overdensity."""
+        """The same NFW halo, with the mass and concentration of another overdensity.
+
+        Parameters
+        ----------
+        mdef : str
+            A spherical overdensity, such as "500c" or "vir".
+        """
         definition = spherical_definition(mdef)
         if definition == self._definition:
             return self
@@ -253,7 +281,7 @@ class Halo(Frozen):
         halo._set(mdef=definition.name, _definition=definition)
         return halo
 
-    def profile(self, model: Any = None, **options: Any) -> Profile:
+    def profile(self, model: str | type[Profile] | None = None, **options: Any) -> Profile:
         """The halo's density profile, which knows the cosmology and so accepts h units.
 
         The scale radius is `scale_radius`, and the profile encloses `mass` at `radius`, except as
@@ -327,8 +355,8 @@ class Halo(Frozen):
         value: u.Quantity,
         unit: u.UnitBase,
         name: str,
-        z: Any,
-        cosmo: Any,
+        z: ArrayLike,
+        cosmo: CosmologyLike,
         mdef: str,
         concentration: Any,
         core_halo: Any,

@@ -9,7 +9,7 @@ from .._boundary import Floats, extremes
 from .._constants import DELTA_C_EDS, G
 from .._numerics.chunks import elementwise
 from ..cosmology._api import Background, MassDefinition, cosmology_of, parse_mdef, unless_batch
-from ..linear._api import spectrum_of
+from ..linear._api import CosmologyLike, spectrum_of
 from ..profiles import NFWProfile, Profile
 from ..relations._api import convert_nfw
 
@@ -28,7 +28,7 @@ class HaloBatch:
         concentration: Floats,
         z: Floats,
         definition: MassDefinition,
-        source: Any,
+        source: CosmologyLike,
         remarks: list[str] | None = None,
     ) -> None:
         self.mass, self.concentration, self.z = mass, concentration, z

@@ -9,13 +9,14 @@ from .._boundary import Floats, extremes, to_number
 from ..cosmology._api import Cosmology, MassDefinition, cosmology_of, parse_mdef
 from ..exceptions import DataWarning, InputError, MassDefinitionError, _warn
 from ..linear import PowerSpectrum
+from ..linear._api import CosmologyLike
 from ..relations import CoreHaloRelation
 from ..relations._api import Relation
 
 R = TypeVar("R", bound=Relation)
 
 
-def as_source(cosmo: Any) -> Any:
+def as_source(cosmo: CosmologyLike) -> Any:
     """The user's power spectrum if one was given, else the cosmology, which may not have one."""
     spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
     return cosmology_of(cosmo) if spectrum is None else spectrum
@@ -34,7 +35,7 @@ def warn_of_unused_models(cosmo: object, remedy: str, *, refuse_halo_model: bool
         _warn(text, DataWarning)
 
 
-def spherical_definition(mdef: Any) -> MassDefinition:
+def spherical_definition(mdef: str | MassDefinition) -> MassDefinition:
     """A mass definition that gives a radius."""
     definition = parse_mdef(mdef)
     if not definition.is_spherical:
@@ -64,7 +65,9 @@ def to_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def bound_relation(family: type[R], given: Any, source: Any, definition: MassDefinition) -> R:
+def bound_relation(
+    family: type[R], given: Any, source: CosmologyLike, definition: MassDefinition
+) -> R:
     """A relation from a key or None, or the user's own once it is seen to fit."""
     name = family.__name__
     if given is None or isinstance(given, str):
@@ -80,7 +83,7 @@ def bound_relation(family: type[R], given: Any, source: Any, definition: MassDef
     return given
 
 
-def require_same_cosmology(part: Any, source: Any) -> None:
+def require_same_cosmology(part: Any, source: CosmologyLike) -> None:
     """Refuse a relation that was built for another universe; cold dark matter suits any.
 
     Another spectrum gets only a warning, since that can be deliberate.
@@ -119,7 +122,7 @@ def _named_relation(cosmo: Cosmology, key: str) -> CoreHaloRelation:
     return CoreHaloRelation(cosmo, key)
 
 
-def core_halo_relation(given: Any, source: Any) -> CoreHaloRelation:
+def core_halo_relation(given: Any, source: CosmologyLike) -> CoreHaloRelation:
     """A core-halo relation from a key or None, or the user's own once it is seen to fit."""
     if given is None or isinstance(given, str):
         named = (

@@ -96,7 +96,7 @@ class ProfileRecipe(Frozen):
         """The profile of `haloes`, given all its options as floats."""
         with np.errstate(all="ignore"):
             profile = self.parametrisation.build(haloes, **options)
-        cosmo = haloes.cosmo
+        cosmo: Any = haloes.cosmo
         if cosmo.shape:  # A profile holds one cosmology, and reads only its background.
             cosmo = None if cosmo._background.shape else cosmo._only(())
         return profile._attached(cosmo, haloes.z, merge_references(haloes.references))

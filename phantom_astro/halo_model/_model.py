@@ -7,6 +7,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     FloatArray,
@@ -32,7 +33,8 @@ from ..halo._api import (
     to_flag,
 )
 from ..linear import PowerSpectrum
-from ..linear._api import R_RANGE, K, as_spectrum, fftlog_table
+from ..linear._api import R_RANGE, CosmologyLike, K, as_spectrum, fftlog_table
+from ..profiles import Profile
 from ..relations import Concentration, HaloBias, MassFunction
 from ._population import MASS_RANGE, Population
 
@@ -103,12 +105,12 @@ class HaloModel(Frozen):
 
     def __init__(
         self,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         *,
-        mass_function: Any = None,
-        bias: Any = None,
-        concentration: Any = None,
-        profile: Any = None,
+        mass_function: str | MassFunction | None = None,
+        bias: str | HaloBias | None = None,
+        concentration: ArrayLike | str | Concentration | None = None,
+        profile: str | type[Profile] | None = None,
         mdef: str | None = None,
         allow_fof: bool = False,
         mass_range: u.Quantity | None = None,
@@ -152,7 +154,7 @@ class HaloModel(Frozen):
             f"profile={self.profile!r}, mdef={self.mdef!r}, {self.cosmo.scenario} cosmology>"
         )
 
-    def __call__(self, k: u.Quantity, z: Any = 0.0, *, term: str = "total") -> u.Quantity:
+    def __call__(self, k: u.Quantity, z: ArrayLike = 0.0, *, term: str = "total") -> u.Quantity:
         """The matter power spectrum, in comoving Mpc^3.
 
         Parameters
@@ -175,7 +177,7 @@ class HaloModel(Frozen):
 
         return with_unit(self._by_redshift(kernel, z, k=k), MPC3)
 
-    def correlation(self, r: u.Quantity, z: Any = 0.0, *, term: str = "total") -> Floats:
+    def correlation(self, r: u.Quantity, z: ArrayLike = 0.0, *, term: str = "total") -> Floats:
         """The matter correlation function: the power spectrum, transformed by FFTLog.
 
         Parameters
@@ -199,7 +201,7 @@ class HaloModel(Frozen):
         return plain(self._by_redshift(kernel, z, r=r))
 
     def halo_matter_correlation(
-        self, r: u.Quantity, M: u.Quantity, z: Any = 0.0, *, term: str = "total"
+        self, r: u.Quantity, M: u.Quantity, z: ArrayLike = 0.0, *, term: str = "total"
     ) -> Floats:
         """The mean overdensity of matter around haloes of mass `M`.
 
@@ -247,7 +249,9 @@ class HaloModel(Frozen):
         density = profile._density(np.minimum(radius, edge)) * mass / profile._mass(edge)
         return np.where(radius <= edge, density / background.rho_m(z), 0.0)
 
-    def _by_redshift(self, kernel: Callable[..., FloatArray], z: Any, **values: Floats) -> Floats:
+    def _by_redshift(
+        self, kernel: Callable[..., FloatArray], z: ArrayLike, **values: Floats
+    ) -> Floats:
         """Apply `kernel` to the flattened `values` at each distinct redshift, and warn once."""
         z = to_redshift(z)
         shape = common_shape(**values, z=z)

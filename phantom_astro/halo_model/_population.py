@@ -1,4 +1,12 @@
-"""The halo model's integrals over mass, at one redshift."""
+"""The halo model's integrals over mass, at one redshift.
+
+With the mass function n, the bias b, the mean density rho and a profile's normalised transform u::
+
+    P_1h(k) = Int dM n (M / rho)^2 u^2,    I(k) = Int dM n b (M / rho) u + remainder
+
+The remainder is what makes I = 1 on large scales. Both are
+Gauss-Legendre sums in ln M, whose nodes are the haloes of a `Population`.
+"""
 
 import math
 from functools import cached_property

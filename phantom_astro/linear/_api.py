@@ -4,6 +4,7 @@ from ._correlation import R_RANGE, K, fftlog_table
 from ._filters import TOPHAT, get_filter
 from ._halofit import HALOFIT_REFERENCES, NonlinearScale, halofit, halofit_remarks, nonlinear_scale
 from ._spectrum import (
+    CosmologyLike,
     PowerSpectrum,
     as_spectrum,
     partial_cut_off_remarks,
@@ -16,6 +17,7 @@ __all__ = [
     "HALOFIT_REFERENCES",
     "R_RANGE",
     "TOPHAT",
+    "CosmologyLike",
     "Formula",
     "K",
     "NonlinearScale",

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import FloatArray, to_number, to_redshift, to_scalar, to_value
 from .._constants import PER_MPC
@@ -44,7 +46,12 @@ _Result = tuple[FloatArray, FloatArray, FloatArray]
 
 @MODELS.register("camb", reference=CAMB, tabulates=True)
 def camb(
-    cosmo: Cosmology, *, A_s: Any = None, k_max: Any = None, z: Any = 0.0, field: str = "total"
+    cosmo: Cosmology,
+    *,
+    A_s: float | None = None,
+    k_max: u.Quantity | None = None,
+    z: ArrayLike = 0.0,
+    field: str = "total",
 ) -> Table:
     """The Boltzmann code CAMB, with massive neutrinos; needs the extra ``camb``."""
     return _table("camb", _run_camb, cosmo, A_s, k_max, z, field)
@@ -52,7 +59,12 @@ def camb(
 
 @MODELS.register("class", aliases=("classy",), reference=CLASS, tabulates=True)
 def class_(
-    cosmo: Cosmology, *, A_s: Any = None, k_max: Any = None, z: Any = 0.0, field: str = "total"
+    cosmo: Cosmology,
+    *,
+    A_s: float | None = None,
+    k_max: u.Quantity | None = None,
+    z: ArrayLike = 0.0,
+    field: str = "total",
 ) -> Table:
     """The Boltzmann code CLASS, with massive neutrinos; needs the extra ``class``."""
     return _table("class", _run_class, cosmo, A_s, k_max, z, field)
@@ -62,9 +74,9 @@ def _table(
     key: str,
     run: Callable[[_Request], _Result],
     cosmo: Cosmology,
-    A_s: Any,
-    k_max: Any,
-    z: Any,
+    A_s: float | None,
+    k_max: u.Quantity | None,
+    z: ArrayLike,
     field: str,
 ) -> Table:
     cosmo._need("ns")
@@ -118,7 +130,7 @@ def neutrino_remark(cosmo: Cosmology, remedy: str) -> str:
     )
 
 
-def primordial_amplitude(A_s: Any) -> float:
+def primordial_amplitude(A_s: float | None) -> float:
     """A user's A_s, which is often quoted as 1e9 A_s or as a logarithm."""
     value = to_scalar(to_number(A_s, "A_s"), "A_s")
     if value > 1e-5:

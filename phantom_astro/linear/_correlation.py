@@ -1,4 +1,8 @@
-"""The correlation function xi(r), by FFTLog and by direct integration."""
+"""The correlation function, xi(r) = Int k^2 P(k) sin(kr)/(kr) dk / (2 pi^2).
+
+On logarithmic grids the integral is a convolution, which FFTLog (Hamilton 2000) does for all r at
+once. A much slower direct quadrature is kept as an independent check.
+"""
 
 import math
 from collections.abc import Callable

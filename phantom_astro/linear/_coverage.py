@@ -1,4 +1,9 @@
-"""Which results depend on wavenumbers at which a spectrum is only extrapolated."""
+"""Which results depend on wavenumbers at which a spectrum is only extrapolated.
+
+A table ends, and some fits are tested only up to some k, but sigma and xi are integrals over all k.
+So each integral is done twice, in whole and over the unknown part alone. A result gets a remark if
+that part's share is above a threshold.
+"""
 
 import math
 from functools import cached_property, lru_cache, partial

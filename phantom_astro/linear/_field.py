@@ -1,4 +1,9 @@
-"""One normalised spectrum at z = 0 with its tables, on plain floats; lengths are in Mpc."""
+"""One normalised spectrum at z = 0 with its tables, on plain floats; lengths are in Mpc.
+
+The *shape* is the baseline times the square of the cut-off, in arbitrary units. The tables of the
+variance are made from the shape, since the amplitude needs one of them: it is sigma8^2 over the
+top-hat variance at 8 Mpc/h. A table with its own amplitude has the factor 1.
+"""
 
 import math
 from functools import cached_property, lru_cache, partial

@@ -2,10 +2,12 @@
 
 import math
 import re
+from os import PathLike
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import FloatArray, has_dimension, to_redshift, to_scalar, to_value
 from .._constants import MPC3, PER_MPC
@@ -45,7 +47,13 @@ GIVE_COLD_FIELD = 'give that of CDM plus baryons, and say so with field="cb"'
 
 
 @MODELS.register("axioncamb", scenario="FDM", reference=f"{_AXIONCAMB}; {CAMB}", tabulates=True)
-def axioncamb(cosmo: Cosmology, *, path: Any = None, z: Any = None, A_s: Any = None) -> Table:
+def axioncamb(
+    cosmo: Cosmology,
+    *,
+    path: str | PathLike[str] | None = None,
+    z: ArrayLike | None = None,
+    A_s: float | None = None,
+) -> Table:
     """The output file of axionCAMB at ``path``, used as it is."""
     if path is None:
         raise InputError(
@@ -58,12 +66,12 @@ def axioncamb(cosmo: Cosmology, *, path: Any = None, z: Any = None, A_s: Any = N
 
 
 def read_spectrum(
-    path: Any,
+    path: str | PathLike[str],
     cosmo: Cosmology,
-    z: Any = None,
-    A_s: Any = None,
-    k_unit: Any = None,
-    power_unit: Any = None,
+    z: ArrayLike | None = None,
+    A_s: float | None = None,
+    k_unit: u.UnitBase | None = None,
+    power_unit: u.UnitBase | None = None,
     field: str = "total",
     references: tuple[str, ...] = (),
 ) -> Table:
@@ -225,7 +233,9 @@ def _unit(
     return stated
 
 
-def _power_of_transfer(k: FloatArray, total: FloatArray, cosmo: Cosmology, A_s: Any) -> FloatArray:
+def _power_of_transfer(
+    k: FloatArray, total: FloatArray, cosmo: Cosmology, A_s: float | None
+) -> FloatArray:
     """P(k) from CAMB's transfer function, the density contrast per unit curvature over k^2."""
     amplitude = _TRIAL_AMPLITUDE if A_s is None else primordial_amplitude(A_s)
     return 2 * math.pi**2 * amplitude * (k / PIVOT) ** (cosmo._need("ns") - 1) * k * total**2

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from os import PathLike
+from typing import Any, ClassVar, Self, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
-from .._boundary import FloatArray, to_value, with_unit
-from .._constants import MPC3, PER_MPC
+from .._boundary import to_value, with_unit
+from .._constants import PER_MPC
 from .._registry import Model, Registry, merge_references, warn_once
 from ..cosmology._api import (
-    PARTICLE,
-    VARIABLE,
     Cosmology,
     RowIndex,
     as_cosmology,
@@ -29,9 +30,10 @@ from ._files import GIVE_COLD_FIELD, read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
 from ._lyman_alpha import K_LOW, K_TOP, equivalent_relic
+from ._reruns import own_cut_off_remarks, require_variable, table_for
 from ._statistics import SpectrumStatistics
 from ._suppression import cut_remarks, default_cut, no_fuzzy_mixture
-from ._tables import Table, require_variable, tabulated, user_table
+from ._tables import Table, checked_columns, tabulated, user_table
 from ._transfer import MODELS, MOST_NEUTRINO_MASS, Formula
 
 _DEFAULT = "eh98_full"
@@ -49,7 +51,8 @@ class PowerSpectrum(SpectrumStatistics):
     Parameters
     ----------
     cosmo : Cosmology or astropy.cosmology.FLRW
-        It must have sigma8 and ns.
+        It must have sigma8 and ns. It may be a batch from `Cosmology.vary`, whose parameters then
+        broadcast with the arguments of every method.
     transfer : str, optional
         A key of `PowerSpectrum.models`: a baseline such as "eh98" or "camb", or a suppression
         such as "bode01". The default is "eh98_full".
@@ -131,7 +134,7 @@ class PowerSpectrum(SpectrumStatistics):
 
     def __init__(
         self,
-        cosmo: Any,
+        cosmo: FLRW,
         transfer: str | None = None,
         *,
         baseline: "str | PowerSpectrum | None" = None,
@@ -154,7 +157,7 @@ class PowerSpectrum(SpectrumStatistics):
             baseline, model = baseline if model is None else model.key, None
             if cosmo.scenario not in ("CDM", "mixed_fdm"):
                 default = default_cut(cosmo)
-                model = default and default.model
+                model = None if default is None else default.model
         else:
             cosmo, remarks = _cosmology_for(model, cosmo)
         cut = None
@@ -172,7 +175,7 @@ class PowerSpectrum(SpectrumStatistics):
             raise no_fuzzy_mixture()
         if isinstance(source, Table) and cosmo.shape:
             require_variable(source, cosmo._varied)
-            remarks += _own_cut_off_remarks(source, cosmo)
+            remarks += own_cut_off_remarks(source, cosmo)
         self._assemble(cosmo, source, cut, remarks)
         warn_once(self._standing)
 
@@ -203,13 +206,13 @@ class PowerSpectrum(SpectrumStatistics):
     @classmethod
     def from_file(
         cls,
-        path: Any,
-        cosmo: Any,
+        path: str | PathLike[str],
+        cosmo: FLRW,
         *,
-        z: Any = None,
-        A_s: Any = None,
-        k_unit: Any = None,
-        power_unit: Any = None,
+        z: ArrayLike | None = None,
+        A_s: float | None = None,
+        k_unit: u.UnitBase | None = None,
+        power_unit: u.UnitBase | None = None,
         field: str = "total",
     ) -> Self:
         """The linear spectrum in a CAMB, axionCAMB or CLASS file, used as it is.
@@ -263,7 +266,13 @@ class PowerSpectrum(SpectrumStatistics):
 
     @classmethod
     def from_arrays(
-        cls, k: Any, power: Any, cosmo: Any, *, z: Any = 0.0, field: str = "total"
+        cls,
+        k: u.Quantity,
+        power: u.Quantity,
+        cosmo: FLRW,
+        *,
+        z: ArrayLike = 0.0,
+        field: str = "total",
     ) -> Self:
         """A tabulated linear spectrum, used as it is: neither renormalised nor suppressed.
 
@@ -280,12 +289,17 @@ class PowerSpectrum(SpectrumStatistics):
         """
         cosmo = as_cosmology(cosmo)
         remark = "" if is_cold_field(field) else neutrino_remark(cosmo, GIVE_COLD_FIELD)
-        columns = _columns(k, power, cosmo)
+        columns = checked_columns(k, power, cosmo)
         return cls._of(cosmo, user_table(*columns, cosmo, z, "your arrays", halo_remark=remark))
 
     @classmethod
     def from_function(
-        cls, function: Callable[[Any], Any], cosmo: Any, *, z: Any = 0.0, k_range: Any = None
+        cls,
+        function: Callable[[Any], Any],
+        cosmo: FLRW,
+        *,
+        z: ArrayLike = 0.0,
+        k_range: u.Quantity | None = None,
     ) -> Self:
         """A linear spectrum from a function, neither renormalised nor suppressed.
 
@@ -314,7 +328,7 @@ class PowerSpectrum(SpectrumStatistics):
         with np.errstate(all="ignore"):
             power = function(k * PER_MPC)
         try:
-            columns = _columns(k * PER_MPC, power, cosmo, "function(k)")
+            columns = checked_columns(k * PER_MPC, power, cosmo, "function(k)")
         except InputError as error:
             raise type(error)(
                 f"{error} The function got {len(k)} values of k from {k[0]:g} to {k[-1]:g}/Mpc; "
@@ -428,9 +442,9 @@ class PowerSpectrum(SpectrumStatistics):
         """See `spectrum_for`."""
         source, cut = self._source, self._cut
         if isinstance(source, Table):
-            source = _table_for(source, self.cosmo, cosmo)
+            source = table_for(source, self.cosmo, cosmo)
             if not source.cold:
-                return self._of(cosmo, source, None, *_own_cut_off_remarks(source, cosmo))
+                return self._of(cosmo, source, None, *own_cut_off_remarks(source, cosmo))
         suits = cut is not None and (
             cut.model.scenario in ("any", cosmo.scenario) or self.cosmo.scenario == cosmo.scenario
         )
@@ -443,6 +457,10 @@ class PowerSpectrum(SpectrumStatistics):
         cosmo, source, cut = parts_of_rows(self.cosmo, self._source, self._cut, index)
         part._set(cosmo=cosmo, _source=source, _cut=cut, _standing=self._standing)
         return part
+
+
+#: What the halo classes take as `cosmo`: a cosmology, or a spectrum in place of its default one.
+CosmologyLike: TypeAlias = FLRW | PowerSpectrum
 
 
 def spectrum_for(spectrum: PowerSpectrum, cosmo: Cosmology) -> PowerSpectrum:
@@ -462,32 +480,13 @@ def partial_cut_off_remarks(spectrum: PowerSpectrum) -> list[str]:
     return _tables.mixture_remarks(table, cosmo._rows(0) if cosmo.shape else cosmo)
 
 
-def _table_for(table: Table, old: Cosmology, new: Cosmology) -> Table:
-    base = new._only(()) if new.shape else new
-    changed = set()
-    if base._cdm._key != old._cdm._key:
-        changed = {name for name in VARIABLE if getattr(base, name) != getattr(old, name)}
-    require_variable(table, changed | new._varied)
-    if table.depends_on(new._varied):
-        return table.made_by(table.recipe)
-    if table.recipe is not None and table.depends_on(changed):
-        return tabulated(table.recipe.model, table.recipe.options, base)
-    return table
-
-
-def _own_cut_off_remarks(table: Table, cosmo: Cosmology) -> list[str]:
-    if table.cold or not (names := sorted(cosmo._varied & PARTICLE)):
-        return []
-    return [f"The spectrum from {table.label} has its own cut-off, whatever {names[0]} is."]
-
-
-def as_spectrum(source: Any) -> PowerSpectrum:
+def as_spectrum(source: CosmologyLike) -> PowerSpectrum:
     """`spectrum_of`, for code that takes a single cosmology: it refuses a batch."""
     as_cosmology(source)
     return spectrum_of(source)
 
 
-def spectrum_of(source: Any) -> PowerSpectrum:
+def spectrum_of(source: CosmologyLike) -> PowerSpectrum:
     """A `PowerSpectrum` from one, from an object that holds one, or from any cosmology or batch."""
     source = getattr(source, "spectrum", source)
     if isinstance(source, PowerSpectrum):
@@ -538,17 +537,3 @@ def _not_cold(name: str) -> InputError:
         f"baseline must be a spectrum of cold dark matter, such as {_DEFAULT!r}, "
         f"but {name!r} has a cut-off already."
     )
-
-
-def _columns(
-    k: Any, power: Any, cosmo: Cosmology, name: str = "power"
-) -> tuple[FloatArray, FloatArray]:
-    h = cosmo._background.h
-    k = to_value(k, PER_MPC, "k", h=h)
-    power = to_value(power, MPC3, name, h=h, domain="non-negative")
-    if np.ndim(k) != 1 or np.shape(power) != np.shape(k):
-        raise InputError(
-            f"k and {name} must be one-dimensional and equally long, but their shapes are "
-            f"{np.shape(k)} and {np.shape(power)}."
-        )
-    return k, power

@@ -38,7 +38,7 @@ class SpectrumStatistics(SpectrumKernels):
     """The public quantities of `PowerSpectrum`."""
 
     @in_blocks
-    def __call__(self, k: Any, z: Any = 0.0) -> u.Quantity:
+    def __call__(self, k: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
         """The linear power P(k, z) = P(k, 0) D(z)^2, in comoving Mpc^3.
 
         Parameters
@@ -83,21 +83,38 @@ class SpectrumStatistics(SpectrumKernels):
         return with_unit(halofit(self, k, z, scale), MPC3)
 
     @in_blocks
-    def transfer_function(self, k: Any) -> Floats:
-        """T(k), `suppression` included: P goes as k^ns T^2, and T = 1 on large scales."""
+    def transfer_function(self, k: u.Quantity) -> Floats:
+        """T(k), `suppression` included: P goes as k^ns T^2, and T = 1 on large scales.
+
+        Parameters
+        ----------
+        k : Quantity
+            Comoving wavenumber, within `k_range`.
+        """
         return plain(self._transfer(self._wavenumber(k)))
 
     @in_blocks
-    def suppression(self, k: Any) -> Floats:
+    def suppression(self, k: u.Quantity) -> Floats:
         """T_s(k), the transfer function over that of cold dark matter.
 
         For a table that holds its own cut-off, the comparison is with eh98_full.
+
+        Parameters
+        ----------
+        k : Quantity
+            Comoving wavenumber, within `k_range`.
         """
         return plain(elementwise(self._field.suppression, self._wavenumber(k)))
 
     @in_blocks
-    def power_slope(self, k: Any) -> Floats:
-        """The local slope dln P/dln k."""
+    def power_slope(self, k: u.Quantity) -> Floats:
+        """The local slope dln P/dln k.
+
+        Parameters
+        ----------
+        k : Quantity
+            Comoving wavenumber, within `k_range`.
+        """
         return plain(self._power_slope(self._wavenumber(k)))
 
     @property
@@ -110,7 +127,9 @@ class SpectrumStatistics(SpectrumKernels):
         return with_unit(ends, PER_MPC)
 
     @in_blocks
-    def sigma(self, R_or_M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any) -> Floats:
+    def sigma(
+        self, R_or_M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
+    ) -> Floats:
         """The rms of the smoothed linear field: sigma^2 = Int k^2 P W(kR)^2 dk / (2 pi^2).
 
         Parameters
@@ -160,30 +179,65 @@ class SpectrumStatistics(SpectrumKernels):
         return plain(self.sigma(8 / self.cosmo._background.h * u.Mpc))
 
     @in_blocks
-    def dlnsigma_dlnm(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
-        """The slope dln sigma/dln M, the same at every redshift; arguments as for `sigma`."""
+    def dlnsigma_dlnm(
+        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: Any
+    ) -> Floats:
+        """The slope dln sigma/dln M, the same at every redshift.
+
+        Parameters
+        ----------
+        R_or_M : Quantity
+            Comoving filter radius, or the mass inside it.
+        filter, **options
+            As for `sigma`.
+        """
         smoothing = get_filter(filter, **options)
         scale, ln_radius = self._scale(R_or_M, smoothing)
         table = self._field.variance(smoothing)
         return plain(elementwise(lambda x: table.with_slope(ln_radius(x))[1] / 6, scale))
 
-    def effective_slope(self, R_or_M: Any, *, filter: str = "tophat", **options: Any) -> Floats:
-        """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n; arguments as for `sigma`."""
+    def effective_slope(
+        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: Any
+    ) -> Floats:
+        """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n.
+
+        Parameters
+        ----------
+        R_or_M : Quantity
+            Comoving filter radius, or the mass inside it.
+        filter, **options
+            As for `sigma`.
+        """
         return -3 - 6 * self.dlnsigma_dlnm(R_or_M, filter=filter, **options)
 
     @in_blocks
-    def filter_radius(self, M: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+    def filter_radius(self, M: u.Quantity, *, filter: str = "tophat", **options: Any) -> u.Quantity:
         """The comoving R in Mpc for which M = 4/3 pi rho_m (radius_factor R)^3.
 
         For the top-hat, radius_factor is 1 and R is the Lagrangian radius.
+
+        Parameters
+        ----------
+        M : Quantity
+            Mass.
+        filter, **options
+            As for `sigma`.
         """
         mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)
         unit_mass = self._mass_in_radius(1.0, get_filter(filter, **options))
         return with_unit(np.cbrt(mass / unit_mass), u.Mpc)
 
     @in_blocks
-    def filter_mass(self, R: Any, *, filter: str = "tophat", **options: Any) -> u.Quantity:
-        """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`."""
+    def filter_mass(self, R: u.Quantity, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+        """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`.
+
+        Parameters
+        ----------
+        R : Quantity
+            Comoving filter radius.
+        filter, **options
+            As for `sigma`.
+        """
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
         within(radius, _variance.R_RANGE, "R", " Mpc", "filters are defined")
         smoothing = get_filter(filter, **options)
@@ -192,18 +246,37 @@ class SpectrumStatistics(SpectrumKernels):
         )
 
     def peak_height(
-        self, M: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
+        self, M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
     ) -> Floats:
-        """The peak height nu = 1.68647 / sigma(M, z); arguments as for `sigma`."""
+        """The peak height nu = 1.68647 / sigma(M, z).
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass.
+        z : array_like, optional
+            Redshift.
+        filter, **options
+            As for `sigma`.
+        """
         return DELTA_C_EDS / self.sigma(M, z, filter=filter, **options)
 
     @row_by_row
     def mass_of_peak_height(
-        self, nu: Any, z: Any = 0.0, *, filter: str = "tophat", **options: Any
+        self, nu: ArrayLike, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
     ) -> u.Quantity:
         """The mass in Msun whose `peak_height` at z is nu.
 
         A cut-off limits sigma, so that low peaks do not exist; asking for one is an error.
+
+        Parameters
+        ----------
+        nu : array_like
+            Peak height.
+        z : array_like, optional
+            Redshift.
+        filter, **options
+            As for `sigma`.
         """
         smoothing, growth = get_filter(filter, **options), self.cosmo._background.growth
         nu, z = to_number(nu, "nu"), to_redshift(z)
@@ -214,15 +287,20 @@ class SpectrumStatistics(SpectrumKernels):
         warn_once(self._scale_coverage(mass, True, smoothing))
         return with_unit(mass, u.Msun)
 
-    def nonlinear_mass(self, z: Any = 0.0) -> u.Quantity:
+    def nonlinear_mass(self, z: ArrayLike = 0.0) -> u.Quantity:
         """M*, the mass in Msun whose top-hat peak height is 1.
 
         With a cut-off there is none at high redshift, and asking for it is an error.
+
+        Parameters
+        ----------
+        z : array_like, optional
+            Redshift.
         """
         return self.mass_of_peak_height(1.0, z)
 
     @row_by_row
-    def correlation(self, r: Any, z: Any = 0.0, *, method: str = "fftlog") -> Floats:
+    def correlation(self, r: u.Quantity, z: ArrayLike = 0.0, *, method: str = "fftlog") -> Floats:
         """The linear correlation function xi = Int k^2 P sin(kr)/(kr) dk / (2 pi^2).
 
         Parameters
@@ -264,10 +342,15 @@ class SpectrumStatistics(SpectrumKernels):
         return self._mass_in_half_wave(self.half_mode_wavenumber)
 
     @in_blocks
-    def jeans_wavenumber(self, z: Any = 0.0) -> u.Quantity:
+    def jeans_wavenumber(self, z: ArrayLike = 0.0) -> u.Quantity:
         """The comoving k in 1/Mpc at which quantum pressure balances gravity, for fuzzy matter.
 
         k^4 = 16 pi G rho_m(0) (m / hbar)^2 / (1 + z) (Hu, Barkana & Gruzinov 2000).
+
+        Parameters
+        ----------
+        z : array_like, optional
+            Redshift.
         """
         if self.cosmo.m22 is None:
             raise InputError(
@@ -277,8 +360,14 @@ class SpectrumStatistics(SpectrumKernels):
         gravity = 16 * math.pi * G * self.cosmo._background.rho_m(0.0) / (1 + to_redshift(z))
         return with_unit(1e3 * gravity**0.25 * np.sqrt(self.cosmo.m22 / HBAR_OVER_M22), PER_MPC)
 
-    def jeans_mass(self, z: Any = 0.0) -> u.Quantity:
-        """The mass in Msun within pi / `jeans_wavenumber`."""
+    def jeans_mass(self, z: ArrayLike = 0.0) -> u.Quantity:
+        """The mass in Msun within pi / `jeans_wavenumber`.
+
+        Parameters
+        ----------
+        z : array_like, optional
+            Redshift.
+        """
         return self._mass_in_half_wave(self.jeans_wavenumber(z))
 
     def _mass_in_half_wave(self, k: u.Quantity) -> u.Quantity:
@@ -291,7 +380,7 @@ class SpectrumStatistics(SpectrumKernels):
             return elementwise(today, x) * elementwise(growth, z) ** n
         return elementwise(lambda x, z: today(x) * growth(z) ** n, x, z)
 
-    def _wavenumber(self, k: Any) -> Floats:
+    def _wavenumber(self, k: u.Quantity) -> Floats:
         """Check a user's k, and warn."""
         k = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
         if remarks := self._k_checked(k):
@@ -304,7 +393,9 @@ class SpectrumStatistics(SpectrumKernels):
             within(k, (table.k[0], table.k[-1]), "k", "/Mpc", f"{table.label} gives the spectrum")
         return self._k_coverage(k)
 
-    def _scale(self, R_or_M: Any, smoothing: Filter) -> tuple[Floats, Callable[[Floats], Floats]]:
+    def _scale(
+        self, R_or_M: u.Quantity, smoothing: Filter
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Check a user's radius or mass, and warn; also gives what turns it into ln R."""
         if type(R_or_M) is not u.Quantity:
             # A bare number is most likely a mass if it is large.

@@ -1,4 +1,10 @@
-"""Ratios T_s(k) = sqrt(P / P_CDM) for warm, fuzzy and mixed dark matter; k is in 1/Mpc."""
+"""Cut-offs T_s(k) = sqrt(P / P_CDM) for warm, fuzzy and mixed dark matter; k is in 1/Mpc.
+
+Thermal relics stream out of small overdensities. Their fits all have the form of Bode, Ostriker &
+Turok 2001, T_s = [1 + (alpha k)^(2 nu)]^(-5/nu), and differ in nu and in the length alpha. Fuzzy
+dark matter resists collapse below its Jeans length, and oscillates there (Hu et al. 2000). The
+*half mode* is the k at which T_s = 1/2.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -145,7 +151,12 @@ def schive25(k: Floats, cosmo: Cosmology) -> Floats:
 
 @MODELS.register("murgia17", scenario="any", reference="Murgia et al. 2017, arXiv:1704.07838")
 def murgia17(
-    k: Floats, cosmo: Cosmology, *, alpha: Any = None, beta: float = 2.24, gamma: float = -5 / 1.12
+    k: Floats,
+    cosmo: Cosmology,
+    *,
+    alpha: u.Quantity | None = None,
+    beta: float = 2.24,
+    gamma: float = -5 / 1.12,
 ) -> Floats:
     """General cut-off [1 + (alpha k)^beta]^gamma, where alpha is a comoving length.
 

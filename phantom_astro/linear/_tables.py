@@ -1,13 +1,21 @@
-"""Spectra given as numbers: their checks, interpolation and continuation beyond the ends."""
+"""Spectra given as numbers: their checks, interpolation and continuation beyond the ends.
+
+A table is a spline of ln P in ln k. Everything else here compares it with the cosmology's
+"eh98_full" spectrum, `cold_shape`. That continues the table at both ends, reveals a cut-off as a
+ratio below 1, and exposes wrong units or a non-linear spectrum as a misfit.
+"""
 
 import math
 from collections.abc import Callable, Set
 from functools import cached_property
 from typing import Any
 
+import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._boundary import FloatArray, Floats, owned, to_redshift, to_scalar
+from .._boundary import FloatArray, Floats, owned, to_redshift, to_scalar, to_value
+from .._constants import MPC3, PER_MPC
 from .._frozen import Frozen
 from .._registry import Model
 from ..cosmology._api import PARTICLE, Cosmology
@@ -102,27 +110,11 @@ def tabulated(model: Model, options: dict[str, Any], cosmo: Cosmology) -> Table:
     return table.made_by(recipe) if model.scenario == "CDM" else table
 
 
-def require_variable(table: Table, parameters: Set[str]) -> None:
-    """Refuse to vary parameters of the cosmology that a table cannot follow."""
-    has_own_amplitude = table.recipe is not None and table.recipe.options.get("A_s") is not None
-    if has_own_amplitude and "sigma8" in parameters:
-        raise InputError(
-            f"A_s sets the amplitude of {table.label!r}, so varying sigma8 would change nothing. "
-            "Drop A_s."
-        )
-    if table.recipe is None and table.depends_on(parameters):
-        names = ", ".join(name for name in sorted(parameters) if table.depends_on({name}))
-        raise InputError(
-            f"The spectrum from {table.label} holds for one cosmology, so {names} cannot vary. "
-            "Use a formula such as 'eh98_full', or 'camb'."
-        )
-
-
 def user_table(
     k: FloatArray,
     power: FloatArray,
     cosmo: Cosmology,
-    z: Any,
+    z: ArrayLike,
     label: str,
     *,
     leeway: float | None = WIDE_LEEWAY,
@@ -318,3 +310,18 @@ def _share_of_cold(table: Table, cosmo: Cosmology, k: float) -> float:
     """The table's power over that of cold dark matter, at k or else at its end."""
     k = min(k, table.k[-1])
     return float(table(k) / cold_shape(k, cosmo)) / cold_amplitude(table, cosmo)
+
+
+def checked_columns(
+    k: u.Quantity, power: u.Quantity, cosmo: Cosmology, name: str = "power"
+) -> tuple[FloatArray, FloatArray]:
+    """A user's k and P as floats, in 1/Mpc and Mpc^3."""
+    h = cosmo._background.h
+    k = to_value(k, PER_MPC, "k", h=h)
+    power = to_value(power, MPC3, name, h=h, domain="non-negative")
+    if np.ndim(k) != 1 or np.shape(power) != np.shape(k):
+        raise InputError(
+            f"k and {name} must be one-dimensional and equally long, but their shapes are "
+            f"{np.shape(k)} and {np.shape(power)}."
+        )
+    return k, power

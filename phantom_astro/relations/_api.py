@@ -4,7 +4,8 @@ The float kernels of the relations are methods. They neither check nor warn, tak
 and broadcast with a batch of cosmologies: `halo_kernel` and `subhalo_kernel` hand them out.
 """
 
-from ._base import Relation, halo_kernel, with_cosmology
+from ._base import Relation, halo_kernel
+from ._binding import with_cosmology
 from ._concentration_fits import dutton14_peak_height
 from ._conversion import convert_nfw
 from ._core_halo import core_radius_kernel, minimum_mass_kernel

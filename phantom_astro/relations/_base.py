@@ -1,19 +1,25 @@
-"""What the mass function, the bias and the concentration have in common."""
+"""What the mass function, the bias and the concentration have in common.
+
+`Relation._bind` chooses the model, its options and the mass definition. `_run` applies a kernel to
+a `HaloVariables`, in chunks of haloes or in blocks of cosmologies. A fit calls it as it is, through
+`_evaluate`. A public call adds a `Record` of the values that the formula read, from which `_judged`
+words one warning, or an error if the result has no meaning.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._boundary import Floats, Span, common_shape, extremes, to_redshift, to_value_and_span
+from .._boundary import Floats, common_shape, extremes, to_redshift, to_value_and_span
 from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, flattened
 from .._registry import Model, Registry, distinct, merge_references, unknown_name, warn_once
 from ..cosmology._api import (
-    MASS_ASSUMED,
     Cosmology,
     MassDefinition,
     RowIndex,
@@ -25,11 +31,19 @@ from ..cosmology._api import (
 from ..exceptions import InputError, MassDefinitionError
 from ..linear._api import (
     TOPHAT,
+    CosmologyLike,
     Formula,
     PowerSpectrum,
-    partial_cut_off_remarks,
-    spectrum_for,
     spectrum_of,
+)
+from ._binding import (
+    default_mdef,
+    fit_to_scenario,
+    given_spectrum,
+    is_fitted_for,
+    is_suppressed,
+    logarithm_remarks,
+    title,
 )
 from ._options import check_options, check_threshold, select_variant
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
@@ -42,7 +56,6 @@ _BLOCK = 2**15
 
 _NUMPY = (np.ndarray, np.float64)
 
-R = TypeVar("R", bound=Frozen)
 Kernel = Callable[[HaloVariables], Floats]
 
 
@@ -125,7 +138,9 @@ class Relation(Frozen):
         facts |= check_threshold(facts.get("delta_c"))
         return cls.models.register(key, reference=reference, mdefs=names, **facts)
 
-    def _bind(self, cosmo: Any, name: str | None, mdef: str | None, given: dict[str, Any]) -> None:
+    def _bind(
+        self, cosmo: CosmologyLike, name: str | None, mdef: str | None, given: dict[str, Any]
+    ) -> None:
         """Set the cosmology, the models with their options, and the mass definition."""
         source, cosmo = given_spectrum(cosmo), cosmology_of(cosmo)
         if name is None:
@@ -402,11 +417,11 @@ class Relation(Frozen):
         if scenario != "CDM":
             better = self._default_models[scenario]
             return [f"{start} cosmology is {scenario}. The default for it is {better!r}."]
-        if _is_suppressed(self._source):
+        if is_suppressed(self._source):
             return [f"{start} power spectrum is suppressed."]
         return []
 
-    def _public(self, kernel: Kernel, M: Any, z: Any) -> Floats:
+    def _public(self, kernel: Kernel, M: u.Quantity, z: ArrayLike) -> Floats:
         """Check a user's arguments, evaluate and warn."""
         mass, span = to_value_and_span(M, u.Msun, "M", self.cosmo._background.h)
         z = to_redshift(z)
@@ -426,88 +441,6 @@ class Relation(Frozen):
 def halo_kernel(relation: Relation) -> Callable[[Floats, Floats], Floats]:
     """``f(mass, z)``: dn/dlnM in Mpc^-3, the bias or the concentration, for masses in Msun."""
     return relation._evaluate
-
-
-def with_cosmology(relation: R, cosmo: Cosmology) -> R:
-    """A relation's models, options and spectrum for another cosmology, or for a batch.
-
-    It serves `SubhaloMassFunction` too. The dark matter must be of the kind that the model is for.
-    """
-    state = relation.__getstate__()
-    source = state["_source"]
-    if isinstance(source, PowerSpectrum):
-        source = spectrum_for(source, cosmo)
-    elif source is not None:
-        source = cosmo
-    # A mass that had to be assumed is known now, but what was said of the dark matter may hold.
-    kept = state["_fallback_remarks"] if cosmo.scenario == state["cosmo"].scenario else ()
-    remarks = tuple(remark for remark in kept if not remark.startswith(MASS_ASSUMED))
-    copy = type(relation).__new__(type(relation))
-    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_remarks": remarks})
-    return copy
-
-
-def logarithm_remarks(mass: Floats | Span) -> list[str]:
-    """A remark if halo masses in Msun look like their own logarithms, in Msun or in Msun/h."""
-    low, high = extremes(mass)
-    if not 5 <= low <= high <= 25:
-        return []
-    return [
-        f"M = {low:.4g} Msun is far below the haloes that such models are calibrated for. "
-        "If it is a logarithm, pass 10**M."
-    ]
-
-
-def title(model: Model) -> str:
-    """The words that name a model at the start of a sentence."""
-    return f"The {model.family} {model.key!r}"
-
-
-def given_spectrum(cosmo: Any) -> PowerSpectrum | None:
-    """The spectrum that a user passed in place of a cosmology, if any."""
-    return cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
-
-
-def fit_to_scenario(
-    model: Model, cosmo: Cosmology, source: PowerSpectrum | None
-) -> tuple[Cosmology, PowerSpectrum | None, list[str]]:
-    """The cosmology and the user's spectrum as a WDM or FDM model needs them, with remarks."""
-    if model.scenario not in ("WDM", "FDM"):
-        return cosmo, source, []
-    if model.scenario == "WDM" and cosmo.scenario == "CDM" and _is_suppressed(source):
-        # These fits need only the spectrum's own half-mode mass, not a particle mass.
-        remark = f"{title(model)} is for thermal relics, and is applied to another cut-off."
-        return cosmo, source, [remark]
-    wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
-    if source is not None and wanted is not cosmo:
-        source = source._with_cosmology(wanted)
-    cut = None if source is None else source._cut
-    remarks += [] if source is None else partial_cut_off_remarks(source)
-    if model.scenario == "FDM" and cut is not None and cut.model.scenario != "FDM":
-        remarks.append(
-            f"{title(model)} takes its scale from m22, not from the cut-off {cut.model.key!r}."
-        )
-    return wanted, source, remarks
-
-
-def default_mdef(model: Model) -> str:
-    """The default mass definition of a model."""
-    first = model.mdefs[0]
-    return {ANY_OVERDENSITY: "200m", ANY_SPLASHBACK: "sp-apr-mn"}.get(first, first)
-
-
-def is_fitted_for(model: Model, definition: MassDefinition) -> bool:
-    """Whether the model holds in this definition as it stands."""
-    names = model.mdefs
-    return (
-        definition.name in names
-        or (definition.is_spherical and ANY_OVERDENSITY in names)
-        or (definition.kind == "splashback" and ANY_SPLASHBACK in names)
-    )
-
-
-def _is_suppressed(source: PowerSpectrum | None) -> bool:
-    return source is not None and source._is_suppressed
 
 
 def _filled(result: Floats, shape: tuple[int, ...]) -> Floats:

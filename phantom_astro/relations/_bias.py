@@ -5,10 +5,12 @@ from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, plain, to_number, to_redshift, to_value
 from .._constants import PER_MPC
 from .._registry import warn_once
+from ..linear._api import CosmologyLike
 from . import _bias_fits
 from ._base import Relation
 from ._options import check_threshold
@@ -22,7 +24,8 @@ class HaloBias(Relation):
     Parameters
     ----------
     cosmo : Cosmology, PowerSpectrum or astropy FLRW
-        The cosmology, or the spectrum to use in place of its default one.
+        The cosmology, or the spectrum to use in place of its default one. A batch from
+        `Cosmology.vary` broadcasts with the masses and redshifts.
     model : str, optional
         A key of `HaloBias.models`. The default is "tinker10" for cold dark matter, "wdm" for warm
         and mixed, and "fdm" for fuzzy.
@@ -92,7 +95,7 @@ class HaloBias(Relation):
 
     def __init__(
         self,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         model: str | None = None,
         *,
         mdef: str | None = None,
@@ -103,25 +106,43 @@ class HaloBias(Relation):
         self._insist_on_definition()
         self._set(_settings=check_threshold(delta_c))
 
-    def __call__(self, M: Any, z: Any = 0.0, *, k: Any = None) -> Floats:
+    def __call__(self, M: u.Quantity, z: ArrayLike = 0.0, *, k: u.Quantity | None = None) -> Floats:
         """The bias of haloes of mass `M` at redshift `z`.
 
         The comoving wavenumber `k` matters only to a scale-dependent model, which is
         "pillepich10" with ``f_nl``. All three broadcast.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        k : Quantity, optional
+            Comoving wavenumber.
         """
         mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)
         return self._bias({"mass": mass}, z, k)
 
-    def from_peak_height(self, nu: Any, z: Any = 0.0, *, k: Any = None) -> Floats:
+    def from_peak_height(
+        self, nu: ArrayLike, z: ArrayLike = 0.0, *, k: u.Quantity | None = None
+    ) -> Floats:
         """The bias at peak height `nu` = delta_c / sigma(M, z), in place of the mass.
 
         For "fdm", delta_c here is the CDM threshold: the model raises it.
 
         No range of mass is checked.
+
+        Parameters
+        ----------
+        nu : array_like
+            Peak height.
+        z, k
+            As when the object is called with a mass.
         """
         return self._bias({"nu": to_number(nu, "nu")}, z, k)
 
-    def _bias(self, known: dict[str, Floats], z: Any, k: Any) -> Floats:
+    def _bias(self, known: dict[str, Floats], z: ArrayLike, k: u.Quantity) -> Floats:
         z = to_redshift(z)
         if k is not None:
             known["k"] = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)

@@ -189,7 +189,7 @@ def wdm(x: HaloVariables, *, baseline: str | None = None, extrapolate: bool = Fa
 )
 def fdm(x: HaloVariables, *, baseline: str | None = None) -> Floats:
     """The baseline on the FDM sigma with the raised collapse barrier; never calibrated."""
-    m22: Any = x.cosmo.m22
+    m22 = x.cosmo.m22
     if np.any(x.mass < (limit := 10 * barrier_mass(m22, x._background))):
         x._note(
             f"The halo bias 'fdm' is untested below ten Jeans masses, {np.max(limit):.3g} Msun, "

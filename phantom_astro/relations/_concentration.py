@@ -4,13 +4,17 @@ import sys
 from functools import cached_property
 from typing import Any, ClassVar
 
+import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, plain
 from ..cosmology._api import MassDefinition, parse_mdef
 from ..exceptions import MassDefinitionError
+from ..linear._api import CosmologyLike
 from . import _concentration_fits, _concentration_physical, _concentration_suppressed  # noqa: F401
-from ._base import Relation, is_fitted_for, title
+from ._base import Relation
+from ._binding import is_fitted_for, title
 from ._conversion import rescale_nfw
 from ._registries import CONCENTRATIONS
 from ._variables import HaloVariables
@@ -27,7 +31,8 @@ class Concentration(Relation):
     Parameters
     ----------
     cosmo : Cosmology, PowerSpectrum or astropy FLRW
-        The cosmology, or the spectrum to use in place of its default one.
+        The cosmology, or the spectrum to use in place of its default one. A batch from
+        `Cosmology.vary` broadcasts with the masses and redshifts.
     model : str, optional
         A key of `Concentration.models`. The default is "ishiyama21" for cold dark matter,
         "schneider12" for warm and mixed, and "laroche22" for fuzzy.
@@ -133,7 +138,7 @@ class Concentration(Relation):
 
     def __init__(
         self,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         model: str | None = None,
         *,
         mdef: str | None = None,
@@ -154,8 +159,16 @@ class Concentration(Relation):
                 "overdensities convert, such as '200c', '200m' and 'vir'."
             )
 
-    def __call__(self, M: Any, z: Any = 0.0) -> Floats:
-        """The concentration of haloes of mass `M` at redshift `z`, which broadcast."""
+    def __call__(self, M: u.Quantity, z: ArrayLike = 0.0) -> Floats:
+        """The concentration of haloes of mass `M` at redshift `z`, which broadcast.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        """
         return plain(self._public(self._kernel, M, z))
 
     @cached_property

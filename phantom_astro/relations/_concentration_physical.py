@@ -1,4 +1,13 @@
-"""Concentration models of cold dark matter that follow from the spectrum and the growth."""
+"""Concentration models of cold dark matter that follow from the spectrum and the growth.
+
+"bullock01" and "ludlow16" give a halo's centre the density of the universe when it formed. The
+others depend on the peak height nu and the slope n of the spectrum. "diemer19" and "ishiyama21"
+solve, with mu(c) the NFW enclosed mass and A and B linear in n (Diemer & Joyce 2019)::
+
+    c / mu(c)^((5 + n) / 6) = (A / nu) (1 + nu^2 / B)
+
+and multiply that c by a factor which depends on the growth rate.
+"""
 
 from functools import lru_cache
 from typing import Any

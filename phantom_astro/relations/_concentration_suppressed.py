@@ -1,7 +1,6 @@
 """Concentrations of warm and fuzzy dark matter: a factor on a baseline from the CDM spectrum."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def schneider12(x: HaloVariables, *, baseline: str | None = None) -> Floats:
 @register("laroche22", reference=f"Laroche et al. 2022, MNRAS 517, 1867; {_KAWAI}", scenario="FDM")
 def laroche22(x: HaloVariables, *, baseline: str | None = None) -> Floats:
     """A steep fall below the half-mode mass, as refitted by Kawai et al."""
-    m22: Any = x.cosmo.m22
+    m22 = x.cosmo.m22
     # The fit has its own, rounded half-mode mass.
     return x.baseline * (1 + 5.496 * (3.8e10 * m22 ** (-4 / 3) / x.mass) ** 1.648) ** -0.417
 

@@ -1,4 +1,12 @@
-"""Conversion of NFW haloes between spherical-overdensity mass definitions."""
+"""Conversion of NFW haloes between spherical-overdensity mass definitions.
+
+The mean density inside c scale radii goes as mu(c) / c^3, with mu = ln(1 + c) - c / (1 + c). If the
+threshold grows by a factor q, the same halo therefore has the concentration c' for which::
+
+    mu(c') / c'^3 = q mu(c) / c^3,    M' / M = q (c' / c)^3
+
+One table of the inverse of mu(c) / c^3 serves every halo and cosmology.
+"""
 
 import math
 from functools import lru_cache

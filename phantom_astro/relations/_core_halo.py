@@ -1,4 +1,9 @@
-"""The size of the soliton at the centre of a fuzzy-dark-matter halo."""
+"""The size of the soliton at the centre of a fuzzy-dark-matter halo.
+
+For a given boson mass a soliton has one free parameter, so its radius fixes its mass and density.
+Each model here gives that radius from the halo's virial mass, as found in simulations; in Schive et
+al. 2014 it goes as 1 / (m22 M^(1/3)). The reverse is a search for the root in ln M.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +13,7 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     Floats,
@@ -26,10 +32,19 @@ from .._frozen import Frozen
 from .._numerics.chunks import elementwise, in_chunks
 from .._numerics.roots import bracketed_root
 from .._registry import Model, Registry, warn_once
-from ..cosmology._api import RowIndex, cosmology_of, parse_mdef, row_by_row, unless_batch
+from ..cosmology._api import (
+    Background,
+    Cosmology,
+    RowIndex,
+    cosmology_of,
+    parse_mdef,
+    row_by_row,
+    unless_batch,
+)
 from ..exceptions import InputError, UnitError
+from ..linear._api import CosmologyLike
 from ..profiles._api import core_density, core_mass, soliton_total
-from ._base import given_spectrum
+from ._binding import given_spectrum
 from ._concentration import Concentration
 
 _VIRIAL = parse_mdef("vir")
@@ -44,7 +59,7 @@ class CoreHost:
     mass: Floats
     z: Floats
     m22: Floats
-    _background: Any
+    _background: Background
     _concentration: Any = None
 
     @cached_property
@@ -102,14 +117,14 @@ class CoreHaloRelation(Frozen):
 
     models = Registry("core-halo relation")
 
-    cosmo: Any
+    cosmo: Cosmology
     model: str
     _model: Model
     _fallback_remarks: tuple[str, ...]
     _options: dict[str, Any]
     _spectrum: Any = None
 
-    def __init__(self, cosmo: Any, model: str = "schive14", **options: Any) -> None:
+    def __init__(self, cosmo: CosmologyLike, model: str = "schive14", **options: Any) -> None:
         chosen = self.models[model]
         user = f"the core-halo relation {chosen.key!r}"
         spectrum = given_spectrum(cosmo)
@@ -134,6 +149,13 @@ class CoreHaloRelation(Frozen):
         The formula takes one argument and returns the core radius in physical kpc, which must
         fall with the halo's mass. The argument has the float attributes `mass` (virial, Msun),
         `z`, `m22`, `radius` (virial, kpc), `concentration` (virial) and `zeta_ratio`.
+
+        Parameters
+        ----------
+        key, reference : str
+            Its name, and what to cite.
+        **facts
+            ``ranges`` (of M in Msun/h, z or m22), ``aliases`` and ``overwrite``.
         """
         facts = {"scenario": "FDM", "mdefs": ("vir",)} | facts
         return cls.models.register(key, reference=reference, **facts)
@@ -157,27 +179,74 @@ class CoreHaloRelation(Frozen):
         return part
 
     @row_by_row
-    def core_radius(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
-        """The core radius, in physical kpc, of a halo of virial mass `M`."""
+    def core_radius(
+        self, M: u.Quantity, z: ArrayLike = 0.0, *, concentration: ArrayLike | None = None
+    ) -> u.Quantity:
+        """The core radius, in physical kpc, of a halo of virial mass `M`.
+
+        Parameters
+        ----------
+        M : Quantity
+            Virial mass.
+        z : array_like, optional
+            Redshift.
+        concentration : array_like, optional
+            The virial one, for a model that depends on it.
+        """
         return with_unit(self._checked_radius(M, z, concentration), u.kpc)
 
     @row_by_row
-    def core_mass(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
-        """The mass inside the core radius, in Msun, of a halo of virial mass `M`."""
+    def core_mass(
+        self, M: u.Quantity, z: ArrayLike = 0.0, *, concentration: ArrayLike | None = None
+    ) -> u.Quantity:
+        """The mass inside the core radius, in Msun, of a halo of virial mass `M`.
+
+        Parameters
+        ----------
+        M : Quantity
+            Virial mass.
+        z : array_like, optional
+            Redshift.
+        concentration : array_like, optional
+            The virial one, for a model that depends on it.
+        """
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_mass(r_c, self.cosmo.m22), u.Msun)
 
     @row_by_row
-    def core_density(self, M: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
-        """The central density, in physical Msun/kpc^3, of a halo of virial mass `M`."""
+    def core_density(
+        self, M: u.Quantity, z: ArrayLike = 0.0, *, concentration: ArrayLike | None = None
+    ) -> u.Quantity:
+        """The central density, in physical Msun/kpc^3, of a halo of virial mass `M`.
+
+        Parameters
+        ----------
+        M : Quantity
+            Virial mass.
+        z : array_like, optional
+            Redshift.
+        concentration : array_like, optional
+            The virial one, for a model that depends on it.
+        """
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_density(r_c, self.cosmo.m22), DENSITY)
 
     @row_by_row
-    def halo_mass(self, core: u.Quantity, z: Any = 0.0, *, concentration: Any = None) -> u.Quantity:
+    def halo_mass(
+        self, core: u.Quantity, z: ArrayLike = 0.0, *, concentration: ArrayLike | None = None
+    ) -> u.Quantity:
         """The virial mass, in Msun, of the halo with this core.
 
         `core` is the core's radius, mass or central density: its unit says which.
+
+        Parameters
+        ----------
+        core : Quantity
+            Physical.
+        z : array_like, optional
+            Redshift.
+        concentration : array_like, optional
+            The virial one, for a model that depends on it.
         """
         core, z = as_quantity(core, "core", u.kpc), to_redshift(z)
         h, m22 = self.cosmo._background.h, self.cosmo.m22
@@ -196,10 +265,15 @@ class CoreHaloRelation(Frozen):
         return with_unit(mass, u.Msun)
 
     @row_by_row
-    def minimum_mass(self, z: Any = 0.0) -> u.Quantity:
+    def minimum_mass(self, z: ArrayLike = 0.0) -> u.Quantity:
         """The virial mass, in Msun, of the lightest halo, which is all soliton.
 
         It is 4.4e7 m22^(-3/2) (1 + z)^(3/4) [zeta(z)/zeta(0)]^(1/4) (Schive et al. 2014).
+
+        Parameters
+        ----------
+        z : array_like, optional
+            Redshift.
         """
         mass = self._minimum_mass(to_redshift(z))
         warn_once(self._fallback_remarks)
@@ -233,7 +307,7 @@ class CoreHaloRelation(Frozen):
             return self._default_concentration._remarks(m_vir, z)
         return []
 
-    def _checked_radius(self, M: u.Quantity, z: Any, concentration: Any) -> Floats:
+    def _checked_radius(self, M: u.Quantity, z: ArrayLike, concentration: Any) -> Floats:
         mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
         c = self._given(concentration)
         common_shape(M=mass, z=z, concentration=c)
@@ -312,7 +386,7 @@ def core_radius_kernel(
     m_vir: Floats,
     m22: Floats,
     z: Floats,
-    bg: Any,
+    bg: Background,
     *,
     concentration: Any = None,
     **options: Any,
@@ -325,12 +399,12 @@ def core_radius_kernel(
     return model.formula(CoreHost(m_vir, z, m22, bg, concentration), **options)
 
 
-def minimum_mass_kernel(m22: Floats, z: Floats, bg: Any) -> Floats:
+def minimum_mass_kernel(m22: Floats, z: Floats, bg: Background) -> Floats:
     """The virial mass of the lightest halo, in Msun."""
     return 4.4e7 * m22**-1.5 * (1 + z) ** 0.75 * _zeta_ratio(z, bg) ** 0.25
 
 
-def _zeta_ratio(z: Floats, bg: Any) -> Floats:
+def _zeta_ratio(z: Floats, bg: Background) -> Floats:
     return _VIRIAL.delta_m(bg, z) / _VIRIAL.delta_m(bg, 0.0)
 
 

@@ -1,4 +1,8 @@
-"""The integral of a mass function above each of many masses."""
+"""The integral of a mass function above each of many masses.
+
+Gauss-Legendre panels of fixed width in ln M are summed once, from the heaviest haloes down. Each
+mass then needs only that running sum, and one part of a panel.
+"""
 
 import math
 from collections.abc import Callable

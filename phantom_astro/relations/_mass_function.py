@@ -6,20 +6,22 @@ from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, common_shape, plain, to_redshift, to_value, with_unit
 from .._constants import PER_MPC3
 from .._registry import warn_once
 from ..cosmology._api import row_by_row
 from ..exceptions import InputError
-from ..linear._api import get_filter
+from ..linear._api import CosmologyLike, get_filter
 from . import (  # noqa: F401
     _mass_function_fof,
     _mass_function_so,
     _mass_function_special,
     _mass_function_suppressed,
 )
-from ._base import Relation, title
+from ._base import Relation
+from ._binding import title
 from ._counts import count_above
 from ._options import check_threshold
 from ._registries import MASS_FUNCTIONS
@@ -38,7 +40,8 @@ class MassFunction(Relation):
     Parameters
     ----------
     cosmo : Cosmology, PowerSpectrum or astropy FLRW
-        The cosmology, or the spectrum to use in place of its default one.
+        The cosmology, or the spectrum to use in place of its default one. A batch from
+        `Cosmology.vary` broadcasts with the masses and redshifts.
     model : str, optional
         A key of `MassFunction.models`. The default is "tinker08" for cold dark matter,
         "schneider12" for warm and mixed, and "schive16" for fuzzy.
@@ -150,7 +153,7 @@ class MassFunction(Relation):
 
     def __init__(
         self,
-        cosmo: Any,
+        cosmo: CosmologyLike,
         model: str | None = None,
         *,
         mdef: str | None = None,
@@ -174,29 +177,68 @@ class MassFunction(Relation):
             self._set(_filter=smoothing)
         self._set(_settings=settings)
 
-    def dndlnm(self, M: Any, z: Any = 0.0) -> u.Quantity:
-        """Haloes per comoving Mpc^3 and per unit of ln M."""
+    def dndlnm(self, M: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
+        """Haloes per comoving Mpc^3 and per unit of ln M.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        """
         return with_unit(self._public(self._kernel, M, z), PER_MPC3)
 
-    def dndlog10m(self, M: Any, z: Any = 0.0) -> u.Quantity:
-        """Haloes per comoving Mpc^3 and per decade of mass."""
+    def dndlog10m(self, M: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
+        """Haloes per comoving Mpc^3 and per decade of mass.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        """
         return with_unit(self._public(self._per_decade, M, z), PER_MPC3)
 
-    def dndm(self, M: Any, z: Any = 0.0) -> u.Quantity:
-        """Haloes per comoving Mpc^3 and per Msun."""
+    def dndm(self, M: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
+        """Haloes per comoving Mpc^3 and per Msun.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        """
         return with_unit(self._public(self._per_mass, M, z), _PER_MASS_VOLUME)
 
-    def multiplicity(self, M: Any, z: Any = 0.0) -> Floats:
-        """The fraction f of all mass that is in haloes, per unit of ln(1/sigma)."""
+    def multiplicity(self, M: u.Quantity, z: ArrayLike = 0.0) -> Floats:
+        """The fraction f of all mass that is in haloes, per unit of ln(1/sigma).
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
+        """
         return plain(self._public(self._formula, M, z))
 
     @row_by_row
-    def n_above(self, M: Any, z: Any = 0.0) -> u.Quantity:
+    def n_above(self, M: u.Quantity, z: ArrayLike = 0.0) -> u.Quantity:
         """Haloes more massive than M, per comoving Mpc^3.
 
         Each mass is integrated to convergence, whatever other masses are passed with it.
 
         The integrals hold to 1e-6, and each distinct redshift costs several hundred evaluations.
+
+        Parameters
+        ----------
+        M : Quantity
+            Halo mass in the definition `mdef`; it may carry h.
+        z : array_like, optional
+            Redshift.
         """
         mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
         common_shape(M=mass, z=z)

@@ -1,4 +1,8 @@
-"""The functional forms that several mass functions share."""
+"""The functional forms that several mass functions share.
+
+Each gives the multiplicity f, the share of all mass in haloes per unit of ln(1/sigma), from which
+dn/dlnM = f (rho_m / M) |dln sigma/dln M|. The peak height is nu = delta_c / sigma.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""How many subhaloes a host halo holds."""
+"""How many subhaloes a host halo holds.
+
+A model gives dN/dln m for cold dark matter as a function of psi = m / M: a power law that is cut
+off as psi nears 1. Warm or fuzzy dark matter multiplies it by a suppression in m. Counts and mass
+fractions are Gauss-Legendre sums in ln psi, with finer nodes where the cut-off sets in.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from .._boundary import (
@@ -26,6 +32,7 @@ from .._numerics.chunks import in_chunks
 from .._numerics.quadrature import gauss_legendre
 from .._registry import Model, Registry, choose, merge_references, warn_once
 from ..cosmology._api import (
+    Cosmology,
     RowIndex,
     as_cosmology,
     cosmology_of,
@@ -34,8 +41,8 @@ from ..cosmology._api import (
     unless_batch,
 )
 from ..exceptions import InputError
-from ..linear._api import PowerSpectrum, spectrum_of
-from ._base import fit_to_scenario, given_spectrum
+from ..linear._api import CosmologyLike, PowerSpectrum, spectrum_of
+from ._binding import fit_to_scenario, given_spectrum
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -56,7 +63,7 @@ class SubhaloHost:
 
     mass: Floats
     z: Floats
-    _source: Any
+    _source: CosmologyLike
 
     @cached_property
     def formation_redshift(self) -> Floats:
@@ -121,17 +128,22 @@ class SubhaloMassFunction(Frozen):
     models = Registry("subhalo mass function", {"at_infall": True, "needs_sigma": False})
     suppressions = Registry("subhalo suppression")
 
-    cosmo: Any
+    cosmo: Cosmology
     model: str
     suppression: str | None
     _model: Model
     _suppression: Model | None
-    _source: Any
+    _source: CosmologyLike
     _fallback_remarks: tuple[str, ...]
     _options: dict[str, Any]
 
     def __init__(
-        self, cosmo: Any, model: str = "jiang16", *, suppression: str | None = None, **options: Any
+        self,
+        cosmo: CosmologyLike,
+        model: str = "jiang16",
+        *,
+        suppression: str | None = None,
+        **options: Any,
     ) -> None:
         chosen = self.models[model]
         source, cosmo = given_spectrum(cosmo), cosmology_of(cosmo)
@@ -161,6 +173,13 @@ class SubhaloMassFunction(Frozen):
 
         `host` has the float attributes `mass` (Msun) and `z`, and with ``needs_sigma=True`` also
         `formation_redshift` and `dynamical_age`. Pass ``at_infall=False`` if m is a bound mass.
+
+        Parameters
+        ----------
+        key, reference : str
+            Its name, and what to cite.
+        **facts
+            Also ``ranges`` (of M in Msun/h, z or psi), ``aliases`` and ``overwrite``.
         """
         facts.setdefault("mdefs", ("vir",))
         return cls.models.register(key, reference=reference, **facts)
@@ -173,6 +192,14 @@ class SubhaloMassFunction(Frozen):
 
         `m` is in Msun. `scale` is the half-mode mass in Msun for the scenario "WDM", and m22 for
         "FDM".
+
+        Parameters
+        ----------
+        key, reference : str
+            Its name, and what to cite.
+        scenario : {"WDM", "FDM"}
+        **facts
+            ``ranges`` (of the subhaloes' M in Msun/h, or z), ``aliases`` and ``overwrite``.
         """
         scenario = choose("scenario of a suppression", scenario, ("WDM", "FDM"))
         return cls.suppressions.register(key, reference=reference, scenario=scenario, **facts)
@@ -192,8 +219,16 @@ class SubhaloMassFunction(Frozen):
         return f"<SubhaloMassFunction {self.model!r}{listed}, {self.cosmo.scenario} cosmology>"
 
     @in_blocks
-    def dndlnm(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
-        """The number of subhaloes per unit ln m in one host; zero for `m` above `M`."""
+    def dndlnm(self, m: u.Quantity, M: u.Quantity, z: ArrayLike = 0.0) -> Floats:
+        """The number of subhaloes per unit ln m in one host; zero for `m` above `M`.
+
+        Parameters
+        ----------
+        m, M : Quantity
+            The subhaloes' mass, and the virial mass of their host.
+        z : array_like, optional
+            Redshift.
+        """
 
         def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
             return np.where(m <= M, self._evaluate(np.minimum(m / M, 1.0), M, z), 0.0)
@@ -201,22 +236,37 @@ class SubhaloMassFunction(Frozen):
         return plain(unless_batch(self.cosmo, in_chunks)(kernel, *self._checked(m, M, z)))
 
     @in_blocks
-    def n_above(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
-        """The mean number of subhaloes heavier than `m` in one host."""
+    def n_above(self, m: u.Quantity, M: u.Quantity, z: ArrayLike = 0.0) -> Floats:
+        """The mean number of subhaloes heavier than `m` in one host.
+
+        Parameters
+        ----------
+        m, M : Quantity
+            The subhaloes' mass, and the virial mass of their host.
+        z : array_like, optional
+            Redshift.
+        """
         return plain(self._moment(0, *self._checked(m, M, z)))
 
     @in_blocks
-    def mass_fraction(self, m: u.Quantity, M: u.Quantity, z: Any = 0.0) -> Floats:
+    def mass_fraction(self, m: u.Quantity, M: u.Quantity, z: ArrayLike = 0.0) -> Floats:
         """The summed mass of the subhaloes heavier than `m`, over the host's.
 
         A model that counts subhaloes of all orders counts nested mass more than once.
 
         With masses at infall, the result can then exceed 1.
+
+        Parameters
+        ----------
+        m, M : Quantity
+            The subhaloes' mass, and the virial mass of their host.
+        z : array_like, optional
+            Redshift.
         """
         return plain(self._moment(1, *self._checked(m, M, z)))
 
     def sample(
-        self, m: u.Quantity, M: u.Quantity, z: Any = 0.0, *, seed: int | None = None
+        self, m: u.Quantity, M: u.Quantity, z: ArrayLike = 0.0, *, seed: int | None = None
     ) -> "QTable":
         """A Poisson draw of the subhaloes heavier than `m` in each host.
 
@@ -267,7 +317,7 @@ class SubhaloMassFunction(Frozen):
         meta = {"model": self.model, "suppression": self.suppression or "none", "seed": seed}
         return QTable(columns, meta=meta, copy=False)
 
-    def _checked(self, m: u.Quantity, M: u.Quantity, z: Any) -> tuple[Floats, Floats, Floats]:
+    def _checked(self, m: u.Quantity, M: u.Quantity, z: ArrayLike) -> tuple[Floats, Floats, Floats]:
         h = self.cosmo._background.h
         m, M, z = to_value(m, u.Msun, "m", h=h), to_value(M, u.Msun, "M", h=h), to_redshift(z)
         common_shape(m=m, M=M, z=z)

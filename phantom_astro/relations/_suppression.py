@@ -1,7 +1,6 @@
 """Scales and factors that several warm and fuzzy dark-matter fits share; masses are in Msun."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def barrier_mass(m22: Floats, background: Background) -> Floats:
 
 def fdm_barrier(x: HaloVariables) -> Floats:
     """The FDM collapse threshold over the CDM one (Marsh 2016), with remarks beyond its fit."""
-    m22: Any = x.cosmo.m22
+    m22 = x.cosmo.m22
     jeans = barrier_mass(m22, x._background)
     m = x.mass / jeans
     for end in extremes(m22):

@@ -56,7 +56,7 @@ class HaloVariables:
     z : float or ndarray
         Redshift.
     cosmo : Cosmology
-        The cosmology.
+        The cosmology. Your formula always gets a single one, also when it is used on a batch.
     mdef : str
         The mass definition: always one that the model was registered for.
     k : float or ndarray or None

@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.cosmology import FLRW
+from astropy.table import Column, MaskedColumn
 
 import phantom_astro as pa
 from phantom_astro.cosmology._api import VARIABLE, varied
@@ -229,6 +230,15 @@ def test_grids_of_parameters_and_arguments_in_any_order_of_axes():
         np.testing.assert_allclose(found[:, i, :, j], expected, PROMISED)
     with pytest.raises(pa.InputError, match=r"do not broadcast.*cosmo \(30, 1, 20\)"):
         pa.MassFunction(many).dndlnm(M)
+
+
+def test_arguments_keep_their_units_and_masks_across_blocks():
+    spectrum = pa.PowerSpectrum(PLANCK.vary(sigma8=np.linspace(0.7, 0.9, 300)[:, None]))
+    expected = spectrum.sigma(M[:2])
+    for masses in (Column(M[:2]), list(M[:2])):
+        assert np.all(spectrum.sigma(masses) == expected)
+    with pytest.raises(pa.InputError, match="masked"):
+        spectrum.sigma(MaskedColumn(M[:2], mask=[0, 1]))
 
 
 def test_memory_is_bounded():
