@@ -46,6 +46,8 @@ def fit_dispersion(arguments: Namespace) -> None:
         "tracer": arguments.tracer,
         "anisotropy": arguments.anisotropy.replace("-", "_"),
         "self_gravity": arguments.self_gravity,
+        "foreground": arguments.foreground,
+        "binaries": arguments.binaries,
     }
     models = [None] if arguments.halo is None else [k.strip() for k in arguments.halo.split(",")]
     posteriors = build_posteriors({stars.name: stars}, models, options)

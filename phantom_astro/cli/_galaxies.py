@@ -20,7 +20,7 @@ def model_options(arguments: Namespace, models: Sequence[Any]) -> dict[str, Any]
         "parameters": fixed_parameters(arguments),
     }
     fuzzy = ("junction", "core_halo", "core_scatter", "soliton_in_baryons")
-    for name in ("concentration", "noise", *fuzzy):
+    for name in ("concentration", "noise", "contraction", *fuzzy):
         if getattr(arguments, name) is not None:
             options[name] = getattr(arguments, name)
     if not options.get("junction", "crossing").isalpha():

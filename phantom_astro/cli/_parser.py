@@ -110,6 +110,7 @@ def _galaxy_model(add: Any) -> None:
     add("--priors", default="lcdm", metavar="SET", help="lcdm or flat (default: lcdm)")
     add("--concentration", metavar="KEY", help="the relation of the lcdm priors, such as laroche22")
     add("--noise", metavar="KIND", help="independent or correlated (default: independent)")
+    add("--contraction", metavar="KEY", help="by the baryons: cautun20 or blumenthal86")
     add(
         "--junction", metavar="RULE", help="crossing (the default), closest, free, or in core radii"
     )
@@ -220,6 +221,8 @@ def _fit_dispersion(parser: argparse.ArgumentParser) -> None:
         help="or osipkov_merritt (default: constant)",
     )
     add("--self-gravity", action="store_true", help="add --stellar-mass to the halo's mass")
+    add("--foreground", action="store_true", help="fit Milky Way stars too; give all the stars")
+    add("--binaries", action="store_true", help="allow for binaries seen at one epoch")
     add("--priors", default="flat", metavar="SET", help="flat or lcdm (default: flat)")
     _cosmology(add, "H0 = 73, as for rotation curves")
     _parameters(add)

@@ -6,6 +6,7 @@ from ._simulations.arguments import epoch, foreign_to_quantity
 from ._simulations.grid import cell_radii
 from ._simulations.grid_file import content_of
 from ._simulations.region import refuse_other_redshift, unbinned_radii
+from ._stars.velocities import membership_cut
 
 __all__ = [
     "COMPONENTS",
@@ -16,6 +17,7 @@ __all__ = [
     "dwarf_of_row",
     "epoch",
     "foreign_to_quantity",
+    "membership_cut",
     "read_dwarfs",
     "refuse_other_redshift",
     "unbinned_radii",

@@ -14,12 +14,19 @@ from .._numerics.chunks import slices
 from .._registry import merge_references
 from ..cosmology._api import PARTICLE
 from ..linear import PowerSpectrum
+from ..profiles import Profile
 from ._likelihoods.base import State
 from ._likelihoods.points import Curves
 from ._model.joint import Model, Term
 from ._priors.joint import Prior
 from ._priors.relations import ConcentrationRelation, StellarMassRelation
-from ._records import cosmology_record, profile_record, spectrum_record, table_name
+from ._records import (
+    component_record,
+    cosmology_record,
+    profile_record,
+    spectrum_record,
+    table_name,
+)
 from ._results.result import FitResult
 from ._sampling.sampler import Chain
 from ._system import System
@@ -33,7 +40,12 @@ def model_references(model: Model) -> tuple[str, ...]:
     """The works to cite for the data, the priors and the profiles."""
     with np.errstate(all="ignore"):
         system = model.system(model.space.scalars(model.space.medians[0]))
-    parts: Any = (*model.likelihoods.values(), *model.relations, *system.parts.values())
+    parts: Any = (
+        *model.likelihoods.values(),
+        *model.relations,
+        *system.parts.values(),
+        *system.disks.values(),
+    )
     return merge_references(*(tuple(part.references) for part in parts))
 
 
@@ -52,7 +64,11 @@ def model_settings(model: Model) -> dict[str, Any]:
         "priors": model.priors,
         "scatter": {one.quantity: one.width for one in model.relations},
         "concentration": None if relation is None else repr(relation.model),
-        "components": {label: repr(part) for label, part in model.components.items()},
+        "components": {
+            label: repr(part) if isinstance(part, Profile) else component_record(part)
+            for label, part in model.components.items()
+        },
+        **({"contraction": model.contraction} if model.contraction else {}),
         **({"shared": list(model.shared)} if model.shared else {}),
         **({} if halo is None else halo.settings()),
         **(next(iter(each.values())) if len(each) == 1 else {"data": each}),
@@ -101,6 +117,8 @@ def assemble(
         notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
 
     remarks = [*remarks, *prior.remarks(), *model.remarks_at(chain.best)]
+    for term, draws in zip(model.terms, drawn, strict=True):
+        remarks += term.likelihood._posterior_warnings(draws)
     bounded, evidence = space.against_bounds(chain.samples, chain.best), chain.evidence
     cited = () if single.halo is None else single.halo.references
     priors = space.marginals.items()
@@ -127,11 +145,12 @@ def assemble(
         "profile": None
         if single.halo is None
         else profile_record(single.halo) | {"columns": columns},
-        "components": {label: profile_record(part) for label, part in single.components.items()},
+        "components": {label: component_record(part) for label, part in single.components.items()},
+        **({"baryons_from": model._suppliers.get("baryons")} if model.contraction else {}),
         "data_sets": data_sets,
     }
     at_hand: dict[str, object] = {"cosmo": single.cosmo, "_components": dict(single.components)}
-    at_hand |= {} if single.halo is None else {"profile": single.halo}
+    at_hand |= {} if single.halo is None else {"_halo": single.halo}
     return FitResult._from_parts(tables, record, **at_hand)
 
 
@@ -161,7 +180,7 @@ def _data_set(
     used = model.space.ndim if len(model.terms) == 1 else len(free)
     notes += [*_misfit_notes(about, used, traits.advice), *likelihood.report_notes(best, draws)]
     tables = {"data": likelihood._table_to_store()} | (_plot_tables(curves) if curves else {})
-    return about, tables, notes
+    return about, tables | likelihood._posterior_tables(draws), notes
 
 
 def _table(model: Model, x: FloatArray, log_posterior: FloatArray) -> tuple[QTable, dict[str, str]]:

@@ -26,6 +26,7 @@ from ..exceptions import InputError
 from ..io._api import printable
 from ..linear import PowerSpectrum
 from ..profiles import Profile
+from ..profiles._api import Disk
 from ..relations import Concentration
 from ._assembly import assemble, best_table, model_references, model_settings
 from ._likelihoods.base import Likelihoods
@@ -82,6 +83,10 @@ class Posterior(Runnable):
     components : dict, optional
         Other profiles beside the halo, by name. The likelihoods see the sum. Each parameter is
         held at the value that it has, unless you give it a prior under a name such as "stars_M".
+        Rotation curves also take discs; other data assume a sphere, and refuse them.
+    contraction : {"cautun20", "blumenthal86"}, optional
+        Let the components and a rotation curve's baryons contract the halo, as in
+        `Profile.contracted`. The halo's parameters are those from before it contracts.
     name : str, optional
         For titles.
     shared : list of str, optional
@@ -135,7 +140,8 @@ class Posterior(Runnable):
         priors: str = "flat",
         concentration: str | Concentration | None = None,
         scatter: Mapping[str, float] | None = None,
-        components: Mapping[str, Profile] | None = None,
+        components: Mapping[str, Profile | Disk] | None = None,
+        contraction: str | None = None,
         name: str = "",
         shared: Iterable[str] | None = None,
         **options: Any,
@@ -143,7 +149,7 @@ class Posterior(Runnable):
         given = {"cosmo": cosmo, "z": z, "mdef": mdef, "parameters": parameters, "priors": priors}
         given |= {"concentration": concentration, "scatter": scatter, "components": components}
         given |= {"name": name, "shared": shared, "model": model, "likelihoods": likelihoods}
-        self._begin(Arguments().changed(given | options))
+        self._begin(Arguments().changed(given | {"contraction": contraction} | options))
 
     @classmethod
     def _of(cls, maker: str, defaults: HaloDefaults, **given: Any) -> Self:
@@ -154,6 +160,7 @@ class Posterior(Runnable):
         self._set(_arguments=arguments, _model=arguments.build())
         self.references  # noqa: B018 (builds one halo, which shows faults in the options now)
         with np.errstate(all="ignore"):
+            self._model.require_plain_halo()
             self._model.require_dependence()
         return self
 

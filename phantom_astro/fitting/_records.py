@@ -9,7 +9,7 @@ from .._constants import DENSITY
 from ..cosmology._api import Cosmology
 from ..linear import PowerSpectrum
 from ..profiles import PointMass, Profile, SolitonProfile, TabulatedProfile
-from ..profiles._api import HostWithSoliton, SqueezedComposite
+from ..profiles._api import Disk, HostWithSoliton, SqueezedComposite, disk_record, rebuild_disk
 
 # Where a user's density is tabulated, in scale radii.
 _RADII = np.logspace(-4, 4, 401)
@@ -88,6 +88,16 @@ def rebuild_profile(record: dict[str, Any], cosmo: Cosmology | None) -> Profile:
     if record["z"] is None:
         return profile
     return profile._attached(cosmo, np.float64(record["z"]), record["references"])
+
+
+def component_record(part: Profile | Disk) -> dict[str, Any]:
+    """The record of a profile or of a disc."""
+    return disk_record(part) if isinstance(part, Disk) else profile_record(part)
+
+
+def rebuild_component(record: dict[str, Any], cosmo: Cosmology | None) -> Profile | Disk:
+    """The inverse of `component_record`."""
+    return rebuild_disk(record) if "disk" in record else rebuild_profile(record, cosmo)
 
 
 def _registered(record: dict[str, Any]) -> Profile | None:

@@ -9,6 +9,7 @@ from ..cosmology._api import BACKGROUND, Cosmology, MassDefinition, cosmology_of
 from ..halo._api import Constraint, HaloBatch, is_missing
 from ..linear import PowerSpectrum
 from ..profiles import Profile
+from ..profiles._api import Disk
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,13 @@ class System:
     #: For each condition that a row must meet, a number that is negative where it does not.
     margins: Mapping[Constraint, Floats] = field(default_factory=dict)
     #: The other mass beside the halo, by name.
-    components: Mapping[str, Profile] = field(default_factory=dict)
+    components: Mapping[str, Profile | Disk] = field(default_factory=dict)
     #: Where the cosmology's parameters describe no universe.
     no_universe: Floats = False
     #: Each likelihood's own values, which had to be worked out before the halo could be built.
     nuisances: Sequence[Mapping[str, Floats]] = ()
+    #: The halo as the data see it, if baryons have contracted it.
+    contracted: Profile | None = None
 
     @property
     def cosmo(self) -> Cosmology | None:
@@ -46,8 +49,16 @@ class System:
 
     @property
     def parts(self) -> dict[str, Profile]:
-        """The halo and the components."""
-        return {} if self.halo is None else {"halo": self.halo, **self.components}
+        """The halo, and the components that are spheres."""
+        if self.halo is None:
+            return {}
+        spheres = {k: part for k, part in self.components.items() if isinstance(part, Profile)}
+        return {"halo": self.contracted or self.halo, **spheres}
+
+    @property
+    def disks(self) -> dict[str, Disk]:
+        """The other components."""
+        return {k: part for k, part in self.components.items() if isinstance(part, Disk)}
 
     def halo_mass(self, definition: MassDefinition, z: Floats) -> Floats:
         """In Msun. For a halo of free mass and concentration it is that of the NFW parent."""

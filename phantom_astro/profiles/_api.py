@@ -3,6 +3,7 @@
 from ._base import Profile
 from ._contraction import CONTRACTIONS, ContractedProfile, as_sphere, checked_sphere
 from ._discs.base import Disk, signed_root
+from ._discs.records import disk_record, rebuild_disk
 from ._discs.tabulated import luminosity_of
 from ._engine.arrays import recomputed
 from ._engine.evaluation import finite_values, warn_if_changed
@@ -22,6 +23,7 @@ from ._models.cusps.nfw import nfw_mu
 from ._models.fuzzy.added import HostWithSoliton
 from ._models.fuzzy.soliton import Core, core_density, core_mass, implied_m22, soliton_total
 from ._models.fuzzy.squeezed import SqueezedComposite
+from ._overrides import overrides, require_own_density
 from ._parameters import ANY_LENGTH
 
 __all__ = [
@@ -45,6 +47,7 @@ __all__ = [
     "core_mass",
     "core_strength",
     "dc14_scale_radius",
+    "disk_record",
     "dk14_shape",
     "einasto_alpha",
     "finite_values",
@@ -56,7 +59,10 @@ __all__ = [
     "look_up",
     "luminosity_of",
     "nfw_mu",
+    "overrides",
+    "rebuild_disk",
     "recomputed",
+    "require_own_density",
     "shell_mass",
     "signed_root",
     "soliton_total",

@@ -17,6 +17,7 @@ PARTS = (
     "lensing",
     "likelihoods",
     "dwarfs",
+    "galaxies",
     "simulations",
     "haloes",
     "waves",

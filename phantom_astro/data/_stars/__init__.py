@@ -7,6 +7,7 @@ cells       Empty cells, labels, and coordinates that are split over several col
 membership  Turns flags such as Y and NM into probabilities.
 prefixes    Tells galaxies apart by their stars' ids and velocities.
 positions   Projects sky positions onto the galaxy, and merges repeated measurements of a star.
+cut         What `members` does to the dispersion, for a fit to warn of.
 facts       The distance, centre and half-light radius that a file's header states.
 
 ``StellarVelocities.read`` has `io` parse the file into a table, which `file.star_arguments` turns

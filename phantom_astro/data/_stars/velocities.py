@@ -1,7 +1,7 @@
 """The line-of-sight velocities of a galaxy's stars."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -22,12 +22,15 @@ from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
 from ...io._api import ColumnChoices, PathLike, UnitChoices, printable
 from .._from_table import FromTable
+from .cut import Cut, trimming
 from .fields import COLUMN_UNITS, OPTIONS, PROPERTY_UNITS
 from .positions import merged, projected, warn_of_repeats
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
     from astropy.table import QTable, Table
+
+Stars = TypeVar("Stars", bound="StellarVelocities")
 
 
 class StellarVelocities(FromTable):
@@ -46,8 +49,8 @@ class StellarVelocities(FromTable):
     velocity_error : Quantity
         Its standard error: one for each star, or one for all.
     membership : array, optional
-        The probability that each star belongs to the galaxy. It weights the star's ln L in a fit;
-        `members` makes a cut instead.
+        The probability that each star belongs to the galaxy. It weights the star's ln L in a fit,
+        unless that has ``foreground=True`` and finds the members itself.
     centre : SkyCoord, optional
         Only its direction is used.
     position_angle : Quantity, optional
@@ -94,6 +97,8 @@ class StellarVelocities(FromTable):
     proper_motion: u.Quantity | None
     stellar_mass: u.Quantity | None
     references: tuple[str, ...]
+    #: How `members` chose them. It is their history, so it has no part in equality or in a table.
+    _cut: Cut | None = None
 
     def __init__(
         self,
@@ -203,7 +208,20 @@ class StellarVelocities(FromTable):
         return cls(**found)._read_from(used)
 
     def members(self, threshold: float = 0.95) -> Self:
-        """The stars whose membership is at least `threshold`, each counted in full."""
+        """The stars whose membership is at least `threshold`, each counted in full.
+
+        Probabilities that came from these velocities are lowest for the fastest members, so a cut
+        lowers the dispersion, and a fit warns if it has. For a fit, keep all the stars, and pass
+        ``foreground=True`` to `DispersionFitter`.
+
+        Parameters
+        ----------
+        threshold : float
+
+        Returns
+        -------
+        StellarVelocities
+        """
         threshold = to_scalar(to_number(threshold, "threshold"), "threshold")
         if self.membership is None:
             raise InputError("These stars have no membership to cut on. Give it, or use them all.")
@@ -212,7 +230,11 @@ class StellarVelocities(FromTable):
                 f"No star reaches the membership threshold {threshold:g}; the highest is "
                 f"{self.membership.max():g}. Lower it."
             )
-        return self[self.membership >= threshold].clone(membership=None)
+        kept = self[self.membership >= threshold].clone(membership=None)
+        if len(kept) == len(self):
+            return kept
+        columns = self.R.value, self.velocity.value, self.velocity_error.value, self.membership
+        return _with_cut(kept, Cut(threshold, trimming(*columns, threshold)))
 
     def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
@@ -220,7 +242,10 @@ class StellarVelocities(FromTable):
         for key in changes:
             if key not in known:
                 raise unknown_name("argument of StellarVelocities", key, known)
-        return type(self)(**self.__getstate__() | changes)
+        return _with_cut(type(self)(**self.__getstate__() | changes), self._cut)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (type(self), self._cut), self.__getstate__()
 
     def to_table(self) -> "QTable":
         """The stars, with the galaxy's properties as text in ``meta``; `read` restores them."""
@@ -250,6 +275,20 @@ class StellarVelocities(FromTable):
             parts.append(f"distance {self.distance:.5g}")
         title = f"StellarVelocities {printable(self.name)}".strip()
         return f"<{title}: {', '.join(parts)}>"
+
+
+def membership_cut(stars: StellarVelocities) -> Cut | None:
+    """The cut by which `members` chose these stars, or those that they were taken from."""
+    return stars._cut
+
+
+def _with_cut(stars: Stars, cut: Cut | None) -> Stars:
+    vars(stars)["_cut"] = cut
+    return stars
+
+
+def _unpickled(cls: type[Stars], cut: Cut | None) -> Stars:
+    return _with_cut(object.__new__(cls), cut)
 
 
 def _frozen(values: Any, unit: u.UnitBase | None) -> Any:

@@ -44,6 +44,8 @@ class DispersionFitter(Fitter):
     - "distance" and "half_light_radius", which are free if the stars have errors for them.
     - "tracer_mass", if you name it or ask for `self_gravity`.
     - "pm_ra_cosdec" and "pm_dec", if you name them or the stars have a proper motion.
+    - "foreground_ratio", "foreground_velocity" and "foreground_dispersion", with `foreground`.
+    - "binary_fraction", with `binaries`.
 
     The half-light radius and the tracer's mass are those at the stars' own `distance`. The samples
     also have "M_half", all the mass inside 4/3 of the half-light radius.
@@ -60,12 +62,22 @@ class DispersionFitter(Fitter):
         The second has beta = r^2 / (r^2 + r_a^2).
     self_gravity : bool
         Add the tracer's mass to the halo's; for a key, that is the stars' `stellar_mass`.
+    foreground : bool
+        Fit the members together with stars of the Milky Way, which are uniform on the sky and have
+        one broad Gaussian of velocities. Give every star, uncut; their own `membership` is not
+        used, and `FitResult.membership` has the fit's. "foreground_ratio" is the foreground's
+        surface density over the members' at the half-light radius.
+    binaries : bool
+        Allow for the orbital motion of binaries, in velocities from one epoch. The orbits are
+        those of Duquennoy & Mayor 1991, around red giants.
     priors : {"flat", "lcdm"}
         Both are flat in log M200 for V200 from 1 to 100 km/s, and in log concentration from 1 to
         200, or to 1000 for a halo with no concentration-mass relation. "lcdm" adds the scaling
         relations of `RotationCurveFitter`, which are for haloes that no host has stripped.
-    cosmo, parameters, concentration, scatter, core_halo, core_scatter, junction, components
+    cosmo, parameters, concentration, scatter, core_halo, core_scatter, junction
         As in `RotationCurveFitter`.
+    components, contraction
+        As in `Posterior`. The components must be spheres.
     **options
         The profile's options, as in `Posterior`.
 
@@ -75,6 +87,11 @@ class DispersionFitter(Fitter):
     the mean, "beta_tilde" uniform from -0.95 to 1, and "r_a" log-uniform from 0.04 to 40 half-light
     radii. Two stellar populations of one galaxy go into one `Posterior`, each as its fitter's
     `likelihood`.
+
+    With `foreground`, "v_sys" is uniform within 30 km/s of the peak that the central stars make.
+    The ratio is log-normal about 0.1 with 1.5 dex, the foreground's dispersion about 70 km/s with
+    0.2 dex, and its velocity normal about the stars' mean with 150 km/s or their spread.
+    "binary_fraction" is uniform from 0 to 1.
 
     A halo's density may have steps, but a tracer with a sharp edge costs up to 1% in the
     dispersion. The fit checks its best model against `Profile.los_dispersion`, and warns beyond
@@ -98,6 +115,8 @@ class DispersionFitter(Fitter):
         tracer: Any = "plummer",
         anisotropy: str = "constant",
         self_gravity: bool = False,
+        foreground: bool = False,
+        binaries: bool = False,
         cosmo: Any = None,
         priors: str = "flat",
         parameters: Mapping[str, Any] | None = None,
@@ -107,6 +126,7 @@ class DispersionFitter(Fitter):
         core_scatter: float = 0.0,
         junction: str | float = "crossing",
         components: Mapping[str, Profile] | None = None,
+        contraction: str | None = None,
         **options: Any,
     ) -> None:
         if not isinstance(stars, StellarVelocities):
@@ -118,6 +138,8 @@ class DispersionFitter(Fitter):
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}
         light = {"tracer": tracer, "anisotropy": anisotropy, "self_gravity": self_gravity}
+        light |= {"foreground": foreground, "binaries": binaries}
+        options |= {"contraction": contraction}
         self._join(
             galaxy_likelihood(DispersionLikelihood, stars, **light),
             _HALO,

@@ -52,7 +52,7 @@ def listed_velocities(fitter: RotationCurveFitter, values: Any) -> FloatArray:
     """The velocities, without noise, that a catalogue would list for columns of parameters."""
     model, likelihood = fitter.posterior._model, cast(Any, fitter.likelihood)
     (at,) = model.states(model.system(values))
-    return likelihood._velocities(at.profile, at.values)
+    return likelihood._velocities(at.system, at.values)
 
 
 def exponential_disc(radii: FloatArray, mass: float, scale_length: float) -> FloatArray:

@@ -10,6 +10,7 @@ from ...cosmology._api import Cosmology
 from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
+from ...profiles._api import Disk
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._model.halo import FUZZY_KEYWORDS, HaloDefaults
 from .base import Fitter, galaxy_likelihood
@@ -72,7 +73,11 @@ class RotationCurveFitter(Fitter):
     covariance : Quantity, optional
         Of the velocities, in the order of ``curve.radius``. It replaces the curve's errors.
     components : dict, optional
-        Other mass beside the halo and the curve's baryons, as in `Posterior`.
+        Other mass beside the halo and the curve's baryons, as in `Posterior`: profiles, or discs
+        such as ``{"disk": ExponentialDisk(...)}``. A prior on "disk_M" then frees its mass.
+    contraction : {"cautun20", "blumenthal86"}, optional
+        Let the baryons and the components contract the halo, as in `Profile.contracted`. "M200"
+        and "concentration" are those of the dark matter before it contracts.
     **options
         The profile's options, as in `Posterior`. For "dc14", ``variant="li20"`` gives the recipe
         of the published catalogue in place of that of Di Cintio et al. 2014.
@@ -122,7 +127,8 @@ class RotationCurveFitter(Fitter):
         soliton_in_baryons: bool = False,
         noise: str = "independent",
         covariance: u.Quantity | None = None,
-        components: Mapping[str, Profile] | None = None,
+        components: Mapping[str, Profile | Disk] | None = None,
+        contraction: str | None = None,
         **options: Any,
     ) -> None:
         if not isinstance(curve, RotationCurve):
@@ -130,6 +136,7 @@ class RotationCurveFitter(Fitter):
                 f"curve must be a RotationCurve, but got a {type(curve).__name__}. Use "
                 "SPARC(folder)[name], RotationCurve.read(path) or RotationCurve(r, v, error)."
             )
+        options |= {"contraction": contraction}
         source = sparc_cosmology() if cosmo is None else cosmo
         relations = {"priors": priors, "concentration": concentration, "scatter": scatter}
         fuzzy = {"core_halo": core_halo, "core_scatter": core_scatter, "junction": junction}

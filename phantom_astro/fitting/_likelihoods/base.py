@@ -55,6 +55,8 @@ class Traits(NamedTuple):
     error_parameters: tuple[str, ...] | bool = ()
     #: What a note advises if the model misses the data.
     advice: str = ""
+    #: Whether it adds the pull of `System.disks` itself. A fit with discs refuses any other.
+    takes_disks: bool = False
 
 
 class State(NamedTuple):
@@ -67,7 +69,7 @@ class State(NamedTuple):
 
     @property
     def profile(self) -> Profile:
-        """All the mass: the sum of `parts`."""
+        """All the mass but that of discs: the sum of `parts`."""
         return total_of(self.system.parts)
 
     @property
@@ -226,6 +228,14 @@ class Likelihood:
             n_points=None if self.data is None else len(self._table_to_store()),
             points=points,
         )
+
+    def _posterior_tables(self, draws: State) -> dict[str, QTable]:
+        """Further tables for the fit to store, by kind, from many posterior draws."""
+        return {}
+
+    def _posterior_warnings(self, draws: State) -> list[str]:
+        """As `report_warnings`, for what shows only in many posterior draws."""
+        return []
 
     def _with_choices(self, chosen: Mapping[str, Choice]) -> "Likelihood":
         """Itself, or a copy if its parameters depend on which of them the user has chosen."""

@@ -39,6 +39,7 @@ class FloatLikelihood(Likelihood, Frozen):
     _chosen: Mapping[str, Choice] = MappingProxyType({})
     _advice: str = ""
     _z_tolerance: ClassVar[float] = 1e-6
+    _takes_disks: ClassVar[bool] = False
     _needs_valid_rows: ClassVar[bool] = False
     _error_parameters: ClassVar[tuple[str, ...] | bool] = ()
 
@@ -76,6 +77,7 @@ class FloatLikelihood(Likelihood, Frozen):
             spectrum=self._spectrum,
             error_parameters=self._error_parameters,
             advice=self._advice,
+            takes_disks=self._takes_disks,
         )
 
     def _with_choices(self, chosen: Mapping[str, Choice]) -> Self:

@@ -1,6 +1,7 @@
 """A galaxy's baryons, distance and inclination as parameters (Li et al. 2020, ApJS 247, 31)."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property, partial
 
 import astropy.units as u
@@ -13,8 +14,8 @@ from ..._frozen import Frozen
 from ..._parameter import Parameter, declare
 from ...data import RotationCurve
 from ...data._api import COMPONENTS
-from ...profiles import Profile
-from ...profiles._api import Spheres
+from ...profiles import ExponentialProfile, Profile
+from ...profiles._api import Disk, Spheres, luminosity_of
 from .._priors.parameters import Values
 
 #: Typical stellar mass-to-light ratios at 3.6 microns, and their scatter in dex.
@@ -108,17 +109,18 @@ class Galaxy(Frozen):
             found[:, i : i + 1] = p["distance_ratio"] * p.get(f"ml_{name}", 1.0)
         return found
 
-    def notes(self) -> list[str]:
+    def notes(self, has_components: bool) -> list[str]:
         """What the curve lacks, and what that means for the result."""
-        found = []
+        found, rest = (
+            [],
+            "the halo and the components stand" if has_components else "the halo stands",
+        )
         if not self.components:
-            found.append(
-                "The curve has no gas, disk or bulge, so the halo stands for all the mass."
-            )
+            found.append(f"The curve has no gas, disk or bulge, so {rest} for all the mass.")
         elif self.components == ("gas",):
-            found.append("The curve has no disk or bulge, so the halo stands for the stars too.")
+            found.append(f"The curve has no disk or bulge, so {rest} for the stars too.")
         elif "gas" not in self.components:
-            found.append("The curve has no gas component, so the halo stands for the gas too.")
+            found.append(f"The curve has no gas component, so {rest} for the gas too.")
         if self.curve.includes_mass_to_light and set(self.components) - {"gas"}:
             found.append(
                 "The stellar velocities already hold a mass-to-light ratio, so the ml_ parameters "
@@ -132,6 +134,33 @@ class Galaxy(Frozen):
 def as_measured(value: u.Quantity, error: u.Quantity | None) -> Choice:
     """A Gaussian prior for a measurement, or the value to hold if it has no error."""
     return value if error is None else Normal(value, error)
+
+
+def component_notes(
+    components: Mapping[str, Profile | Disk], curve: RotationCurve, draws: Values
+) -> list[str]:
+    """What a user may have overlooked about the mass that they put beside a curve's halo."""
+    found = []
+    for label, part in components.items():
+        name, word = f"components[{label!r}]", label.lower()
+        looks_flat = isinstance(part, ExponentialProfile) and "bulge" not in word
+        if isinstance(part, Profile) and (looks_flat or "disk" in word or "disc" in word):
+            found.append(
+                f"{name} is a sphere ({type(part).__name__}). A disc of the same mass peaks about "
+                "30% faster, and leaves less to the halo. If it is one, use ExponentialDisk."
+            )
+        if label in COMPONENTS and getattr(curve, label) is not None:
+            found.append(f"{name} adds to the curve's own {label}, and does not replace it.")
+        if luminosity_of(part) is not None:
+            found.append(
+                f"{name} is light at 1 Msun/Lsun. Give it a mass_to_light, or free {label}_M."
+            )
+    if components and np.ptp(draws["distance_ratio"]):
+        found.append(
+            "The components keep their size and mass as the distance varies. The curve's own "
+            "baryons follow it; see RotationCurve.with_baryons."
+        )
+    return found
 
 
 def _effective_radius(curve: RotationCurve) -> float | None:

@@ -1,4 +1,12 @@
-"""The likelihood of a rotation curve (Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31)."""
+"""The likelihood of a rotation curve (Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31).
+
+With d the distance over the listed one, and R, i0 and the curve's baryons as listed,
+
+    V^2 = [V_halo^2(d R) + V_components^2(d R) + d sum(ml V|V|)] (sin i / sin i0)^2
+
+is compared with the listed velocities. Where V^2 is negative, so is V: rejecting such a trial would
+let one noisy point put a wall across the whole posterior.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -15,10 +23,12 @@ from ..._registry import choose
 from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
+from ...profiles._api import Disk, signed_root
 from .._priors.parameters import Values, is_prior
+from .._system import System, total_of
 from .base import State
 from .floats import FloatLikelihood
-from .galaxy import Galaxy
+from .galaxy import Galaxy, component_notes
 from .noise import (
     CORRELATED_REFERENCE,
     NOISE_AMPLITUDE,
@@ -42,6 +52,7 @@ class RotationCurveLikelihood(FloatLikelihood):
 
     kind = "rotation_curve"
     z = 0.0
+    _takes_disks = True
     _error_parameters = ("noise_amplitude",)
     # The distance stands in for the redshift of a nearby galaxy.
     _z_tolerance = 0.05
@@ -108,25 +119,27 @@ class RotationCurveLikelihood(FloatLikelihood):
         return self._galaxy.completed(p)
 
     def _squared(
-        self, profile: Profile, p: Values, radii: FloatArray, squares: FloatArray
+        self, system: System, p: Values, radii: FloatArray, squares: FloatArray
     ) -> FloatArray:
         """The model's V^2 as the catalogue would list it, at its own distance and inclination."""
         r = p["distance_ratio"] * radii
-        total = np.atleast_2d(profile._mass(r) / r)
+        total = np.atleast_2d(total_of(system.parts)._mass(r) / r)
         projection = p["sine_ratio"] ** 2
         total *= G * projection
+        for disk in system.disks.values():
+            total = total + disk._squared_speed(r) * projection
         if len(squares):
             total += (self._galaxy.weights(p, len(total)) * projection) @ squares
         return total
 
-    def _velocities(self, profile: Profile, p: Values) -> FloatArray:
+    def _velocities(self, system: System, p: Values) -> FloatArray:
         """The model at the data's radii, in km/s; shape (n, points)."""
-        return signed_root(self._squared(profile, p, *self._points[:2]))
+        return signed_root(self._squared(system, p, *self._points[:2]))
 
-    def _misfit(self, profile: Profile, p: Values) -> tuple[FloatArray, Floats]:
+    def _misfit(self, system: System, p: Values) -> tuple[FloatArray, Floats]:
         """Model less data as independent unit Gaussians, and ln det C over that of the errors."""
         radii, _, velocities, errors = self._points
-        misfit = self._velocities(profile, p)
+        misfit = self._velocities(system, p)
         misfit -= velocities
         if self._correlated:
             noise = p["noise_amplitude"], p["noise_length"]
@@ -138,12 +151,12 @@ class RotationCurveLikelihood(FloatLikelihood):
         return misfit, 0.0
 
     def float_log_likelihood(self, state: State) -> FloatArray:
-        profile, p = state.profile, state.values
-        misfit, log_determinant = self._misfit(profile, p)
+        system, p = state.system, state.values
+        misfit, log_determinant = self._misfit(system, p)
         return -0.5 * (np.einsum("ij,ij->i", misfit, misfit) + log_determinant)
 
     def report_chi2(self, best: State) -> FloatArray:
-        return np.square(self._misfit(best.profile, best.values)[0]).sum(axis=1)
+        return np.square(self._misfit(best.system, best.values)[0]).sum(axis=1)
 
     def report_columns(self, at: State) -> dict[str, Any]:
         known = "stellar_mass" in at.values
@@ -156,13 +169,16 @@ class RotationCurveLikelihood(FloatLikelihood):
         # The data's own radii are where the baryons' curves bend.
         grid = np.union1d(grid, radii[:: 1 + len(radii) // 128])
         squares = galaxy.squares(grid)
-        parts = {k: self._squared(part, p, grid, squares[:0]) for k, part in best.parts.items()}
+        parts = {
+            name: _own_square(part, p["distance_ratio"] * grid) * p["sine_ratio"] ** 2
+            for name, part in {**best.parts, **best.system.disks}.items()
+        }
         baryons = galaxy.weights(p, 1).T * p["sine_ratio"] ** 2 * squares
         for name, square in zip(galaxy.components, baryons, strict=True):
             parts[f"{name} (listed)" if name in parts else name] = square
         components = {k: signed_root(square) for k, square in parts.items() if len(parts) > 1}
-        model = self._velocities(best.profile, p)
-        line = signed_root(self._squared(best.profile, p, grid, squares))
+        model = self._velocities(best.system, p)
+        line = signed_root(self._squared(best.system, p, grid, squares))
         if self._correlated and len(radii) <= _DENSE_POINTS:
             noise = p["noise_amplitude"].item(), p["noise_length"].item()
             wander = correlated_part(velocities - model[0], radii, errors**2, *noise, grid)
@@ -173,10 +189,10 @@ class RotationCurveLikelihood(FloatLikelihood):
             y=curve.velocity,
             error=errors if self._covariance is None else np.sqrt(np.diag(self._covariance)),
             model=model,
-            residual=-self._misfit(best.profile, p)[0],
+            residual=-self._misfit(best.system, p)[0],
             grid=grid,
             line=line,
-            draws=signed_root(self._squared(draws.profile, draws.values, grid, squares)),
+            draws=signed_root(self._squared(draws.system, draws.values, grid, squares)),
             x_label="radius",
             y_label="rotation velocity",
             components=components,
@@ -192,8 +208,13 @@ class RotationCurveLikelihood(FloatLikelihood):
     def report_settings(self) -> dict[str, Any]:
         return {"noise": "correlated" if self._correlated else "independent"}
 
+    def report_warnings(self, best: State) -> list[str]:
+        r = best.values["distance_ratio"] * self._points[0]
+        return [remark for disk in best.system.disks.values() for remark in disk._remarks_at(r)]
+
     def report_notes(self, best: State, draws: State) -> list[str]:
-        notes, curve = self._galaxy.notes(), self._galaxy.curve
+        curve, beside = self._galaxy.curve, best.system.components
+        notes = self._galaxy.notes(bool(beside)) + component_notes(beside, curve, draws.values)
         if unknown := [
             f"{name}_error"
             for name in ("distance", "inclination")
@@ -203,7 +224,7 @@ class RotationCurveLikelihood(FloatLikelihood):
                 f"The curve has no {' or '.join(unknown)}, so the intervals leave that uncertainty "
                 "out."
             )
-        if outwards := np.count_nonzero(self._velocities(best.profile, best.values) < 0):
+        if outwards := np.count_nonzero(self._velocities(best.system, best.values) < 0):
             notes.append(
                 f"At {outwards} of the radii the best model's gas pulls outwards more than the "
                 "rest pulls in, so no circular orbit exists there. Its velocity counts as negative."
@@ -211,14 +232,9 @@ class RotationCurveLikelihood(FloatLikelihood):
         return notes
 
 
-def signed_root(square: FloatArray) -> FloatArray:
-    """A velocity that is negative where the force points outwards, as in SPARC's tables.
-
-    Rejecting such a trial would let one noisy point put a wall across the whole posterior.
-    """
-    if square.min() >= 0:
-        return np.sqrt(square)
-    return np.copysign(np.sqrt(np.abs(square)), square)
+def _own_square(part: Profile | Disk, r: Floats) -> Floats:
+    """V^2 in the mid-plane."""
+    return part._squared_speed(r) if isinstance(part, Disk) else G * part._mass(r) / r
 
 
 def _checked_covariance(covariance: Any, curve: RotationCurve) -> FloatArray:

@@ -6,6 +6,7 @@ likelihood. This folder gives them one set of names, and builds what they descri
 - `names.py`: which declarations are one parameter, and what the others are called.
 - `halo.py`: a halo whose mass and concentration, or whose profile's own parameters, are free.
 - `components.py`: other mass beside the halo.
+- `contraction.py`: the pull of that mass on the halo.
 - `cosmology.py`: the parameters of the cosmology and of the particle.
 - `concentration.py`: a prior on the concentration that follows those.
 - `joint.py`: `Model`, which joins them.

@@ -15,6 +15,7 @@ from ...halo._api import as_source, warn_of_unused_models
 from ...linear import PowerSpectrum
 from ...linear._api import as_spectrum
 from ...profiles import Profile
+from ...profiles._api import Disk
 from ...relations import Concentration
 from .._likelihoods.base import Likelihood, Traits, as_likelihoods, require_context
 from .._likelihoods.floats import FloatLikelihood
@@ -42,7 +43,8 @@ class Arguments:
     priors: str = "flat"
     concentration: str | Concentration | None = None
     scatter: Mapping[str, float] | None = None
-    components: Mapping[str, Profile] | None = None
+    components: Mapping[str, Profile | Disk] | None = None
+    contraction: str | None = None
     name: str = ""
     shared: tuple[str, ...] | None = None
     #: All other keywords, which are the halo's.
@@ -82,7 +84,16 @@ class Arguments:
         pairs = dict(
             zip(self.likelihoods, zip(self.likelihoods.values(), traits, strict=True), strict=True)
         )
-        return Model(source, halo, pairs, self.parameters, self.components, self.shared, relations)
+        return Model(
+            source,
+            halo,
+            pairs,
+            self.parameters,
+            self.components,
+            self.shared,
+            relations,
+            self.contraction,
+        )
 
     def _source(self, traits: list[Traits]) -> Source | None:
         """The user's cosmology or power spectrum, or else that of the data."""
@@ -122,7 +133,7 @@ class Arguments:
         return None if self.defaults.prefers_own else 0.0
 
     def _refuse_halo(self) -> None:
-        given = ("model", "z", "concentration", "scatter", "components")
+        given = ("model", "z", "concentration", "scatter", "components", "contraction")
         idle = [name for name in given if getattr(self, name) is not None]
         idle += ["mdef"] * (self.mdef not in (None, "200c")) + ["priors"] * (self.priors != "flat")
         if idle := [*idle, *self.options]:

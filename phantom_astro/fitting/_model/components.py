@@ -1,16 +1,20 @@
 """Other mass beside the halo, such as stars. Its parameters are held unless they are named."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import astropy.units as u
 
 from ..._parameter import Parameter
 from ...exceptions import InputError
 from ...profiles import Profile
+from ...profiles._api import Disk, require_own_density
+from .._likelihoods.base import Likelihood, Traits
 from .._priors.parameters import Values
 
 
-def checked_components(components: Mapping[str, Profile] | None) -> dict[str, Profile]:
+def checked_components(
+    components: Mapping[str, Profile | Disk] | None,
+) -> dict[str, Profile | Disk]:
     """A user's `components`."""
     example = "as in components={'stars': PlummerProfile(M, a)}"
     if not isinstance(components, Mapping | None):
@@ -18,12 +22,29 @@ def checked_components(components: Mapping[str, Profile] | None) -> dict[str, Pr
     for label, part in (components or {}).items():
         if not isinstance(label, str) or label in ("", "halo"):
             raise InputError(f"A component needs a name other than {label!r}, {example}.")
-        if not isinstance(part, Profile) or part.shape:
-            raise InputError(f"components[{label!r}] must be one profile, {example}, not {part!r}.")
+        if not isinstance(part, Profile | Disk) or part.shape:
+            raise InputError(
+                f"components[{label!r}] must be one profile or disc, {example}, not {part!r}."
+            )
+        require_own_density(part, f"components[{label!r}]")
     return dict(components or {})
 
 
-def component_parameters(components: Mapping[str, Profile]) -> list[Parameter]:
+def refuse_disks(
+    components: Mapping[str, Profile | Disk], likelihoods: Iterable[tuple[Likelihood, Traits]]
+) -> None:
+    """Refuse a disc among data that would take it for a sphere."""
+    label = next((k for k, part in components.items() if isinstance(part, Disk)), None)
+    for each, traits in likelihoods:
+        if label is not None and each.needs == "profile" and not traits.takes_disks:
+            raise InputError(
+                f"components[{label!r}] is a disc, but the data of {type(each).__name__} assume a "
+                "sphere. Give a spherical profile in its place; or give the disc to a rotation "
+                "curve alone, by curve.with_baryons()."
+            )
+
+
+def component_parameters(components: Mapping[str, Profile | Disk]) -> list[Parameter]:
     """Their parameters, under names such as "stars_M", held at the values that they have."""
     return [
         Parameter(
@@ -39,7 +60,7 @@ def component_parameters(components: Mapping[str, Profile]) -> list[Parameter]:
     ]
 
 
-def components_at(components: Mapping[str, Profile], p: Values) -> dict[str, Profile]:
+def components_at(components: Mapping[str, Profile | Disk], p: Values) -> dict[str, Profile | Disk]:
     """The components with the values of a fit's parameters."""
     return {
         label: part._replaced(

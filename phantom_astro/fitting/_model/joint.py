@@ -10,17 +10,19 @@ import numpy as np
 from ..._boundary import FloatArray, Floats
 from ..._distributions import Choice
 from ..._frozen import Frozen
-from ...cosmology._api import VARIABLE, Cosmology, as_cosmology
+from ...cosmology._api import VARIABLE, Cosmology, as_cosmology, cosmology_of
 from ...exceptions import InputError
 from ...halo._api import HaloBatch
 from ...profiles import Profile
+from ...profiles._api import Disk, overrides, require_own_density
 from .._likelihoods.base import Likelihood, State, Traits
 from .._priors.parameters import Values, as_choices
 from .._priors.relations import ScalingRelation, StellarMassRelation, prior_set, scaling_relations
 from .._priors.space import ParameterSpace, UnknownParameterError
 from .._system import System, with_one_cosmology
-from .components import checked_components, component_parameters, components_at
+from .components import checked_components, component_parameters, components_at, refuse_disks
 from .concentration import following
+from .contraction import checked_contraction, contracted_halo, contraction_notes
 from .cosmology import FitCosmology, Source, common_names, cosmological_parameters, in_cosmology
 from .halo import FreeHalo, own_parameters_conflict
 from .names import checked_shared, fit_names, joint_choices, merge
@@ -64,7 +66,9 @@ class Model(Frozen):
     source: Source | None
     cosmology: FitCosmology | None
     halo: FreeHalo | None
-    components: dict[str, Profile]
+    components: dict[str, Profile | Disk]
+    #: The key of the model by which baryons contract the halo.
+    contraction: str | None
     terms: tuple[Term, ...]
     shared: tuple[str, ...]
     #: "lcdm" or "flat".
@@ -85,11 +89,13 @@ class Model(Frozen):
         halo: FreeHalo | None,
         likelihoods: Mapping[str, tuple[Likelihood, Traits]],
         parameters: Mapping[str, Choice] | None,
-        components: Mapping[str, Profile] | None,
+        components: Mapping[str, Profile | Disk] | None,
         shared: Iterable[str] | None,
         relations: Mapping[str, Any],
+        contraction: str | None = None,
     ) -> None:
         components = checked_components(components)
+        refuse_disks(components, likelihoods.values())
         beside = component_parameters(components)
         of_halo = set() if halo is None else halo.names
         taken = of_halo | {p.name for p in beside}
@@ -133,6 +139,10 @@ class Model(Frozen):
             for name in sorted(apart & VARIABLE.keys())
         ]
 
+        listed = "baryons" in suppliers
+        contraction = checked_contraction(contraction, components, listed, source is not None)
+        notes += contraction_notes(contraction, components, listed) if contraction else []
+
         changed = tuple(p.name for p in cosmological)
         found = _relations(halo, changed, chosen, "stellar_mass" in suppliers, relations)
         words = {relation.parameter: str(relation) for relation in found}
@@ -152,6 +162,7 @@ class Model(Frozen):
             cosmology=None if source is None else FitCosmology(source, changed, space),
             halo=halo,
             components=components,
+            contraction=contraction,
             terms=tuple(_in_units_of(space, term) for term in terms),
             shared=shared,
             priors=prior_set(relations["priors"]),
@@ -206,8 +217,12 @@ class Model(Frozen):
             halo = with_one_cosmology(
                 halo, as_cosmology(self.cosmology.fiducial), self.cosmology.free
             )
-        components = components_at(self.components, p)
-        return System(p, source, halo, haloes, margins, components, impossible, nuisances)
+        components, after = components_at(self.components, p), None
+        if self.contraction is not None:
+            cosmo = cosmology_of(source)
+            fraction = np.divide(cosmo.Ob0, cosmo.Om0)
+            after = contracted_halo(self.contraction, halo, components, p, fraction)
+        return System(p, source, halo, haloes, margins, components, impossible, nuisances, after)
 
     def states(self, system: System) -> list[State]:
         """What each likelihood is handed."""
@@ -259,7 +274,8 @@ class Model(Frozen):
             found += relation.remarks(single.values, single.haloes)
         self.system(scalars, found)
         found += self.halo.parametrisation.remarks(single.halo, single.haloes)
-        return found + [s for part in single.components.values() for s in part._remarks()]
+        spheres = [part for part in single.components.values() if isinstance(part, Profile)]
+        return found + [s for part in spheres for s in part._remarks()]
 
     def suggested_starts(self, rng: np.random.Generator) -> list[FloatArray]:
         """The likelihoods' starting points as rows of coordinates; the rest is from the priors."""
@@ -274,6 +290,13 @@ class Model(Frozen):
                         x[:, space.index(name)] = prior.coordinate(np.ravel(values) / scale)[0]
                 found.append(np.clip(x, space.low, space.high))
         return found
+
+    def require_plain_halo(self) -> None:
+        """Refuse a user's halo whose class overrides a method that a fit never calls."""
+        if self.halo is not None and overrides(self.halo.parametrisation.cls):
+            halo = self.system(self.space.scalars(self.space.medians[0])).halo
+            assert halo is not None
+            require_own_density(halo, "The halo")
 
     def require_dependence(self) -> None:
         """Refuse a free parameter of the cosmology that changes no likelihood and no relation."""

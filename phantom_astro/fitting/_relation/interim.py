@@ -175,7 +175,7 @@ def _log_relation(fit: FitResult, name: str) -> FloatArray:
         relation = StellarMassRelation(name, widths["stellar_mass"])
     elif name == "concentration" and cosmo and "variant" not in settings.get("options", ()):
         key = settings["parameters"][name]["prior"].rpartition(" x ")[2].partition(" ")[0]
-        usual = parametrisation_of(fit.model, type(fit.profile)).relation or (key, {})
+        usual = parametrisation_of(fit.model, type(fit._halo)).relation or (key, {})
         if key in Concentration.models and Concentration.models[key].scenario == "CDM":
             options = usual[1] if usual[0] == key else {}
             model = Concentration(cosmo._cdm, key, mdef=definition.name, **options)

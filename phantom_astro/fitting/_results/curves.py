@@ -15,11 +15,11 @@ from ..._registry import unknown_name
 from ...data import RotationCurve, StellarVelocities
 from ...data._api import COMPONENTS
 from ...exceptions import DataWarning, InputError, _warn
-from ...profiles._api import StarVariances
+from ...profiles._api import StarVariances, signed_root
 from .._likelihoods.dispersion import DispersionLikelihood
-from .._likelihoods.rotation_curve import RotationCurveLikelihood, signed_root
+from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._records import rebuild_profile, table_name
-from .._system import total_of
+from .._system import System, total_of
 from .figures import drawn_sets
 from .record import FitRecord
 
@@ -27,8 +27,8 @@ _BAND = {"q025": 0.025, "q16": 0.16, "q84": 0.84, "q975": 0.975}
 #: The most samples that are evaluated. They fix a 68% band to 3% of its half-width.
 _DRAWS = 2000
 
-#: The model at radii in kpc, for a batch of profiles and of the data set's parameters.
-Kernel = Callable[[FloatArray, Any, dict[str, Any]], u.Quantity]
+#: The model at radii in kpc, for a batch of systems and of the data set's parameters.
+Kernel = Callable[[FloatArray, System, dict[str, Any]], u.Quantity]
 
 
 def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
@@ -82,7 +82,7 @@ def _kernel(fit: FitRecord, number: int) -> Kernel | None:
     if (
         "likelihood" in own
         or fit._record["profile"] is None
-        or not all(p.parameters for p in (fit.profile, *fit.components.values()))
+        or not all(p.parameters for p in (fit._halo, *fit.components.values()))
     ):
         return None  # A user's code is not stored.
     if kind == "rotation_curve":
@@ -94,28 +94,30 @@ def _kernel(fit: FitRecord, number: int) -> Kernel | None:
         stars = DispersionLikelihood(StellarVelocities.read(data), tracer, own["anisotropy"], False)
         return partial(_dispersion, stars)
     if kind == "density":
-        return lambda r, profile, _: profile._density(r) * DENSITY
+        return lambda r, system, _: total_of(system.parts)._density(r) * DENSITY
     extras = [own.get(key) for key in ("z_source", "offset_model", "two_halo")]
     plain = not any(extras) and not any("crit" in name for name in data.colnames)
     if kind == "lensing" and plain:
-        return lambda r, profile, _: profile._excess_surface_density(r) * SURFACE_DENSITY
+        return lambda r, system, _: (
+            total_of(system.parts)._excess_surface_density(r) * SURFACE_DENSITY
+        )
     return None
 
 
-def _rotation(data: RotationCurveLikelihood, r: FloatArray, profile: Any, p: Any) -> u.Quantity:
+def _rotation(data: RotationCurveLikelihood, r: FloatArray, system: System, p: Any) -> u.Quantity:
     listed = data._galaxy.curve.radius.value
     # Baryons act as a uniform sphere inside the first point, and as a point mass beyond the last.
     squares = (
         data._galaxy.squares(r) * np.minimum(r / listed[0], 1) ** 2 * np.minimum(listed[-1] / r, 1)
     )
-    return signed_root(data._squared(profile, data.complete_values(p), r, squares)) * KM_S
+    return signed_root(data._squared(system, data.complete_values(p), r, squares)) * KM_S
 
 
-def _dispersion(data: DispersionLikelihood, r: FloatArray, profile: Any, p: Any) -> u.Quantity:
+def _dispersion(data: DispersionLikelihood, r: FloatArray, system: System, p: Any) -> u.Quantity:
     rising, order = np.unique(r, return_inverse=True)
     data._tracer.require_light_at(rising)
     variances = StarVariances(data._tracer.profile, rising)(
-        profile, **data._jeans(data.complete_values(p))
+        total_of(system.parts), **data._jeans(data.complete_values(p))
     )
     return np.sqrt(variances)[:, order] * KM_S
 
@@ -129,25 +131,15 @@ def _warn_beyond_baryons(r: FloatArray, listed: FloatArray) -> None:
         )
 
 
-def _batch(fit: FitRecord, number: int, source: str) -> tuple[Any, dict[str, Any]]:
+def _batch(fit: FitRecord, number: int, source: str) -> tuple[System, dict[str, Any]]:
     """All the mass and a data set's own parameters, at the rows of "best" or of "samples"."""
-    table, best = fit._tables[source], fit._tables["best"]
+    count = len(fit._tables[source])
     # Evenly spaced rows could all be of a few walkers.
-    rows = np.random.default_rng(0).permutation(len(table))[:_DRAWS]
-
-    def column(name: str) -> FloatArray:
-        values = np.asarray((table if name in table.colnames else best)[name], dtype=float)
-        return np.broadcast_to(values, len(table))[rows, None]
-
-    halo = fit.profile if source == "best" else fit.profiles
-    own = {k: np.broadcast_to(v, (len(table), 1))[rows] for k, v in halo._values.items()}
-    parts = {"halo": halo._replaced(_values=own)}
-    for label, part in fit.components.items():
-        values = {name: column(f"{label}_{name}") for name in part.parameters}
-        parts[label] = part._replaced(_values=part._values | values)
-    names = fit._record["data_sets"][number]["parameters"].items()
-    p = {own: scale * column(name) for own, (name, scale) in names if name in best.colnames}
-    return total_of(parts), p
+    picked = np.random.default_rng(0).permutation(count)[:_DRAWS]
+    rows, halo = fit._rows(source, (picked, None)), fit._halo if source == "best" else fit._haloes
+    own = {k: np.broadcast_to(v, (count, 1))[picked] for k, v in halo._values.items()}
+    halo = rows.contracted(halo._replaced(_values=own), fit.components)
+    return System({}, None, halo, components=rows.components(fit.components)), rows.nuisance(number)
 
 
 def _interpolated(stored: dict[str, u.Quantity], x: u.Quantity, plot: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from astropy.table import QTable
 
+from ..._boundary import FloatArray
 from ..._frozen import Frozen
 from ..._registry import unknown_name
 from ...cosmology._api import Cosmology
@@ -16,10 +17,12 @@ from ...exceptions import DataWarning, InputError, _warn
 from ...io._api import printable
 from ...plotting._api import Label
 from ...profiles import Profile
-from .._records import rebuild_cosmology, rebuild_profile, table_name
+from ...profiles._api import Disk
+from .._records import rebuild_component, rebuild_cosmology, rebuild_profile, table_name
 from .._system import with_one_cosmology
 from .labels import fit_labels
 from .migrations import lensing_profiles, upgraded
+from .parts import StoredRows
 from .tables import Summary
 
 _QUANTILES = {"q025": 0.025, "q16": 0.16, "median": 0.5, "q84": 0.84, "q975": 0.975}
@@ -51,7 +54,7 @@ class FitRecord(Frozen):
     def _from_parts(
         cls, tables: Mapping[str, QTable], record: Mapping[str, Any], **at_hand: Any
     ) -> Self:
-        """Join the tables and the JSON-safe record; `profile` and `cosmo` may be `at_hand`."""
+        """Join the tables and the JSON-safe record; `_halo` and `cosmo` may be `at_hand`."""
         result = cls.__new__(cls)
         result._set(_tables=dict(tables), _record=upgraded(record, tables["samples"]))
         for table in (table for name, table in tables.items() if not name.startswith("data")):
@@ -219,8 +222,16 @@ class FitRecord(Frozen):
         """The halo at `best`.
 
         If it was of a class of your own that is no longer registered, this is a
-        `TabulatedProfile` of its density.
+        `TabulatedProfile` of its density. With ``contraction=``, it is the contracted halo, whose
+        ``initial`` is the one before.
         """
+        return self._rows("best", 0).contracted(self._halo, self._components)
+
+    def _rows(self, source: str, index: Any) -> StoredRows:
+        return StoredRows(self._record, self._tables, source, index)
+
+    @cached_property
+    def _halo(self) -> Profile:
         if self._record["profile"] is None:
             raise InputError("This fit has no halo, as none of its likelihoods needs one.")
         return rebuild_profile(self._record["profile"], self.cosmo)
@@ -232,7 +243,11 @@ class FitRecord(Frozen):
         So any of its methods gives a posterior distribution: ``profiles.enclosed_mass(r)`` has
         shape (samples, len(r)). Like `profile`, it is the halo without baryons or `components`.
         """
-        best, samples, record = self.profile, self._tables["samples"], self._record["profile"]
+        return self._rows("samples", np.s_[:, None]).contracted(self._haloes, self._components)
+
+    @cached_property
+    def _haloes(self) -> Profile:
+        best, samples, record = self._halo, self._tables["samples"], self._record["profile"]
         if not best.parameters:
             raise InputError(
                 f"The class of the profile {self.model!r} is not in the stored fit. Register it "
@@ -256,14 +271,32 @@ class FitRecord(Frozen):
         return best._replaced(_values=values)
 
     @property
-    def components(self) -> dict[str, Profile]:
-        """The profiles that were fitted or held beside the halo, at `best`, by name."""
+    def components(self) -> dict[str, Profile | Disk]:
+        """The profiles and discs that were fitted or held beside the halo, at `best`, by name."""
         return dict(self._components)
 
     @cached_property
-    def _components(self) -> dict[str, Profile]:
+    def _components(self) -> dict[str, Profile | Disk]:
         stored = self._record["components"]
-        return {label: rebuild_profile(part, self.cosmo) for label, part in stored.items()}
+        return {label: rebuild_component(part, self.cosmo) for label, part in stored.items()}
+
+    @property
+    def membership(self) -> FloatArray | dict[str, FloatArray]:
+        """The probability that each star is a member, from a fit with ``foreground=True``.
+
+        It is averaged over the posterior, and in the order of the stars. If several data sets
+        have a foreground, this is a dict by their labels.
+        """
+        found = {
+            about["label"]: np.array(self._tables[name]["membership"])
+            for i, about in enumerate(self._record["data_sets"])
+            if (name := table_name("members", i)) in self._tables
+        }
+        if not found:
+            raise InputError(
+                "This fit has no membership. Pass foreground=True to a DispersionFitter."
+            )
+        return found if len(found) > 1 else found.popitem()[1]
 
     @property
     def _freedom(self) -> int:

@@ -7,6 +7,7 @@ central hole it even points outwards. So its kernel is V^2, which may be negativ
 - ``miyamoto_nagai.py``: a disc that is all closed forms.
 - ``layered.py``: any surface density times exp(-|z| / height), by two Hankel transforms.
 - ``exponential.py``, ``tabulated.py``: the two such surface densities.
+- ``records.py``: how a stored fit keeps a disc.
 
 ``disk.circular_velocity(R)`` checks R and takes the signed root of ``disk._squared_speed``. A
 rotation-curve fit adds that same kernel to the halo's G M / r.

@@ -71,6 +71,10 @@ class Disk(Parametrised):
         checked_shape(R=radii, parameters=self)
         return in_pieces(kernel, self, radii, size=CHUNK)
 
+    def _remarks_at(self, R: Floats) -> list[str]:
+        """Sentences on what is doubtful about the velocity at these radii."""
+        return []
+
     # Kernels in kpc, Msun and km/s.
 
     def _squared_speed(self, R: Floats) -> Floats:

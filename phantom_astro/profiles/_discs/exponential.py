@@ -17,7 +17,7 @@ class ExponentialDisk(LayeredDisk):
     """A disc whose density is proportional to exp(-R / scale_length - abs(z) / height).
 
     Without a height it is the thin disc of Freeman 1970, ApJ 160, 811. `ExponentialProfile` has
-    the same surface density, but is a sphere, and turns up to 30% more slowly.
+    the same surface density, but is a sphere, whose peak velocity is a quarter lower.
 
     Parameters
     ----------

@@ -36,8 +36,8 @@ _MOST_ROWS = 100_000
 _OUTER_SHARE = 0.25
 #: A guessed outer scale length gets a warning if halving it moves V by this share of its peak.
 _SENSITIVE = 0.01
-#: Radii in the transforms: one every 0.4% in R.
-_POINTS = 16384
+#: Radii in the transforms: one every 0.4% in R, and fewer for an estimate.
+_POINTS, _FEW_POINTS = 16384, 1024
 
 
 class TabulatedDisk(LayeredDisk):
@@ -136,19 +136,18 @@ class TabulatedDisk(LayeredDisk):
             In km/s; -sqrt(-V^2) where the disc pulls outwards.
         """
         speed = super().circular_velocity(R)
-        for remark in self._remarks(to_value(R, u.kpc, "R", domain="non-negative")):
+        for remark in self._remarks_at(to_value(R, u.kpc, "R", domain="non-negative")):
             _warn(remark, DataWarning)
         return speed
 
-    def _remarks(self, R: Floats) -> list[str]:
+    def _remarks_at(self, R: Floats) -> list[str]:
         if not self._guessed or not np.size(R):
             return []
         radial, height = self._radial, np.min(self._p.height) / self._size
-        ours = _speeds_of(radial)
+        shorter, x = radial.with_outer(radial.outer / 2), np.ravel(R) / self._size
+        ours, other = (_speeds_of(each, _FEW_POINTS) for each in (radial, shorter))
         peak = ours(radial.R / self._size, height).max()
-        x = np.ravel(R) / self._size
-        shorter = radial.with_outer(radial.outer / 2)
-        change = _speeds_of(shorter)(x, height) * (shorter.total / radial.total) - ours(x, height)
+        change = other(x, height) * (shorter.total / radial.total) - ours(x, height)
         if (share := np.abs(change).max() / (2 * peak)) <= _SENSITIVE:
             return []
         return [
@@ -163,7 +162,7 @@ class TabulatedDisk(LayeredDisk):
 
     @cached_property
     def _speeds(self) -> SpeedTable:  # type: ignore[override]
-        return _speeds_of(self._radial)
+        return _speeds_of(self._radial, _POINTS)
 
     def _surface_density(self, R: Floats) -> Floats:
         return self._p.M / self._radial.total * self._radial(R)
@@ -174,7 +173,10 @@ class TabulatedDisk(LayeredDisk):
 
 def luminosity_of(model: object) -> float | None:
     """In Lsun, if this is a table of light whose velocities are for 1 Msun/Lsun."""
-    return model._luminosity if isinstance(model, TabulatedDisk) else None
+    # A fit may have given the table another mass since.
+    if isinstance(model, TabulatedDisk) and np.all(model._luminosity == model._p.M):
+        return model._luminosity
+    return None
 
 
 class RadialShape(Frozen):
@@ -246,9 +248,9 @@ class RadialShape(Frozen):
 
 
 @lru_cache(maxsize=8)
-def _speeds_of(radial: RadialShape) -> SpeedTable:
+def _speeds_of(radial: RadialShape, count: int) -> SpeedTable:
     size = radial.R[-1]
-    return SpeedTable(lambda x: radial(x * size) * (size * size / radial.total), _POINTS)
+    return SpeedTable(lambda x: radial(x * size) * (size * size / radial.total), count)
 
 
 def _radii(R: u.Quantity, distance: u.Quantity | None) -> FloatArray:

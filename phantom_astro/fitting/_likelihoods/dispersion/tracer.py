@@ -1,18 +1,23 @@
 """The light of a dwarf galaxy: its profile, its size and its mass."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._frozen import Frozen
-from ..._numerics.roots import bracketed_root
-from ...data import StellarVelocities
-from ...exceptions import InputError
-from ...profiles import Profile
-from ...profiles._api import look_up
+from ...._boundary import FloatArray
+from ...._frozen import Frozen
+from ...._numerics.roots import bracketed_root
+from ...._numerics.splines import UniformSpline
+from ....data import StellarVelocities
+from ....exceptions import InputError
+from ....profiles import Profile
+from ....profiles._api import look_up, require_own_density
 
 _EXAMPLE = "tracer=PlummerProfile(M, a)"
+#: Its light is tabulated this far in ln R on each side of its size.
+_SPAN = 10.0
 
 
 class Tracer(Frozen):
@@ -32,6 +37,7 @@ class Tracer(Frozen):
             raise InputError(f"tracer must be one profile, as in {_EXAMPLE}, but got {tracer!r}.")
         else:
             profile, mass = tracer, _total_mass(tracer)
+        require_own_density(profile, "The tracer")
         self._set(
             profile=profile,
             half_light_radius=_half_light_radius(profile),
@@ -42,6 +48,22 @@ class Tracer(Frozen):
     def size(self) -> float:
         """A length in kpc that is typical of it."""
         return self.half_light_radius or float(self.profile._scales[0])
+
+    def relative_light(self, R: FloatArray) -> FloatArray:
+        """Its surface density at radii in kpc, over that at its `size`."""
+        if type(self.profile)._surface_density is Profile._surface_density:
+            return np.exp(self._ln_light(np.log(R / self.size).clip(-_SPAN, _SPAN)))
+        return self.profile._surface_density(R) / self.profile._surface_density(
+            np.float64(self.size)
+        )
+
+    @cached_property
+    def _ln_light(self) -> UniformSpline:
+        """For a profile without a closed form, which would need a quadrature for every star."""
+        ln_x, step = np.linspace(-_SPAN, _SPAN, 401, retstep=True)
+        with np.errstate(all="ignore"):
+            column = self.profile._surface_density(self.size * np.exp(ln_x))
+        return UniformSpline(-_SPAN, float(step), np.log(np.fmax(column / column[200], 1e-100)))
 
     def require_light_at(self, R: np.ndarray) -> None:
         """Refuse stars at radii, in kpc, where it has none."""

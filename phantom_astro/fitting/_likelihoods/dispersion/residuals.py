@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import kolmogorov, ndtr
 
-from ..._boundary import FloatArray
+from ...._boundary import FloatArray
 
 _MOST_BINS = 20
 #: Radial orbits give the velocities long tails, but seldom this many sigma long.
@@ -66,6 +66,6 @@ def foreground_remarks(pull: FloatArray, weight: FloatArray) -> list[str]:
     else:
         return []
     return [
-        f"{fault}. Foreground stars or binaries would do that, and would inflate the mass. Give a "
-        "membership, or cut on it with stars.members()."
+        f"{fault}. Foreground stars or binaries would do that, and would inflate the mass. "
+        "foreground=True and binaries=True allow for them."
     ]

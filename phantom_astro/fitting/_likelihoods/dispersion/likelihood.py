@@ -1,29 +1,40 @@
-"""The likelihood of single stars' velocities under the spherical Jeans equation."""
+"""The likelihood of single stars' velocities under the spherical Jeans equation.
+
+    ln L = -1/2 sum_i w_i [(v_i - u_i)^2 / V_i + ln(2 pi V_i)],    V_i = sigma_los^2(R_i) + e_i^2
+
+Here e is a star's error and w its membership. u is the systemic velocity, plus the gradient that
+the galaxy's proper motion causes in perspective. `binaries` and `foreground` replace the Gaussian.
+"""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import NDArray
 
-from ..._boundary import FloatArray, Floats
-from ..._constants import KM_S
-from ..._distributions import LogUniform, Uniform
-from ..._parameter import UNLIMITED, Parameter, declare
-from ..._registry import choose
-from ...data import StellarVelocities
-from ...exceptions import InputError
-from ...profiles import Profile
-from ...profiles._api import StarVariances
-from .._priors.parameters import Values, is_prior
-from .._records import profile_record
-from .base import State
-from .floats import FloatLikelihood
-from .galaxy import DISTANCE, as_measured
-from .points import Curves
-from .star_residuals import binned, foreground_remarks
+from ...._boundary import FloatArray, Floats
+from ...._constants import KM_S
+from ...._distributions import LogUniform, Uniform
+from ...._parameter import UNLIMITED, Parameter, declare
+from ...._registry import choose
+from ....data import StellarVelocities
+from ....exceptions import InputError
+from ....profiles import Profile
+from ....profiles._api import StarVariances
+from ..._priors.parameters import Values, is_prior
+from ..._records import profile_record
+from ..base import State
+from ..floats import FloatLikelihood
+from ..galaxy import DISTANCE, as_measured
+from ..points import Curves
+from . import cautions
+from .binaries import BINARY_FRACTION, BINARY_REFERENCES, member_density, orbital_shares
+from .foreground import Foreground
+from .residuals import binned, foreground_remarks
 from .tracer import Tracer
 
 _MAS_YR = u.mas / u.yr
@@ -55,7 +66,20 @@ class _Stars(NamedTuple):
     noise: FloatArray
     #: Rows whose sum, each times its coefficient, is a star's velocity about the galaxy's there.
     terms: FloatArray
+    #: The velocity that the first row is counted from.
     mean: float
+    #: Their places in the catalogue.
+    order: NDArray[np.intp]
+
+
+class _Residuals(NamedTuple):
+    """Weighted stars that are Gaussian about one model, if it is right; see `binned`."""
+
+    R: FloatArray
+    offset: FloatArray
+    noise: FloatArray
+    weight: FloatArray
+    model: FloatArray
 
 
 class DispersionLikelihood(FloatLikelihood):
@@ -75,21 +99,36 @@ class DispersionLikelihood(FloatLikelihood):
     _tracer: Tracer
     _om: bool
     _self_gravity: bool
+    _has_foreground: bool = False
+    _binaries: bool = False
 
     def __init__(
-        self, stars: StellarVelocities, tracer: Any, anisotropy: str, self_gravity: bool
+        self,
+        stars: StellarVelocities,
+        tracer: str | Profile,
+        anisotropy: str,
+        self_gravity: bool,
+        foreground: bool = False,
+        binaries: bool = False,
     ) -> None:
         kind = choose("kind of anisotropy", anisotropy, ("constant", "osipkov_merritt"))
-        if not isinstance(self_gravity, bool | np.bool_):
-            raise InputError(
-                f"self_gravity must be True or False, but got {self_gravity!r}. Give a mass as "
-                "parameters={'tracer_mass': ...}."
-            )
+        for name, flag, number in (
+            ("self_gravity", self_gravity, "tracer_mass"),
+            ("foreground", foreground, "foreground_ratio"),
+            ("binaries", binaries, "binary_fraction"),
+        ):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(
+                    f"{name} must be True or False, but got {flag!r}. Give a number as "
+                    f"parameters={{{number!r}: ...}}."
+                )
         self._set(
             _stars=stars,
             _tracer=Tracer(tracer, stars),
             _om=kind != "constant",
             _self_gravity=bool(self_gravity),
+            _has_foreground=bool(foreground),
+            _binaries=bool(binaries),
             name=stars.name,
         )
         if self_gravity and self._tracer.mass is None:
@@ -101,16 +140,19 @@ class DispersionLikelihood(FloatLikelihood):
         if len(used.R) < 2:
             raise InputError(f"A dispersion needs two stars or more, but got {stars!r}.")
         self._tracer.require_light_at(used.R)
+        cited = BINARY_REFERENCES if binaries else ()
         self._set(
             _constant=-0.5 * math.log(2 * math.pi) * float(used.weight.sum()),
             _n_points=len(used.R),
-            references=(*stars.references, *self._tracer.profile.references),
+            references=(*stars.references, *self._tracer.profile.references, *cited),
         )
 
     @cached_property
     def _used(self) -> _Stars:
         stars = self._stars
-        weight = np.ones(len(stars)) if stars.membership is None else stars.membership
+        weight = stars.membership
+        if weight is None or self._has_foreground:
+            weight = np.ones(len(stars))
         R, velocity = stars.R.value, stars.velocity.value
         R = np.where(R > 0, R, _INNERMOST * self._tracer.size)
         order = np.lexsort([velocity, R])
@@ -121,18 +163,30 @@ class DispersionLikelihood(FloatLikelihood):
             angle = stars.position_angle.to_value(u.rad)
             terms += [_TRANSVERSE * R * np.sin(angle), _TRANSVERSE * R * np.cos(angle)]
         noise = stars.velocity_error.value**2
-        return _Stars(R[order], weight[order], noise[order], np.array(terms)[:, order], mean)
+        return _Stars(R[order], weight[order], noise[order], np.array(terms)[:, order], mean, order)
 
     @cached_property
     def _solver(self) -> StarVariances:
         return StarVariances(self._tracer.profile, self._used.R)
 
+    @cached_property
+    def _foreground(self) -> Foreground:
+        used = self._used
+        return Foreground(self._tracer, used.R, self._stars.velocity.value[used.order], used.noise)
+
+    def _systemic(self) -> Uniform:
+        """The default prior of v_sys, which is wide enough for the data to decide."""
+        if self._has_foreground:
+            centre, reach = self._foreground.galaxy[0], 30
+        else:
+            used = self._used
+            variance = np.average(used.terms[0] ** 2, weights=used.weight) / used.weight.sum()
+            centre, reach = used.mean, max(20, math.ceil(10 * math.sqrt(variance)))
+        return Uniform(*(round(centre) + np.array([-reach, reach])) * KM_S)
+
     def _nuisance(self) -> list[Parameter]:
         stars, tracer, used = self._stars, self._tracer, self._used
-        spread = math.sqrt(np.average(used.terms[0] ** 2, weights=used.weight) / used.weight.sum())
-        reach = max(20, math.ceil(10 * spread))
-        systemic = Uniform(*(round(used.mean) + np.array([-reach, reach])) * KM_S)
-        found = [Parameter("v_sys", KM_S, systemic, limits=UNLIMITED), *self._orbits()]
+        found = [Parameter("v_sys", KM_S, self._systemic(), limits=UNLIMITED), *self._orbits()]
         if stars.distance is not None:
             prior = as_measured(stars.distance, stars.distance_error)
             found.append(DISTANCE.changed(unit=u.kpc, prior=prior))
@@ -145,7 +199,8 @@ class DispersionLikelihood(FloatLikelihood):
             motion = (None, None) if stars.proper_motion is None else stars.proper_motion
             pairs = zip(_PROPER_MOTION, motion, strict=True)
             found += [declared.changed(prior=value) for declared, value in pairs]
-        return found
+        found += self._foreground.parameters() if self._has_foreground else []
+        return found + [BINARY_FRACTION] * self._binaries
 
     def _orbits(self) -> list[Parameter]:
         if self._om:
@@ -211,36 +266,93 @@ class DispersionLikelihood(FloatLikelihood):
 
     @cached_property
     def _products(self) -> FloatArray:
-        used = self._used
-        return used.terms[:, None] * used.terms * used.weight
+        return self._used.terms[:, None] * self._used.terms
+
+    def _exponents(self, p: Values) -> tuple[FloatArray, FloatArray]:
+        """A matrix over the stars and one over the haloes, whose product is -(v - u)^2 / 2.
+
+        The squared offset is a quadratic form in the coefficients, so no star needs its own.
+        """
+        coefficients = self._coefficients(p)
+        count = len(coefficients)
+        products, pairs = (
+            self._products[:count, :count],
+            -0.5 * coefficients[:, None] * coefficients,
+        )
+        return products.reshape(count * count, -1), pairs.reshape(count * count, -1)
 
     def float_log_likelihood(self, state: State) -> FloatArray:
-        profile, p = state.profile, state.values
-        used, coefficients = self._used, self._coefficients(p)
-        count = len(coefficients)
-        # The squared offset is a quadratic form in the coefficients, so no star needs its own.
-        products = self._products[:count, :count].reshape(count * count, -1)
-        logs = np.zeros(coefficients.shape[1])
-        forms, seen = np.zeros((count * count, len(logs))), np.zeros(len(logs), dtype=bool)
+        if not (self._has_foreground or self._binaries):
+            return self._gaussian_log_likelihood(state.profile, state.values)
+        total, seen = np.zeros(state.rows), np.zeros(state.rows, dtype=bool)
+        for haloes, stars, _, density, divisor in self._densities(state):
+            weight = self._used.weight[stars]
+            total[haloes] += _log_sum(density, weight)
+            if divisor is not None:
+                total[haloes] -= _log_sum(divisor, weight)
+            seen[haloes] = True
+        return np.where(seen, total, np.nan)
+
+    def _densities(
+        self, state: State
+    ) -> Iterator[tuple[NDArray[np.intp], slice, FloatArray, FloatArray, FloatArray | None]]:
+        """Some haloes, some stars, and three arrays of the shape (star, halo).
+
+        They are the members' part of the density, all of it, and what it is to be divided by, if
+        anything, to give sqrt(2 pi) L.
+        """
+        used, p = self._used, state.values
+        products, pairs = self._exponents(p)
+        names = [k for k in p if k.startswith(("foreground_", "binary_", "stretch"))]
+        columns = np.array([np.broadcast_to(np.ravel(p[name]), state.rows) for name in names])
+        for haloes, stars, variance in self._solver.blocks(state.profile, **self._jeans(p)):
+            own = dict(zip(names, columns[:, haloes], strict=True))
+            variance += used.noise[stars, None]
+            exponent = products[:, stars].T @ pairs[:, haloes]
+            member = member_density(exponent, variance, own.get("binary_fraction"))
+            if self._has_foreground:
+                yield haloes, stars, member, *self._foreground.weigh(member, stars, own)
+            else:
+                yield haloes, stars, member, member, None
+
+    def _membership(self, state: State) -> FloatArray:
+        """The probability that each of the used stars is a member, averaged over the rows."""
+        if not self._has_foreground:
+            return self._used.weight
+        total = np.zeros(len(self._used.R))
+        for _, stars, member, density, _ in self._densities(state):
+            total[stars] += (member / density).sum(axis=1)
+        return total / state.rows
+
+    def _gaussian_log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
+        used, (products, pairs) = self._used, self._exponents(p)
+        products, forms = products * used.weight, np.zeros(pairs.shape)
+        logs, seen = np.zeros(pairs.shape[1]), np.zeros(pairs.shape[1], dtype=bool)
         for haloes, stars, variance in self._solver.blocks(profile, **self._jeans(p)):
             variance += used.noise[stars, None]
             forms[:, haloes] += products[:, stars] @ np.reciprocal(variance)
             logs[haloes] += _log_sum(variance, used.weight[stars])
             seen[haloes] = True
-        chi2 = np.einsum(
-            "an,abn,bn->n", coefficients, forms.reshape(count, count, -1), coefficients
-        )
-        return np.where(seen, -0.5 * (chi2 + logs), np.nan)
+        return np.where(seen, (pairs * forms).sum(axis=0) - 0.5 * logs, np.nan)
 
-    def _at_stars(self, profile: Profile, p: Values) -> tuple[FloatArray, FloatArray]:
-        """Each star's velocity about the galaxy's, and the model's variance; shape (n, stars)."""
-        coefficients = self._coefficients(p)
-        offsets = coefficients.T @ self._used.terms[: len(coefficients)]
-        return offsets, self._solver(profile, **self._jeans(p))
+    def _residuals(self, best: State) -> _Residuals:
+        """With binaries, a star is split among the Gaussians that its velocity may come from."""
+        used, p, coefficients = self._used, best.values, self._coefficients(best.values)
+        offset = coefficients[:, 0] @ used.terms[: len(coefficients)]
+        variance = self._solver(best.profile, **self._jeans(p))[0]
+        found = _Residuals(used.R, offset, used.noise, self._membership(best), variance)
+        if not self._binaries:
+            return found
+        added, shares = orbital_shares(
+            offset, variance + used.noise, np.ravel(p["binary_fraction"])
+        )
+        found = _Residuals(*(np.repeat(column, len(added)) for column in found))
+        noise = found.noise + np.tile(added, len(offset))
+        return found._replace(noise=noise, weight=found.weight * shares.ravel())
 
     def report_chi2(self, best: State) -> FloatArray:
-        offsets, variance = self._at_stars(best.profile, best.values)
-        return offsets**2 / (variance + self._used.noise) @ self._used.weight
+        stars = self._residuals(best)
+        return np.atleast_1d(stars.offset**2 / (stars.model + stars.noise) @ stars.weight)
 
     def _half_mass(self, at: State) -> Floats:
         p, light = at.values, self._tracer.profile
@@ -254,10 +366,7 @@ class DispersionLikelihood(FloatLikelihood):
         return found
 
     def report_figure(self, best: State, draws: State) -> Curves:
-        used, (offsets, variance) = self._used, self._at_stars(best.profile, best.values)
-        x, y, error, model, misfit = binned(
-            used.R, offsets[0], used.noise, used.weight, variance[0]
-        )
+        used, (x, y, error, model, misfit) = self._used, binned(*self._residuals(best))
         grid = np.geomspace(max(x[0] / 2, used.R[0]), min(x[-1] * 2, used.R[-1]), 64)
         solver = StarVariances(self._tracer.profile, grid)
         line, band = (np.sqrt(solver(at.profile, **self._jeans(at.values))) for at in (best, draws))
@@ -276,20 +385,42 @@ class DispersionLikelihood(FloatLikelihood):
         )
 
     def _data(self) -> QTable:
-        return self._stars.to_table()
+        unused = self._has_foreground and self._stars.membership is not None
+        return (self._stars.clone(membership=None) if unused else self._stars).to_table()
+
+    def _posterior_tables(self, draws: State) -> dict[str, QTable]:
+        if not self._has_foreground:
+            return {}
+        return {
+            "members": QTable({"membership": self._membership(draws)[np.argsort(self._used.order)]})
+        }
+
+    def _posterior_warnings(self, draws: State) -> list[str]:
+        found = (
+            cautions.few_members_warnings(self._membership(draws)) if self._has_foreground else []
+        )
+        if "effective_radius" in draws.values and draws.system.halo is not None:
+            found += cautions.compact_halo_warnings(
+                draws.system.halo, draws.values["effective_radius"]
+            )
+        return found
 
     def report_settings(self) -> dict[str, Any]:
         return {
             "tracer": profile_record(self._tracer.profile),
             "anisotropy": "osipkov_merritt" if self._om else "constant",
+            **({"foreground": True} if self._has_foreground else {}),
+            **({"binaries": True} if self._binaries else {}),
         }
 
     def report_warnings(self, best: State) -> list[str]:
-        used, (offsets, variance) = self._used, self._at_stars(best.profile, best.values)
-        remarks = foreground_remarks(offsets[0] / np.sqrt(variance[0] + used.noise), used.weight)
+        used, left = self._used, self._residuals(best)
+        remarks = cautions.cut_warnings(self._stars, self._has_foreground)
+        remarks += foreground_remarks(left.offset / np.sqrt(left.model + left.noise), left.weight)
         stars = np.linspace(0, len(used.R) - 1, 9).astype(int)
+        variance = left.model.reshape(len(used.R), -1)[stars, 0]
         exact = self._solver.by_quadrature(stars, best.profile, **self._jeans(best.values))
-        if not (worst := np.abs(np.sqrt(variance[0, stars] / exact) - 1).max()) < 3e-3:
+        if not (worst := np.abs(np.sqrt(variance / exact) - 1).max()) < 3e-3:
             remarks.append(
                 f"At the maximum, the fit's dispersions differ from los_dispersion's by up to "
                 f"{worst:.1%}. Use a tracer that has no edge, and falls faster than r^-3."
@@ -321,8 +452,10 @@ class DispersionLikelihood(FloatLikelihood):
         if np.any((self._used.weight > 0.05) & (self._used.weight < 0.95)):
             notes.append(
                 "Each star counts in proportion to its membership. That is approximate if the "
-                "probabilities came from these velocities; compare a cut, stars.members()."
+                "probabilities came from these velocities; foreground=True is not."
             )
+        if self._has_foreground:
+            notes += cautions.foreground_notes(stars, self._membership(draws))
         return notes
 
 
