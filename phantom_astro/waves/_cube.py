@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from .._boundary import FloatArray
+from .._numerics.chunks import slices
 from ._field import ComplexArray, Field, legendre
 from ._solution import Solution
 
@@ -193,8 +194,7 @@ def _sum_over_n_and_l(
         by_angle[: len(own), column] = angular[ell][own]
     polar = np.empty((radii, angles, len(m)), np.float32)
     # A few radii at a time, so that they are transposed within the processor's cache.
-    for start in range(0, radii, 24):
-        part = slice(start, start + 24)
+    for part in slices(radii, 24):
         polar[part] = (by_radius[:, :, part].transpose(0, 2, 1) @ by_angle).transpose(1, 2, 0)
     return polar.reshape(radii * angles, len(m))
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._boundary import FloatArray, common_shape, to_count, to_m22, to_scalar, to_value, with_unit
 from .._constants import DENSITY, KM2_S2, G
 from .._frozen import Frozen
-from .._numerics.chunks import in_chunks
+from .._numerics.chunks import in_chunks, slices
 from .._registry import choose, merge_references, warn_once
 from .._version import __version__
 from .._workers import progress_bar
@@ -203,7 +203,7 @@ class WaveHalo(Frozen):
                     self._solution.field(self.seed, moment),
                     np.flatnonzero(times == moment),
                 )
-                for part in np.array_split(chosen, math.ceil(len(chosen) / 256)):
+                for part in (chosen[each] for each in slices(len(chosen), 256)):
                     values[part] = field.at(flat[part])
                     bar.update(len(part))
         return u.Quantity(values.reshape(shape), _PSI_UNIT, copy=None)

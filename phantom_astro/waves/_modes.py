@@ -20,7 +20,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import eval_legendre, roots_jacobi
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 
 #: The last state has fallen by this many e-folds at the wall, and where nodes are dropped.
 _DECAY = 12.0
@@ -112,7 +112,7 @@ class States(NamedTuple):
 
     def radial(self, interpolation: FloatArray) -> FloatArray:
         """R_nl, with a row for each n, at the radii of `Nodes.interpolation`."""
-        return np.matmul(self.vectors, interpolation[self.where])
+        return self.vectors @ interpolation[self.where]
 
 
 def choose_nodes(well: Well) -> tuple[Nodes, float]:
@@ -121,7 +121,7 @@ def choose_nodes(well: Well) -> tuple[Nodes, float]:
     The states of l = 0 decide, since they reach deepest into the well.
     """
 
-    def energies(nodes: Nodes) -> FloatArray:
+    def energies(nodes: Nodes) -> Floats:
         kinetic = well.eta**2 / 2 * nodes.second_derivative()
         return np.linalg.eigvalsh(kinetic + np.diag(well.potential(nodes.r)))
 
