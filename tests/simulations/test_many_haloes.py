@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.table import QTable
+from astropy.table import QTable, Table
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize_scalar
 
@@ -104,7 +104,11 @@ def test_refining_finds_the_centres_again(box, mock, table):
 def test_any_form_of_centres_and_any_executor(box, mock, table, tmp_path, capsys):
     columns = QTable(list((mock[3] / 1000 * PLANCK.h).T * Mpc_h), names=["Xc", "Yc", "Zc"])
     columns.write(tmp_path / "finder.ecsv")
-    for centres in (columns, tmp_path / "finder.ecsv", (mock[3] - mock[2]) * u.kpc):
+    vectors = Table({"GroupPos": mock[3] * u.kpc, "GroupVel": mock[3] * u.km / u.s})
+    np.savetxt(tmp_path / "bare.list", mock[3][:, ::-1], header="c b a")
+    named = {"columns": {"x": "a", "y": "b", "z": 1}, "units": {"x": "kpc"}}
+    assert_array_equal(box.haloes(tmp_path / "bare.list", **named, **QUIET)["M"], table["M"])
+    for centres in (columns, vectors, tmp_path / "finder.ecsv", (mock[3] - mock[2]) * u.kpc):
         assert u.allclose(box.haloes(centres, **QUIET)["M"], table["M"], rtol=1e-6)
     assert not capsys.readouterr().err
     with ThreadPoolExecutor(2) as executor:
@@ -165,6 +169,8 @@ def test_a_halo_in_empty_space_and_one_too_large_for_its_box():
         ({"centres": np.zeros((3, 5)) * u.kpc}, r"shape \(n, 3\)"),
         ({"centres": np.zeros((2, 3))}, "centres needs a unit"),
         ({"centres": [[0, np.nan, 0]] * u.kpc}, "centres must be finite"),
+        ({"centres": Table({"pos": np.ones((2, 3))})}, "Pass the column of positions"),
+        ({"units": {"x": "kpc"}}, "are for a table"),
         ({"mdef": "200x"}, "200x"),
         ({"z": 2}, "at z = 0"),
         ({"r_min": 3}, "r_min needs a unit"),

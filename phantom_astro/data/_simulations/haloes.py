@@ -6,6 +6,7 @@ haloes are then fitted together (`concentration`).
 """
 
 import math
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, to_count
+from ..._boundary import FloatArray, has_dimension, to_count
 from ..._constants import DENSITY, KM_S
 from ..._numerics.chunks import slices
 from ..._workers import Executor, Workers
@@ -53,6 +54,8 @@ class HaloTables(Region):
         z: float | None = None,
         comoving: bool = False,
         refine: bool = False,
+        columns: Mapping[str, str | int] | None = None,
+        units: Mapping[str, str | u.UnitBase] | None = None,
         min_particles: int = 300,
         r_min: u.Quantity | None = None,
         jobs: int | None = None,
@@ -64,7 +67,8 @@ class HaloTables(Region):
         Parameters
         ----------
         centres : Quantity, table or path-like
-            Coordinates of shape (n, 3), or a halo finder's table with columns x, y and z.
+            Coordinates of shape (n, 3), or a halo finder's table: with columns x, y and z, or one
+            column of positions.
         mdef : str, optional
             The mass definition, such as "200c", "200m" or "vir".
         cosmo, z : optional
@@ -74,6 +78,9 @@ class HaloTables(Region):
         refine : bool, optional
             First move each centre by a sphere that shrinks from the halo's radius, by a tenth at
             each step (Power et al. 2003). A subhalo's centre may so move to its host's.
+        columns, units : dict, optional
+            For "x", "y" or "z" of a table, the column's name or number, and a unit that it does not
+            state. A unit on one of the three serves all, as in ``units={"x": "Mpc/h"}``.
         min_particles : int, optional
             A halo with fewer inside its radius counts as unresolved.
         r_min : Quantity, optional
@@ -129,7 +136,7 @@ class HaloTables(Region):
         density, virial = (float(d.density(background, z)) for d in (definition, parse_mdef("vir")))
         fewest = to_count(min_particles, "min_particles")
         innermost = 0.0 if r_min is None else length(r_min, "r_min", h)
-        places = _as_centres(centres, h) / (1 + z if comoving else 1)
+        places = _as_centres(centres, columns, units, h) / (1 + z if comoving else 1)
 
         def for_each(finder: Finder, label: str, work: Callable[[Neighbourhood], Any]) -> list[Any]:
             limits = np.maximum(self._complete_radii(places), 0)
@@ -165,7 +172,7 @@ class HaloTables(Region):
             ["cut", "no halo", "subhalo"],
             np.where((count < fewest) | np.isnan(fitted[0]), "unresolved", "ok"),
         )
-        columns = {
+        results = {
             "status": status,
             "n_particles": count,
             "M": radial.SPHERE * density * radius**3 * u.Msun,
@@ -180,7 +187,7 @@ class HaloTables(Region):
             "concentration": fitted[0],
         }
         _warn_of(status)
-        return _table(columns, {"mdef": definition.name, "z": z})
+        return _table(results, {"mdef": definition.name, "z": z})
 
     def _complete_radii(self, centres: FloatArray) -> FloatArray:
         """How far from each centre no particle is missing; negative outside the region."""
@@ -246,12 +253,30 @@ def _each(work: Callable[[Neighbourhood], Any], spheres: list[Neighbourhood]) ->
     return [work(sphere) for sphere in spheres]
 
 
-def _as_centres(centres: Any, h: float | None) -> FloatArray:
+def _as_centres(
+    centres: Any,
+    columns: Mapping[str, Any] | None,
+    units: Mapping[str, Any] | None,
+    h: float | None,
+) -> FloatArray:
     """A user's centres as rows of three coordinates in kpc."""
-    if hasattr(centres, "itercols") or isinstance(centres, str) or hasattr(centres, "__fspath__"):
+    is_table = hasattr(centres, "itercols")
+    if is_table and not columns and not {"x", "y", "z"} <= {k.lower() for k in centres.colnames}:
+        vectors = {k: v for k, v in centres.columns.items() if v.shape[1:] == (3,)}
+        lengths = [k for k, v in vectors.items() if v.unit and has_dimension(1 * v.unit, u.kpc)]
+        if len(lengths) == 1:
+            centres, is_table = vectors[lengths[0]], False
+        elif vectors:
+            raise InputError(
+                f"centres has the vectors {', '.join(vectors)}, of which {len(lengths)} are in a "
+                "unit of length. Pass the column of positions itself, with its unit."
+            )
+    if is_table or isinstance(centres, str | os.PathLike):
         from .particle_file import read_centres
 
-        return read_centres(centres, h)
+        return read_centres(centres, columns, units, h)
+    if columns or units:
+        raise InputError("columns and units are for a table of x, y and z. Leave them out.")
     found = np.atleast_2d(floats(centres, u.kpc, "centres", h, "finite"))
     if found.ndim != 2 or found.shape[1] != 3 or not len(found):
         raise InputError(

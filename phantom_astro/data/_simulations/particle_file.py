@@ -1,6 +1,7 @@
 """Reading particles from a snapshot or from a table."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
@@ -56,11 +57,13 @@ def read_particles(path: PathLike, request: Request) -> Contents:
     return _from_table(read_table(file), request)
 
 
-def read_centres(source: Any, h: float | None) -> FloatArray:
+def read_centres(
+    source: Any, columns: Mapping[str, Any] | None, units: Mapping[str, Any] | None, h: float | None
+) -> FloatArray:
     """The columns x, y and z of a halo finder's table or file, as rows in kpc."""
     words = (*_POSITION_WORDS, "c", "centre", "center")
     expected = [ExpectedColumn(x, _component(x, *words), (u.kpc,)) for x in "xyz"]
-    found = Selection(read_table(source), expected, None, None).components(_KINDS["length"])
+    found = Selection(read_table(source), expected, columns, units).components(_KINDS["length"])
     return np.stack([floats(found[x], u.kpc, x, h, "finite") for x in "xyz"], axis=1)
 
 
