@@ -211,3 +211,19 @@ def test_abacus_concentrations_against_an_unbinned_fit():
         # Shells of 0.1 dex lose a little of what the radii say, here less than the shot noise.
         source = "an unbinned fit with scipy"
         assert_agrees(row["concentration"], best, 0.04, what="Abacus concentrations", source=source)
+
+
+@pytest.mark.parametrize("concentration", [4, 12])
+def test_haloes_of_300_particles_are_unbiased_and_covered(concentration):
+    rng, radius = np.random.default_rng(0), r200c(3e11)
+    centres = np.indices((6, 6, 6)).reshape(3, -1).T * 12 * radius
+    counts = rng.poisson(300 * mu(2 * concentration) / mu(concentration), len(centres))
+    haloes = [nfw_positions(rng, n, radius / concentration, 2 * radius) for n in counts]
+    x = np.concatenate(haloes) + centres.repeat(counts, axis=0)
+    found = pa.Particles(x * u.kpc, 1e9 * u.Msun, cosmo=PLANCK, z=0).haloes(
+        centres * u.kpc, min_particles=100, **QUIET
+    )
+    # Each has an error of 20%, so the median one of 1.7%; a share of 0.68 has one of 0.03.
+    assert np.median(found["concentration"]) == pytest.approx(concentration, rel=0.05)
+    covered = abs(found["concentration"] - concentration) < found["concentration_error"]
+    assert covered.mean() == pytest.approx(0.68, abs=0.09)

@@ -118,7 +118,7 @@ class HaloTables(Region):
         The concentration maximises the multinomial likelihood of the shells' masses, with those
         inside `r_min` or the `convergence_radius` merged. Its error is shot noise alone. All
         particles count, bound or not. The index of the particles, 8 bytes for each, is kept for
-        later calls.
+        later calls. The halo being measured takes about 50 bytes for each of its own.
 
         Examples
         --------
