@@ -1,4 +1,9 @@
-"""Running many independent tasks, so that the failure of one stops none of the others."""
+"""Running many independent tasks, so that the failure of one stops none of the others.
+
+An exception is handed back in place of the result. Our own processes are spawned, so tasks must
+pickle. If one of those dies, the tasks that were in flight are run again one by one, which shows
+the culprit.
+"""
 
 import contextlib
 import os

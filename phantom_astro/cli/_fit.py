@@ -1,9 +1,13 @@
-"""The ``fit`` and ``download-sparc`` commands."""
+"""The ``fit`` and ``download-sparc`` commands.
+
+``fit`` takes one rotation curve (a SPARC name, a file or the example) and fits it with each halo in
+turn. With ``--all`` it hands all of SPARC to `fit_catalogue`.
+"""
 
 import os
 from argparse import Namespace
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +18,10 @@ from ..io._api import as_path
 from ._output import NOTHING_WRITTEN, out_files, print_columns, report_files, write_fit
 from ._values import quantities, reader_options, refuse, run_options
 
+if TYPE_CHECKING:
+    from ..fitting import FitTable
+
+#: The options that describe a user's own file, and the units that they must be like.
 _GALAXY_UNITS = {
     "velocity_error": "km/s",
     "distance": "Mpc",
@@ -53,6 +61,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def _is_file(arguments: Namespace) -> bool:
+    """Whether the target is a file, and not the name of a SPARC galaxy."""
     target = arguments.target
     if target is None or arguments.sparc is not None:
         return False
@@ -77,7 +86,7 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
 
 
-def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
+def _fit_one(arguments: Namespace, models: list[Any], options: dict[str, Any]) -> None:
     from ..fitting import compare_fits
     from ..fitting._api import as_text, build_posteriors, result_stem
 
@@ -98,7 +107,7 @@ def _fit_one(arguments: Namespace, models: Any, options: dict[str, Any]) -> None
         print(NOTHING_WRITTEN)
 
 
-def _print_comparison(table: Any) -> None:
+def _print_comparison(table: "FitTable") -> None:
     table = table[np.argsort(-table["log_evidence"], kind="stable")]
     shown = [
         "model",
@@ -120,7 +129,7 @@ def _print_comparison(table: Any) -> None:
         )
 
 
-def _fit_all(arguments: Namespace, models: Any, options: dict[str, Any]) -> None:
+def _fit_all(arguments: Namespace, models: list[Any], options: dict[str, Any]) -> None:
     from ..fitting import fit_catalogue
     from ..fitting._api import FAILED, TABLE_NAME
     from ._galaxies import workers

@@ -46,7 +46,7 @@ _WITHOUT_HALO = ("cosmo",)
 def by_name(members: object) -> Mapping[str, Any]:
     """A user's members under their names. Fitters and posteriors without one are numbered."""
     if not isinstance(members, Mapping):
-        listed = list(members) if isinstance(members, Iterable) else [members]
+        listed: list[Any] = list(members) if isinstance(members, Iterable) else [members]
         if not all(isinstance(each, Member) for each in listed):
             raise InputError(
                 f"curves must be SPARC(path), or a dict or list in which each is a {_KINDS}, "

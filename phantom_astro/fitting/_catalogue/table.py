@@ -1,4 +1,8 @@
-"""The table of a catalogue run: one row for each member and model."""
+"""The table of a catalogue run: one row for each member and model.
+
+A row is a dict, made where its fit ran. The table has every column that any row has, masked in the
+others, with each quantity followed by its quantiles.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -103,7 +107,7 @@ def _stem(key: str) -> str:
     return stem if suffix in _QUANTILES else key
 
 
-def _column(key: str, values: list[Any]) -> Any:
+def _column(key: str, values: list[Any]) -> Column | list[str]:
     if key in ("name", "model", "status", *_LAST):
         return [value or "" for value in values]
     present = [value for value in values if value is not None]

@@ -1,4 +1,8 @@
-"""Tables of results that suit a terminal and a paper."""
+"""Tables of results that suit a terminal and a paper.
+
+astropy narrows a wide table by dropping its middle columns, which here hold the numbers. `Summary`
+keeps the columns that matter most instead. `FitTable` adds LaTeX, and the files of `ecsv`.
+"""
 
 import math
 import shutil
@@ -53,13 +57,15 @@ class Summary(QTable):
         left = len(names) - len(kept)
         return whole, [f"({left} more in .colnames; .pprint_all() shows them)"] * bool(left)
 
-    def pformat(self, max_lines: Any = -1, max_width: Any = -1, *args: Any, **named: Any) -> Any:
+    def pformat(
+        self, max_lines: int | None = -1, max_width: int | None = -1, *args: Any, **named: Any
+    ) -> list[str]:
         """The table as lines of text; see `astropy.table.Table.pformat`."""
         table, note = self._narrowed(max_width)
         return table.pformat(max_lines, max_width, *args, **named) + note * (not named.get("html"))
 
     def pprint(
-        self, max_lines: Any = None, max_width: Any = None, *args: Any, **named: Any
+        self, max_lines: int | None = None, max_width: int | None = None, *args: Any, **named: Any
     ) -> None:
         """Print the table; see `astropy.table.Table.pprint`."""
         table, note = self._narrowed(max_width)
@@ -105,7 +111,7 @@ class FitTable(Summary):
         columns: Sequence[str] | None = None,
         *,
         labels: Mapping[str, str] | None = None,
-        units: Mapping[str, Any] | None = None,
+        units: Mapping[str, str | u.UnitBase] | None = None,
     ) -> str:
         """A LaTeX tabular, with each value rounded to its error.
 
@@ -118,6 +124,10 @@ class FitTable(Summary):
             By default the names, the halo's main parameters and the main statistics.
         labels, units : dict, optional
             For any column, a LaTeX symbol or a unit to show in place of the usual one.
+
+        Returns
+        -------
+        str
         """
         usual = _COMPARISON if "log_bayes_factor" in self.colnames else _CATALOGUE
         stems = (name.removesuffix("_median") for name in self.colnames)
