@@ -106,6 +106,8 @@ def read_dwarfs(path: PathLike) -> list[Dwarf]:
             f"it has no column {_RADIUS}. Give a table of the Local Volume Database, such as "
             "dwarf_mw.csv."
         )
+    for labels in table.matching("name", "key"):
+        table.refuse_summary(labels, "dwarf")
     numbers = {name: _numbers(table, name) for name in _UNITS}
     names, keys = (
         [""] * len(table) if (column := _column(table, name)) is None else table.cells(column)

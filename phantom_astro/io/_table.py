@@ -30,6 +30,7 @@ from ._sideways import transposition_hint
 from ._text import parse_text
 
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SUMMARY = re.compile(r"(weighted[\W_]?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
 
 #: For each object, its rows.
 _Groups = dict[str, NDArray[np.intp]]
@@ -136,6 +137,12 @@ class FileTable(Columns):
                 f"they are read as one. Give different {choice.plural} a file each.",
                 int(restarts[0]),
             )
+
+    def refuse_summary(self, column: int, what: str) -> None:
+        """Refuse a last row that a column of names calls a total or a mean, and not a `what`."""
+        if _SUMMARY.fullmatch(label := str(self.columns[column][-1]).strip()):
+            text = f"the last row is labelled {label!r}, so it is no {what}. Remove it."
+            raise self.error(text, len(self) - 1, column)
 
     def sorting(self, column: int) -> NDArray[np.intp]:
         """The order of rows that sorts the table's one curve by a column without repeats."""

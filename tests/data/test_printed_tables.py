@@ -8,6 +8,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import phantom_astro as pa
+from phantom_astro.data._api import read_dwarfs
 
 KM_S = u.km / u.s
 POINTS = [(0.5, 18.5, 2.5), (1.5, 44.0, 2.0), (3.0, 61.5, 3.0), (4.5, 70.0, 3.5), (7.0, 74.5, 4.0)]
@@ -348,7 +349,9 @@ def test_galaxies_that_only_their_ids_tell_apart(saved, form):
     assert len(pa.StellarVelocities.read(path, columns={"galaxy": None})) == 12
 
 
-def test_ids_of_one_velocity(saved):
+def test_one_sign_of_two_galaxies_is_only_reported(saved):
+    with pytest.warns(pa.DataWarning, match="Tarn, Orla, which may be different galaxies"):
+        pa.StellarVelocities.read(saved(two_groups("{}-{}", 80, range(6, 12))))
     with pytest.warns(pa.DataWarning, match="Tarn, Orla, which may be different galaxies"):
         pa.StellarVelocities.read(saved(two_groups("{}-{}", 2)))
     assert len(pa.StellarVelocities.read(saved(two_groups("{}-{}", 2, range(6, 12))))) == 12
@@ -448,3 +451,9 @@ def test_tirific_rings_are_counted(saved):
     assert curve.velocity.value.tolist() == [9, 20]
     with pytest.raises(pa.FileFormatError, match="'VROT' has 2 values"):
         pa.RotationCurve.read(saved(["RADI= 5 10 20", "VROT= 9 20"]), **options)
+
+
+def test_a_total_is_no_dwarf(saved):
+    path = saved(["name,rhalf_sph_physical,vlos_sigma", "Tarn,30,3", "Orla,40,4", "Total,70,7"])
+    with pytest.raises(pa.FileFormatError, match="'Total', so it is no dwarf"):
+        read_dwarfs(path)

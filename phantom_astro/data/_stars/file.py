@@ -104,7 +104,6 @@ _SUSPECTS = (
 _POSITIONS = (("ra", "dec"), ("R",), ("x", "y"))
 #: Columns that name galaxies in some files and stars in others.
 _LABELS = ("name", "object", "source", "target", "id")
-_SUMMARY = re.compile(r"(weighted[\W_]?)?(totals?|sum|mean|median|average|all|systemic):?", re.I)
 _CHOOSE = (
     "Choose one with galaxy= (command line: --galaxy). If the stars are all of one galaxy, pass "
     "columns={'galaxy': None} (--column galaxy=none)."
@@ -352,12 +351,8 @@ class _Reader:
             cells["velocity_error"] = ["" if np.isnan(x) else str(x) for x in errors[0]]
         for own in cells.values():
             whole &= np.array(own, dtype=bool)
-        if ids is not None and whole.size and whole[-1] and _SUMMARY.fullmatch(str(ids[-1])):
-            raise table.error(
-                f"the last row is labelled {str(ids[-1])!r}, so it is no star. Remove it.",
-                len(ids) - 1,
-                column,
-            )
+        if column is not None and whole[-1]:
+            table.refuse_summary(column, "star")
         lacking = " or ".join(key for key, own in cells.items() if not all(own))
         reason = f"the {lacking} is missing" if lacking else "every value is 0"
         self.table = table.without(~whole, reason)

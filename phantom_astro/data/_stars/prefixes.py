@@ -1,8 +1,9 @@
 """Galaxies that only the beginnings of their stars' ids tell apart: Car-0001 and For-0001.
 
-A prefix may as well name a mask or a field of one galaxy, so the velocities decide. Two groups are
-different galaxies if their medians differ by more than five standard errors, and by more than twice
-the scatter of the narrower group, which the rotation of one galaxy does not reach.
+A prefix may as well name a mask or a field of one galaxy, so there are two tests. Galaxies' names
+are different words, and each numbers its stars anew. And their median velocities differ, by more
+than five standard errors and more than twice the scatter of the narrower group. Either sign alone
+is worth a warning: two galaxies may share a velocity, and an outer mask may be mostly foreground.
 """
 
 import itertools
@@ -27,7 +28,7 @@ def prefixes(ids: NDArray[Any]) -> NDArray[np.str_]:
 
 
 def different_galaxies(ids: NDArray[Any], velocities: FloatArray) -> tuple[list[str], bool]:
-    """The prefixes that may name different galaxies, and whether the velocities confirm it."""
+    """The prefixes that may name different galaxies, and whether both tests agree."""
     if ids.dtype.kind != "U":
         return [], False
     labels = prefixes(ids)
@@ -35,14 +36,14 @@ def different_galaxies(ids: NDArray[Any], velocities: FloatArray) -> tuple[list[
     if len(names) > _MOST_GROUPS:
         return [], False
     groups = {x: labels == x for x in names if len(set(ids[labels == x])) >= _FEWEST_STARS}
-    if _any_differ([velocities[own] for own in groups.values()]):
-        return list(groups), True
-    # Galaxies may share a velocity. Their names are words, and each numbers its stars anew.
+    differ = _any_differ([velocities[own] for own in groups.values()])
     numbers = [{x.removeprefix(name) for x in ids[own].tolist()} for name, own in groups.items()]
-    are_words = all(re.match(r"[^\W\d_]{3}", name) for name in groups)
-    is_reused = any(a & b for a, b in itertools.combinations(numbers, 2))
-    stems = {name[:3].lower() for name in groups}
-    return list(groups) if are_words and is_reused and len(stems) > 1 else [], False
+    are_names = (
+        all(re.match(r"[^\W\d_]{3}", name) for name in groups)
+        and len({name[:3].lower() for name in groups}) > 1
+        and any(a & b for a, b in itertools.combinations(numbers, 2))
+    )
+    return list(groups) if differ or are_names else [], differ and are_names
 
 
 def sampled(velocities: FloatArray) -> NDArray[np.intp]:
