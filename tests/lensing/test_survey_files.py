@@ -194,6 +194,7 @@ def test_the_caller_decides_on_the_response():
         ({"flags_select": np.arange(COUNT) % 3}, "a flag"),
         ({"b_mode_mask": np.arange(COUNT) > 3}, "a flag"),
         ({"MASK": np.arange(COUNT)}, "a flag"),
+        ({"mizuki_photoz_best": 0.7, "dempz_photoz_best": 0.8}, "a redshift"),
         ({"sens_avg": 0.7}, "a shear response"),
         ({"e1_1p": G1}, "a shear response"),
         ({"m1": 0.02, "m2": 0.02}, "a multiplicative bias"),

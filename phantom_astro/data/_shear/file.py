@@ -221,6 +221,8 @@ def _places(selection: Selection, needed: tuple[str, ...], wanted: list[str]) ->
     places: dict[str, int] = {}
     for key in (*needed, *wanted):
         found = selection.candidates(key)
+        if len(found) > 1 and key in wanted and not table.matching(*selection.expected[key].names):
+            continue  # a survey's alternatives, which are reported as unused
         if len(found) > 1:
             selection.optional(key)  # raises the error that names them
         if not found and key in needed:
