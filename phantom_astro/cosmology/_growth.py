@@ -9,12 +9,13 @@ fits of the literature, each of which refuses a background that it does not hold
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._boundary import FloatArray, Floats
+from .._boundary import FloatArray, Floats, extremes
 from .._numerics.quadrature import gauss_legendre
 from .._registry import Registry
 from ..exceptions import InputError
@@ -26,11 +27,11 @@ GROWTH_MODELS = Registry("growth solver")
 @GROWTH_MODELS.register("exact", aliases=["ode"], reference="Peebles 1980", scenario="any")
 def exact(expansion: Expansion, ln_a: FloatArray) -> FloatArray:
     """The growth equation itself, for any background; radiation and neutrinos stay smooth."""
-    return np.log(growing_mode(expansion, ln_a)[0])
+    return np.log(next(growing_mode(expansion, ln_a)))
 
 
-def growing_mode(expansion: Expansion, ln_a: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """D, which is 1 at the first node, and dD/dln a. A batch's axes follow that of the nodes."""
+def growing_mode(expansion: Expansion, ln_a: FloatArray) -> Iterator[FloatArray]:
+    """D, 1 at the first node, and then dD/dln a. A batch's axes follow that of the nodes."""
     # With p = a^2 E dD/dln a the equation is D' = alpha p, p' = beta D, which needs no dE/da.
     ln_a = ln_a.reshape(-1, *[1] * len(expansion.shape))
     step = np.diff(ln_a, axis=0)
@@ -56,14 +57,15 @@ def growing_mode(expansion: Expansion, ln_a: FloatArray) -> tuple[FloatArray, Fl
         d, p = dd * d + dp * p, pd * d + pp * p
         growth.append(d)
         momenta.append(p)
-    return np.array(growth), alpha[::2] * np.array(momenta)
+    yield np.array(growth)
+    yield alpha[::2] * np.array(momenta)
 
 
 def _early_growth_rate(expansion: Expansion, a: float) -> Floats:
     """The growing mode's dln D/dln a at the first node."""
     z = 1 / a - 1
     omega_de = expansion.omega_de(z)
-    if not np.all(np.abs(omega_de) < 0.5):
+    if not extremes(abs(omega_de))[1] < 0.5:
         raise _early_dark_energy(expansion)
     if expansion.has_radiation:
         # Meszaros 1974: D is proportional to a + 2 a_eq / 3.

@@ -56,7 +56,8 @@ class Formula(Frozen):
 
     def half_mode(self, cosmo: Cosmology) -> Floats:
         """The lowest k at which a suppression falls to 1/2; infinite if it never does."""
-        if (closed_form := self.model.traits["half_mode"]) is not None:
+        # A model from an old pickle lacks the trait.
+        if (closed_form := self.model.traits.get("half_mode")) is not None:
             return closed_form(cosmo, **self.options)
         # Those of our own that have no closed form fall steadily, so that few points bracket it.
         stride = 32 if self.broadcasts else 1

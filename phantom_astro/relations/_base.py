@@ -326,8 +326,9 @@ class Relation(Frozen):
                 remarks[:] = distinct(remarks + part._judged(result, given, z, record))
             return result
 
+        # A model from an old pickle lacks the trait.
         together = all(
-            model._is_built_in and not model.traits["one_cosmology"]
+            model._is_built_in and not model.traits.get("one_cosmology", True)
             for model in (self._model, self._fit)
         )
         arrays = map(_as_floats, (z, *known.values()))

@@ -9,6 +9,7 @@ import pytest
 
 import phantom_astro as pa
 from phantom_astro import CalibrationWarning, InputError, PowerSpectrum
+from phantom_astro.relations._api import with_cosmology
 from phantom_astro.units import Mpc_h
 from tests.linear.test_tables import AXION_RUN, axion_file
 from tests.support import assert_agrees
@@ -142,6 +143,16 @@ def test_the_halo_model_overstates_what_a_relic_removes():
     )  # Viel et al. 2012
     # The manual quotes these; the fit itself is good to 0.02.
     assert (1 - warm / cold).value - simulated == pytest.approx([0.032, 0.023], abs=0.01)
+
+
+def test_models_pickled_before_batches_existed_still_work():
+    warm = PLANCK.clone(m_wdm=2.345 * u.keV)
+    old = pickle.loads(pickle.dumps(pa.Concentration(PowerSpectrum(warm))))
+    del old.spectrum._cut.model.traits["half_mode"], old._model.traits["one_cosmology"]
+    half_mode = old.spectrum.half_mode_wavenumber
+    assert PowerSpectrum(warm).suppression(half_mode) == pytest.approx(0.5)
+    moved = with_cosmology(old, warm.vary(m_wdm=[2.345, 3] * u.keV))
+    assert moved(1e10 * u.Msun)[0] == pytest.approx(old(1e10 * u.Msun))
 
 
 @pytest.mark.parametrize("logarithms", [(0, 1), (1,)])
