@@ -32,7 +32,8 @@ def report(quick):
         return
     sparc = pa.SPARC(data_path("sparc"))
     header("galaxy", "our ln Z", "dynesty's", "its time", "over ours")
-    for name in GALAXIES[: 1 if quick else 2]:
+    # Only a dwarf: NGC2403 takes it over five minutes.
+    for name in GALAXIES[:1]:
         seconds, (value, error) = sorted(timed(ours, sparc[name], seed) for seed in (1, 2, 3))[1]
         slow, (theirs, spread) = timed(nested, sparc[name], 30 if quick else 500)
         row(
