@@ -38,6 +38,8 @@ class Parameter:
     implied_unit: u.UnitBase | None = None
     #: Whether a posterior's highest peak may be a narrow one at the low end of its prior.
     peaks_when_low: bool = False
+    #: Whether data are expected to leave it against its prior's bounds. That is then only a note.
+    fills_prior: bool = False
 
     # The rest describe it as an option of `Halo.profile`, and of a fit's halo.
     #: What `Halo.profile` takes; None if it follows from the halo, or is `needed`.

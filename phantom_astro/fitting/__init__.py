@@ -9,6 +9,9 @@ from ._fitters.m22_scan import M22Scan, scan_m22
 from ._fitters.profile import ProfileFitter
 from ._fitters.rotation_curve import RotationCurveFitter
 from ._fitters.window_scan import WindowScan
+from ._likelihoods.abundances.halo_counts import HaloCounts
+from ._likelihoods.abundances.satellites import SatelliteCount
+from ._likelihoods.abundances.uv import UVLuminosity
 from ._likelihoods.base import Likelihood
 from ._likelihoods.heating import GranuleHeating
 from ._population.result import PopulationResult
@@ -26,6 +29,7 @@ __all__ = [
     "FitResult",
     "FitTable",
     "GranuleHeating",
+    "HaloCounts",
     "InverseUniform",
     "LensingFitter",
     "Likelihood",
@@ -37,6 +41,8 @@ __all__ = [
     "Posterior",
     "ProfileFitter",
     "RotationCurveFitter",
+    "SatelliteCount",
+    "UVLuminosity",
     "Uniform",
     "WindowScan",
     "compare_fits",

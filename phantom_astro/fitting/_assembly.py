@@ -14,6 +14,7 @@ from .._numerics.chunks import slices
 from .._registry import merge_references
 from ..cosmology._api import PARTICLE
 from ..linear import PowerSpectrum
+from ..linear._api import spectrum_of
 from ..profiles import Profile
 from ._likelihoods.base import State
 from ._likelihoods.points import Curves
@@ -46,7 +47,9 @@ def model_references(model: Model) -> tuple[str, ...]:
         *system.parts.values(),
         *system.disks.values(),
     )
-    return merge_references(*(tuple(part.references) for part in parts))
+    pairs = zip(model.terms, model.states(system), strict=True)
+    chosen = (term.likelihood._references_in(state) for term, state in pairs)
+    return merge_references(*(tuple(part.references) for part in parts), *chosen)
 
 
 def model_settings(model: Model) -> dict[str, Any]:
@@ -111,7 +114,8 @@ def assemble(
             f"The posterior has separate peaks in {' and '.join(multimodal)}, which a median and "
             "an interval do not describe. Look at corner()."
         )
-    notes += [*space.lower_limits(chain.samples), *space.pulled(chain.best), *prior.notes()]
+    notes += [*space.lower_limits(chain.samples), *_cut_off_notes(model, chain.samples)]
+    notes += [*space.pulled(chain.best), *prior.notes()]
     notes += [*model.notes, *_relation_notes(model)]
     if model.halo is not None:
         notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
@@ -120,6 +124,9 @@ def assemble(
     for term, draws in zip(model.terms, drawn, strict=True):
         remarks += term.likelihood._posterior_warnings(draws)
     bounded, evidence = space.against_bounds(chain.samples, chain.best), chain.evidence
+    expected = [name for name in bounded if space.declared[name].fills_prior]
+    notes += [bounded[name] for name in expected]
+    troubling = [sentence for name, sentence in bounded.items() if name not in expected]
     cited = () if single.halo is None else single.halo.references
     priors = space.marginals.items()
     record |= {
@@ -137,7 +144,7 @@ def assemble(
         "converged": not chain.problems,
         "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
         "warnings": {
-            "convergence": [*chain.problems, *bounded.values(), *evidence.problems],
+            "convergence": [*chain.problems, *troubling, *evidence.problems],
             "calibration": list(dict.fromkeys(remarks)),
         },
         "notes": notes,
@@ -236,6 +243,33 @@ def _concentration_relation(model: Model) -> ConcentrationRelation | None:
     return next((one for one in model.relations if isinstance(one, ConcentrationRelation)), None)
 
 
+def _cut_off_notes(model: Model, samples: FloatArray) -> list[str]:
+    """The transfer function and the half-mode mass behind a particle's mass that was fitted.
+
+    The data see a cut-off. The thermal mass that it stands for depends on the transfer function.
+    """
+    space, cosmology = model.space, model.cosmology
+    if cosmology is None or not (names := {"m_wdm", "m22"} & cosmology.free.keys()):
+        return []
+    (name,) = names
+    if name == "m22" and model.halo is not None:  # There it acts through the soliton.
+        return []
+    found = []
+    for level in (0.05, 0.5):
+        x = np.median(samples, axis=0)
+        x[space.index(name)] = np.quantile(samples[:, space.index(name)], level)
+        spectrum = spectrum_of(cosmology.at(values := space.scalars(x))[0])
+        mass = spectrum._half_mode_mass
+        found.append(
+            (f"{mass:.2g} Msun" if mass else "undefined")
+            + f" at {values[name] * space.declared[name].unit:.3g}".rstrip()
+        )
+    return [
+        f"{name} is for the transfer function {spectrum.transfer!r}. The half-mode mass is "
+        f"{found[0]}, above which 95% of the posterior lies, and {found[1]}, the median."
+    ]
+
+
 def _relation_notes(model: Model) -> list[str]:
     """What the scaling relations leave out, or assume of the dark matter."""
     halo, notes = model.halo, []
@@ -280,7 +314,8 @@ def _misfit_notes(data: Mapping[str, Any], parameters: int, advice: str) -> list
 
 
 def _plot_record(curves: Curves) -> dict[str, Any]:
-    return {"components": list(curves.components)} | {k: getattr(curves, k) for k in _LABELS}
+    found = {"components": list(curves.components)} | {k: getattr(curves, k) for k in _LABELS}
+    return found if curves.series is None else found | {"series": curves.series.name}
 
 
 def _bare(column: Any) -> Any:
@@ -303,4 +338,7 @@ def _plot_tables(curves: Curves) -> dict[str, QTable]:
     along = {"model": curves.line, **dict(zip(("q025", "q16", "q84", "q975"), band, strict=True))}
     along |= {f"component_{i}": values for i, values in enumerate(curves.components.values())}
     lines = {"x": column(curves.grid, x_unit)} | {k: column(v, y_unit) for k, v in along.items()}
+    if (series := curves.series) is not None:
+        points |= {"series": series.of_points, "limit": series.limit}
+        lines["series"] = series.of_grid
     return {"points": QTable(points), "lines": QTable(lines)}

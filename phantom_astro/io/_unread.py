@@ -69,7 +69,8 @@ def check_unit(table: Columns, column: int, unit: u.UnitBase, kinds: Sequence[u.
             if is_header:
                 raise table.error(f"{text} {remedy}", column=column)
             table.warn(f"{text} The numbers are used as they are. {remedy}", column=column)
-        if any(heading.unit == unit for heading in fitting):
+        # A line is cut into words, which parts "Mpc^-3" from the "mag^-1" after it.
+        if any(unit in (heading.unit, heading.unit / u.mag) for heading in fitting):
             return
         if fitting:
             others.append((not is_header, line, fitting[0].unit))

@@ -5,6 +5,7 @@ from ._fit import fit_axes, plot_fit
 from ._labels import Label, known_symbol, symbol, tagged, unit_math, upright
 from ._population import plot_population
 from ._scan import plot_scan
+from ._series import plot_series
 from ._style import Caption
 from ._trace import plot_trace
 
@@ -18,6 +19,7 @@ __all__ = [
     "plot_fit",
     "plot_population",
     "plot_scan",
+    "plot_series",
     "plot_trace",
     "symbol",
     "tagged",

@@ -215,6 +215,10 @@ class Likelihood:
         """What decides ln L besides the data and the parameters, as JSON-safe values."""
         return {"likelihood": _name_of(self)}
 
+    def _references_in(self, state: State) -> tuple[str, ...]:
+        """Further works to cite, if the state's dark matter decides which models it uses."""
+        return ()
+
     def _read_traits(self) -> Traits:
         chosen, gaussian = as_choices(self.parameters), _follows_from_predict(self)
         choose(f"value of {type(self).__name__}.needs", self.needs, ("profile", "cosmology"))

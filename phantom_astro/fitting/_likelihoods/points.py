@@ -19,6 +19,17 @@ from ..._frozen import hashable
 from ...exceptions import InputError
 
 
+class Series(NamedTuple):
+    """What divides a figure into several curves, and what only such a figure shows of a point."""
+
+    #: The quantity that tells the curves apart, and its value at each point and along the grid.
+    name: str
+    of_points: FloatArray
+    of_grid: FloatArray
+    #: 1 for a lower limit, -1 for an upper one, and 0 for a value.
+    limit: FloatArray
+
+
 @dataclass(frozen=True)
 class Curves:
     """What a fit's plot shows. Everything along y has the unit of `y`; labels omit units."""
@@ -45,6 +56,7 @@ class Curves:
     #: The ends of each point's error bars, where they differ from y +/- `error`: any of "x_low" and
     #: "x_high", and of "y_low" and "y_high".
     bars: Mapping[str, Floats] = field(default_factory=dict)
+    series: Series | None = None
 
 
 #: A model at any x, in the unit of the measurements, with one row for each member of its batch.

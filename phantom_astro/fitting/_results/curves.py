@@ -36,13 +36,18 @@ def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
     number = _data_set(fit, data_set)
     about, lines = fit._record["data_sets"][number], fit._tables[table_name("lines", number)]
     stored = {name: u.Quantity(lines[name]) for name in lines.colnames}
+    series = about["plot"].get("series")
     if radii is None:
         parts = enumerate(about["plot"]["components"])
         found = {name: stored[name] for name in ("x", "model", *_BAND)}
         named = {
             f"{k} (component)" if k in found else k: stored[f"component_{i}"] for i, k in parts
         }
-        return QTable(found | named)
+        return QTable(found | named | ({series: lines["series"]} if series else {}))
+    if series:
+        raise InputError(
+            f"This fit has a curve for each {series}. Leave radii out to get them all."
+        )
     grid, unit, h = stored["x"], stored["model"].unit, fit.cosmo and fit.cosmo._background.h
     kernel = _kernel(fit, number)
     if grid.unit == u.one and not hasattr(radii, "unit"):

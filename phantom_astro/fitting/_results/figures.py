@@ -8,7 +8,15 @@ import numpy as np
 
 from ..._boundary import FloatArray
 from ...exceptions import InputError
-from ...plotting._api import Caption, corner_parameters, fit_axes, plot_corner, plot_fit, plot_trace
+from ...plotting._api import (
+    Caption,
+    corner_parameters,
+    fit_axes,
+    plot_corner,
+    plot_fit,
+    plot_series,
+    plot_trace,
+)
 from .._records import table_name
 from .labels import chosen_names
 from .record import FitRecord
@@ -47,9 +55,8 @@ class Figures(FitRecord):
                     subject=sets[i]["name"] or f"data set {sets[i]['label']}"
                 )
                 title += f": {caption.subject}"
-            plot_fit(
-                points, lines, pair, title=title, caption=caption, colour=color, **sets[i]["plot"]
-            )
+            draw = plot_series if "series" in sets[i]["plot"] else plot_fit
+            draw(points, lines, pair, title=title, caption=caption, colour=color, **sets[i]["plot"])
         return (grid[0], grid[1]) if len(drawn) > 1 else (grid[0, 0], grid[1, 0])
 
     def corner(
