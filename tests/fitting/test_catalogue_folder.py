@@ -38,6 +38,7 @@ def folder(stored, tmp_path, monkeypatch):
     return shutil.copytree(stored, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_while_the_first_works(curves, tmp_path):
     refusals = []
 

@@ -77,6 +77,7 @@ def test_each_member_keeps_its_model_and_equals_its_own_run(members, first):
     assert r"\pm" in table[4:]["name", "model", "log_evidence", "log_evidence_error"].to_latex()
 
 
+@pytest.mark.slow
 def test_they_resume_and_notice_other_data(members, first, tmp_path, fitted):  # noqa: F811
     folder = shutil.copytree(first[1], tmp_path / "out")
     (folder / first[0]["file"][4]).unlink()
@@ -148,6 +149,7 @@ def test_a_particle_mass_goes_only_to_fits_that_depend_on_it(m22):
         planned({"a": CURVE}, parameters={"m22": m22})
 
 
+@pytest.mark.slow
 def test_one_name_in_unlike_units_gets_two_columns():
     class Offset(Distances):
         def predict(self, cosmo, x, **_):
@@ -175,6 +177,7 @@ def test_the_last_releases_folder_resumes_without_its_unpaid_evidence(tmp_path, 
         assert (folder / f"{name}.unpaid").read_bytes() == (EARLIER / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_an_unpaid_fit_that_the_run_does_not_include_is_set_aside_too(tmp_path):
     shutil.copytree(EARLIER / "fits", tmp_path / "fits")
     with pytest.warns(pa.PhantomWarning):

@@ -84,6 +84,7 @@ def test_known_haloes_come_back_with_honest_errors(table, mock):
     assert np.std((c - 6) / error) == pytest.approx(1, abs=0.27)
 
 
+@pytest.mark.slow
 def test_a_rows_profile_can_be_fitted(table):
     row = table[np.argmax(table["M"])]
     fit = pa.ProfileFitter.from_table(row, "nfw", cosmo=PLANCK).run(seed=1, progress=False)
@@ -193,6 +194,7 @@ def test_memory_stays_below_three_times_the_input(mock):
 
 
 @flags_ignored
+@pytest.mark.slow
 def test_abacus_concentrations_against_an_unbinned_fit():
     box = abacus()
     found = box.haloes(abacus_file("centres") * kpc_h, **QUIET)
@@ -214,6 +216,7 @@ def test_abacus_concentrations_against_an_unbinned_fit():
 
 
 @pytest.mark.parametrize("concentration", [4, 12])
+@pytest.mark.slow
 def test_haloes_of_300_particles_are_unbiased_and_covered(concentration):
     rng, radius = np.random.default_rng(0), r200c(3e11)
     centres = np.indices((6, 6, 6)).reshape(3, -1).T * 12 * radius
