@@ -12,9 +12,10 @@ from astropy.utils.masked import Masked
 from scipy import integrate, stats
 
 import phantom_astro as pa
+from tests.data.dwarfs import dwarf as real_dwarf
 from tests.fitting import pinned
 from tests.fitting.galaxies import COSMO, KM_S, dwarf
-from tests.support import assert_agrees, oracle
+from tests.support import assert_agrees, data_path, oracle
 
 Z = np.array([0.3, 0.6, 1.0, 2.0])
 KEV = u.keV
@@ -411,3 +412,34 @@ def test_a_prior_is_printed_as_it_is_used(prior, words):
     galaxy = {"bcg": pa.PlummerProfile(1e12 * u.Msun, 5 * u.kpc)}
     fitter = pinned.lens("nfw", components=galaxy, parameters={"bcg_M": prior})
     assert fitter.parameters["bcg_M"] == f"{words}, in solMass"
+
+
+@pytest.mark.slow
+def test_fornax_as_two_populations_with_one_distance():
+    stars = real_dwarf("Fornax")
+    magnesium = np.loadtxt(data_path("dwarfs/for_justin1_spec.dat"), usecols=12)
+    member = (stars.membership > 0.5) & (magnesium > 0)
+    rich = magnesium > np.median(magnesium[member])
+    parts = {}
+    for label, rows in (("rich", member & rich), ("poor", member & ~rich)):
+        # The light of each is taken to be as much wider than the whole's as its stars lie.
+        size = stars.half_light_radius * np.median(stars.R[rows]) / np.median(stars.R[member])
+        own = pa.StellarVelocities(
+            stars.R[rows],
+            stars.velocity[rows],
+            stars.velocity_error[rows],
+            half_light_radius=size,
+            distance=stars.distance,
+            distance_error=3.2 * u.kpc,
+        )
+        parts[label] = pa.DispersionFitter(own).likelihood
+    fit = pa.Posterior("burkert", parts, cosmo=COSMO, shared=["distance", "v_sys"]).run(
+        1, progress=False
+    )
+    print(fit)
+    assert {"distance", "v_sys", "beta_tilde_rich", "beta_tilde_poor"} <= {*fit.samples.colnames}
+    # Velocities say nothing of the distance, so a prior that counted twice would give 2.3 kpc.
+    assert fit.samples["distance"].std().value == pytest.approx(3.2, rel=0.05)
+    # The mean velocity of the members, which the weights and the cut move by under 1 km/s.
+    assert fit.best["v_sys"].value == pytest.approx(stars.velocity[member].mean().value, abs=1)
+    assert np.isfinite(fit.curve([0.3, 1] * u.kpc, data_set="poor")["q84"]).all()

@@ -34,7 +34,7 @@ from .interim import StoredPrior
 from .members import Member, gaussian_coordinate
 
 #: A scatter counts as no less than this share of an object's own width, which its cells resolve.
-_FINEST = 0.12
+_FINEST = 0.17
 #: The amplitudes' priors reach this many dex beyond the objects.
 _MARGIN = 2.0
 _BARS = {"low": "q16", "high": "q84"}
@@ -150,7 +150,8 @@ class PowerLaw(FloatLikelihood):
             yield member, np.exp(small, out=small), log_factor + top
 
     def float_log_likelihood(self, state: State) -> FloatArray:
-        sums = (np.log(d @ one.weights) + f for one, d, f in self._densities(state.values))
+        densities = self._densities(state.values)
+        sums = (np.log(d @ np.float32(one.weights), dtype=float) + f for one, d, f in densities)
         return sum(sums, np.zeros(state.rows))
 
     def effective_samples(self, p: Values) -> FloatArray:

@@ -1,7 +1,7 @@
 """One fit's samples, condensed to the weighted cells that a relation's likelihood sums over.
 
 Tens of thousands of samples an object would make that sum slow, and a few hundred would make it
-noisy. So the samples are binned on a grid that follows their own correlations, a fifth of a
+noisy. So the samples are binned on a grid that follows their own correlations, a third of a
 standard deviation fine, and each cell stands for its samples at their centre of weight.
 """
 
@@ -18,7 +18,7 @@ from .._results.result import FitResult
 from .interim import StoredPrior, log_prior
 
 #: The cells' sizes in standard deviations, by how many of x and y vary, and along a third quantity.
-_CELL, _COARSE = {1: 0.05, 2: 0.2}, 1.0
+_CELL, _COARSE = {1: 0.05, 2: 0.33}, 2.5
 
 
 class Member(NamedTuple):
