@@ -1,4 +1,22 @@
-"""Bayesian fits: a halo, any data and a prior, joined in one `Posterior`."""
+"""Bayesian fits: parameters, the system that they describe, and the likelihoods of the data.
+
+    named parameters  ->  System(cosmology, halo or none, components)  ->  likelihoods  ->  ln L
+
+Read in this order:
+
+- `_posterior.py`: `Posterior`, which every fit is, and `_runnable.py`, its `run`.
+- `_system.py`: what a batch of parameter values describes.
+- `_model/`: one set of names for all the parameters, and the way from them to a system.
+- `_likelihoods/`: the protocol, and one likelihood for each kind of data.
+- `_priors/`: each parameter's prior, the scaling relations between them, and the normalisation.
+- `_sampling/`: the search for modes, the chain and the evidence, for any density.
+- `_assembly.py` and `_results/`: from a chain to a `FitResult`, and how that is shown and stored.
+- `_fitters/`: thin constructors of a `Posterior`, one for each kind of data.
+- `_catalogue/`, `_population/`, `_limits/` and `_relation/`: many posteriors at once.
+
+``fitter.run()`` calls the sampler, which calls the posterior with some hundred rows of parameters
+at a time. docs/architecture.md follows that call step by step.
+"""
 
 from .._distributions import InverseUniform, LogNormal, LogUniform, Normal, Uniform
 from .._frozen import keep_pickles_loading as _keep_pickles_loading

@@ -1,4 +1,8 @@
-"""A profile and its options, checked once and then built for any haloes."""
+"""A profile and its options, checked once and then built for any haloes.
+
+`Halo.profile` calls `checked`, which refuses a halo that cannot exist and collects warnings. A fit
+calls `build` thousands of times, without either, and leaves out such haloes itself.
+"""
 
 import math
 from collections.abc import Mapping

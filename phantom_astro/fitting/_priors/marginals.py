@@ -1,4 +1,10 @@
-"""One parameter's prior, in the coordinate in which it is sampled."""
+"""One parameter's prior, in the coordinate in which it is sampled.
+
+The coordinate is the one in which the prior is flat or Gaussian: log10 of the value for
+`LogUniform` and `LogNormal`, -1 / value for `InverseUniform`, and otherwise the value. So one
+class, a Gaussian between two bounds whose width may be infinite, serves all of ours. A scipy
+distribution is called.
+"""
 
 import math
 from dataclasses import dataclass

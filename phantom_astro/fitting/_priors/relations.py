@@ -1,4 +1,9 @@
-"""Priors that hold a galaxy's halo near the scaling relations of cosmological simulations."""
+"""Priors that hold a galaxy's halo near the scaling relations of cosmological simulations.
+
+Each multiplies the marginal priors by exp[-log10(q / median)^2 / (2 width^2)], for a quantity q:
+the stellar mass at the halo's mass, the concentration, or Einasto's alpha. These are the "LCDM
+priors" of Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31.
+"""
 
 from collections.abc import Collection, Mapping
 from functools import lru_cache

@@ -1,4 +1,9 @@
-"""All of a fit's parameters, as the coordinates in which they are sampled."""
+"""All of a fit's parameters, as the coordinates in which they are sampled.
+
+A row `x` has one coordinate for each free parameter; see `marginals.py`. `values` turns rows into
+named columns, the held parameters included, which is what a model is built from. `coordinates` goes
+back, and `transform` maps the unit cube to the priors.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

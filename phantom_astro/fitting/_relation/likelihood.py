@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from scipy.special import softmax
 
 from ..._boundary import FloatArray, Floats
 from ..._distributions import LogNormal, LogUniform, Normal, Uniform
@@ -37,7 +38,6 @@ from .members import Member, gaussian_coordinate
 _FINEST = 0.17
 #: The amplitudes' priors reach this many dex beyond the objects.
 _MARGIN = 2.0
-_BARS = {"low": "q16", "high": "q84"}
 _PAIRS = np.triu_indices(4)
 
 
@@ -172,26 +172,37 @@ class PowerLaw(FloatLikelihood):
         return list(self._said)
 
     def report_figure(self, best: State, draws: State) -> Curves:
-        (x, y), table, p = self._axes[:2], self._data(), best.values
+        (x, y), p = self._axes[:2], best.values
 
         def line(values: Values, at: FloatArray) -> FloatArray:
             return values["amplitude"] * (at / x.pivot) ** values["slope"]
 
-        points = u.Quantity(table["x"]).value
-        grid = np.geomspace(points.min() / 1.5, points.max() * 1.5, 64)
-        normal, scatter = np.array([-p["slope"].item(), 1, 0]), p["scatter"].item()
-        spread = np.sqrt([normal @ one.covariance @ normal + scatter**2 for one in self._members])
-        model, on_grid = line(p, points), line(p, grid)
+        (tilt, _), *others = self._lines(p)
+        quantiles, residuals, scatter = [], [], p["scatter"].item()
+        for one in self._members:
+            cells = np.hstack([np.ones((len(one.cells), 1)), one.centre + one.cells])
+            # Under its own flat prior, an object spreads to masses that the population does not
+            # have. So the points follow the distribution of x, but are not drawn to the line.
+            pulls = [
+                -0.5 * (cells @ terms[0] / max(width[0], 0.05)) ** 2 for terms, width in others
+            ]
+            weights = one.occupancy * softmax(sum(pulls, np.zeros(len(cells))))
+            quantiles.append([_quantiles(cells[:, i], weights) for i in (1, 2)])
+            low, middle, high = _quantiles(cells @ tilt[0], weights)
+            residuals.append(middle / math.hypot((high - low) / 2, scatter))
+        along, up = np.array([x.pivot, y.pivot])[:, None, None] * 10 ** np.moveaxis(quantiles, 0, 2)
+        grid = np.geomspace(along[1].min() / 1.5, along[1].max() * 1.5, 64)
+        model, on_grid = line(p, along[1]), line(p, grid)
         sides = (
             {"plus the scatter": scatter, "less the scatter": -scatter} if scatter > 0.005 else {}
         )
         return Curves(
-            x=u.Quantity(table["x"]),
-            y=u.Quantity(table["y"]),
-            error=(table["y_q84"] - table["y_q16"]) / 2,
-            bars={f"{k}_{end}": table[f"{k}_{q}"] for k in "xy" for end, q in _BARS.items()},
+            x=along[1] * x.unit,
+            y=up[1] * y.unit,
+            error=(up[2] - up[0]) / 2,
+            bars={"x_low": along[0], "x_high": along[2], "y_low": up[0], "y_high": up[2]},
             model=model,
-            residual=np.log10(u.Quantity(table["y"]).value / model) / spread,
+            residual=np.array(residuals),
             grid=grid,
             line=on_grid,
             draws=line(draws.values, grid),
@@ -216,3 +227,10 @@ class PowerLaw(FloatLikelihood):
         axes = zip(("x", "y", "x_against"), self._axes, strict=False)
         found = {k: {"name": a.name, "unit": a.unit.to_string(), "pivot": a.pivot} for k, a in axes}
         return {"relation": found, "shared": list(self._shared)}
+
+
+def _quantiles(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """The 16%, 50% and 84% points of weighted cells."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return np.interp(np.array([0.16, 0.5, 0.84]) * weights.sum(), below, values[order])

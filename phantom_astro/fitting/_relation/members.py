@@ -35,6 +35,8 @@ class Member(NamedTuple):
     #: Of each cell, the sum over its samples of 1 / prior, and of the square, over their number.
     weights: FloatArray
     squares: FloatArray
+    #: The number of samples in each cell.
+    occupancy: FloatArray
     #: The number of independent samples that the chain was worth.
     count: float
     #: For each parameter that all objects share: the mean and width of its samples, and how far the
@@ -98,6 +100,7 @@ def condensed(
         cells,
         sums,
         squares,
+        np.bincount(index).astype(float),
         count,
         mean,
         width,

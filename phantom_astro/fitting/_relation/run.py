@@ -65,7 +65,7 @@ def fit_relation(
     FitResult
         Its samples have "amplitude", "slope", and "scatter" in dex. Unless x is known, they also
         have its median "x_amplitude" and its "x_scatter", and with `x_against` an "x_slope". Its
-        figure shows each object's median and 68% interval under the object's own prior.
+        figure shows each object's median and 68% interval, given the fitted distribution of x.
 
     Warns
     -----

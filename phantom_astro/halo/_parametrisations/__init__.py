@@ -1,4 +1,10 @@
-"""How each profile follows from a mass and a concentration, for `Halo` and for every fit."""
+"""How each profile follows from a mass and a concentration, for `Halo` and for every fit.
+
+`base.py` has the rule for any profile: its scale radius is R / concentration, and its amplitude
+puts the mass M inside R. A subclass declares further options as `Parameter`s, changes `build`, and
+says in `margins` which haloes cannot exist. A profile gets the parametrisation of its nearest
+ancestor that has one, so a user's subclass of `NFWProfile` behaves like NFW.
+"""
 
 from typing import Any
 
