@@ -63,6 +63,11 @@ class GranuleLensing(LensPlane):
             If the lens's profile is a sum, the part of it that is dark matter. The rest only adds
             to the potential.
 
+        Returns
+        -------
+        float or ndarray
+            Dimensionless, and at a point: for means over pixels, see `granule_image`.
+
         Examples
         --------
         >>> import phantom_astro as pa

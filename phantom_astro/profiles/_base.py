@@ -241,7 +241,7 @@ class Profile(Kernels):
         return with_unit(values, KM_S)
 
     def distribution_function(self, E: u.Quantity, *, baryons: object = None) -> u.Quantity:
-        """The isotropic f(E), in Msun / (kpc km/s)^3 (Eddington 1916, MNRAS 76, 572).
+        """The isotropic distribution function f(E) (Eddington 1916, MNRAS 76, 572).
 
         If f is negative at any energy, no isotropic halo has this density, and a
         `CalibrationWarning` says where.
@@ -254,6 +254,11 @@ class Profile(Kernels):
         baryons : Profile, disc, or a list of them, optional
             Further mass, which adds to the potential (and so to `E`) but not to f. A disc is
             averaged over spheres.
+
+        Returns
+        -------
+        Quantity
+            Mass per volume of phase space, in Msun / (kpc km/s)^3.
 
         Examples
         --------

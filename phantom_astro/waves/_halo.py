@@ -155,17 +155,35 @@ class WaveHalo(Frozen):
         return merge_references(self._equilibrium.total.references, _REFERENCES)
 
     def energies(self, l: int) -> u.Quantity:  # noqa: E741
-        """The energies per unit mass of the states n = 0, 1, ... with this `l`, in (km/s)^2.
+        """The energies per unit mass of the states n = 0, 1, ... with this `l`.
 
-        The potential is zero at infinity or, if it diverges there, at `r_cut`. Above `l_max` the
-        result is empty.
+        Parameters
+        ----------
+        l : int
+            The angular momentum. Above `l_max` the result is empty.
+
+        Returns
+        -------
+        Quantity
+            In (km/s)^2. The potential is zero at infinity or, if it diverges there, at `r_cut`.
         """
         ell = to_count(l, "l", 0)
         values = self._solution.states[ell].energies.copy() if ell <= self.l_max else np.empty(0)
         return with_unit(values, KM2_S2)
 
     def mean_density(self, r: u.Quantity) -> u.Quantity:
-        """The density at radius `r` averaged over phases, or over time, in Msun/kpc^3."""
+        """The density averaged over phases, or over time.
+
+        Parameters
+        ----------
+        r : Quantity
+            The radius.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^3.
+        """
         radii = to_value(r, u.kpc, "r", h=self._equilibrium.h, domain="non-negative")
         found = self._solution
 
@@ -175,7 +193,7 @@ class WaveHalo(Frozen):
         return with_unit(in_chunks(density, radii, size=2048), DENSITY)
 
     def psi(self, positions: u.Quantity, time: u.Quantity = _NOW) -> u.Quantity:
-        """The complex wave function, in (Msun/kpc^3)^(1/2); the density is ``abs(psi)**2``.
+        """The complex wave function; the density is ``abs(psi)**2``.
 
         Parameters
         ----------
@@ -184,6 +202,11 @@ class WaveHalo(Frozen):
             each point; for a regular grid, `density_grid` is hundreds of times faster.
         time : Quantity
             One time, or an array that broadcasts against the points.
+
+        Returns
+        -------
+        Quantity
+            One value for each point, in (Msun/kpc^3)^(1/2).
         """
         points = to_value(positions, u.kpc, "positions", h=self._equilibrium.h, domain="finite")
         if np.shape(points)[-1:] != (3,):
@@ -211,9 +234,19 @@ class WaveHalo(Frozen):
     def density_slice(
         self, cells: int, size: u.Quantity, time: u.Quantity = _NOW, *, z: u.Quantity = _MIDPLANE
     ) -> u.Quantity:
-        """The density in a plane at height `z`, in Msun/kpc^3, indexed by x and then y.
+        """The density at the middles of the cells of a square in the x-y plane.
 
-        The other arguments are those of `density_grid`. For ``imshow``, transpose the result.
+        Parameters
+        ----------
+        cells, size, time
+            See `density_grid`.
+        z : Quantity
+            The plane's height above the centre.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^3, indexed by x and then y. For ``imshow``, transpose it.
         """
         x = self._cell_middles(cells, size, bytes_per_cell=80, dimensions=2)
         height = to_scalar(to_value(z, u.kpc, "z", h=self._equilibrium.h, domain="finite"), "z")
@@ -232,6 +265,7 @@ class WaveHalo(Frozen):
         size : Quantity
             The cube's side.
         time : Quantity
+            Counted from the moment at which the phases were drawn.
 
         Returns
         -------

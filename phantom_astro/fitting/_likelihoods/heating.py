@@ -125,6 +125,11 @@ class GranuleHeating(FloatLikelihood):
             limit "vlos_sigma_ul"; also "mass_stellar", and "age" if there is one.
         **options
             Arguments of `GranuleHeating`, which replace the row's.
+
+        Returns
+        -------
+        GranuleHeating
+            Named as in the row.
         """
         return cls._of_dwarf(dwarf_of_row(row), options)
 
@@ -142,6 +147,11 @@ class GranuleHeating(FloatLikelihood):
             names the others.
         **options
             See `from_row`.
+
+        Returns
+        -------
+        GranuleHeating or list of them
+            One if `name` is given. A list is a sample for `constrain`.
         """
         dwarfs = read_dwarfs(path)
         if name is not None:
@@ -201,7 +211,15 @@ class GranuleHeating(FloatLikelihood):
     ) -> float | FloatArray:
         """The log probability that the dwarf survives in `cosmo`, which may be a batch.
 
-        A warning says if `m22` is below `lowest_valid_m22`.
+        Parameters
+        ----------
+        cosmo : Cosmology
+            Its `m22` and `f_fdm` count. Below `lowest_valid_m22` there is a warning.
+
+        Returns
+        -------
+        float or ndarray
+            At most 0, which is its value for cold and warm dark matter.
         """
         values = super().log_likelihood(cosmo, **nuisance)
         warn_once(self._outside(cosmology_of(cosmo)))
