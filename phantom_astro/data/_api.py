@@ -1,6 +1,7 @@
 """What the layers above may use of this one, besides its public names."""
 
 from ._curves.fields import COMPONENTS
+from ._from_table import FromTable
 from ._local_volume import LOCAL_VOLUME_REFERENCE, Dwarf, dwarf_of_row, read_dwarfs
 from ._simulations.arguments import epoch, foreign_to_quantity
 from ._simulations.grid import cell_radii
@@ -12,6 +13,7 @@ __all__ = [
     "COMPONENTS",
     "LOCAL_VOLUME_REFERENCE",
     "Dwarf",
+    "FromTable",
     "cell_radii",
     "content_of",
     "dwarf_of_row",

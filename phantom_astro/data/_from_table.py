@@ -1,4 +1,4 @@
-"""The base of the data that may have been read from a table."""
+"""A base for data that may have been read from a table."""
 
 from typing import Self
 

@@ -28,6 +28,7 @@ from ...._distributions import LogUniform, Normal, Uniform
 from ...._parameter import UNLIMITED, Parameter, declare
 from ...._registry import choose, merge_references
 from ....cosmology._api import Cosmology, as_cosmology
+from ....data._api import FromTable
 from ....exceptions import InputError
 from ....io._api import PathLike, as_path
 from ....linear import PowerSpectrum
@@ -74,7 +75,7 @@ _STARTS = {
 _BAND_DRAWS = 400
 
 
-class UVLuminosity(CountLikelihood):
+class UVLuminosity(CountLikelihood, FromTable):
     """The rest-frame UV luminosity function of early galaxies, which counts their haloes.
 
     The model is that of Sabti, Munoz & Blas 2022 (their model II): the efficiency of star formation
@@ -227,7 +228,8 @@ class UVLuminosity(CountLikelihood):
         2
         """
         named: dict[str, Any] = {} if hasattr(path, "itercols") else {"name": as_path(path).stem}
-        return cls(**named | read_bins(path, columns, units, width, codes) | options)
+        found, used = read_bins(path, columns, units, width, codes)
+        return cls(**named | found | options)._read_from(used)
 
     def select(self, chosen: ArrayLike) -> Self:
         """The same likelihood for some of its bins.

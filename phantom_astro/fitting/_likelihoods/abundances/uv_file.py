@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...._constants import PER_MPC3
 from ....exceptions import InputError
 from ....io._api import (
+    ColumnsUsed,
     ExpectedColumn,
     FileTable,
     PathLike,
@@ -47,8 +48,8 @@ def read_bins(
     units: Mapping[str, Any] | None,
     width: ArrayLike | None,
     codes: Mapping[Any, str] | None,
-) -> dict[str, Any]:
-    """The data arguments of `UVLuminosity`, from a file."""
+) -> tuple[dict[str, Any], ColumnsUsed]:
+    """The data arguments of `UVLuminosity` from a file, and the columns that gave them."""
     table = read_table(path)
     if len(table) > MOST_BINS:
         raise table.error(f"it has {len(table)} rows, and the limit is {MOST_BINS} bins.")
@@ -85,8 +86,7 @@ def read_bins(
     elif codes is not None:
         raise selection.missing("kind", ", or drop codes=")
     plain_columns = {key: selection.column(key) for key in ("z", "magnitude", "width", "kind")}
-    selection.report(also={key: i for key, i in plain_columns.items() if i is not None})
-    return found
+    return found, selection.report(also={k: i for k, i in plain_columns.items() if i is not None})
 
 
 def _adopt_unit_of_comments(selection: Selection) -> None:
@@ -96,7 +96,8 @@ def _adopt_unit_of_comments(selection: Selection) -> None:
         return
     for line in table.unread:
         stated = _STATED_UNIT.search(line[:200])
-        if stated and line.startswith(table.names[column]) and (unit := parse_unit(stated[1])):
+        is_about_it = line.lower().startswith(table.names[column].lower())
+        if stated and is_about_it and (unit := parse_unit(stated[1])):
             selection.units.setdefault("density", unit)
 
 
