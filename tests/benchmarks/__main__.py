@@ -17,6 +17,7 @@ PARTS = (
     "lensing",
     "likelihoods",
     "dwarfs",
+    "counts",
     "galaxies",
     "simulations",
     "haloes",
