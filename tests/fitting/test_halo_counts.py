@@ -54,6 +54,12 @@ def test_units_with_h_follow_each_cosmology():
         assert found == pytest.approx(-np.diff(above) * (500 / h) ** 3, rel=1e-3)
 
 
+def test_edges_may_be_logarithmic_quantities():
+    assert pa.HaloCounts(u.Dex(EDGES), [7, 3, 1], **BOX).expected(PLANCK) == pytest.approx(
+        clusters().expected(PLANCK)
+    )
+
+
 def test_poisson_and_gaussian_noise():
     counts, means = np.array([700, 300, 40]), clusters().expected(PLANCK)
     assert clusters().log_likelihood(PLANCK) == pytest.approx(poisson.logpmf(counts, means).sum())

@@ -78,3 +78,10 @@ def test_the_other_particle_and_a_fuzzy_mixture_are_refused():
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         pa.SatelliteCount(**{"count": 124, "error": 0.26} | change)
+
+
+def test_convergence_is_that_of_the_suppression_and_of_the_mixture():
+    heavy = PLANCK.clone(m_wdm=1e6 * u.keV)
+    assert NEWTON.expected(heavy, **HOST) == pytest.approx(NEWTON.expected(PLANCK, **HOST))
+    with pytest.warns(CalibrationWarning, match="cold part"):
+        NEWTON.expected(PLANCK.clone(m_wdm=1 * u.keV, f_wdm=0.3), **HOST)

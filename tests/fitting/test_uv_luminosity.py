@@ -263,6 +263,7 @@ def test_selecting_joining_and_pickling():
         ({"floor": 20}, "fraction"),
         ({"dust": "calzetti"}, "overzier11"),
         ({"flor": 0.1}, "flor"),
+        ({"mass_function": "schneider12", "variance": "cd"}, "cdm"),
     ],
 )
 def test_bad_input(change, message):

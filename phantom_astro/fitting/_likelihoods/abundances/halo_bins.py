@@ -14,6 +14,7 @@ from ...._boundary import (
     Domain,
     FloatArray,
     Floats,
+    as_quantity,
     owned,
     to_number,
     to_redshift,
@@ -31,7 +32,7 @@ def _with_power_of_h(
 ) -> tuple[Floats, float]:
     """A Quantity's floats for h = 1, and the power of h that they are to be multiplied by."""
     values = to_value(given, unit, name, h=1.0, domain=domain)
-    one = u.Quantity(1.0, u.Quantity(given, subok=True).unit)
+    one = u.Quantity(1.0, as_quantity(given, name, unit).unit)
     return values, math.log2(to_value(one, unit, name, h=2.0) / to_value(one, unit, name, h=1.0))
 
 

@@ -23,7 +23,7 @@ from scipy.special import gammaln, xlogy
 from ...._boundary import FloatArray, owned, to_number
 from ...._numerics.quadrature import gauss_legendre
 from ...._parameter import Parameter, declare
-from ....exceptions import InputError
+from ....exceptions import InputError, MassDefinitionError
 from ....linear import PowerSpectrum
 from ....relations import HaloBias, MassFunction
 from ....relations._api import halo_kernel
@@ -135,7 +135,9 @@ class HaloCounts(CountLikelihood):
                 f"{len(masses[0]) - 1} bins. Give one edge more than there are counts."
             )
         redshifts, size = checked_extent(z, volume, area)
-        if not isinstance(sample_variance, bool):
+        if isinstance(sample_variance, bool | np.bool_):
+            sample_variance = bool(sample_variance)
+        else:
             sample_variance = checked_fraction(sample_variance, "sample_variance")
         if covariance is not None and sample_variance:
             raise InputError("A covariance includes the sample variance. Give only one of the two.")
@@ -249,7 +251,12 @@ class HaloCounts(CountLikelihood):
         true = true - p["mass_scatter"][..., None] * normal
         # The table hangs from a fixed top, so no row depends on the others in its batch.
         count = max(math.ceil((_TOP - np.nanmin(true)) / STEP), 2) + 3
-        table = ln_above(per_ln_mass, _TOP - STEP * np.arange(count)[::-1])
+        try:
+            table = ln_above(per_ln_mass, _TOP - STEP * np.arange(count)[::-1])
+        except MassDefinitionError as error:
+            if "Om0" in spectrum.cosmo._varied:
+                error.add_note("That ratio depends on Om0, so a narrower prior on Om0 may do too.")
+            raise
         nodes, shares = cubic_stencil((true - _TOP) / STEP + count - 1, count)
         rows = np.arange(len(table))[:, None, None, None]
         above = np.exp((table[rows, nodes] * shares).sum(axis=-1)) @ (weights / weights.sum())

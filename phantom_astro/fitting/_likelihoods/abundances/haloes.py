@@ -14,6 +14,7 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +24,7 @@ from ...._numerics.quadrature import gauss_legendre
 from ....cosmology._api import Background, Cosmology, varied
 from ....exceptions import InputError
 from ....linear import PowerSpectrum
-from ....linear._api import TOPHAT, get_filter, spectrum_for
+from ....linear._api import TOPHAT, get_filter, spectrum_for, spectrum_of
 from ....relations import MassFunction
 from ....relations._api import halo_kernel
 
@@ -59,9 +60,11 @@ class Abundance(Frozen):
         filtered = get_filter(options.get("filter", "tophat")).model is not TOPHAT.model
         self._set(baseline=chosen.key, suppression=suppression, options=options, filtered=filtered)
         # Faults in the options show now, and not in the middle of a fit.
-        self._cold(Cosmology.from_name("Planck18"))
+        cosmo = Cosmology.from_name("Planck18")
+        particle = {"WDM": {"m_wdm": 3 * u.keV}, "FDM": {"m22": 1.0}}
+        self.of(spectrum_of(cosmo.clone(**particle.get(MassFunction.models[model].scenario, {}))))
 
-    def _cold(self, source: Any) -> MassFunction:
+    def _cold(self, source: PowerSpectrum) -> MassFunction:
         own = MassFunction.models[self.suppression].options if self.suppression else ()
         options = {name: value for name, value in self.options.items() if name not in own}
         return MassFunction(source, self.baseline, **options)

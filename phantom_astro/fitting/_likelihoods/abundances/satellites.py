@@ -29,7 +29,7 @@ from ...._distributions import LogNormal, LogUniform, Uniform
 from ...._numerics.splines import UniformSpline
 from ...._parameter import Parameter, declare
 from ...._registry import merge_references
-from ....cosmology._api import varied
+from ....cosmology._api import Cosmology, varied
 from ....exceptions import InputError
 from ....linear import PowerSpectrum
 from ....linear._api import spectrum_for
@@ -245,18 +245,20 @@ class SatelliteCount(CountLikelihood):
         """What is out of calibration, and whether the count converges at low mass."""
         relation = self._relation(spectrum_in(best))
         remarks = list(relation._fallback_remarks)
-        if relation.suppression is None or relation.cosmo.scenario == "mixed":
+        if relation.suppression is None:
             return remarks
-        # These are far below any cut-off that satellites can test.
-        with np.errstate(all="ignore"):
-            light = subhalo_kernel(relation)(np.array([[1e-20, 1e-19]]), np.float64(1e12), 0.0)
-        if np.any(light[:, 0] > light[:, 1]):
-            remarks.append(
-                f"With the suppression {relation.suppression!r} the number of subhaloes does not "
-                "converge at low mass, so the lower end of the prior on threshold_mass sets the "
-                "limit. Vary that prior, or use a steeper suppression such as 'lovell14'."
-            )
-        return remarks
+        if relation.cosmo.scenario == "mixed":
+            cause, other = "a cold part in the dark matter", ""
+        elif _diverges(self._subhaloes, relation.suppression):
+            cause = f"the suppression {relation.suppression!r}"
+            other = ", or use a steeper suppression such as 'lovell14'"
+        else:
+            return remarks
+        return [
+            *remarks,
+            f"With {cause} the number of subhaloes does not converge at low mass, so the lower end "
+            f"of the prior on threshold_mass sets the limit. Vary that prior{other}.",
+        ]
 
     def report_notes(self, best: State, draws: State) -> list[str]:
         """How far to trust the result, and what decided it."""
@@ -323,3 +325,13 @@ class SatelliteCount(CountLikelihood):
             x_scale="log",
             y_scale="log",
         )
+
+
+def _diverges(subhaloes: str, suppression: str) -> bool:
+    """Whether dN/dln m still rises towards low masses, far below a typical cut-off."""
+    is_warm = SubhaloMassFunction.suppressions[suppression].scenario == "WDM"
+    particle = {"m_wdm": 2 * u.keV} if is_warm else {"m22": 10}
+    cosmo = Cosmology.from_name("Planck18").clone(**particle)
+    kernel = subhalo_kernel(SubhaloMassFunction(cosmo, subhaloes, suppression=suppression))
+    lighter, heavier = kernel(np.array([1e-12, 1e-11]), np.float64(1e12), 0.0)
+    return bool(lighter > heavier)

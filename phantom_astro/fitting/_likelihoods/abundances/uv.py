@@ -47,7 +47,9 @@ _PARAMETERS = (
     declare("early_evolution", u.one, Normal(0, 5), UNLIMITED, label=r"\epsilon_2"),
     declare("efficiency", u.one, LogUniform(1e-3, 1e3), label=r"\epsilon"),
     declare("efficiency_evolution", u.one, Uniform(-3, 3), UNLIMITED, label=r"\epsilon_1"),
-    declare("turnover_mass", u.Msun, LogUniform(1e7 * u.Msun, 1e15 * u.Msun), label="M_c"),
+    declare(
+        "turnover_mass", u.Msun, LogUniform(1e7 * u.Msun, 1e15 * u.Msun), (1e4, 1e18), label="M_c"
+    ),
     declare("turnover_evolution", u.one, Uniform(-3, 3), UNLIMITED, label="c_1", fills_prior=True),
     declare("faint_slope", u.one, Uniform(-3, 0), (-6.0, 0.9), label=r"\alpha"),
     declare("bright_slope", u.one, Uniform(0, 3), (-1.0, 6.0), label=r"\beta", fills_prior=True),
