@@ -35,8 +35,15 @@ def assert_covers(shares):
         assert low <= count <= high
 
 
+def assert_only_limits(log_factors):
+    """By Chernoff's theorem, noise gives 0.7% of cold mocks a peak 20 times as high."""
+    count = np.sum(np.array(log_factors) > np.log(20))
+    print(f"of {len(log_factors)} cold mocks: {count} prefer a particle by 20 to 1")
+    assert count <= binom.ppf(0.999, len(log_factors), 0.007)
+
+
 def log_factor(masses, log_weights):
-    """ln B of the best tenth of the draws in mass, against the heaviest particles."""
+    """ln B of the best of ten bins in 1/m, against the bin of the heaviest particles."""
     weights = np.exp(log_weights - log_weights.max())
     density = np.histogram(1 / masses, 10, (0, np.quantile(1 / masses, 0.9)), weights=weights)[0]
     return np.log(density.max() / density[0])
@@ -75,8 +82,7 @@ def test_uv_luminosity(name, true):
     if true:
         assert_covers(found)
     else:
-        print(f"cold: ln B over 3 in {np.sum(np.array(found) > 3)} of {len(found)}")
-        assert np.mean(np.array(found) > np.log(20)) < 0.03
+        assert_only_limits(found)
 
 
 @pytest.mark.parametrize("name", ["m22", "m_wdm"])
@@ -101,8 +107,7 @@ def test_satellites(name):
     # One number cannot fix four parameters, so the rate holds for truths drawn from the priors.
     assert_covers([share_below(masses[i], masses, log_weights(means[i])) for i in range(150)])
     factors = [log_factor(masses, log_weights(mean)) for mean in cold[:50]]
-    print(f"cold: the highest ln B is {max(factors):.1f}")
-    assert max(factors) < np.log(20)
+    assert_only_limits(factors)
 
 
 @pytest.mark.parametrize(("name", "true"), [("m22", 5.0), ("m_wdm", 2.0), ("m_wdm", None)])
@@ -126,9 +131,7 @@ def test_halo_counts(name, true):
     if true:
         assert_covers(found)
     else:
-        # By Chernoff's theorem 0.7% of cold mocks pass this.
-        print(f"cold: ln B over 3 in {np.sum(np.array(found) > 3)} of {len(found)}")
-        assert np.mean(np.array(found) > np.log(20)) < 0.04
+        assert_only_limits(found)
 
 
 def test_hubble_and_webb_together_need_no_starting_guess(tmp_path):
