@@ -26,7 +26,7 @@ TRANSITIONS = ("sum", "max")
 MAX_REFERENCES = ("Hayashi & White 2008, MNRAS 388, 2", "McClintock et al. 2019, MNRAS 482, 1352")
 
 #: In kpc. It is finest where the two terms of groups and clusters cross.
-OVERLAP_GRID = RadialGrid(300.0, 6000.0, 0.05, 12.0, 6)
+OVERLAP_GRID = RadialGrid(300.0, 6000.0, 0.06, 12.0, 6)
 #: In kpc. Inside it, all that is added to the halo is taken as uniform.
 INNERMOST = 1.0
 _LN_R = log_grid(INNERMOST * math.exp(-0.1), 1e6, 0.04)
@@ -38,10 +38,13 @@ def overlap(halo: FloatArray, around: FloatArray, mean_density: Floats) -> Float
 
     `halo` is the halo's density, and `around` is rho_m (1 + b xi_nl).
     """
-    # Halofit's xi has a weak cusp. It must not replace a core, so inside the radius at which the
+    twice = np.minimum(halo, around)
+    # Halofit's xi has a weak cusp. It must not replace a core, so inside the radius at which such a
     # halo stands out most, the halo always counts.
-    peak = np.argmax(halo / np.maximum(around, mean_density), axis=-1)[..., None]
-    twice = np.where(np.arange(halo.shape[-1]) < peak, around, np.minimum(halo, around))
+    centre = slice(OVERLAP_GRID.margin, OVERLAP_GRID.margin + 1)
+    if np.any(cored := halo[..., centre] < around[..., centre]):
+        peak = np.argmax(halo / np.maximum(around, mean_density), axis=-1)[..., None]
+        twice = np.where(np.arange(halo.shape[-1]) < cored * peak, around, twice)
     uniform = halo[..., -1:]
     if np.any(uniform > 1e-3 * mean_density):
         # DK14 includes the mean density, which its projections leave out. And its infall would be

@@ -61,8 +61,9 @@ def _state(self: Any) -> dict[str, Any]:
 
 def _mesh(self: Any) -> FloatArray:
     """Without a declared length, the integrals have to find out where to look."""
-    # At a single radius, an array that is not a declared parameter shows.
-    self._density(np.float64(1.0))
+    if not self.shape:
+        # At a single radius, an array that is not a declared parameter shows.
+        self._density(np.float64(1.0))
     if self._lengths:
         return Kernels._mesh
     if self.shape:

@@ -6,6 +6,7 @@ import numpy as np
 import phantom_astro as pa
 from tests.fitting.galaxies import COSMO, KM_S, dwarf
 
+from .lensing import processor_times
 from .timing import best_times, duration, header, row, times
 
 #: Haloes in one call. The sampler takes from 32 to 1,024.
@@ -89,5 +90,26 @@ def table(quick):
             row(label, *cells)
 
 
+def stacks(quick):
+    halo = pa.Halo(3e14 * u.Msun, 0.3, cosmo=COSMO, mdef="200m", concentration=5)
+    signal = pa.Lens(halo.profile("nfw"), 0.3, 1, COSMO, two_halo_bias=3.5, transition="max")
+    signal = signal.excess_surface_density(R)
+    priors = {"miscentred_fraction": pa.Normal(0.25, 0.08)}
+    priors["offset"] = pa.Normal(200 * u.kpc, 50 * u.kpc)
+    offsets = {"offset_model": "gamma", "parameters": priors}
+
+    def fit(model, **options):
+        return lambda: lens(model, signal, mdef="200m", two_halo=True, **options).run(seed=1)
+
+    header("whole fit of a stack", "`nfw`, sum", "`nfw`, max", "`tnfw`, sum")
+    for name, options in ({"centred": {}} | ({} if quick else {"miscentred": offsets})).items():
+        sides = {"sum": fit("nfw", **options), "max": fit("nfw", transition="max", **options)}
+        best, _ = processor_times(sides | {"tnfw": fit("tnfw", **options)}, 1 if quick else 3)
+        ratios = (times(best[side] / best["sum"]) for side in ("max", "tnfw"))
+        row(name, duration(best["sum"]), *ratios)
+
+
 def report(quick):
     table(quick)
+    print()
+    stacks(quick)

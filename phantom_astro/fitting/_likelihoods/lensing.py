@@ -177,7 +177,7 @@ class LensingLikelihood(FloatLikelihood):
             if (
                 self._transition == "sum"
                 and mass.item() > _LIGHTEST_CLUSTER
-                and self._reach(best) > 2
+                and self._reach(best) > 1
             ):
                 remarks.append(
                     "The plain sum of a halo and the linear two-halo term biases a cluster's mass. "

@@ -13,6 +13,7 @@ from .scaled import ScaledProfile
 _TERMS = 44
 #: On their range, a polynomial with this many terms follows them to 1e-14.
 _KEPT = 19
+_HALVES = 0.5 ** np.arange(_KEPT)
 
 
 def incomplete_beta(w: Floats, a: Floats, b: Floats) -> Floats:
@@ -25,15 +26,16 @@ def incomplete_beta(w: Floats, a: Floats, b: Floats) -> Floats:
     rest = np.minimum(1 / (1 + w), 0.5)
     upper = _beta_series(b, a)
     span = np.log(0.5 / rest)
-    beyond = 0.5**b * (span * exprel(-b * span) + 0.5 * power_series(0.5, upper))
+    beyond = 0.5**b * (span * exprel(-b * span) + 0.5 * (upper.T @ _HALVES).T)
     beyond = beyond - rest ** (b + 1) * power_series(rest, upper)
     return y**a * (1 / a + y * power_series(y, _beta_series(a, b))) + np.where(w > 1, beyond, 0.0)
 
 
 def _beta_series(a: Floats, b: Floats) -> Floats:
     """The series of (1 - b)_n y^(n-1) / [n! (a + n)], shortened; its terms are the first axis."""
-    n = np.arange(1.0, _TERMS + 1).reshape(-1, *[1] * max(np.ndim(a), np.ndim(b)))
-    return np.tensordot(_shortening(), np.cumprod(1 - b / n, axis=0) / (a + n), 1)
+    n = np.arange(1.0, _TERMS + 1)
+    terms = np.cumprod(1 - np.expand_dims(b, -1) / n, axis=-1) / (np.expand_dims(a, -1) + n)
+    return (_shortening() @ terms.reshape(-1, _TERMS).T).reshape(_KEPT, *terms.shape[:-1])
 
 
 @cache
