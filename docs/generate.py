@@ -123,6 +123,8 @@ def run_tutorial(page, folder, sparc):
     script = 'print(end="\\f")\n'.join(blocks)
     # Our copy of SPARC stands in for the download.
     script = script.replace("SPARC.download()", f"SPARC({str(sparc)!r})")
+    if '"data/' in script:
+        Path(folder, "data").symlink_to(sparc.parent)
     Path(folder, "page.py").write_text(script, "utf-8")
     done = subprocess.run(
         [sys.executable, "-W", "error::UserWarning", "-W", "error::RuntimeWarning", "page.py"],

@@ -55,12 +55,12 @@ def drift(shown, printed, sampled):
 @each_tutorial
 def test_shown_output_is_what_the_code_prints(page, tmp_path):
     text = page.read_text("utf-8")
-    sparc = data_path("sparc").resolve() if "SPARC.download" in text else None
+    sparc = data_path("sparc").resolve() if "SPARC.download" in text or '"data/' in text else None
     outputs, figure = TOOLS["run_tutorial"](page, tmp_path, sparc)
     advice = "if the change is meant, run: python docs/generate.py tutorials"
     sampled = False
     for (_, code, shown), printed in zip(TOOLS["CELL"].findall(text), outputs, strict=True):
-        sampled |= bool(re.search(r"\.run\(|fit_population\(", code))
+        sampled |= bool(re.search(r"\.run\(|fit_(population|relation)\(", code))
         assert drift(shown, printed, sampled) is None, advice
     with Image.open(page.with_suffix(".png")) as stored:
         assert stored.size == figure.size, advice
