@@ -11,7 +11,7 @@ halofit's. FFTLog gives each integral at all radii at once, and it is then inter
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.special import erfc
@@ -33,17 +33,20 @@ from ._miscentring import Spin
 TWO_HALO_REFERENCE = "Oguri & Hamana 2011, MNRAS 414, 1851"
 
 _LN_K = np.linspace(math.log(1e-9), math.log(1e9), 3072)
+#: A batch of cosmologies takes every third wavenumber, which changes a lens by about 1e-5.
+_BATCH_STRIDE = 3
 # Comoving Mpc. Inside the first, the linear Sigma is constant and DeltaSigma zero to 1e-4 of Sigma.
 _SMALLEST, _LARGEST = 1e-6, 1e3
 #: A projection's spin, or the correlation function itself.
 _Kind = Spin | Literal["xi"]
 
 
-@lru_cache(maxsize=3)
-def _transform(kind: _Kind) -> Any:
+@lru_cache(maxsize=6)
+def _transform(kind: _Kind, stride: int) -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
+    k = np.exp(_LN_K[::stride])
     if kind == "xi":
-        return mcfit_transform("P2xi", np.exp(_LN_K), lowring=True)
-    return mcfit_transform("Hankel", np.exp(_LN_K), nu=kind, q=0.8, lowring=True)
+        return mcfit_transform("P2xi", k, lowring=True)
+    return mcfit_transform("Hankel", k, nu=kind, q=0.8, lowring=True)
 
 
 class TwoHalo:
@@ -54,6 +57,7 @@ class TwoHalo:
 
     def __init__(self, spectrum: PowerSpectrum, z: Floats, *, nonlinear: bool) -> None:
         self.spectrum, self.z, self.nonlinear = spectrum, z, nonlinear
+        self._stride = _BATCH_STRIDE if spectrum.cosmo.shape else 1
         self._tables: dict[_Kind, Callable[[Floats], Floats]] = {}
 
     @property
@@ -102,7 +106,7 @@ class TwoHalo:
         """P with k on a last axis: halofit's at z, or the linear one today."""
         spectrum = self.spectrum
         like = self._scale.radius if self.nonlinear else spectrum._power(np.float64(1.0))
-        ln_k = _LN_K.reshape(-1, *[1] * np.ndim(like))
+        ln_k = _LN_K[:: self._stride].reshape(-1, *[1] * np.ndim(like))
         k = np.exp(ln_k)
         power = halofit(spectrum, k, self.z, self._scale) if self.nonlinear else spectrum._power(k)
         # The taper keeps the grid's small-scale end from ringing.
@@ -110,7 +114,7 @@ class TwoHalo:
 
     def _transformed(self, r: Floats, kind: _Kind) -> Floats:
         if kind not in self._tables:
-            radius, values = _transform(kind)(self._power)
+            radius, values = _transform(kind, self._stride)(self._power)
             self._tables[kind] = interpolant(np.log(radius), values)
         values = self._tables[kind](np.log(np.clip(1e-3 * r * (1 + self.z), _SMALLEST, _LARGEST)))
         growth = 1.0 if self.nonlinear else self.spectrum.cosmo._background.growth(self.z)

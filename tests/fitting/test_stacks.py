@@ -219,6 +219,9 @@ def test_a_table_of_kids(hubble):
     table["error" + unit], table["bias(1+K)"] = 0.05 * listed, 0.98
     fit = pa.LensingFitter.from_table(table, "nfw", cosmo=COSMO, z=0.3, mdef="200m")
     assert misfit(fit) < 1e-6
+    table["bias(1+K)"][0] = -999
+    with pytest.raises(pa.InputError, match=r"bias\(1\+K\).*positive"):
+        pa.LensingFitter.from_table(table, "nfw", cosmo=COSMO, z=0.3)
 
 
 @pytest.mark.parametrize(

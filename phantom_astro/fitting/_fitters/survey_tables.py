@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
 
+from ..._boundary import to_number
 from ...cosmology._api import Cosmology
 from ...exceptions import InputError
 
@@ -58,11 +59,10 @@ def _from_kids(table: Table, signal: re.Match[str], cosmo: Cosmology) -> QTable:
         )
     # Its radii hold for the same Hubble constant as its signal, though the heading omits that.
     h = cosmo.H0.value / float(signal[1])
-    calibrated = h / np.asarray(table["bias(1+K)"], dtype=float) * u.Msun / u.pc**2
-    return QTable(
-        {
-            "R": table[radius[0]].data / h * u.Unit(radius[1]),
-            "DeltaSigma": table[signal[0]].data * calibrated,
-            "DeltaSigma_error": table[error].data * calibrated,
-        }
+    R, values, sigma, bias = (
+        to_number(table[name], name, domain="finite" if name == signal[0] else "positive")
+        for name in (radius[0], signal[0], error, "bias(1+K)")
     )
+    unit = h / bias * u.Msun / u.pc**2
+    lengths = R / h * u.Unit(radius[1])
+    return QTable({"R": lengths, "DeltaSigma": values * unit, "DeltaSigma_error": sigma * unit})

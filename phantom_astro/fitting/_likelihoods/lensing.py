@@ -182,7 +182,7 @@ class LensingLikelihood(FloatLikelihood):
                 remarks.append(
                     "The plain sum of a halo and the linear two-halo term biases a cluster's mass. "
                     "On mocks of the model that DES uses, from 0.2 to 30 Mpc, M is 16 to 18% "
-                    "low with 'nfw', and 9 to 12% low with 'tnfw'. Use transition='max'."
+                    "low with 'nfw', and 8 to 12% low with 'tnfw'. Use transition='max'."
                 )
         efficiency = 0.0 if scene.sources is None else scene.sources.efficiency
         efficiency = efficiency if data.Sigma_crit is None else 1 / data.Sigma_crit[0]
