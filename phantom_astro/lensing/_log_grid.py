@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._boundary import FloatArray, Floats
 from .._numerics.splines import UniformSpline
@@ -30,7 +31,9 @@ def spread(x: FloatArray, weights: FloatArray, grid: FloatArray, points: int = _
     return summed.reshape(*x.shape[1:], len(grid))
 
 
-def stencil(x: Floats, grid: FloatArray, points: int = _POINTS) -> tuple[FloatArray, FloatArray]:
+def stencil(
+    x: Floats, grid: FloatArray, points: int = _POINTS
+) -> tuple[NDArray[np.intp], FloatArray]:
     """Indices and weights of Lagrange interpolation, on a last axis; constant beyond the ends."""
     position = np.clip((x - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1)
     first = np.clip(position.astype(int) - (points // 2 - 1), 0, len(grid) - points)

@@ -33,7 +33,7 @@ from ._miscentring import Spin
 TWO_HALO_REFERENCE = "Oguri & Hamana 2011, MNRAS 414, 1851"
 
 _LN_K = np.linspace(math.log(1e-9), math.log(1e9), 3072)
-#: A batch of cosmologies takes every third wavenumber, which changes a lens by about 1e-5.
+#: A batch of cosmologies takes every third wavenumber, which changes the term by 2e-4 at 100 Mpc.
 _BATCH_STRIDE = 3
 # Comoving Mpc. Inside the first, the linear Sigma is constant and DeltaSigma zero to 1e-4 of Sigma.
 _SMALLEST, _LARGEST = 1e-6, 1e3

@@ -1,11 +1,17 @@
-"""The axis on which a parameter's samples are drawn. Import it late: it loads matplotlib."""
+"""The axis on which a parameter's samples are drawn: its scale, its label and its ticks.
+
+This module loads matplotlib, so the others import it only inside their functions.
+"""
 
 import math
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import astropy.units as u
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import ArrayLike
 
 from .._boundary import FloatArray
 from ._labels import Label
@@ -18,7 +24,7 @@ class Scale(NamedTuple):
     power: int
 
     @classmethod
-    def of(cls, label: Label, samples: Any) -> Self:
+    def of(cls, label: Label, samples: ArrayLike) -> Self:
         """The scale that suits these samples."""
         values = u.Quantity(samples, label.unit, dtype=float).value
         values = values[np.isfinite(values)]
@@ -28,7 +34,7 @@ class Scale(NamedTuple):
         power = math.floor(math.log10(size)) if size else 0
         return cls(label._replace(log=False), 0 if -3 < power < 4 else power)
 
-    def __call__(self, quantity: Any) -> FloatArray:
+    def __call__(self, quantity: ArrayLike) -> FloatArray:
         """Where these values lie on the axis."""
         values = u.Quantity(quantity, self.label.unit, dtype=float).value
         with np.errstate(all="ignore"):
@@ -40,14 +46,14 @@ class Scale(NamedTuple):
         return "$" + self.label.math(self.power).replace(r"\ [", "$\n$[") + "$"
 
 
-def few_ticks(axis: Any) -> None:
+def few_ticks(axis: Axis) -> None:
     """Keep tick labels away from each other, and from those of the next panel."""
     axis.set_major_locator(_InnerTicks(4, steps=[1, 2, 4, 5, 10]))
     axis.set_major_formatter(ScalarFormatter(useOffset=False))
 
 
 class _InnerTicks(MaxNLocator):
-    def tick_values(self, vmin: float, vmax: float) -> Any:
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         low, high = vmin + 0.08 * (vmax - vmin), vmax - 0.08 * (vmax - vmin)
         ticks = np.asarray(super().tick_values(low, high))
-        return ticks[(ticks >= low) & (ticks <= high)]
+        return list(ticks[(ticks >= low) & (ticks <= high)])

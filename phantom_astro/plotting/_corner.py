@@ -1,17 +1,27 @@
-"""The corner plot of the posterior samples of one fit, or of several."""
+"""The corner plot of the posterior samples of one fit, or of several.
+
+The diagonal has each parameter's histogram, with its 16% and 84% quantiles. Below it, each pair has
+the smallest regions that hold 68% and 95% of the samples, found by filling a smoothed histogram
+from its highest bin down. They are not the "1 and 2 sigma" ellipses, which hold 39% and 86%.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
+from .._boundary import FloatArray
 from ..exceptions import InputError
 from ._labels import Label
 from ._style import (
     BEST_COLOUR,
+    AxesArray,
     Caption,
+    Colour,
+    GivenAxes,
     checked_axes,
     drawn_on,
     legend_entries,
@@ -20,6 +30,12 @@ from ._style import (
     remember,
     shared_title,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+    from ._axes import Scale
 
 _BINS = 40
 #: In bins. It widens the contours of a Gaussian by under 1%.
@@ -31,17 +47,17 @@ class _Drawn:
     """One fit on a corner plot. The first decides the `scales`, one for each column."""
 
     caption: Caption
-    colour: Any
-    scales: dict[str, Any]
+    colour: Colour
+    scales: dict[str, "Scale"]
     #: What each parameter stands for, whatever a user calls it.
     meanings: Mapping[str, str]
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
-    marks: list[Any] = field(default_factory=list)
+    marks: list["Line2D"] = field(default_factory=list)
     #: The title that it gave the figure.
     title: str = ""
 
 
-def corner_parameters(axes: Any) -> list[str]:
+def corner_parameters(axes: GivenAxes) -> list[str]:
     """The parameters of the corner plot that these axes hold already, if any."""
     first = np.ravel(np.array(axes, dtype=object))[:1]
     earlier = drawn_on(first[0]) if first.size and hasattr(first[0], "lines") else []
@@ -50,15 +66,15 @@ def corner_parameters(axes: Any) -> list[str]:
 
 def plot_corner(
     samples: QTable,
-    best: Mapping[str, Any],
-    axes: Any = None,
+    best: Mapping[str, ArrayLike],
+    axes: GivenAxes = None,
     *,
     labels: Mapping[str, Label],
     meanings: Mapping[str, str],
     title: str,
     caption: Caption,
-    colour: Any = None,
-) -> Any:
+    colour: "Colour | None" = None,
+) -> AxesArray:
     """Draw every pair of the columns in `labels` with `best` marked; return the square of axes.
 
     If the axes hold a corner plot already, the samples go on its panels for those columns.
@@ -106,7 +122,7 @@ def plot_corner(
     return grid
 
 
-def _grid(axes: Any, n: int) -> Any:
+def _grid(axes: GivenAxes, n: int) -> AxesArray:
     if axes is None:
         import matplotlib.pyplot as plt
 
@@ -121,7 +137,9 @@ def _grid(axes: Any, n: int) -> Any:
     return grid
 
 
-def _draw(grid: Any, drawn: _Drawn, columns: Mapping[str, Any], best: Mapping[str, float]) -> None:
+def _draw(
+    grid: AxesArray, drawn: _Drawn, columns: Mapping[str, FloatArray], best: Mapping[str, float]
+) -> None:
     for name, values in columns.items():
         # A few far-flung samples must not squeeze the rest into one bin.
         low, high = np.quantile(values, [0.001, 0.999])
@@ -146,7 +164,9 @@ def _draw(grid: Any, drawn: _Drawn, columns: Mapping[str, Any], best: Mapping[st
         )
 
 
-def _contours(ax: Any, x: Any, y: Any, ranges: Sequence[tuple[float, float]], colour: Any) -> None:
+def _contours(
+    ax: "Axes", x: FloatArray, y: FloatArray, ranges: Sequence[tuple[float, float]], colour: Colour
+) -> None:
     """The smallest regions that hold 95% and 68% of a lightly smoothed histogram."""
     from matplotlib.colors import to_rgba
     from scipy.ndimage import gaussian_filter
@@ -166,7 +186,7 @@ def _contours(ax: Any, x: Any, y: Any, ranges: Sequence[tuple[float, float]], co
     ax.contour(*grid, density, levels, colors=[colour], linewidths=1)
 
 
-def _frame(grid: Any, fits: Sequence[_Drawn]) -> None:
+def _frame(grid: AxesArray, fits: Sequence[_Drawn]) -> None:
     """Ranges that hold every fit, with ticks and labels on the outer panels."""
     from ._axes import few_ticks
 
@@ -192,7 +212,7 @@ def _frame(grid: Any, fits: Sequence[_Drawn]) -> None:
     grid[0, 0].figure.align_labels([*grid[-1], *grid[1:-1, 0]])
 
 
-def _legend(grid: Any, fits: Sequence[_Drawn]) -> None:
+def _legend(grid: AxesArray, fits: Sequence[_Drawn]) -> None:
     from matplotlib.patches import Patch
 
     handles = []

@@ -1,17 +1,26 @@
-"""Data with a fitted model, its components, its credible band and the residuals."""
+"""Data with a fitted model, its components, its credible band and the residuals.
+
+The upper panel has the best model as a line, and the 68% and 95% ranges of the posterior's models
+as bands. A second fit on the same axes is converted to the first one's units. The two are then told
+apart by colour, and their components by line style.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from .._boundary import FloatArray
 from ..exceptions import InputError
 from ._style import (
     COMPONENT_STYLES,
+    AxesArray,
     Caption,
+    Colour,
+    GivenAxes,
     axis_label,
     checked_axes,
     drawn_on,
@@ -23,25 +32,30 @@ from ._style import (
     space_log_ticks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.container import ErrorbarContainer
+    from matplotlib.lines import Line2D
+
 
 @dataclass
 class _Drawn:
     """One fit on a pair of axes."""
 
     caption: Caption
-    colour: Any
+    colour: Colour
     units: list[u.UnitBase]
     #: The data's x and y, and the values that set a logarithmic range.
-    data: Any
-    shown: Any
-    line: Any
-    components: dict[str, Any]
-    residuals: Any
+    data: tuple[FloatArray, FloatArray]
+    shown: FloatArray
+    line: "Line2D"
+    components: dict[str, "Line2D"]
+    residuals: "Line2D"
     #: The data's markers, unless an earlier fit drew the same data.
-    markers: Any
+    markers: "ErrorbarContainer | None"
 
 
-def fit_axes(axes: Any, count: int) -> Any:
+def fit_axes(axes: GivenAxes, count: int) -> AxesArray:
     """Two rows of `count` axes, for fits and for their residuals: a user's, or new ones."""
     if axes is None:
         import matplotlib.pyplot as plt
@@ -57,7 +71,7 @@ def fit_axes(axes: Any, count: int) -> Any:
 def plot_fit(
     points: QTable,
     lines: QTable,
-    axes: Any = None,
+    axes: GivenAxes = None,
     *,
     title: str,
     components: Sequence[str],
@@ -68,8 +82,8 @@ def plot_fit(
     residual_unit: str | None = None,
     residual_label: str = "residual",
     caption: Caption | None = None,
-    colour: Any = None,
-) -> tuple[Any, Any]:
+    colour: "Colour | None" = None,
+) -> tuple["Axes", "Axes"]:
     """Draw on a main and a residual axes, new ones by default, and return them.
 
     `points` has the columns x, y, error and residual, and may have the ends of the error bars, such
@@ -147,7 +161,7 @@ def _style(number: int) -> dict[str, Any]:
     return COMPONENT_STYLES[number % len(COMPONENT_STYLES)]
 
 
-def _set_ranges(main: Any, lower: Any, fits: Sequence[_Drawn]) -> None:
+def _set_ranges(main: "Axes", lower: "Axes", fits: Sequence[_Drawn]) -> None:
     shown = np.concatenate([each.shown for each in fits])
     if main.get_yscale() == "log" and (shown := shown[shown > 0]).size:
         # A component may plunge by many decades, and must not set the range.
@@ -161,7 +175,7 @@ def _set_ranges(main: Any, lower: Any, fits: Sequence[_Drawn]) -> None:
             ax.set_xlim(left=0)
 
 
-def _tell_apart(main: Any, fits: Sequence[_Drawn]) -> None:
+def _tell_apart(main: "Axes", fits: Sequence[_Drawn]) -> None:
     """Give all that belongs to a fit its colour. A component keeps one line style in all fits."""
     from matplotlib.lines import Line2D
 
@@ -170,19 +184,19 @@ def _tell_apart(main: Any, fits: Sequence[_Drawn]) -> None:
     styles = {
         name: {"linestyle": _style(i)["linestyle"], "linewidth": 1} for i, name in enumerate(names)
     }
-    data = [each for each in fits if each.markers is not None]
+    data = [(each.markers, each.colour) for each in fits if each.markers is not None]
     for each, entry in zip(fits, legend_entries(captions), strict=True):
         each.line.set_label(entry)
         each.residuals.set_color(each.colour)
         for name, part in each.components.items():
             part.set(color=each.colour, **styles[name])
-    handles = [each.line for each in fits]
+    handles: list[Line2D | ErrorbarContainer] = [each.line for each in fits]
     handles += [Line2D([], [], color="0.3", label=literal(k), **v) for k, v in styles.items()]
     if len(data) == 1:
-        handles.append(data[0].markers)
+        handles.append(data[0][0])
     else:
-        for each in data:
-            for artist in each.markers.get_children():
-                artist.set_color(each.colour)
+        for markers, colour in data:
+            for artist in markers.get_children():
+                artist.set(color=colour)
     main.set_title(shared_title(captions), usetex=False)
     main.legend(handles=handles, fontsize="small", ncols=2)

@@ -1,7 +1,11 @@
-"""A LaTeX symbol and a display unit for any parameter. It needs no matplotlib."""
+"""A LaTeX symbol and a display unit for any parameter. It needs no matplotlib.
+
+A symbol comes from the table here for derived quantities, from the parameter's own declaration, or
+else from spelling its name: "rho_s" becomes a Greek letter with a subscript.
+"""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 
@@ -61,13 +65,13 @@ def unit_math(unit: u.UnitBase) -> str:
     return _UNITS.get(unit) or unit.to_string("latex_inline").strip("$")
 
 
-def known_symbol(name: str, unit: Any) -> str | None:
+def known_symbol(name: str, unit: u.UnitBase) -> str | None:
     """The symbol of one of our names. With another kind of unit it is a user's, and has none."""
     found = (names.get(name) for kind, names in _SYMBOLS.items() if kind.is_equivalent(unit))
     return next(filter(None, found), None) or declared_label(name, unit)
 
 
-def symbol(name: str, unit: Any) -> str:
+def symbol(name: str, unit: u.UnitBase) -> str:
     """The symbol of any name."""
     return known_symbol(name, unit) or spelled(name)
 

@@ -1,14 +1,19 @@
-"""Likelihood scans over the boson mass."""
+"""The figure of a scan over the boson mass: how much a soliton changes each galaxy's chi-square."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._boundary import FloatArray
 from ._style import MODEL_COLOUR, checked_axes, space_log_ticks
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_scan(m22: FloatArray, each: FloatArray, combined: FloatArray, ax: Any = None) -> Any:
+
+def plot_scan(
+    m22: FloatArray, each: FloatArray, combined: FloatArray, ax: "Axes | None" = None
+) -> "Axes":
     """Draw one thin line for each row of `each` and a thick one for their sum; return the axes."""
     if ax is None:
         import matplotlib.pyplot as plt

@@ -1,14 +1,27 @@
-"""Colours, labels and axes that the figures share."""
+"""What the figures share: colours, captions, checks of a user's axes, and logarithmic ticks."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..exceptions import InputError
 from ..io._api import printable
 from ._labels import spelled, unit_math
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+    from matplotlib.typing import ColorType
+
+#: An array of matplotlib's axes, as ``plt.subplots`` returns it.
+AxesArray: TypeAlias = NDArray[Any]
+#: What a user may pass as ``axes``; with None, a figure makes its own.
+GivenAxes: TypeAlias = "Axes | Sequence[Axes] | AxesArray | None"
+#: Anything that matplotlib takes for a colour.
+Colour: TypeAlias = "ColorType"
 
 # Okabe & Ito's palette, which colour-blind readers can tell apart; line styles differ too.
 MODEL_COLOUR = "#0072B2"
@@ -28,14 +41,14 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def axis_label(name: str, column: Any) -> str:
+def axis_label(name: str, column: ArrayLike) -> str:
     """A quantity's name with the unit of `column`. A name with an underscore is a symbol."""
     unit = unit_math(getattr(column, "unit", None) or u.one)
     text = f"${spelled(name)}$" if "_" in name and name.isidentifier() else literal(name)
     return text + (f" [${unit}$]" if unit else "")
 
 
-def next_colour(taken: Sequence[Any], chosen: Any = None) -> Any:
+def next_colour(taken: Sequence[Colour], chosen: "Colour | None" = None) -> Colour:
     """The user's colour, or the first of ours that no fit on these axes has."""
     from matplotlib.colors import is_color_like, same_color
 
@@ -78,17 +91,17 @@ def shared_title(captions: Sequence[Caption]) -> str:
     return literal(captions[0].subject) if len({each.subject for each in captions}) == 1 else ""
 
 
-def drawn_on(ax: Any) -> list[Any]:
+def drawn_on(ax: "Axes") -> list[Any]:
     """What `remember` noted on these axes. It lives on their lines, so clearing them forgets it."""
     return [line._phantom_astro for line in ax.lines if hasattr(line, "_phantom_astro")]
 
 
-def remember(line: Any, drawn: Any) -> None:
+def remember(line: "Line2D", drawn: object) -> None:
     """Leave a note for the next fit that is drawn on this line's axes."""
-    line._phantom_astro = drawn
+    vars(line)["_phantom_astro"] = drawn
 
 
-def checked_axes(axes: Any, shape: tuple[int, ...], wanted: str) -> Any:
+def checked_axes(axes: GivenAxes, shape: tuple[int, ...], wanted: str) -> AxesArray:
     """A user's axes as an array of `shape`."""
     from matplotlib.axes import Axes
 
@@ -98,7 +111,7 @@ def checked_axes(axes: Any, shape: tuple[int, ...], wanted: str) -> Any:
     return found.reshape(shape)
 
 
-def space_log_ticks(ax: Any) -> None:
+def space_log_ticks(ax: "Axes") -> None:
     """Label a logarithmic x axis sparsely: over about a decade, matplotlib's labels collide."""
     from matplotlib.ticker import FuncFormatter, NullFormatter
 

@@ -1,23 +1,26 @@
-"""The walkers of a chain, step by step."""
+"""The trace of a chain: each walker's value of each parameter, step by step.
+
+Lines mark the 16%, 50% and 84% points over the walkers. They are level once the chain has settled.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import FloatArray
 from ._labels import Label
-from ._style import BEST_COLOUR, MODEL_COLOUR, checked_axes, literal
+from ._style import BEST_COLOUR, MODEL_COLOUR, AxesArray, GivenAxes, checked_axes, literal
 
 
 def plot_trace(
-    samples: Mapping[str, Any],
+    samples: Mapping[str, ArrayLike],
     steps: FloatArray,
-    axes: Any = None,
+    axes: GivenAxes = None,
     *,
     labels: Mapping[str, Label],
     title: str,
-) -> Any:
+) -> AxesArray:
     """Draw a panel for each of `labels`. `samples` have shape (walkers, steps)."""
     from ._axes import Scale, few_ticks
 

@@ -52,7 +52,7 @@ def is_resolved(r: FloatArray, density: FloatArray) -> NDArray[np.bool_]:
     if rough.any():
         shell = ln_rho + 3 * np.log(r)[:, None]
         rough &= np.maximum(shell[:-4], shell[4:]) > np.maximum.accumulate(shell)[4:] - 20
-    return ~rough.any(axis=0)
+    return np.asarray(~rough.any(axis=0))
 
 
 def _roughness(ln_rho: FloatArray) -> FloatArray:
