@@ -7,8 +7,9 @@ lengths are physical kpc and surface densities Msun/kpc^2.
 
 The files, in reading order:
 
-- one circular lens: `_lens` is the public class, `_sources` has the critical density and averages
-  over sources, `_sky` turns angles into lengths, and `_consistency` warns of a mixed cosmology;
+- one circular lens: `_lens` is the public class and `_kernels` its work on floats; `_sources` has
+  the critical density and averages over sources, `_sky` turns angles into lengths, and
+  `_consistency` warns of a mixed cosmology;
 - stacks: `_miscentring`, `_two_halo`, and `_transition`, which joins that term to the halo;
 - the same model for fits, as matrix products: `_stack`, over `_projection_table`, `_offset_table`
   and `_log_grid`;

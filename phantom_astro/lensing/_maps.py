@@ -69,13 +69,26 @@ class LensPlane(Frozen):
         ----------
         x, y : Quantity
             They broadcast, so for a grid pass ``x[None, :]`` and ``y[:, None]``.
+
+        Returns
+        -------
+        float or ndarray
         """
         return plain(self._at(x, y, lambda f: self._lensed(f("density")), float, warn_at_cusp=True))
 
     def shear_map(self, x: u.Quantity, y: u.Quantity) -> tuple[Floats, Floats]:
-        """The shear (gamma_1, gamma_2) at positions as in `convergence_map`.
+        """The shear (gamma_1, gamma_2) at positions on the sky.
 
         A positive gamma_1 stretches along x, and a positive gamma_2 along the diagonal x = y.
+
+        Parameters
+        ----------
+        x, y : Quantity
+            As in `convergence_map`.
+
+        Returns
+        -------
+        gamma_1, gamma_2 : float or ndarray
         """
         shear = self._at(x, y, lambda f: self._lensed(f("shear")), complex, warn_at_cusp=True)
         return plain(shear.real), plain(shear.imag)
@@ -84,12 +97,31 @@ class LensPlane(Frozen):
         """The reduced deflection (alpha_x, alpha_y) in arcsec; 0 at a lens's own centre.
 
         An image at the angles (x, y) has its source at (x - alpha_x, y - alpha_y).
+
+        Parameters
+        ----------
+        x, y : Quantity
+            As in `convergence_map`.
+
+        Returns
+        -------
+        alpha_x, alpha_y : Quantity
         """
         angle = self._at(x, y, self._deflection, complex)
         return with_unit(angle.real, u.arcsec), with_unit(angle.imag, u.arcsec)
 
     def magnification_map(self, x: u.Quantity, y: u.Quantity) -> Floats:
-        """1 / ((1 - kappa)^2 - gamma_1^2 - gamma_2^2), negative for a mirrored image."""
+        """1 / ((1 - kappa)^2 - gamma_1^2 - gamma_2^2), negative for a mirrored image.
+
+        Parameters
+        ----------
+        x, y : Quantity
+            As in `convergence_map`.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return plain(self._at(x, y, self._magnification, float))
 
     def image(
@@ -201,6 +233,11 @@ class LensPlane(Frozen):
             The distances from each lens's centre between which that holds, as lengths or angles.
             By default they are 0.01 times a profile's smallest scale and 30 times its largest, or
             the ends of a table.
+
+        Returns
+        -------
+        names : list of str
+        kwargs : list of dict
         """
         self._refuse_arrays("A lenstronomy model")
         lens = self._lenses[0]

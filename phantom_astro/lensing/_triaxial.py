@@ -117,13 +117,35 @@ class TriaxialHalo(Frozen):
         return with_unit(90 / math.pi * np.arctan2(-xy, yy - xx), u.deg)
 
     def density(self, x: u.Quantity, y: u.Quantity, z: u.Quantity) -> u.Quantity:
-        """The density in Msun/kpc^3, at physical positions along the three principal axes."""
+        """The density at a position.
+
+        Parameters
+        ----------
+        x, y, z : Quantity
+            Physical lengths along the minor, the intermediate and the major axis.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^3.
+        """
         x, y, z = self._positions(x=x, y=y, z=z)
         radius = np.sqrt((x / self.minor) ** 2 + (y / self.intermediate) ** 2 + z * z)
         return self.profile.density(with_unit(radius / self._stretch, u.kpc))
 
     def surface_density(self, x: u.Quantity, y: u.Quantity) -> u.Quantity:
-        """The surface density in Msun/kpc^2, at physical positions along the sky's X and Y."""
+        """The surface density at a position on the sky.
+
+        Parameters
+        ----------
+        x, y : Quantity
+            Physical lengths along the sky's X and Y.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^2.
+        """
         x, y = self._positions(x=x, y=y)
         depth, xx, xy, yy = self._projection
         radius = np.sqrt((xx * x * x + xy * x * y + yy * y * y) / depth) / self._stretch

@@ -63,6 +63,11 @@ class SpectrumStatistics(SpectrumKernels):
         z : array_like, optional
             Redshift.
 
+        Returns
+        -------
+        Quantity
+            In comoving Mpc^3.
+
         Notes
         -----
         This is the fit of Takahashi et al. 2012 (ApJ 761, 152) to simulations without baryons, with

@@ -219,6 +219,10 @@ class LensingFitter(Fitter):
         **options
             Any other argument of `LensingFitter`; it takes the place of what the table says.
 
+        Returns
+        -------
+        LensingFitter
+
         Notes
         -----
         The average uses the mean and the spread of a bin's radii. For Abell 1703 it matches the
