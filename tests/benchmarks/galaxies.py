@@ -44,6 +44,10 @@ def curves(quick):
     bare = curve.clone(disk=None)
     options = {
         "NGC2403, with its listed disc": (curve, {}),
+        "a disc of free mass": (
+            bare,
+            {"components": disk, "parameters": {"disk_M": free["disk_M"]}},
+        ),
         "a disc of free mass and size": (bare, {"components": disk, "parameters": free}),
         "the listed disc, `cautun20`": (curve, {"contraction": "cautun20"}),
         "the listed disc, `blumenthal86`": (curve, {"contraction": "blumenthal86"}),

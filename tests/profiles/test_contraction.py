@@ -48,9 +48,9 @@ def test_a_discs_mass_in_a_sphere():
     def layered(R, z):
         return np.exp(-R / 2.6 - z / 0.3) / (4 * np.pi * 2.6**2 * 0.3)
 
-    # A table's mass inside a cylinder is interpolated linearly.
+    # A layered disc's mass is a spline in its height; a table's is also linear between its radii.
     for disk, density, rtol in [
-        (THICK, layered, 1e-6),
+        (THICK, layered, 2e-5),
         (table, layered, 1e-4),
         (FLAT, theirs.dens, 1e-6),
     ]:
@@ -77,8 +77,8 @@ def test_the_density_is_the_derivative_of_the_mass(model, baryons):
         np.geomspace(0.01, 300, 9) * u.kpc,
     )
     rise = (halo.enclosed_mass(r * 1.0001) - halo.enclosed_mass(r * 0.9999)) / 2e-4
-    # The discs' mass and density are separate quadratures.
-    assert u.allclose(halo.density(r), rise / (4 * np.pi * r**3), 1e-5)
+    # The discs' mass and density are separate quadratures, and the mass is then a spline.
+    assert u.allclose(halo.density(r), rise / (4 * np.pi * r**3), 5e-5)
 
 
 def test_baryons_that_follow_the_dark_matter_change_nothing():

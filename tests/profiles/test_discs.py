@@ -132,6 +132,13 @@ def test_sparcs_velocities_follow_from_its_light():
         assert np.median(np.abs(ours / listed - 1)) < 0.03
 
 
+@pytest.mark.parametrize("heights", [[0.0, 0.0, 0.0], [0.0, 0.2, 40.0]])
+def test_a_fits_batch_has_the_velocities_of_each_disc(heights):
+    sizes = np.array([[0.5], [2.0], [9.0]])
+    disks = pa.ExponentialDisk(M, sizes * u.kpc, np.reshape(heights, (3, 1)) * u.kpc)
+    assert np.allclose(disks._squared_speed(R.value), disks.circular_velocity(R).value ** 2, 1e-12)
+
+
 def test_arrays_broadcast_and_discs_pickle():
     disks = pa.ExponentialDisk(M, [[2], [3]] * u.kpc, [[0], [0.3]] * u.kpc)
     speeds = pickle.loads(pickle.dumps(disks)).circular_velocity([0, 1, 5] * u.kpc)

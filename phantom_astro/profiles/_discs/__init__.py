@@ -6,6 +6,7 @@ central hole it even points outwards. So its kernel is V^2, which may be negativ
 - ``base.py``: `Disk`, the public methods, and the average over spheres that contraction needs.
 - ``miyamoto_nagai.py``: a disc that is all closed forms.
 - ``layered.py``: any surface density times exp(-|z| / height), by two Hankel transforms.
+- ``table.py``: interpolates those in radius and height, fast enough for a fit.
 - ``exponential.py``, ``tabulated.py``: the two such surface densities.
 - ``records.py``: how a stored fit keeps a disc.
 

@@ -10,7 +10,7 @@ from scipy.special import gammainc
 from ..._boundary import Floats
 from .._engine.arrays import recomputed
 from .._parameters import ProfileParameter
-from .layered import LayeredDisk, SpeedTable
+from .layered import LayeredDisk, UnitDisk
 
 
 class ExponentialDisk(LayeredDisk):
@@ -53,19 +53,22 @@ class ExponentialDisk(LayeredDisk):
         return self._p.scale_length
 
     @property
-    def _speeds(self) -> SpeedTable:
-        return _exponential_speeds()
+    def _unit(self) -> UnitDisk:
+        return _unit_disk()
 
     def _surface_density(self, R: Floats) -> Floats:
-        return self._p.M / (2 * math.pi * self._size**2) * np.exp(-R / self._size)
+        return self._p.M / self._size**2 * _column(R / self._size)
 
-    def _mass_in_cylinder(self, R: Floats) -> Floats:
-        x = R / self._size
-        share = 1 - (1 + x) * np.exp(-x)
-        # The slow function serves only where the quick form loses its digits.
-        return self._p.M * recomputed(share, x < 1e-2, lambda x: gammainc(2, x), x)
+
+def _column(x: Floats) -> Floats:
+    return np.exp(-x) / (2 * math.pi)
+
+
+def _cylinder(x: Floats) -> Floats:
+    # The slow function serves only where the quick form loses its digits.
+    return recomputed(1 - (1 + x) * np.exp(-x), x < 1e-2, lambda x: gammainc(2, x), x)
 
 
 @cache
-def _exponential_speeds() -> SpeedTable:
-    return SpeedTable(lambda x: np.exp(-x) / (2 * math.pi), 2048)
+def _unit_disk() -> UnitDisk:
+    return UnitDisk(_column, _cylinder, 2048, stride=2)

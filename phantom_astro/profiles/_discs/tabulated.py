@@ -27,7 +27,7 @@ from ..._frozen import Frozen
 from ..._numerics.quadrature import gauss_legendre
 from ...exceptions import DataWarning, InputError, UnitError, _warn
 from .._parameters import ProfileParameter, brief
-from .layered import LayeredDisk, SpeedTable
+from .layered import LayeredDisk, UnitDisk
 
 _BRIGHTNESS = u.Lsun / u.kpc**2
 _MAGNITUDES = u.mag / u.arcsec**2
@@ -145,7 +145,7 @@ class TabulatedDisk(LayeredDisk):
             return []
         radial, height = self._radial, np.min(self._p.height) / self._size
         shorter, x = radial.with_outer(radial.outer / 2), np.ravel(R) / self._size
-        ours, other = (_speeds_of(each, _FEW_POINTS) for each in (radial, shorter))
+        ours, other = (_unit_disk(each, _FEW_POINTS).squared_speed for each in (radial, shorter))
         peak = ours(radial.R / self._size, height).max()
         change = other(x, height) * (shorter.total / radial.total) - ours(x, height)
         if (share := np.abs(change).max() / (2 * peak)) <= _SENSITIVE:
@@ -160,15 +160,12 @@ class TabulatedDisk(LayeredDisk):
     def _size(self) -> Floats:
         return self._radial.R[-1]
 
-    @cached_property
-    def _speeds(self) -> SpeedTable:  # type: ignore[override]
-        return _speeds_of(self._radial, _POINTS)
+    @property
+    def _unit(self) -> UnitDisk:
+        return _unit_disk(self._radial, _POINTS)
 
     def _surface_density(self, R: Floats) -> Floats:
         return self._p.M / self._radial.total * self._radial(R)
-
-    def _mass_in_cylinder(self, R: Floats) -> Floats:
-        return self._p.M / self._radial.total * self._radial.inside(R)
 
 
 def luminosity_of(model: object) -> float | None:
@@ -248,9 +245,13 @@ class RadialShape(Frozen):
 
 
 @lru_cache(maxsize=8)
-def _speeds_of(radial: RadialShape, count: int) -> SpeedTable:
-    size = radial.R[-1]
-    return SpeedTable(lambda x: radial(x * size) * (size * size / radial.total), count)
+def _unit_disk(radial: RadialShape, count: int) -> UnitDisk:
+    size, total = radial.R[-1], radial.total
+    return UnitDisk(
+        lambda x: radial(x * size) * (size * size / total),
+        lambda x: radial.inside(x * size) / total,
+        count,
+    )
 
 
 def _radii(R: u.Quantity, distance: u.Quantity | None) -> FloatArray:

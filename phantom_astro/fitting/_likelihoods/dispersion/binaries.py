@@ -59,6 +59,6 @@ def orbital_shares(
 def _gaussian(exponent: FloatArray, variance: FloatArray) -> FloatArray:
     # In place: these few passes over every star are most of such a fit's time.
     exponent /= variance
-    np.exp(np.maximum(exponent, _LOWEST_EXPONENT, out=exponent), out=exponent)
+    np.exp(exponent.clip(_LOWEST_EXPONENT, 0.0, out=exponent), out=exponent)
     exponent /= np.sqrt(variance, out=variance)
     return exponent
