@@ -71,7 +71,7 @@ class Lens(LensKernels):
         How that term joins the halo. "sum" adds the term of linear theory, and so counts the
         outskirts of an untruncated profile twice. "max" is the model of DES for clusters
         (McClintock et al. 2019): the excess density is the larger of rho - rho_m and b rho_m xi,
-        with halofit's xi.
+        with halofit's xi. It takes up to 5,000 values of `z_lens`.
     axis_ratio : array_like, optional
         Makes the contours ellipses of this minor over major axis, each with the area and the mass
         of the circle that it replaces. A `TriaxialHalo` has its own.

@@ -33,8 +33,10 @@ from ._miscentring import Spin
 TWO_HALO_REFERENCE = "Oguri & Hamana 2011, MNRAS 414, 1851"
 
 _LN_K = np.linspace(math.log(1e-9), math.log(1e9), 3072)
-#: A batch of cosmologies takes every third wavenumber, which changes the term by 2e-4 at 100 Mpc.
+#: Many spectra at once take every third wavenumber, which changes the term by 2e-4 at 100 Mpc.
 _BATCH_STRIDE = 3
+#: Halofit needs a table for each redshift, and this many take about 350 MB.
+_MOST_REDSHIFTS = 5000
 # Comoving Mpc. Inside the first, the linear Sigma is constant and DeltaSigma zero to 1e-4 of Sigma.
 _SMALLEST, _LARGEST = 1e-6, 1e3
 #: A projection's spin, or the correlation function itself.
@@ -57,7 +59,13 @@ class TwoHalo:
 
     def __init__(self, spectrum: PowerSpectrum, z: Floats, *, nonlinear: bool) -> None:
         self.spectrum, self.z, self.nonlinear = spectrum, z, nonlinear
-        self._stride = _BATCH_STRIDE if spectrum.cosmo.shape else 1
+        if nonlinear and np.size(z) > _MOST_REDSHIFTS:
+            raise InputError(
+                f"transition='max' takes at most {_MOST_REDSHIFTS} values of z_lens, but got "
+                f"{np.size(z)}. Build one Lens for each part of them, or for each bin in redshift."
+            )
+        many = spectrum.cosmo.shape or (nonlinear and np.ndim(z))
+        self._stride = _BATCH_STRIDE if many else 1
         self._tables: dict[_Kind, Callable[[Floats], Floats]] = {}
 
     @property

@@ -112,6 +112,8 @@ def test_what_it_says_and_refuses():
         joined(nfw, None)
     with pytest.raises(pa.InputError, match="transition"):
         pa.Lens(nfw, 0.3, 1, COSMO, two_halo_bias=1, transition="largest")
+    with pytest.raises(pa.InputError, match="at most 5000 values of z_lens"):
+        joined(nfw, z=np.full(5001, 0.3)).shear(1 * u.Mpc)
     galaxy = pa.Halo(1e11 * u.Msun, 0.3, cosmo=COSMO).profile("nfw")
     with pytest.warns(pa.CalibrationWarning, match="made for clusters"):
         joined(galaxy, 0.8).shear(1 * u.Mpc)
