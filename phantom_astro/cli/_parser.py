@@ -34,7 +34,13 @@ def build_parser() -> argparse.ArgumentParser:
             "population",
             "._population:population",
             _population,
-            "one particle mass from all of SPARC",
+            "one shared parameter from all of SPARC",
+        ),
+        (
+            "constrain",
+            "._constrain:limit",
+            _constrain,
+            "limit the particle's mass or cross-section",
         ),
         (
             "fit-dispersion",
@@ -100,6 +106,32 @@ def _population(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     _halo_key(add, "KEY", "such as sidm (default: soliton_nfw)")
     _galaxy_model(add)
+    add = parser.add_argument_group("run and output").add_argument
+    add("--out", metavar="DIR", help="write the result and its figure here, and resume from here")
+    _repeatable(add)
+    _workers(add, "the galaxies")
+
+
+def _constrain(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="SPARC galaxies (default: all, or your files)")
+    add("--sparc", metavar="PATH", help="SPARC's files (default: the download)")
+    add("--curves", nargs="+", metavar="FILE", help="rotation curves of your own")
+    add("--dwarfs", nargs="+", metavar="FILE", help="the velocities of each dwarf galaxy's stars")
+    add = parser.add_argument_group("particle").add_argument
+    add("--parameter", default="m22", metavar="NAME", help="m22 (default), m_wdm or cross_section")
+    add("--grid", nargs=3, metavar=("LOW", "HIGH", "N"), help="even in the logarithm")
+    add = parser.add_argument_group("model").add_argument
+    _halo_key(add, "KEY", "(default: corenfw with a free core; sidm for cross_section)", "model")
+    add("--outliers", type=float, metavar="SHARE", help="of the galaxies (default: 0.1)")
+    add("--priors", metavar="SET", help="lcdm or flat (default: lcdm; for dwarfs, flat)")
+    add("--concentration", metavar="KEY", help="the relation of the lcdm priors")
+    add("--noise", metavar="KIND", help="independent or correlated (default: correlated)")
+    add("--core-halo", metavar="KEY", help="such as liao25 (default: schive14)")
+    add("--core-scatter", type=float, metavar="DEX", help="about that relation (default: 0.15)")
+    add("--cosmology", metavar="NAME", help="a preset (default: H0 = 73, as SPARC assumes)")
+    parser.set_defaults(m22=None, m_wdm=None)
+    _parameters(add)
     add = parser.add_argument_group("run and output").add_argument
     add("--out", metavar="DIR", help="write the result and its figure here, and resume from here")
     _repeatable(add)

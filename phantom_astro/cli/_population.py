@@ -1,12 +1,15 @@
 """The ``population`` command."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
+from .._distributions import LogUniform, Uniform
+from .._parameter import Parameter
 from ..data import SPARC
 from ..exceptions import FileFormatError, InputError, PhantomError
 from ..fitting import PopulationResult, fit_population
@@ -29,14 +32,24 @@ def population(arguments: Namespace) -> None:
         raise InputError(f"Say with --parameter what the galaxies' {key} haloes share.")
     if parameter == "m22" and arguments.m22 is not None:
         raise InputError("--m22 has no use here, since the grid sets it. Use --grid.")
-    grid = _grid(arguments.grid, known.get(parameter), parameter)
+    given = arguments.grid
+    grid = _default_grid(known.get(parameter), parameter) if given is None else given_grid(given)
     options = model_options(arguments, [key])
     sparc = SPARC(arguments.sparc)
     curves = [sparc[name] for name in arguments.names] or sparc
     names = [sparc[name].name for name in arguments.names] or list(sparc)
     folder = None if arguments.out is None else as_path(arguments.out, "--out")
+    stem = result_stem(key, parameter)
+
+    def is_extended(path: Path) -> bool:
+        """Other settings show in the stored evidences, without which nothing can be resumed."""
+        old = PopulationResult.read(path)
+        same = profile_class(arguments.cored)[0] == old._record["compared"][1]
+        same &= any((path.parent / "evidences").glob(f"*_{stem}.json"))
+        return same and set(old.names) <= set(names) and has_all_values(grid, old.grid)
+
     with claim_folder(folder, lend=True):
-        files = _files(arguments, result_stem(key, parameter), names)
+        files = claim_unless_extended(arguments, stem, is_extended)
         options |= {name: getattr(arguments, name) for name in ("cored", "seed", "overwrite")}
         with workers(arguments) as where:
             options |= where | {"folder": arguments.out, "progress": not arguments.quiet}
@@ -52,31 +65,49 @@ def population(arguments: Namespace) -> None:
         raise PhantomError(f"{len(result.failed)} of {len(result.names)} galaxies failed.")
 
 
-def _grid(given: list[str] | None, option: Any, parameter: str) -> Any:
-    if given is not None:
-        low, high = (u.Quantity(value(text, "--grid")) for text in given[:2])
-        if not (given[2].isdecimal() and int(given[2]) > 1 and low.unit.is_equivalent(high.unit)):
-            raise InputError(
-                f"--grid needs two values in like units and a count above 1, but got {given}."
-            )
-        ends, count, unit = (low.value, high.to_value(low.unit)), int(given[2]), low.unit
-    elif getattr(option, "prior", None):
-        ends, count, unit = option.prior, 25, option.unit
-    else:
+def given_grid(given: list[str]) -> u.Quantity:
+    """The values of ``--grid LOW HIGH N``."""
+    low, high = (u.Quantity(value(text, "--grid")) for text in given[:2])
+    if not (given[2].isdecimal() and int(given[2]) > 1 and low.unit.is_equivalent(high.unit)):
+        raise InputError(
+            f"--grid needs two values in like units and a count above 1, but got {given}."
+        )
+    ends = low.value, high.to_value(low.unit)
+    return (np.geomspace if min(ends) > 0 else np.linspace)(*ends, int(given[2])) * low.unit
+
+
+def _default_grid(option: Parameter | None, parameter: str) -> u.Quantity:
+    if option is None or not isinstance(prior := option.prior, LogUniform | Uniform):
         raise InputError(f"{parameter} has no default grid. Give --grid LOW HIGH N.")
-    return (np.geomspace if min(ends) > 0 else np.linspace)(*ends, count) * unit
+    ends = u.Quantity([prior.low, prior.high]).to_value(option.unit)
+    return (np.geomspace if min(ends) > 0 else np.linspace)(*ends, 25) * option.unit
 
 
-def _files(arguments: Namespace, stem: str, names: list[str]) -> list[Path]:
-    """The result and its figure. Those of a run that this one extends are replaced."""
+def has_all_values(grid: Any, old: Any) -> bool:
+    """Whether a grid holds every value of an `old` one."""
+    grid, old = u.Quantity(grid), u.Quantity(old)
+    if not grid.unit.is_equivalent(old.unit):
+        return False
+    return bool(np.isclose(old.value[:, None], grid.to_value(old.unit), 1e-9, 0).any(axis=1).all())
+
+
+def claim_unless_extended(
+    arguments: Namespace, stem: str, is_extended: Callable[[Path], bool]
+) -> list[Path]:
+    """The result and its figure. Earlier ones are replaced only if this run holds all they do."""
     if arguments.out is None:
         return []
     folder = as_path(arguments.out, "--out")
     files = [folder / f"{stem}.fits", folder / f"{stem}.png"]
     try:
-        resumed = set(PopulationResult.read(files[0]).names) <= set(names)
-        resumed &= any((folder / "evidences").glob(f"*_{stem}.json"))
+        resumed = is_extended(files[0])
     except (OSError, FileFormatError):
         resumed = False
+    else:
+        if not (resumed or arguments.overwrite):
+            raise FileExistsError(
+                f"{files[0]} has galaxies, grid values or settings that this run lacks, and would "
+                "lose them. Include them, which costs no new fit, or add --overwrite."
+            )
     claim(files, arguments.overwrite or resumed)
     return files

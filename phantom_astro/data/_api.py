@@ -1,6 +1,6 @@
 """What the layers above may use of this one, besides its public names."""
 
-from ._curves.fields import COMPONENTS
+from ._curves.fields import COLUMNS, COMPONENTS
 from ._from_table import FromTable
 from ._local_volume import LOCAL_VOLUME_REFERENCE, Dwarf, dwarf_of_row, read_dwarfs
 from ._simulations.arguments import epoch, foreign_to_quantity
@@ -10,6 +10,7 @@ from ._simulations.region import refuse_other_redshift, unbinned_radii
 from ._stars.velocities import membership_cut
 
 __all__ = [
+    "COLUMNS",
     "COMPONENTS",
     "LOCAL_VOLUME_REFERENCE",
     "Dwarf",

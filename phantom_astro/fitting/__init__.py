@@ -32,6 +32,8 @@ from ._likelihoods.abundances.satellites import SatelliteCount
 from ._likelihoods.abundances.uv import UVLuminosity
 from ._likelihoods.base import Likelihood
 from ._likelihoods.heating import GranuleHeating
+from ._limits.result import LimitResult
+from ._limits.run import constrain
 from ._population.result import PopulationResult
 from ._population.run import fit_population
 from ._posterior import Posterior
@@ -51,6 +53,7 @@ __all__ = [
     "InverseUniform",
     "LensingFitter",
     "Likelihood",
+    "LimitResult",
     "LogNormal",
     "LogUniform",
     "M22Scan",
@@ -64,6 +67,7 @@ __all__ = [
     "Uniform",
     "WindowScan",
     "compare_fits",
+    "constrain",
     "fit_catalogue",
     "fit_population",
     "fit_relation",

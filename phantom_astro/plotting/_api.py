@@ -3,6 +3,7 @@
 from ._corner import corner_parameters, plot_corner
 from ._fit import fit_axes, plot_fit
 from ._labels import Label, known_symbol, symbol, tagged, unit_math, upright
+from ._limit import ExcludedBar, plot_limit
 from ._population import plot_population
 from ._scan import plot_scan
 from ._series import plot_series
@@ -11,12 +12,14 @@ from ._trace import plot_trace
 
 __all__ = [
     "Caption",
+    "ExcludedBar",
     "Label",
     "corner_parameters",
     "fit_axes",
     "known_symbol",
     "plot_corner",
     "plot_fit",
+    "plot_limit",
     "plot_population",
     "plot_scan",
     "plot_series",

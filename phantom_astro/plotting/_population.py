@@ -21,13 +21,14 @@ def plot_population(
     axes: Any = None,
     *,
     marked: Mapping[str, int],
-    cored: tuple[str, float],
+    cored: Mapping[str, float],
+    baseline: str,
     parameter: str,
     title: str,
 ) -> tuple[Any, Any]:
-    """Draw the rows of `each`, which are ln Z less NFW's, as curves and as a map.
+    """Draw the rows of `each`, which are ln Z less the `baseline`, as curves and as a map.
 
-    `marked` has the rows to name, and `cored` a halo with its summed ln Z less NFW's.
+    `marked` has the rows to name, and `cored` the summed ln Z of other haloes, less the same.
     """
     if axes is None:
         import matplotlib.pyplot as plt
@@ -46,10 +47,11 @@ def plot_population(
         rest = np.delete(each, list(marked.values()), axis=0).sum(axis=0)
         label = f"without {literal(*marked) if len(marked) == 1 else f'the top {len(marked)}'}"
         top.plot(x, rest, color=MODEL_COLOUR, linestyle="--", linewidth=1.4, label=label)
-    top.axhline(cored[1], color="black", linestyle=":", label=f"all, with {literal(cored[0])}")
+    for (name, height), style in zip(cored.items(), cycle((":", "-."))):
+        top.axhline(height, color="black", linestyle=style, label=f"all, with {literal(name)}")
     if np.abs(top.get_ylim()).max() > 100:
         top.set_yscale("symlog", linthresh=10)
-    top.set_ylabel(r"$\ln Z - \ln Z_\mathrm{NFW}$")
+    top.set_ylabel(rf"$\ln Z - \ln Z_\mathrm{{{baseline}}}$")
     top.set_title(literal(title), usetex=False)
     top.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 

@@ -13,6 +13,7 @@ PARTS = (
     "fits",
     "solitons",
     "catalogues",
+    "limits",
     "baryons",
     "lensing",
     "likelihoods",

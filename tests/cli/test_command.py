@@ -132,6 +132,8 @@ def test_population(command):
     kept = (*names[3:], "--grid", 0.1, 1, 2, "--quiet", "--out", "out")
     assert command("population", "D512-2", *kept).status == 0
     assert "--overwrite" in command("population", "UGCA442", *kept).err
+    for change in (("--grid", 0.05, 1, 2), ("--cored", "dc14")):
+        assert "would lose them" in command("population", "D512-2", *kept, *change).err
     assert pa.PopulationResult.read("out/soliton_nfw_m22.fits").names == ("D512-2",)
 
 

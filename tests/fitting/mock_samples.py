@@ -57,3 +57,31 @@ def summed_evidences(tables, r, velocity, error):
     """Ln Z for each table, as a plain mean over its haloes."""
     each = (stats.norm.logpdf(table(np.log(r)), velocity, error).sum(axis=1) for table in tables)
     return [special.logsumexp(values) - np.log(len(values)) for values in each]
+
+
+def cored_haloes(rng, count, m22=None, scatter=0.15, shift=0.0):
+    """Draws from BOX with free cores, as columns; and with `m22`, a soliton added to each."""
+    mass, c, ratio, offset = (*rng.random((3, count, 1)), rng.normal(shift, scatter, (count, 1)))
+    halo = pa.Halo(2e10 * 10**mass * u.Msun, cosmo=COSMO, concentration=5 * 3**c)
+    host = halo.profile("corenfw", r_c=0.01 * 200**ratio * halo.profile("nfw").r_s, n=1)
+    if m22 is None:
+        return host
+    relation = pa.CoreHaloRelation(COSMO.clone(m22=m22))
+    r_c = relation.core_radius(halo.profile("nfw").overdensity_mass("vir")) / 10**offset
+    return host + pa.SolitonProfile(r_c=r_c, m22=m22)
+
+
+def cored_sample(rng, count, m22=None, error=4.0):
+    """Curves of `cored_haloes`, without baryons."""
+    r = np.linspace(0.06, 1, 10) * rng.uniform(6, 12, (count, 1)) * u.kpc
+    velocity = cored_haloes(rng, count, m22).circular_velocity(r)
+    velocity = np.abs(velocity + rng.normal(0, error, r.shape) * KM_S)
+    return [
+        pa.RotationCurve(r[i], velocity[i], error * KM_S, name=f"mock {i}") for i in range(count)
+    ]
+
+
+def constrain_mocks(probes, parameter, grid, **options):
+    usual = {"priors": "flat", "parameters": BOX, "noise": "independent", "progress": False}
+    usual |= {} if "executor" in options else {"jobs": 1}
+    return pa.constrain(probes, parameter, grid, **usual | options)

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import phantom_astro as pa
 from phantom_astro.fitting._sampling.evidence import Evidence, pareto_shape
+from phantom_astro.fitting._sampling.mixture import Mixture
 from tests.fitting.galaxies import sparc
 from tests.fitting.test_sampler import run
 from tests.support import oracle
@@ -123,3 +124,9 @@ def test_the_scatter_over_seeds_is_the_stated_error(name, model):
     print(f"scatter {scatter:.4f}, stated {stated:.4f}")
     # The scatter of 30 values is itself uncertain by 13%.
     assert scatter == pytest.approx(stated, rel=0.4)
+
+
+def test_a_draw_that_overflows_has_no_weight():
+    mixture = Mixture.straight(np.ones(1), np.zeros((1, 2)), np.eye(2)[None])
+    with np.errstate(all="ignore"):
+        assert -np.inf - mixture.log_density(np.array([[1e171, 0.0]]))[0] == -np.inf

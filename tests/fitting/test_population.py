@@ -1,10 +1,12 @@
 """One parameter for a sample: the evidences, what is made of them, and the runs that resume."""
 
+import json
 import pickle
 import shutil
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import astropy.units as u
 import matplotlib.pyplot as plt
@@ -17,7 +19,7 @@ from phantom_astro.fitting._population import galaxy
 from phantom_astro.fitting._population.curve import shared_prior
 from phantom_astro.fitting._population.folder import Entry
 from phantom_astro.fitting._priors.parameters import Parameter
-from tests.fitting.galaxies import KM_S, nfw_velocity, sparc
+from tests.fitting.galaxies import COSMO, KM_S, dwarf, nfw_velocity, sparc
 from tests.fitting.mock_samples import (
     BOX,
     fit_mocks,
@@ -26,7 +28,8 @@ from tests.fitting.mock_samples import (
     tabulated_velocities,
 )
 from tests.fitting.test_catalogue import python
-from tests.fitting.test_evidence import FUZZY, MASSES
+from tests.fitting.test_constrain import Shifted
+from tests.fitting.test_evidence import ALLOWED, FUZZY, MASSES
 from tests.support import data_path, oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::phantom_astro.ConvergenceWarning")
@@ -35,14 +38,17 @@ GRID = np.geomspace(0.1, 10, 41)
 QUIET = {"jobs": 1, "progress": False}
 
 
-def made_up(rows, nfw=0.0, cored=0.0, prior=None, grid=GRID, unreliable=()):
+def made_up(rows, nfw=0.0, cored=0.0, prior=None, grid=GRID, unreliable=(), free=-1e3):
     """A result with these ln Z, for the analysis alone."""
     entries = {
-        f"g{i}": [Entry(z, 0.01, i not in unreliable, 1.0, 0.0, "") for z in (*row, nfw, cored)]
+        f"g{i}": [
+            Entry(z, 0.01, i not in unreliable, 1.0, 0.0, "") for z in (*row, nfw, cored, free)
+        ]
         for i, row in enumerate(rows)
     }
     fine, words = shared_prior(prior, Parameter("m22", u.one, None), grid, None)
-    record = {"model": "soliton_nfw", "parameter": "m22", "compared": ["nfw", "burkert"]}
+    record = {"model": "soliton_nfw", "parameter": "m22", "paid": True}
+    record |= {"compared": ["nfw", "burkert", "free_core"]}
     record |= {"prior": words, "seed": 0, "settings": {}, "errors": {}, "references": []}
     return pa.PopulationResult._from_entries(grid * u.one, entries, fine, record)
 
@@ -53,13 +59,13 @@ def gaussians(centres, widths, grid=GRID):
 
 def test_gaussian_evidences_give_their_closed_forms():
     centres, width = np.array([-0.1, 0.0, 0.05, 0.2]), 0.16
-    result = made_up(gaussians(centres, width), nfw=-5, cored=-2)
+    result = made_up(gaussians(centres, width), nfw=-5, cored=-2, free=-3)
     posterior, chi2 = stats.norm(centres.mean(), width / 2), 4 * centres.var() / width**2
     # The fine grid's step is 0.0016 dex.
     np.testing.assert_allclose(np.log10(result.interval(0.9)), posterior.interval(0.9), atol=1e-3)
     shared = -chi2 / 2 - 1.5 * np.log(2 * np.pi * width**2) - np.log(2) - np.log(2)
     assert result.log_bayes_factors == pytest.approx(
-        {"nfw": shared + 20, "burkert": shared + 8}, 1e-4
+        {"nfw": shared + 20, "burkert": shared + 8, "free_core": shared + 12}, 1e-4
     )
     assert result.agreement["log_bayes_factor"] == pytest.approx(shared + 4 * np.log(2), abs=1e-3)
     assert result.agreement["p_value"] == pytest.approx(stats.chi2(3).sf(chi2), abs=1e-3)
@@ -98,13 +104,13 @@ def test_the_haloes_of_comparison_do_not_borrow_a_concentration_that_is_not_thei
 
 
 @pytest.mark.slow
-def test_the_evidence_of_a_stand_in_model_is_warned_of():
-    grid = [1e4, 1e5] * u.cm**2 / u.g
-    with pytest.warns(pa.ConvergenceWarning, match="at cross_section = 1e.05.*another model"):
-        pa.fit_population([sparc()["UGCA442"]], "sidm", "cross_section", grid, **QUIET)
+def test_haloes_that_have_all_collapsed_have_no_evidence():
+    grid = [300, 1e5] * u.cm**2 / u.g
+    result = pa.fit_population([sparc()["UGCA442"]], "sidm", "cross_section", grid, **QUIET)
+    assert np.isinf(result.combined).tolist() == [False, True]
 
 
-def test_a_plateau_gives_a_limit_and_no_detection():
+def test_a_plateau_gives_no_detection_and_quotes_no_limit():
     result = made_up([-1 / GRID**4] * 2)
     m22 = np.geomspace(0.1, 10, 100_001)
     below = np.cumsum(np.exp(-2 / m22**4))
@@ -113,8 +119,30 @@ def test_a_plateau_gives_a_limit_and_no_detection():
         np.inf,
     )
     assert result.diagnostics["peak_at_edge"]
-    for words in ("Limit: m22 >", "No detection of a boson mass", "on a plateau"):
-        assert words in str(result)
+    text = " ".join(str(made_up([-1 / GRID**4] * 2, nfw=-0.1, cored=-0.1)).split())
+    for words in ("depend on where the grid ends", "No detection of a boson mass", "on a plateau"):
+        assert words in text
+    assert "95%" not in text
+
+
+def test_no_interval_is_quoted_where_a_cold_halo_wins():
+    text = " ".join(str(made_up(gaussians([0, 0.1], 0.2), nfw=-9, cored=-9, free=12)).split())
+    assert "free_core leads by 22.7" in text
+    assert "the cored halo free_core does better" in text
+    assert "95%" not in text
+
+
+@pytest.mark.parametrize(
+    ("gap", "verdict"),
+    [(1.5, "agree"), (2.6, "inconclusive"), (3.2, "inconclusive"), (3.6, "disagree")],
+)
+def test_agreement_can_be_inconclusive(gap, verdict):
+    """Two Gaussians that lie `gap` standard deviations of their difference apart."""
+    result = made_up(gaussians([0, gap * 0.1 * np.sqrt(2)], 0.1), nfw=-20, cored=-20)
+    assert result.agreement["p_value"] == pytest.approx(2 * stats.norm.sf(gap), rel=0.02)
+    assert (result.agreement["verdict"], result.agreement["agree"]) == (verdict, verdict == "agree")
+    assert ("Verdict: Inconclusive" in str(result)) == (verdict != "agree")
+    assert ("galaxies agree" in str(result)) == (verdict == "agree")
 
 
 def test_a_preference_for_a_core_is_not_called_a_measurement():
@@ -168,9 +196,9 @@ def computed(monkeypatch):
     """The galaxy and boson mass of each evidence that is computed in this process."""
     calls, original = [], galaxy._entry
 
-    def recorded(fitter, *arguments):
-        calls.append((fitter._name, fitter.posterior._model.space.fixed.get("m22")))
-        return original(fitter, *arguments)
+    def recorded(posterior, *arguments):
+        calls.append((posterior._name, posterior._model.space.fixed.get("m22")))
+        return original(posterior, *arguments)
 
     monkeypatch.setattr(galaxy, "_entry", recorded)
     return calls
@@ -189,9 +217,13 @@ def test_any_parameter_of_any_halo_against_a_quadrature():
 def test_evidences_of_two_dwarfs():
     curves = [sparc()[name] for name in FUZZY]
     result = pa.fit_population(curves, "soliton_nfw", "m22", MASSES, jobs=1, progress=False)
+    paid = np.array([np.add(FUZZY[name], ALLOWED[name]) for name in FUZZY])
     # The reference is good to 0.13, and ours to 0.04.
-    np.testing.assert_allclose(result.log_evidence, list(FUZZY.values()), atol=0.25)
-    assert result.galaxies()["vs_nfw"].sum() == pytest.approx(-44.73 + 29.57 + 84.05, abs=0.25)
+    np.testing.assert_allclose(result.log_evidence, paid, atol=0.25)
+    best = paid.sum(axis=0).max()
+    assert result.galaxies()["vs_nfw"].sum() == pytest.approx(best + 29.57 + 84.05, abs=0.25)
+    assert result.galaxies()["vs_free_core"].sum() == pytest.approx(best + 19.41 + 16.5, abs=0.25)
+    assert "No interval for m22" in str(result)
     assert any("Schive" in reference for reference in result.references)
 
 
@@ -219,7 +251,7 @@ def test_the_result_is_stored_plotted_and_tabulated(first, tmp_path):
 def test_a_finer_grid_and_more_galaxies_reuse_what_is_there(first, folder, computed):
     finer = fit_mocks(CURVES, [0.5, 0.7, 1 + 1e-14], folder=folder)
     assert computed[:2] == [("mock 0", 0.7), ("mock 1", 0.7)]
-    assert [name for name, _ in computed[2:]] == ["mock 2"] * 5
+    assert [name for name, _ in computed[2:]] == ["mock 2"] * 6
     np.testing.assert_array_equal(finer.log_evidence[:2, ::2], first[0].log_evidence)
     with ThreadPoolExecutor(2) as executor:
         assert fit_mocks(CURVES, [0.5, 0.7, 1], executor=executor) == finer
@@ -242,6 +274,48 @@ def test_changed_data_and_damaged_files_are_replaced_only_when_asked(first, fold
     with pytest.raises(FileExistsError, match="damaged"):
         fit_mocks(CURVES[:2], [1], folder=folder)
     assert fit_mocks(CURVES[:2], [0.5, 1], folder=folder, overwrite=True) == first[0]
+
+
+def test_a_folder_of_unpaid_evidences_is_corrected_as_it_resumes(tmp_path, computed):
+    """The last release wrote that folder, for this galaxy at these two masses."""
+    old = Path(__file__).parent / "release2" / "population"
+    folder, grid = shutil.copytree(old, tmp_path / "out"), [0.15, 1]
+    stored = json.loads((old / "evidences" / "dwarf_soliton_nfw_m22.json").read_text())
+    unpaid = [entry["log_evidence"] for entry in stored["entries"].values()]
+    given = ([dwarf()], "soliton_nfw", "m22")
+    resumed = pa.fit_population(*given, grid, folder=folder, **QUIET)
+    assert computed == [("dwarf", None)]  # Only the free core is new.
+    anew = pa.fit_population(*given, grid, **QUIET)
+    assert unpaid[0] > anew.combined[0] + 1
+    # Each side is good to 0.04, and so is the stored share.
+    np.testing.assert_allclose(resumed.combined, anew.combined, atol=0.2)
+    for _ in range(2):  # The first call rewrites the file, and the second must not pay again.
+        longer = pa.fit_population(*given, [*grid, 3], folder=folder, **QUIET)
+        np.testing.assert_array_equal(longer.combined[:2], resumed.combined)
+
+
+def test_posteriors_of_any_kind_share_a_parameter():
+    radius, grid = np.geomspace(0.2, 2, 6) * u.Mpc, [3.0, 4.0, 5.5]
+    cosmo = pa.Cosmology.from_name("Planck18")
+    signal = pa.Halo(5e14 * u.Msun, 0.3, cosmo=cosmo, concentration=4).profile()
+    signal = signal.excess_surface_density(radius)
+    fitter = pa.LensingFitter(radius, signal, "nfw", error=0.1 * signal, z=0.3, cosmo=cosmo)
+    result = pa.fit_population({"cluster": fitter}, None, "concentration", grid, **QUIET)
+    assert (result.best, result.model) == (4, "nfw")
+    for c, found in zip(grid, result.combined, strict=True):
+        held = fitter.posterior.replace(parameters={"concentration": c})
+        mass = held.prior_transform((np.arange(4000)[:, None] + 0.5) / 4000)
+        assert found == pytest.approx(np.log(np.exp(held.log_likelihood(mass)).mean()), abs=0.12)
+
+
+def test_data_that_need_no_halo_share_a_parameter():
+    alone = pa.Posterior(likelihoods=[Shifted()], cosmo=COSMO)
+    result = pa.fit_population([alone, alone], None, "m22", [2, 5, 20], **QUIET)
+    expected = 2 * stats.norm.logpdf(10 / np.array([2, 5, 20]), 0, np.sqrt(5))
+    np.testing.assert_allclose(result.combined, expected, atol=0.17)  # Four standard errors.
+    assert result.log_bayes_factors == {}
+    assert "No cold halo was compared" in str(result)
+    plt.close(result.plot()[0].figure)
 
 
 def test_a_failure_is_reported_left_out_and_tried_again(first, tmp_path, monkeypatch):
@@ -353,8 +427,8 @@ def test_the_posterior_covers_the_truth_in_samples_of_30():
         hits = sum(low < truth < high for low, high in (s.interval(level) for s in samples))
         print(f"{level:.0%} intervals cover {hits} of 200")
         assert stats.binomtest(int(hits), 200, level).pvalue > 0.01
-    agree = sum(sample.agreement["agree"] for sample in samples)
-    print(f"{agree} agree; the evidences miss by {miss.mean():.3f} +/- {miss.std():.3f}")
+    agree = sum(sample.agreement["verdict"] != "disagree" for sample in samples)
+    print(f"{agree} do not disagree; the evidences miss by {miss.mean():.3f} +/- {miss.std():.3f}")
     # A Bayes factor is below e^-5 in at most 0.7% of the cases in which it should not be.
     assert stats.binomtest(200 - agree, 200, 0.008, "greater").pvalue > 0.01
 

@@ -58,6 +58,16 @@ def test_a_population():
     np.testing.assert_array_equal(result.log_evidence, stored["log_evidence"][:, :-2])
     np.testing.assert_array_equal(result.grid, fits.getdata(path, "GRID")["value"])
     assert "Verdict" in str(result)
+    assert any("did not pay" in note for note in result.notes)
+
+
+def test_a_population_that_paid():
+    path = FOLDER.parent / "release3" / "population.fits"
+    result, stored = pa.PopulationResult.read(path), fits.getdata(path, "EVIDENCES")
+    assert (fits.getval(path, "VERSION"), result.names) == (2, ("mock 0", "mock 1"))
+    np.testing.assert_array_equal(result.log_evidence, stored["log_evidence"][:, :-3])
+    assert list(result.log_bayes_factors) == ["nfw", "burkert", "free_core"]
+    assert not any("did not pay" in note for note in result.notes)
 
 
 def test_an_evidence_that_did_not_pay_keeps_its_number_and_says_so(tmp_path):

@@ -15,7 +15,7 @@ from phantom_astro.cli import main
 from tests.support import data_path
 
 PUBLIC = {name: getattr(pa, name) for name in pa.__all__} | {"main": main}
-SLOW = re.compile(r"\.run\(seed|fit_catalogue\(|fit_population\(|scan_m22\(|\"camb\"")
+SLOW = re.compile(r"\.run\(seed|fit_catalogue\(|fit_population\(|constrain\(|scan_m22\(|\"camb\"")
 
 
 def examples():

@@ -60,7 +60,7 @@ def test_shown_output_is_what_the_code_prints(page, tmp_path):
     advice = "if the change is meant, run: python docs/generate.py tutorials"
     sampled = False
     for (_, code, shown), printed in zip(TOOLS["CELL"].findall(text), outputs, strict=True):
-        sampled |= bool(re.search(r"\.run\(|fit_(population|relation)\(", code))
+        sampled |= bool(re.search(r"\.run\(|fit_(population|relation)\(|constrain\(", code))
         assert drift(shown, printed, sampled) is None, advice
     with Image.open(page.with_suffix(".png")) as stored:
         assert stored.size == figure.size, advice

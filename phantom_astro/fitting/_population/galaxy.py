@@ -1,9 +1,13 @@
-"""One galaxy's evidences: the task that a worker is given."""
+"""One galaxy's evidence with one halo, at each value of a parameter.
+
+An evidence is an importance sum about the posterior's peaks. The peaks are first mapped out across
+the parameter's range, since one that is hard to find at one value is often easy at the next.
+"""
 
 import contextlib
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,64 +15,98 @@ import astropy.units as u
 import numpy as np
 
 from ..._boundary import FloatArray
-from ..._distributions import LogUniform, Uniform
+from ..._distributions import Choice, LogUniform, Uniform
 from ...exceptions import InputError
+from ...profiles import Profile
 from .._catalogue.plan import posterior_of
-from .._catalogue.table import failure_row
 from .._posterior import Posterior
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
 from .._quick import quick_evidence, ridge
-from .folder import Entry
+from .folder import NO_HALO, Entry, Layout
 
-#: The errors in ln Z to aim for, of the integral and of the prior's normalisation.
-_TOLERANCE, _PRIOR_TOLERANCE = 0.03, 0.015
+#: The error to aim for in the log of the prior's normalisation.
+PRIOR_TOLERANCE = 0.015
 #: The values at which the peaks are first mapped out, and the optimiser's starts at each.
 _ANCHORS, _STARTS = 13, 8
+#: The key of the one evidence of a halo that is only there for comparison.
+ALONE = ""
+#: The name of the cold rival that is hardest to beat: coreNFW with a core of any size.
+FREE_CORE = "free_core"
+#: For each particle, a value at which nothing differs from cold dark matter.
+COLD = {"m22": 1e8 * u.one, "m_wdm": 1e4 * u.keV, "cross_section": 1e-12 * u.cm**2 / u.g}
+#: What a cold halo does not have, and what a free core replaces.
+_OF_THE_PARTICLE = ("m22", "core_factor", "cross_section")
+_OF_THE_CORE = ("r_c", "effective_radius", "n", "t_sf")
 
 
 @dataclass(frozen=True)
 class Series:
     """One halo's fits: at each value of `parameter`, or once if it is only for comparison."""
 
-    model: Any
+    #: None keeps the halo of each fitter or posterior.
+    model: str | type[Profile] | None
     options: Mapping[str, Any]
     parameter: str = ""
     unit: u.UnitBase = u.one
+    #: What tells its files from those of the same profile with other options.
+    label: str = ""
+    #: The error in ln Z to aim for.
+    tolerance: float = 0.03
 
-    def fitter(self, galaxy: Any, key: str) -> Posterior:
-        """The fitter with the parameter held at the value that `key` spells."""
+    @classmethod
+    def cold(cls, model: str | type[Profile], options: Mapping[str, Any], shared: str) -> "Series":
+        """A cold halo, under those of another's `options` that mean the same for it."""
+        chosen = as_choices(options.get("parameters")) | dict.fromkeys(_OF_THE_PARTICLE)
+        if shared == "m_wdm":  # The warm relation then gives its own cold concentrations.
+            chosen["m_wdm"] = COLD["m_wdm"]
+        options = {**options, "soliton": False, "core": None, "parameters": chosen}
+        if model != FREE_CORE:
+            return cls(model, options)
+        options |= dict.fromkeys(_OF_THE_CORE) | {"core": "free"}
+        options["parameters"] = chosen | dict.fromkeys(_OF_THE_CORE)
+        return cls("corenfw", options, label="free")
+
+    @property
+    def layout(self) -> Layout:
+        """See `Method.layout`."""
+        return Layout(self.parameter or self.label)
+
+    def where(self, key: str) -> str:
+        """See `Method.where`."""
+        return f"At {self.parameter} = {key}: " if key else ""
+
+    def posterior(self, galaxy: Any, key: str) -> Posterior:
+        """With the parameter held at the value that `key` spells."""
         return self.given(galaxy, float(key) * self.unit if key else None)
 
-    def given(self, galaxy: Any, choice: Any) -> Posterior:
-        """The fitter with this prior or value for the parameter, or with its default."""
+    def given(self, galaxy: Any, choice: Choice | None) -> Posterior:
+        """With this prior or value for the parameter, or with its default."""
         held = {} if choice is None else {self.parameter: choice}
         chosen = as_choices(self.options.get("parameters")) | held
         options = {**self.options, "parameters": chosen}
-        return posterior_of(galaxy, self.model, options, borrowed=not self.parameter)
+        borrowed = not self.parameter and self.model is not None
+        if self.label and isinstance(galaxy, Posterior):
+            galaxy = galaxy._replaced(
+                _arguments=galaxy._arguments.changed(dict.fromkeys(_OF_THE_CORE))
+            )
+        return posterior_of(galaxy, self.model, options, borrowed=borrowed)
+
+    def prepare(
+        self, galaxy: Any, name: str, keys: Sequence[str], seed: int
+    ) -> Callable[[str], Entry]:
+        """See `Method.prepare`."""
+        guide = _Guide(self, galaxy, keys, generator(seed, name)) if any(keys) else None
+
+        def entry_at(key: str) -> Entry:
+            posterior, hints = self.posterior(galaxy, key), guide.hints(float(key)) if guide else []
+            stream = f"{name} {posterior._model.key}{self.label} {key}"
+            return _entry(posterior, generator(seed, stream), hints, self.tolerance)
+
+        return entry_at
 
 
-def galaxy_evidences(
-    galaxy: Any, name: str, series: Sequence[Series], lacking: Sequence[Sequence[str]], seed: int
-) -> tuple[list[dict[str, Entry]], str]:
-    """The entries that each series lacks, and why the first that failed did."""
-    found: list[dict[str, Entry]] = [{} for _ in series]
-    failure = ""
-    for each, keys, entries in zip(series, lacking, found, strict=True):
-        guide = _Guide(each, galaxy, keys, _generator(seed, name)) if any(keys) else None
-        for key in keys:
-            try:
-                fitter, hints = each.fitter(galaxy, key), guide.hints(float(key)) if guide else []
-                entries[key] = _entry(
-                    fitter, _generator(seed, f"{name} {fitter._model.key} {key}"), hints
-                )
-            except Exception as error:
-                where = f"At {each.parameter} = {key}: " if key else ""
-                failure = failure or where + failure_row(error)["notes"]
-    return found, failure
-
-
-def _generator(seed: int, label: str) -> np.random.Generator:
+def generator(seed: int, label: str) -> np.random.Generator:
     """Each evidence has random numbers of its own, so that a sum's errors add in quadrature."""
     return np.random.default_rng([seed, zlib.crc32(label.encode())])
 
@@ -110,16 +148,18 @@ class _Guide:
         return [self._peaks[i] for i in sorted({int(below.sum()) - 1, int(above.argmax())})]
 
 
-def _entry(fitter: Posterior, rng: np.random.Generator, hints: list[FloatArray]) -> Entry:
-    posterior = fitter._normalised_to(_PRIOR_TOLERANCE, int(rng.integers(2**63)))
+def _entry(
+    posterior: Posterior, rng: np.random.Generator, hints: list[FloatArray], tolerance: float
+) -> Entry:
+    posterior = posterior._normalised_to(PRIOR_TOLERANCE, int(rng.integers(2**63)))
     try:
-        allowed = posterior._prior.normalisation.allowed
+        normalisation = posterior._prior.normalisation
     except EmptyPriorError:
-        return Entry(-math.inf, 0.0, True, 0.0, 0.0, "")
+        return NO_HALO
+    if normalisation.waived:
+        return NO_HALO
     rows = np.concatenate([np.empty((0, posterior.ndim)), *hints])
-    found, peak = quick_evidence(posterior, rng, _TOLERANCE, rows)
+    found, peak = quick_evidence(posterior, rng, tolerance, rows)
     pull = max(map(abs, posterior._model.space.pulls(peak).values()))
-    remark = " ".join(posterior._prior.remarks())
-    return Entry(
-        float(found.log_mean), found.error, not found.problems, min(allowed, 1.0), pull, remark
-    )
+    allowed = min(normalisation.allowed, 1.0)
+    return Entry(float(found.log_mean), found.error, not found.problems, allowed, pull, "")

@@ -22,7 +22,7 @@ from . import summary
 from .curve import EvidenceCurve
 from .folder import Entry
 
-STORED_POPULATION = Format("population", 1, "PopulationResult.write")
+STORED_POPULATION = Format("population", 2, "PopulationResult.write")
 #: The most galaxies that are named as carrying a result.
 _MOST_NAMED = 8
 _NO_ENTRY = Entry(math.nan, math.nan, False, math.nan, math.nan, "")
@@ -36,8 +36,8 @@ class PopulationResult(Frozen):
     names : tuple of str
         The galaxies.
     log_evidence, log_evidence_error : ndarray
-        Shape (galaxies, grid). They are NaN where a fit failed. The evidence is -inf where the
-        model has no halo at all.
+        Shape (galaxies, grid). They are NaN where a fit failed. An evidence pays for the share of
+        its prior in which the model has no halo, and is -inf where it has none at all.
 
     Examples
     --------
@@ -52,7 +52,7 @@ class PopulationResult(Frozen):
     log_evidence_error: FloatArray
     _grid: FloatArray
     _unit: u.UnitBase
-    #: Shape (galaxies, grid + 2): the last two are NFW and the cored halo.
+    #: A row for each galaxy, which runs over the grid and then over the cold haloes of comparison.
     _columns: dict[str, FloatArray]
     _fine: dict[str, FloatArray]
     _record: dict[str, Any]
@@ -83,8 +83,8 @@ class PopulationResult(Frozen):
         new, grid = cls.__new__(cls), u.Quantity(tables["grid"]["value"])
         columns = {name: owned(column) for name, column in tables["evidences"].columns.items()}
         new._set(names=tuple(record["names"]), _grid=owned(grid.value), _unit=grid.unit)
-        new._set(log_evidence=columns["log_evidence"][:, :-2], _columns=columns)
-        new._set(log_evidence_error=columns["error"][:, :-2], _record=dict(record))
+        new._set(log_evidence=columns["log_evidence"][:, : len(grid)], _columns=columns)
+        new._set(log_evidence_error=columns["error"][:, : len(grid)], _record=dict(record))
         new._set(_fine={name: owned(column) for name, column in tables["prior"].columns.items()})
         return new
 
@@ -174,6 +174,9 @@ class PopulationResult(Frozen):
         An end of the prior whose ln Z is within 4.5 of the highest is not ruled out. That side is
         then -inf or inf, and the other is a limit at this `level`, which depends on the prior's
         range. If the grid does not resolve a peak, the interval reaches the peak's neighbours.
+
+        It takes the model as true, even where cold dark matter does far better. For a limit on a
+        particle, use `constrain`.
         """
         if not 0 < (share := to_scalar(to_number(level, "level"), "level")) < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, but got {level}.")
@@ -182,10 +185,17 @@ class PopulationResult(Frozen):
 
     @property
     def log_bayes_factors(self) -> dict[str, float]:
-        """The model's ln Z, averaged over the prior, less that of NFW and of the cored halo."""
-        others = self._columns["log_evidence"][self._used, -2:].sum(axis=0)
-        factors = (self._curve.log_marginal - others).tolist()
-        return dict(zip(self._record["compared"], factors, strict=True))
+        """The model's ln Z, averaged over the prior, less that of each cold halo.
+
+        Those are "nfw", the `cored` halo, and "free_core", which is coreNFW with ``core="free"``.
+        """
+        return {key: self._curve.log_marginal - total for key, total in self._rivals.items()}
+
+    @cached_property
+    def _rivals(self) -> dict[str, float]:
+        """The summed ln Z of each cold halo."""
+        totals = self._columns["log_evidence"][self._used, len(self._grid) :].sum(axis=0)
+        return dict(zip(self._record["compared"], totals.tolist(), strict=True))
 
     @cached_property
     def _own_curves(self) -> list[EvidenceCurve]:
@@ -198,16 +208,22 @@ class PopulationResult(Frozen):
         "log_bayes_factor" compares one shared value with a value for each galaxy. A wide prior
         favours the first, so "p_value" gives the chance of such scatter by the suspiciousness
         (Handley & Lemos 2019, Phys. Rev. D 100, 043504), which does not depend on the prior's
-        width. "agree" is false if the first is below -5 or the second below 0.001, which happens
-        to under 1% of the samples that do share a value drawn from the prior.
+        width.
+
+        "verdict" is "disagree" if the first is below -5 or the second below 0.001, which happens to
+        under 1% of the samples that do share a value drawn from the prior. Otherwise it is "agree"
+        if the second is above 0.05, and else "inconclusive". "agree" is true for that verdict only.
         """
         joint, own = self._curve, self._own_curves
         factor = joint.log_marginal - sum(curve.log_marginal for curve in own)
         suspiciousness, freedom = np.array(joint.moments) - np.sum([c.moments for c in own], axis=0)
         freedom = max(-freedom, 1.0)
         chance = float(chdtrc(freedom, max(freedom - 2 * suspiciousness, 0.0)))
-        agree = bool(factor > -summary.STRONG and chance > 1e-3)
-        return {"log_bayes_factor": factor, "p_value": chance, "agree": agree}
+        verdict = "agree" if chance > 0.05 else "inconclusive"
+        if not (factor > -summary.STRONG and chance > 1e-3):
+            verdict = "disagree"
+        found = {"log_bayes_factor": factor, "p_value": chance}
+        return found | {"agree": verdict == "agree", "verdict": verdict}
 
     @cached_property
     def _shares(self) -> FloatArray:
@@ -250,15 +266,18 @@ class PopulationResult(Frozen):
         -------
         QTable
             "name"; "best", its own best grid value; "share", its part in how far the combined peak
-            stands above its flanks and the next peak; "vs_nfw" and "vs_cored", its ln Z at the
-            combined `best` less that of each; "pull", the most widths that one of its parameters
-            then lies from the centre of a Gaussian prior; and "reliable". A failed galaxy has NaN.
+            stands above its flanks and the next peak; "vs_nfw", "vs_cored" and "vs_free_core", its
+            ln Z at the combined `best` less that of each; "pull", the most widths that one of its
+            parameters then lies from the centre of a Gaussian prior; and "reliable". A failed
+            galaxy has NaN.
         """
         each, used = self._columns["log_evidence"], self._used
         best = np.where(used, self._grid[np.nan_to_num(self.log_evidence).argmax(axis=1)], np.nan)
         at_best = np.where(used, each[:, self._curve.peak], np.nan)
         table = QTable({"name": self.names, "best": self._shown(best), "share": self._shares})
-        table["vs_nfw"], table["vs_cored"] = at_best - each[:, -2], at_best - each[:, -1]
+        rivals = each[:, len(self._grid) :].T
+        for name, rival in zip(("vs_nfw", "vs_cored", "vs_free_core"), rivals, strict=False):
+            table[name] = at_best - rival
         table["pull"] = self._columns["pull"][:, self._curve.peak]
         table["reliable"] = self._columns["reliable"].all(axis=1)
         for name in table.colnames[1:-1]:
@@ -311,13 +330,17 @@ class PopulationResult(Frozen):
         from ...plotting._api import plot_population
 
         names = [name for name, used in zip(self.names, self._used, strict=True) if used]
-        each = self._columns["log_evidence"][self._used]
+        each, count = self._columns["log_evidence"][self._used], len(self._grid)
+        # Data that need no halo have no NFW fit, so each is drawn against its own best.
+        base = each[:, [count]] if self._rivals else each.max(axis=1, keepdims=True)
+        cored = {key: total - base.sum() for key, total in list(self._rivals.items())[1:]}
         return plot_population(
             self._grid * self._unit,
-            each[:, :-2] - each[:, -2:-1],
+            each[:, :count] - base,
             axes,
             marked={name: names.index(name) for name in self.influential},
-            cored=(self._record["compared"][-1], float(np.sum(each[:, -1] - each[:, -2]))),
+            cored=cored,
+            baseline="NFW" if self._rivals else "best",
             parameter=self.parameter,
             title=summary.title(self),
         )

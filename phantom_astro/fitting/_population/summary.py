@@ -1,6 +1,5 @@
 """A population result in words: what it shows, and what it does not."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from functools import partial
@@ -14,7 +13,16 @@ from .._priors.space import FAR_PULL
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
 STRONG = 5.0
 #: What each shared parameter would be a measurement of.
-_MEANINGS = {"m22": "a boson mass", "cross_section": "self-interactions"}
+MEANINGS = {
+    "m22": "a boson mass",
+    "m_wdm": "warm dark matter",
+    "cross_section": "self-interactions",
+}
+_AGREEMENT = {
+    "agree": "The galaxies agree on",
+    "inconclusive": "It is inconclusive whether the galaxies share a value of",
+    "disagree": "The galaxies DISAGREE on",
+}
 
 
 def title(result: Any) -> str:
@@ -32,12 +40,12 @@ def as_text(result: Any) -> str:
         if result._used.sum() > 1:
             agreement, rest = result.agreement, result.without()
             lines.append(
-                f"The galaxies {'agree' if agreement['agree'] else 'DISAGREE'} on {name}: ln B = "
+                f"{_AGREEMENT[agreement['verdict']]} {name}: ln B = "
                 f"{agreement['log_bayes_factor']:.1f} for one value over a value each, and p = "
                 f"{agreement['p_value']:.2g}"
             )
             share = np.sum([result._shares[result.names.index(n)] for n in result.influential])
-            lines += ["", f"Without {_listed(result.influential)} ({share:.0%} of the result):"]
+            lines += ["", f"Without {listed(result.influential)} ({share:.0%} of the result):"]
             lines += _findings(rest)
         lines += ["", f"Verdict: {_verdict(result)}"]
     lines += [f"Note: {note}" for note in result.notes]
@@ -45,49 +53,65 @@ def as_text(result: Any) -> str:
 
 
 def _findings(result: Any) -> list[str]:
-    name, (low, high) = result.parameter, result._curve.interval(0.95)
-    best = f"the highest evidence is at {_value(result, result._grid[result._curve.peak])}"
-    if math.isinf(low) and math.isinf(high):
-        found = f"No limit on {name} within the grid; {best}"
-    elif math.isinf(low) or math.isinf(high):
-        sign, limit = ("<", high) if math.isinf(low) else (">", low)
-        found = f"Limit: {name} {sign} {_value(result, limit)} (95%); {best}"
+    """The peak, with an interval only if the data bound it and no cold halo beats it."""
+    name, curve, rivals = result.parameter, result._curve, result._rivals
+    best = f"highest evidence is at {_value(result, result._grid[curve.peak])}"
+    rival = max(rivals, key=rivals.get, default=None)
+    if name in MEANINGS and rival and (lag := rivals[rival] - result.combined[curve.peak]) > 0:
+        found = f"No interval for {name}: its {best}, where {rival} leads by {lag:.1f} in ln Z"
+    elif any(curve.open_ends):
+        found = f"No interval for {name}, as it would depend on where the grid ends; the {best}"
     else:
-        basis = "the grid's step" if result._curve.too_coarse else "95%"
-        found = f"Peak: {name} from {low:.3g} to {_value(result, high)} ({basis}); {best}"
+        low, high = curve.interval(0.95)
+        basis = "the grid's step" if curve.too_coarse else "95%"
+        found = f"Peak: {name} from {low:.3g} to {_value(result, high)} ({basis}); the {best}"
     factors = [f"{value:.1f} over {key}" for key, value in result.log_bayes_factors.items()]
-    return [found, f"ln Bayes factor: {', and '.join(factors)}"]
+    return [found, f"ln Bayes factor: {listed(factors)}"] if factors else [found]
 
 
 def _verdict(result: Any) -> str:
-    """A preference over NFW alone says "core", so a detection needs more than that."""
+    """A preference over NFW alone says "core", so the model is judged against its best rival."""
     factors, model, name = result.log_bayes_factors, result.model, result.parameter
-    cusp, cored = result._record["compared"]
-    meaning = _MEANINGS.get(name, f"one {name}")
-    faults = []
-    if factors[cored] < STRONG:
-        better = "better" if factors[cored] < -STRONG else "about as well"
-        faults.append(f"the cored halo {cored} does {better}")
-    if not result.agreement["agree"]:
-        faults.append(f"the galaxies want different values of {name}")
-    if any(result._curve.open_ends):
-        faults.append(f"{name} is not bounded on both sides")
-    if _stand_ins(result)[:, result._curve.peak].any():
-        faults.append("the highest evidence is partly that of another model")
+    meaning = MEANINGS.get(name, f"one {name}")
+    advice = " For a limit on the particle, use constrain." * (name in MEANINGS)
+    doubts = _doubts(result)
+    if not factors:
+        but = f" But {listed(doubts)}." if doubts else ""
+        return f"No cold halo was compared, so this says nothing for or against the model.{but}"
+    cusp, rival = next(iter(factors)), min(factors, key=factors.get)
     if factors[cusp] < STRONG:
-        caveat = (
-            "" if result.agreement["agree"] else " As the galaxies disagree, distrust any limit."
-        )
-        return f"No detection of {meaning}: the galaxies do not prefer {model} to {cusp}.{caveat}"
-    if faults:
+        return f"No detection of {meaning}: the galaxies do not prefer {model} to {cusp}.{advice}"
+    if factors[rival] < STRONG:
+        better = "better" if factors[rival] < -STRONG else "about as well"
+        faults = listed([f"the cored halo {rival} does {better}", *doubts])
         return (
             f"No detection of {meaning}. The galaxies prefer {model} to {cusp}, as any core would "
-            f"have it, but {_listed(faults)}."
+            f"have it, but {faults}.{advice}"
+        )
+    if result._used.sum() > 1 and min(result.without().log_bayes_factors.values()) < 0:
+        doubts.append("a cold halo leads once the most influential galaxies are left out")
+    if doubts:
+        return (
+            f"Inconclusive, and no detection of {meaning}. The galaxies prefer {model} to "
+            f"{listed(list(factors))}, but {listed(doubts)}.{advice}"
         )
     return (
-        f"The galaxies agree on {name}, and prefer {model} to both {cusp} and {cored}. That holds "
+        f"The galaxies agree on {name}, and prefer {model} to {listed(list(factors))}. That holds "
         "for these priors and these errors, and does not rule out cores made by the stars."
     )
+
+
+def _doubts(result: Any) -> list[str]:
+    """What keeps a peak from being a measurement, however high it is."""
+    name, peak, agreement = result.parameter, result._curve.peak, result.agreement["verdict"]
+    reasons = {
+        f"the galaxies want different values of {name}": agreement == "disagree",
+        f"the galaxies may not share one {name}": agreement == "inconclusive",
+        f"{name} is not bounded on both sides": any(result._curve.open_ends),
+        "the highest evidence is partly that of another model": _stand_ins(result)[:, peak].any(),
+        "the evidences did not pay for impossible haloes": _unpaid(result)[peak] > 1,
+    }
+    return [reason for reason, holds in reasons.items() if holds]
 
 
 def failure_note(result: Any) -> str:
@@ -96,7 +120,7 @@ def failure_note(result: Any) -> str:
     name, why = next(iter(failed.items()))
     return printable(
         f"{len(failed)} of {len(result.names)} galaxies failed, and are left out of every combined "
-        f"figure: {_listed(list(failed))}. For {name}: {why}"
+        f"figure: {listed(list(failed))}. For {name}: {why}"
     )
 
 
@@ -105,7 +129,7 @@ def problems(result: Any) -> list[str]:
     found, flags, grid = [], result.diagnostics, result._grid
     if doubtful := flags["unreliable"]:
         found.append(
-            f"Some evidences of {_listed(doubtful)} cannot be trusted. They are in the sum: "
+            f"Some evidences of {listed(doubtful)} cannot be trusted. They are in the sum: "
             "compare with without(), or with another seed."
         )
     if (fallback := _stand_ins(result)).any():
@@ -133,22 +157,26 @@ def notes(result: Any) -> list[str]:
     found += problems(result)
     if result.diagnostics["peak_at_edge"] and not _still_rising(result):
         found.append(
-            "The highest evidence is at the grid's edge, on a plateau. So a limit depends on how "
-            "far the prior reaches."
+            "The highest evidence is at the grid's edge, on a plateau. So interval() depends on "
+            "how far the prior reaches."
         )
     if outside := _peaking_outside(result):
         found.append(
-            f"The evidence of {_listed(outside)} is highest at the grid's edge. So the combined "
+            f"The evidence of {listed(outside)} is highest at the grid's edge. So the combined "
             "peak is a compromise, and a wider grid would show more disagreement."
         )
-    columns = {key: column[result._used, :-2] for key, column in result._columns.items()}
+    columns = {
+        key: column[result._used, : len(result._grid)] for key, column in result._columns.items()
+    }
     where = partial(_where, result)
     if (empty := columns["log_evidence"] == -np.inf).any():
         found.append(f"{where(empty)}, the priors allow no halo, so the evidence is zero.")
-    if (rare := ~empty & (columns["allowed"] < 0.1)).any():
+    if not result._record.get("paid"):
+        found.append(_unpaid_note(result))
+    elif (rare := ~empty & (columns["allowed"] < 0.1)).any():
         found.append(
             f"{where(rare)}, under 10% of the prior gives a halo that the model allows. The "
-            "evidence is that of the rare haloes that are left, and does not pay for their rarity."
+            "evidence pays for the rest."
         )
     if result._has_result and (far := columns["pull"][:, result._curve.peak] > FAR_PULL).any():
         found.append(
@@ -158,7 +186,7 @@ def notes(result: Any) -> list[str]:
         )
     if result._record.get("loose_core"):
         found.append(
-            f"{result._record['compared'][-1]} has no concentration-mass relation, and its wider "
+            f"{result._record['compared'][1]} has no concentration-mass relation, and its wider "
             "prior costs it up to 2 in ln Z for each galaxy. cored='corenfw' or 'dc14' has one."
         )
     if result._record["settings"].get("noise") == "independent":
@@ -167,6 +195,24 @@ def notes(result: Any) -> list[str]:
             "with noise='correlated'."
         )
     return found
+
+
+def _unpaid(result: Any) -> Any:
+    """By how much the summed ln Z of an earlier release is too high, at each grid value."""
+    if result._record.get("paid"):
+        return np.zeros(len(result._grid))
+    allowed = result._columns["allowed"][result._used, : len(result._grid)]
+    return -np.log(np.where(allowed > 0, allowed, 1.0)).sum(axis=0)
+
+
+def _unpaid_note(result: Any) -> str:
+    start = (
+        "This result is from an earlier release, whose evidences did not pay for the share of the "
+        "prior in which the model has no halo."
+    )
+    if (most := _unpaid(result).max()) < 0.05 and not _stand_ins(result).any():
+        return f"{start} Here that share is negligible."
+    return f"{start} So the summed ln Z is too high, by up to {most:.3g}. Run it again."
 
 
 def _peaking_outside(result: Any) -> list[str]:
@@ -183,7 +229,7 @@ def _peaking_outside(result: Any) -> list[str]:
 
 def _stand_ins(result: Any) -> Any:
     """Where a galaxy's prior had to admit the haloes that it otherwise leaves out."""
-    return result._columns["fallback"][result._used, :-2] > 0
+    return result._columns["fallback"][result._used, : len(result._grid)] > 0
 
 
 def _where(result: Any, flags: Any) -> str:
@@ -206,6 +252,7 @@ def _value(result: Any, value: float) -> str:
     return f"{value:.3g} {result._unit}".strip()
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
+    """The first ten, as in a sentence."""
     shown = [printable(name) for name in names[:10]] + ["others"] * (len(names) > 10)
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -77,7 +77,9 @@ class Mixture:
 
     def log_density(self, x: FloatArray) -> FloatArray:
         """The normalised log density at rows of `x`."""
-        return log_sum(self.log_parts(self.standardised(x)))
+        # The bends can throw a rare draw so far that its square overflows. The floor gives it a
+        # weight of zero, where NaN would spoil the whole sum.
+        return np.fmax(log_sum(self.log_parts(self.standardised(x))), -1e300)
 
     def draw(self, rng: np.random.Generator, n: int) -> FloatArray:
         """`n` independent rows."""
