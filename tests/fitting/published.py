@@ -9,7 +9,7 @@ fails if a published point leads to a higher posterior than the maximum that we 
 import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -46,9 +46,9 @@ def published(galaxy):
     return {row[0]: dict(zip(names, map(float, row[1:]), strict=True)) for row in rows}
 
 
-def fitter_of(galaxy, model):
+def fitter_of(galaxy, model, recipes=RECIPES):
     halo, priors = model.lower().split("-")
-    return pa.RotationCurveFitter(sparc()[galaxy], halo, priors=priors, **RECIPES.get(model, {}))
+    return pa.RotationCurveFitter(sparc()[galaxy], halo, priors=priors, **recipes.get(model, {}))
 
 
 class Comparison(NamedTuple):
@@ -78,8 +78,8 @@ class Comparison(NamedTuple):
         )
 
 
-def compare(galaxy, model):
-    posterior, row = fitter_of(galaxy, model).posterior, published(galaxy)[model]
+def compare(galaxy, model, recipes=RECIPES):
+    posterior, row = fitter_of(galaxy, model, recipes).posterior, published(galaxy)[model]
     # The prior's normalisation does not move the maximum.
     posterior = posterior._normalised_to(1.0)
     target, space, rng = posterior._target, posterior._model.space, np.random.default_rng(1)
@@ -137,10 +137,12 @@ def main(arguments=None):
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS, metavar="MODEL")
     parser.add_argument("--galaxies", nargs="+", choices=sparc(), default=sparc(), metavar="NAME")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--defaults", action="store_true", help="leave out the inferred recipes")
     given, found = parser.parse_args(arguments), []
     models, galaxies = zip(*product(given.models, given.galaxies), strict=True)
+    task = partial(compare, recipes={} if given.defaults else RECIPES)
     with ProcessPoolExecutor(given.jobs) as pool:
-        for each in (pool.map if given.jobs > 1 else map)(compare, galaxies, models):
+        for each in (pool.map if given.jobs > 1 else map)(task, galaxies, models):
             found.append(each)
             if each.verdict != "agrees":
                 print(
