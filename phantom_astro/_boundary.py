@@ -2,18 +2,23 @@
 
 import math
 from functools import lru_cache
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, overload
 
 import astropy.units as u
 import numpy as np
 from astropy.cosmology.units import littleh, redshift
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .exceptions import InputError, UnitError
 
 FloatArray: TypeAlias = NDArray[np.float64]
 #: What kernels take and return: a Python float, a NumPy scalar or an array.
 Floats: TypeAlias = Any
+#: Floats that are never a Python float, and so have `shape`, `ndim` and `size`.
+NumPyFloats: TypeAlias = np.float64 | FloatArray
+Mask: TypeAlias = NDArray[np.bool_]
+#: What comparing `Floats` gives: one truth value or an array of them.
+Flags: TypeAlias = bool | np.bool_ | Mask
 Domain: TypeAlias = Literal["positive", "non-negative", "finite"]
 #: The smallest and the largest of some values. It stands for them wherever only a range is checked.
 Span: TypeAlias = tuple[float, float]
@@ -26,8 +31,13 @@ _NO_FOREIGN_UNIT = ("dimensionless", "NoUnit()", "1.00e+00")
 
 
 def to_value(
-    value: Any, unit: u.UnitBase, name: str, *, h: float | None = None, domain: Domain = "positive"
-) -> Floats:
+    value: u.Quantity,
+    unit: u.UnitBase,
+    name: str,
+    *,
+    h: float | None = None,
+    domain: Domain = "positive",
+) -> NumPyFloats:
     """A user's Quantity as checked floats in `unit`.
 
     The result is an np.float64 for a scalar. Otherwise it is an array that may share the
@@ -38,8 +48,8 @@ def to_value(
 
 
 def to_value_and_span(
-    value: Any, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
-) -> tuple[Floats, Span]:
+    value: u.Quantity, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
+) -> tuple[NumPyFloats, Span]:
     """`to_value`, with the extremes that it has looked for anyway."""
     if type(value) is not u.Quantity:
         value = as_quantity(value, name, unit)
@@ -67,7 +77,7 @@ def to_value_and_span(
     return array, span
 
 
-def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
+def to_number(value: object, name: str, *, domain: Domain = "positive") -> NumPyFloats:
     """A user's dimensionless number or array as checked floats; see `to_value`."""
     if type(value) is float or type(value) is int:
         if 0 < value < math.inf:
@@ -80,12 +90,12 @@ def to_number(value: Any, name: str, *, domain: Domain = "positive") -> Floats:
     return _checked(_real(value, name), name, domain, "")
 
 
-def to_redshift(z: Any, name: str = "z") -> Floats:
+def to_redshift(z: object, name: str = "z") -> NumPyFloats:
     """A user's redshift as checked, non-negative floats."""
     return to_number(z, name, domain="non-negative")
 
 
-def to_m22(m22: Any) -> Floats:
+def to_m22(m22: ArrayLike) -> NumPyFloats:
     """A user's boson mass in 1e-22 eV as checked floats, refusing what looks like one in eV."""
     unit = getattr(m22, "unit", None)
     if isinstance(unit, u.UnitBase) and unit.is_equivalent((u.eV, u.kg)):
@@ -110,7 +120,7 @@ def to_scalar(value: Floats, name: str) -> float:
     return float(value)
 
 
-def to_count(value: Any, name: str, minimum: int = 1) -> int:
+def to_count(value: object, name: str, minimum: int = 1) -> int:
     """A user's whole number, at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
         raise InputError(f"{name} must be a whole number, {minimum} or more, but got {value!r}.")
@@ -180,6 +190,10 @@ def plain(values: Floats) -> Floats:
     return values if isinstance(values, np.ndarray) and values.ndim else float(values)
 
 
+@overload
+def owned(values: FloatArray) -> FloatArray: ...
+@overload
+def owned(values: Floats) -> Floats: ...
 def owned(values: Floats) -> Floats:
     """A read-only copy for a frozen object to keep; scalars become np.float64."""
     if not np.ndim(values):
@@ -193,11 +207,11 @@ def kept(values: Floats) -> Floats:
     """`owned` without the copy, for a fresh result that nothing else holds."""
     if not np.ndim(values):
         return np.float64(values)
-    values.setflags(write=False)
+    np.asarray(values).setflags(write=False)
     return values
 
 
-def common_shape(**arrays: Floats) -> tuple[int, ...]:
+def common_shape(**arrays: Floats | None) -> tuple[int, ...]:
     """The shape that the named arguments broadcast to, or an error that lists their shapes."""
     shapes = [a.shape for a in arrays.values() if isinstance(a, np.ndarray)]
     if len(shapes) < 2:
@@ -205,19 +219,19 @@ def common_shape(**arrays: Floats) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
-        listed = ", ".join(f"{name} {np.shape(a)}" for name, a in arrays.items())
+        listed = ", ".join(f"{name} {getattr(a, 'shape', ())}" for name, a in arrays.items())
         raise InputError(
             f"These shapes do not broadcast together: {listed}. Give equal lengths, "
             "or add an axis to one, as in x[:, None], to get a grid."
         ) from None
 
 
-def extremes(values: Floats) -> Span:
+def extremes(values: Floats | Span) -> Span:
     """Smallest and largest value; (inf, -inf) for an empty array, so range tests pass.
 
     A `Span` comes back as it is.
     """
-    if type(values) is tuple:
+    if isinstance(values, tuple):
         return values
     if not isinstance(values, np.ndarray):
         value = float(values)
@@ -230,30 +244,30 @@ def extremes(values: Floats) -> Span:
     return float(_minimum(values, axis=None)), float(_maximum(values, axis=None))
 
 
-def _has_unit(value: Any) -> bool:
+def _has_unit(value: object) -> bool:
     if isinstance(value, list | tuple):
         return len(value) > 0 and all(isinstance(item, u.Quantity) for item in value)
     return isinstance(getattr(value, "unit", None), u.UnitBase | u.FunctionUnitBase)
 
 
-def mask_of(value: Any) -> NDArray[np.bool_]:
+def mask_of(value: object) -> Mask:
     """An array's mask, or False if it has none. In pandas, `mask` is a method."""
     mask = getattr(value, "mask", None)
     return np.asarray(mask if isinstance(mask, np.ndarray | np.bool_ | bool) else False)
 
 
-def _count_masked(value: Any) -> int:
+def _count_masked(value: object) -> int:
     if isinstance(value, list | tuple):
         return sum(_count_masked(item) for item in value if type(item) not in (float, int))
     return int(np.count_nonzero(mask_of(value))) if hasattr(value, "mask") else 0
 
 
-def _refuse_masked(value: Any, name: str) -> None:
+def _refuse_masked(value: object, name: str) -> None:
     if count := _count_masked(value):
         raise InputError(f"{name} has {count} masked entries. Drop or fill them first.")
 
 
-def _real(value: Any, name: str) -> Floats:
+def _real(value: object, name: str) -> NumPyFloats:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
@@ -265,7 +279,7 @@ def _real(value: Any, name: str) -> Floats:
     return array if array.ndim else array[()]
 
 
-def _refuse_foreign(value: Any, name: str) -> None:
+def _refuse_foreign(value: object, name: str) -> None:
     """The arrays of pynbody, yt and pint lose their unit when they meet one of astropy's."""
     units = getattr(value, "units", None)
     package = type(units).__module__.partition(".")[0]
@@ -276,7 +290,7 @@ def _refuse_foreign(value: Any, name: str) -> None:
         )
 
 
-def _checked(values: Floats, name: str, domain: Domain, unit: Any) -> Floats:
+def _checked(values: NumPyFloats, name: str, domain: Domain, unit: u.UnitBase | str) -> NumPyFloats:
     low, high = extremes(values)
     floor = -math.inf if domain == "finite" else 0.0
     if high < math.inf and (low > floor or (low == 0.0 and domain == "non-negative")):
@@ -327,6 +341,6 @@ def _spelled(unit: u.UnitBase) -> str:
     return text
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     text = " ".join(repr(value).split())
     return text if len(text) <= 50 else text[:47] + "..."

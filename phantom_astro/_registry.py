@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._boundary import Floats, extremes
+from ._boundary import Floats, Span, extremes
 from .exceptions import InputError, UnknownNameError, _warn
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -113,7 +113,7 @@ class Model:
             for name, (low, high) in self.ranges.items()
         ]
 
-    def _outside(self, h: Floats, values: Mapping[str, Floats]) -> list[str]:
+    def _outside(self, h: Floats, values: Mapping[str, Floats | Span]) -> list[str]:
         """One sentence for each variable beyond its calibrated range; M is given in Msun."""
         found = []
         for name, lowest, highest, start in self._limits:
@@ -122,7 +122,7 @@ class Model:
                 # M is quoted as the user gave it, so that the text does not change with h.
                 factor, end = (h, " Msun.") if name == "M" else (1.0, ".")
                 if isinstance(factor, np.ndarray):  # a batch of cosmologies
-                    least, most = extremes(values[name] * factor)
+                    least, most = extremes(np.multiply(values[name], factor))
                 else:
                     least, most = low * factor, high * factor
                 if least < lowest:
@@ -219,7 +219,7 @@ class Registry(Mapping[str, Model]):
 
 
 def unknown_name(
-    kind: str, name: Any, choices: Iterable[str], aliases: Iterable[str] = ()
+    kind: str, name: object, choices: Iterable[str], aliases: Iterable[str] = ()
 ) -> UnknownNameError:
     """The error for a name that is not among `choices`, with near matches."""
     choices = list(choices)
@@ -233,7 +233,7 @@ def unknown_name(
     return UnknownNameError(message)
 
 
-def choose(kind: str, name: Any, choices: Iterable[str]) -> str:
+def choose(kind: str, name: object, choices: Iterable[str]) -> str:
     """The entry of `choices` that `name` spells, ignoring case."""
     choices = list(choices)
     for choice in choices:

@@ -7,11 +7,12 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._boundary import FloatArray, Floats
+from .._boundary import FloatArray, Floats, NumPyFloats
 
 #: Elements evaluated at once: few enough for the temporaries to stay in the processor's cache.
 CHUNK = 16384
@@ -24,7 +25,7 @@ def slices(count: int, size: int = CHUNK) -> Iterator[slice]:
 
 def in_chunks(
     kernel: Callable[..., Floats], *items: Floats, size: int = CHUNK, dtype: DTypeLike = float
-) -> Floats:
+) -> NumPyFloats:
     """Broadcast `items`, and apply `kernel` to one-dimensional chunks of at most `size`.
 
     An item may also be a profile, whose parameters are then cut alike. The result has the broadcast
@@ -64,19 +65,19 @@ def by_rows(kernel: Callable[[FloatArray], FloatArray], rows: FloatArray, size: 
     return np.concatenate([kernel(rows[part]) for part in slices(len(rows), even)])
 
 
-def picked(item: Floats, pick: Callable[[Floats], Floats]) -> Floats:
+def picked(item: Any, pick: Callable[[Floats], Floats]) -> Any:
     """`pick` of an array, or of each of a profile's parameters that is an array."""
     if hasattr(item, "_map"):
         return item._map(pick) if item.shape else item
     return pick(item)
 
 
-def chunk(values: Floats, shape: tuple[int, ...], part: slice) -> Floats:
+def chunk(values: Floats, shape: tuple[int, ...], part: slice) -> FloatArray:
     """Part of the array, as if it had been broadcast to `shape` and flattened."""
     return flattened(values, shape)[part]
 
 
-def flattened(values: Floats, shape: tuple[int, ...]) -> Floats:
+def flattened(values: Floats, shape: tuple[int, ...]) -> "FloatArray | np.flatiter[FloatArray]":
     """Something that slices like the broadcast and flattened array, without building it."""
     values = np.asarray(values)
     if values.shape == shape and (values.ndim == 1 or values.flags.c_contiguous):

@@ -17,6 +17,8 @@ def bracketed_root(
     same sign the result is NaN, which the caller must explain or refuse. An element stops
     changing once it has converged, so its root does not depend on its neighbours.
     """
+    a: Floats
+    fa: Floats
     a, b, fa, fb = np.broadcast_arrays(low, high, function(low), function(high))
     root = np.where(fa == 0, a, np.where(fb == 0, b, np.nan))
     active = np.sign(fa) * np.sign(fb) < 0

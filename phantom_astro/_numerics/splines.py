@@ -1,6 +1,6 @@
 """Cubic interpolation on evenly spaced nodes, where finding the interval is one multiply."""
 
-from typing import Self
+from typing import Self, overload
 
 import numpy as np
 
@@ -53,6 +53,10 @@ class UniformSpline:
         node, c0, c1, c2, c3 = self._table[:, index].tolist()
         return float(x) - node, c0, c1, c2, c3
 
+    @overload
+    def __call__(self, x: FloatArray) -> FloatArray: ...
+    @overload
+    def __call__(self, x: Floats) -> Floats: ...
     def __call__(self, x: Floats) -> Floats:
         """The value at x."""
         t, c0, c1, c2, c3 = self._locate(x)

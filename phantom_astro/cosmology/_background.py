@@ -49,7 +49,7 @@ class Background(Expansion):
         return function(1 / 3, 1.0, 11 / 6, x)
 
     @cached_property
-    def _growth_today(self) -> float:
+    def _growth_today(self) -> Floats:
         return float(self._growth_over_a(1.0))
 
     @cached_property
@@ -89,7 +89,7 @@ class Background(Expansion):
             return a * self._growth_over_a(a) / self._growth_today
         return np.exp(self._ln_growth(self._tabulated_ln_a(z)))
 
-    def growth_rate(self, z: Floats, growth: Floats = None) -> Floats:
+    def growth_rate(self, z: Floats, growth: Floats | None = None) -> Floats:
         """The logarithmic slope dln D/dln a. It is quicker if `growth` at z is known."""
         if self._has_closed_growth:
             growth = self.growth(z) if growth is None else growth

@@ -71,6 +71,8 @@ class CosmologyBatch(Cosmology):
 
     def _densities(self) -> dict[str, Any]:
         """The densities that follow from the others, and the background."""
+        radiation: Floats
+        curvature: Floats
         base, photons, radiation = self._base, 0.0, 0.0
         temperature = self._columns.get("Tcmb0", float(base.Tcmb0.value))
         if base.Tcmb0.value:
@@ -80,7 +82,7 @@ class CosmologyBatch(Cosmology):
         vacuum, curvature = 1 - self.Om0 - radiation, 0.0
         if not self._stays_flat:
             vacuum, curvature = self.Ode0, vacuum - self.Ode0
-            curvature = curvature * (np.abs(curvature) > 1e-12)
+            curvature = np.multiply(curvature, np.abs(curvature) > 1e-12)
         fields = background_fields(self, temperature, photons, vacuum, curvature)
         varies = any(isinstance(field, np.ndarray) for field in fields)
         return {
@@ -97,7 +99,7 @@ class CosmologyBatch(Cosmology):
             if name not in cosmo.parameters and name not in ("name", "meta", "to_nonflat"):
                 raise unknown_name("cosmological parameter", name, cosmo.parameters)
             if name in VARIABLE and _is_array(value):
-                columns[name] = owned(_to_floats(name, value))
+                columns[name] = owned(np.asarray(_to_floats(name, value)))
             elif name == "m_nu" and np.ndim(getattr(value, "value", 0)) > 1:
                 raise InputError("m_nu cannot vary within a batch. Loop over clone(m_nu=...).")
             else:
@@ -147,7 +149,7 @@ class CosmologyBatch(Cosmology):
                     good &= ~np.any(self._background.e2(part) <= 0, axis=0)
         return ~good
 
-    def _values(self, index: RowIndex) -> dict[str, Floats]:
+    def _values(self, index: RowIndex) -> dict[str, Any]:
         return {k: np.broadcast_to(x, self.shape).flat[index] for k, x in self._columns.items()}
 
     def _rows(self, index: RowIndex) -> Cosmology:
@@ -337,7 +339,7 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
-def _to_floats(name: str, value: Any) -> FloatArray:
+def _to_floats(name: str, value: ArrayLike | u.Quantity) -> Floats:
     """A user's array in the parameter's unit. Its limits are checked with the whole row."""
     if name == "m22":
         return to_m22(value)

@@ -102,7 +102,7 @@ class BatchBackground(Background):
         found = self._ln_growth_and_rate(-np.log1p(z))
         return self._each(Background.growth, z) if found is None else np.exp(found[0])
 
-    def growth_rate(self, z: Floats, growth: Floats = None) -> Floats:
+    def growth_rate(self, z: Floats, growth: Floats | None = None) -> Floats:
         if self._has_closed_growth:
             return super().growth_rate(z, growth)
         found = self._ln_growth_and_rate(-np.log1p(z))

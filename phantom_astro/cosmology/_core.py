@@ -13,7 +13,7 @@ import numpy as np
 from astropy.cosmology import FLRW
 from numpy.typing import ArrayLike
 
-from .._boundary import Floats, common_shape, plain, to_redshift, with_unit
+from .._boundary import FloatArray, Floats, common_shape, plain, to_redshift, with_unit
 from .._constants import DENSITY, SURFACE_DENSITY, T_CMB
 from .._numerics.chunks import elementwise
 from .._registry import Registry, merge_references, unknown_name
@@ -149,7 +149,7 @@ class Cosmology(FastFLRW, FLRW):
 
     # What `CosmologyBatch` replaces. That class enters itself here, since it builds on this one.
     _batch_class: ClassVar[Any]
-    _columns: ClassVar[Mapping[str, Floats]] = MappingProxyType({})
+    _columns: ClassVar[Mapping[str, FloatArray]] = MappingProxyType({})
     _varied: ClassVar[frozenset[str]] = frozenset()
     _has_one_scenario: ClassVar[bool] = True
 
@@ -172,7 +172,7 @@ class Cosmology(FastFLRW, FLRW):
         z = np.expm1(np.linspace(0, 7, 701))
         with np.errstate(over="ignore"):
             stalled = self._background.e2(z) <= 0
-        if stalled.any():
+        if np.any(stalled):
             raise InputError(
                 f"With Om0 = {self.Om0:g} and Ode0 = {self.Ode0:g}, H^2 turns negative at "
                 f"z = {z[stalled][0]:.2f}: this universe has no big bang. Change Om0 or Ode0."
@@ -417,7 +417,7 @@ class Cosmology(FastFLRW, FLRW):
         return 0.0 if self.m_nu is None else float(self.m_nu.value.sum())
 
     @property
-    def _t_cmb(self) -> float:
+    def _t_cmb(self) -> Floats:
         return float(self.Tcmb0.value) or T_CMB
 
     @property
@@ -428,7 +428,7 @@ class Cosmology(FastFLRW, FLRW):
     def _cold_twin(self) -> "Cosmology":
         return self.clone(m22=None, m_wdm=None)
 
-    def _need(self, name: str) -> float:
+    def _need(self, name: str) -> Floats:
         if (value := getattr(self, name)) is None:
             # Whoever lacks these usually has astropy's default of no baryons, too.
             baryons = "" if self.Ob0 else ", Ob0=0.049"

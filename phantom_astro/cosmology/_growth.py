@@ -65,7 +65,7 @@ def _early_growth_rate(expansion: Expansion, a: float) -> Floats:
     """The growing mode's dln D/dln a at the first node."""
     z = 1 / a - 1
     omega_de = expansion.omega_de(z)
-    if not extremes(abs(omega_de))[1] < 0.5:
+    if not extremes(np.abs(omega_de))[1] < 0.5:
         raise _early_dark_energy(expansion)
     if expansion.has_radiation:
         # Meszaros 1974: D is proportional to a + 2 a_eq / 3.
@@ -137,7 +137,7 @@ def gnedin11(expansion: Expansion, ln_a: FloatArray) -> FloatArray:
     if not expansion.has_radiation:
         return heath77(expansion, ln_a)
     # The integral holds only without radiation, whose share today is counted as vacuum instead.
-    vacuum = expansion.Ode0 + expansion.radiation(0.0)
+    vacuum = expansion.Ode0 + float(expansion.radiation(0.0))
     late_expansion = replace(expansion, Ode0=vacuum, massless=0.0, neutrino_masses=())
     late = np.exp(heath77(late_expansion, ln_a))
 

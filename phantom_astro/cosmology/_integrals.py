@@ -80,7 +80,7 @@ class Integrals:
     def _quadrature(self, anchor: float, z: float, power: int) -> float:
         """The integral of da/(a^(1+power) E) from a = anchor to z, smooth in s = sqrt(a)."""
 
-        def integrand(s: float) -> float:
+        def integrand(s: float) -> Floats:
             return 2 / (s ** (1 + 2 * power) * np.sqrt(self._expansion.e2(np.float64(s) ** -2 - 1)))
 
         with np.errstate(over="ignore"):

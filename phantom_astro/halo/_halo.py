@@ -394,7 +394,7 @@ class Halo(Frozen):
         warn_once(remarks)
         return self
 
-    def _like(self, mass: Floats, concentration: Floats, z: Floats) -> Self:
+    def _like(self, mass: Floats, concentration: Floats | None, z: Floats) -> Self:
         """Other haloes with the same cosmology and models, neither checked nor copied."""
         halo = type(self).__new__(type(self))
         halo._set(**self.__getstate__() | {"_mass": mass, "_c": concentration, "_z": z})

@@ -1,15 +1,14 @@
 """Haloes as plain floats."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._boundary import Floats, extremes
+from .._boundary import Flags, Floats, extremes
 from .._constants import DELTA_C_EDS, G
 from .._numerics.chunks import elementwise
 from ..cosmology._api import Background, MassDefinition, cosmology_of, parse_mdef, unless_batch
-from ..linear._api import CosmologyLike, spectrum_of
+from ..linear._api import CosmologyLike, PowerSpectrum, spectrum_of
 from ..profiles import NFWProfile, Profile
 from ..relations._api import convert_nfw
 
@@ -24,14 +23,17 @@ class HaloBatch:
 
     def __init__(
         self,
-        mass: Floats,
-        concentration: Floats,
+        mass: Floats | None,
+        concentration: Floats | None,
         z: Floats,
         definition: MassDefinition,
         source: CosmologyLike,
         remarks: list[str] | None = None,
     ) -> None:
-        self.mass, self.concentration, self.z = mass, concentration, z
+        # Either is None only in a batch made for a calculation that does not read it.
+        self.mass: Floats = mass  # type: ignore[assignment]
+        self.concentration: Floats = concentration  # type: ignore[assignment]
+        self.z = z
         self.definition, self.source, self.remarks = definition, source, remarks
         self.cosmo = cosmology_of(source)
         self.background: Background = self.cosmo._background
@@ -80,7 +82,7 @@ class HaloBatch:
         """The peak height of `mass` in cold dark matter, where profile shapes were calibrated."""
         return self.peak_height(mass, spectrum_of(self.source)._cdm)
 
-    def peak_height(self, mass: Floats, spectrum: Any) -> Floats:
+    def peak_height(self, mass: Floats, spectrum: PowerSpectrum) -> Floats:
         """1.68647 / sigma(mass, z)."""
         if self.remarks is not None and np.size(mass):
             self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
@@ -94,7 +96,7 @@ class HaloBatch:
         if self.remarks is not None:
             self.remarks.append(sentence)
 
-    def first(self, where: Floats) -> str:
+    def first(self, where: Flags) -> str:
         """The first of the haloes at which `where` holds, in words."""
         where, mass, z = np.broadcast_arrays(where, self.mass, self.z)
         index = np.argmax(where)

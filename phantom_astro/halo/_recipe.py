@@ -12,7 +12,7 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._boundary import Floats, common_shape, owned, to_number, to_value
+from .._boundary import Flags, Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, chunk, slices
 from .._parameter import Parameter
@@ -128,7 +128,7 @@ class ProfileRecipe(Frozen):
                 if not part.start:
                     values[name] = np.empty(shape) if np.ndim(value) else value
                 if np.ndim(value):
-                    values[name].reshape(-1)[part] = value
+                    np.ravel(values[name])[part] = value
         return profile._replaced(_values=values, _z=z), distinct(remarks)
 
     def _checked_piece(
@@ -177,9 +177,9 @@ class ProfileRecipe(Frozen):
                 raise InputError(f"In {user}, {name} must be a single value, not an array.")
 
 
-def is_missing(profile: Profile) -> Floats:
+def is_missing(profile: Profile) -> Flags:
     """Where no profile of this kind holds the halo that it was built for."""
-    good: Floats = profile._values[profile._amplitudes[0]] > 0
+    good: Flags = profile._values[profile._amplitudes[0]] > 0
     for values in profile._values.values():
         good = good & np.isfinite(values)
     return np.logical_not(good)

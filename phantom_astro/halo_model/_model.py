@@ -281,7 +281,7 @@ class HaloModel(Frozen):
         return values
 
     def _linear(self, k: FloatArray, z: Floats) -> FloatArray:
-        return self.spectrum._power(k) * self.cosmo._background.growth(z) ** 2
+        return np.asarray(self.spectrum._power(k) * self.cosmo._background.growth(z) ** 2)
 
     def _concentration_at(
         self, mass: FloatArray, z: Floats, remarks: list[str] | None = None
@@ -289,10 +289,10 @@ class HaloModel(Frozen):
         if isinstance(self.concentration, float):
             return np.full(np.shape(mass), self.concentration)
         if remarks is None:
-            return self.concentration._evaluate(mass, z)
+            return np.asarray(self.concentration._evaluate(mass, z))
         concentration, noted = self.concentration._assess(mass, z)
         remarks += noted
-        return concentration
+        return np.asarray(concentration)
 
     def _remarks(self, haloes: Population, typical: FloatArray) -> list[str]:
         """What to warn of. The integrals pass every calibration, so only typical haloes count."""
@@ -336,7 +336,7 @@ def _implied_mdef(mass_function: Any, bias: Any, concentration: Any) -> str:
 
 
 def _mass_limits(mass_range: u.Quantity, cosmo: Cosmology) -> tuple[float, float]:
-    limits = to_value(mass_range, u.Msun, "mass_range", h=cosmo._background.h)
+    limits = np.asarray(to_value(mass_range, u.Msun, "mass_range", h=cosmo._background.h))
     if np.shape(limits) != (2,) or not 1e-6 <= limits[0] < limits[1] <= 10 * MASS_RANGE[1]:
         raise InputError(
             f"mass_range must be two rising masses between 1e-6 and 1e18 Msun, but got "

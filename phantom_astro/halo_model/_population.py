@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from .._boundary import FloatArray, Floats
+from .._boundary import FloatArray
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.splines import UniformSpline
 from ..exceptions import InputError
+from ..profiles import Profile
 from ..relations._api import minimum_mass_kernel
 from ._ringing import averaged_window
 
@@ -105,7 +106,7 @@ class Population:
         return window, self._finite("profile", square, self._profile_mass)
 
     @cached_property
-    def _profiles(self) -> tuple[Floats, FloatArray]:
+    def _profiles(self) -> tuple[Profile, FloatArray]:
         model, mass = self._model, self._profile_mass[:, None]
         concentration = model._concentration_at(mass, self.z)
         self._finite("concentration", np.where(concentration > 0, 1.0, np.nan), self._profile_mass)

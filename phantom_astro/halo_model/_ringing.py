@@ -39,4 +39,4 @@ def averaged_window(
         cosine, sine = -scale * jump, scale * bend / k
         window = window - faded * (cosine * np.cos(phase) + sine * np.sin(phase))
         mean_square = mean_square + faded * (1 - faded / 2) * (cosine**2 + sine**2)
-    return window, window**2 + mean_square
+    return np.asarray(window), np.asarray(window**2 + mean_square)

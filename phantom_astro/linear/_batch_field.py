@@ -173,7 +173,7 @@ class BatchField:
     @cached_property
     def _cold_samples(self) -> FloatArray:
         """The baseline at `NODES`, along a last axis."""
-        return self._baseline(NODES, self.cosmo._only(_OF_BASELINE)._with_last_axis)
+        return np.asarray(self._baseline(NODES, self.cosmo._only(_OF_BASELINE)._with_last_axis))
 
     def _on_grid(self, smoothing: Filter) -> FloatArray:
         """The suppressed spectra along a last axis, as far up the grid `K` as they matter."""
@@ -190,7 +190,7 @@ class BatchField:
             )
         else:
             cold = self._shared_baseline.sampled[: acts.stop]
-        samples = np.empty((*np.broadcast_shapes(cold.shape[:-1], ratio.shape[:-1]), acts.stop))
+        samples = np.empty((*np.broadcast_shapes(cold.shape[:-1], np.shape(ratio)[:-1]), acts.stop))
         samples[..., : acts.start] = cold[..., : acts.start]
         samples[..., acts] = cold[..., acts] * (ratio * ratio)
         return samples

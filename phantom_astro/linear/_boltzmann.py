@@ -37,7 +37,7 @@ class _Request(NamedTuple):
         if not self.cosmo._m_nu_total:
             return [], 0.0
         masses = [mass for mass in self.cosmo.m_nu.value.tolist() if mass > 0]
-        return masses, self.cosmo.Neff / math.floor(self.cosmo.Neff)
+        return masses, float(self.cosmo.Neff / math.floor(self.cosmo.Neff))
 
 
 #: k, the P(k) asked for, and that of all matter today, both for the trial amplitude.

@@ -73,7 +73,7 @@ class LinearField:
 
     @cached_property
     def _quick_baseline(self) -> UniformSpline:
-        values = self.amplitude * self._baseline(np.exp(_QUICK_LN_K))
+        values = np.asarray(self.amplitude * self._baseline(np.exp(_QUICK_LN_K)))
         return UniformSpline(float(_QUICK_LN_K[0]), float(_QUICK_STEP), values)
 
     def power_slope(self, k: Floats) -> Floats:
@@ -118,7 +118,7 @@ class LinearField:
                 values = with_coarse_tails(self._baseline, k)
                 values = values if self.cut is None else values * self.cut(k, self.cosmo) ** 2
             else:
-                values = self.shape(k)
+                values = np.asarray(self.shape(k))
         if not np.isfinite(values).all() or not values.any():
             raise InputError(
                 f"The spectrum is {values[(i := np.argmin(np.isfinite(values)))]} at k = "
@@ -146,7 +146,7 @@ class LinearField:
         if isinstance(self.source, Table) and not self.source.normalise:
             return 1.0
         ln_variance = self.variance(TOPHAT).ln_variance(math.log(8 / self.cosmo._background.h))
-        return self.cosmo._need("sigma8") ** 2 * math.exp(-ln_variance)
+        return float(self.cosmo._need("sigma8")) ** 2 * math.exp(-ln_variance)
 
     @cached_property
     def rms(self) -> float:

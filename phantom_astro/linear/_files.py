@@ -85,7 +85,7 @@ def read_spectrum(
         file = file.without(file.numbers(k_column) == 0, "k is 0")
     # All three codes write h/Mpc. A header that does not say so comes from somewhere else.
     unit = _unit(file, k_column, k_unit, "k_unit", _H_PER_MPC, not file.names)
-    k = to_value(file.values(k_column, "positive") * unit, PER_MPC, "k", h=h)
+    k = np.asarray(to_value(file.values(k_column, "positive") * unit, PER_MPC, "k", h=h))
     order = file.sorting(k_column)
     z = redshift_of(file, column, z)
     # Less is in doubt where nothing had to be assumed.
@@ -111,7 +111,7 @@ def read_spectrum(
     elif kind == "P(k)":
         unit = _unit(file, column, power_unit, "power_unit", Mpc_h**3, unit == _H_PER_MPC)
         values = file.values(column, "non-negative") * unit
-        power = to_value(values, MPC3, "P", h=h, domain="non-negative")
+        power = np.asarray(to_value(values, MPC3, "P", h=h, domain="non-negative"))
     else:
         power = 2 * math.pi**2 * file.values(column, "non-negative") / k**3
     return user_table(

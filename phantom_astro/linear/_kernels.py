@@ -148,7 +148,7 @@ class SpectrumKernels(Frozen):
             return math.inf, 0.0
         return _mass_limits(extremes(self._mass_in_radius(1.0, TOPHAT)))
 
-    def _mass_remarks(self, mass: Floats, filter: str | Filter = "tophat") -> list[str]:
+    def _mass_remarks(self, mass: Floats | Span, filter: str | Filter = "tophat") -> list[str]:
         (low, high), (least, most) = extremes(mass), self._plain_masses
         if filter is TOPHAT and least <= low <= high <= most:
             return []
@@ -168,7 +168,7 @@ class SpectrumKernels(Frozen):
         low, high = within(r, _correlation.R_RANGE, "r", " Mpc", "xi is computed")
         return [] if self._coverage is None else self._coverage.correlation_remarks(low, high)
 
-    def _scale_coverage(self, scale: Floats, is_mass: bool, smoothing: Filter) -> list[str]:
+    def _scale_coverage(self, scale: Floats | Span, is_mass: bool, smoothing: Filter) -> list[str]:
         """Remarks on sigma at masses, or else at radii."""
         if is_mass:
             units = extremes(self._mass_in_radius(1.0, smoothing))

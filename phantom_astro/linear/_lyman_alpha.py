@@ -16,7 +16,7 @@ import numpy as np
 from scipy.integrate import cumulative_simpson, simpson
 from scipy.optimize import brentq
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from ..cosmology._api import Cosmology, varied
 from ..exceptions import InputError
 from ._tables import Function
@@ -42,7 +42,7 @@ def equivalent_relic(
         """The integral over ln k from each wavenumber that is seen up to the top."""
         return cumulative_simpson(values[::-1], x=-np.log(k[::-1]), initial=0)[::-1][: len(seen)]
 
-    def area(ratio: FloatArray) -> float:
+    def area(ratio: Floats) -> float:
         missing = above(integrand * (1 - ratio * ratio)) / above(integrand)
         return float(simpson(missing, x=seen)) / (K_HIGH - K_LOW)
 

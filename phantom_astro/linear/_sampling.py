@@ -29,7 +29,7 @@ def _lagrange_weights(t: FloatArray) -> FloatArray:
 def with_coarse_tails(power: Function, k: FloatArray) -> FloatArray:
     """Samples of a fit for cold dark matter, at under half the cost of evaluating it everywhere."""
     points, middle, neighbours, weights = _layout(float(k[0]), float(k[-1]), len(k))
-    values, exact = power(points), middle.stop - middle.start
+    values, exact = np.asarray(power(points)), middle.stop - middle.start
     samples = np.exp(np.log(values[exact:]).take(neighbours) @ weights).ravel()[: len(k)]
     samples[middle] = values[:exact]
     return samples
@@ -57,7 +57,7 @@ def cell_averaged(power: Function, k: FloatArray, parts: int = 16) -> FloatArray
     step = math.log(k[-1] / k[0]) / (len(k) - 1)
     t = (np.arange(parts) + 0.5) / parts
     fine = k[0] * np.exp(step * (np.arange(-3, len(k) + 2)[:, None] + t))
-    variance = power(fine.ravel()).reshape(fine.shape) * fine**3 / parts
+    variance = np.reshape(power(fine.ravel()), fine.shape) * fine**3 / parts
     total = np.zeros(len(k))
     for node, weight in zip(_NEIGHBOURS, _lagrange_weights(t), strict=True):
         total += (variance @ weight)[3 - node :][: len(k)]

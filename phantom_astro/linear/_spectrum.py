@@ -320,7 +320,7 @@ class PowerSpectrum(SpectrumStatistics):
             raise InputError(f"function must be callable, but got {type(function).__name__}.")
         ends = np.array(K_RANGE)
         if k_range is not None:
-            ends = to_value(k_range, PER_MPC, "k_range", h=cosmo._background.h)
+            ends = np.asarray(to_value(k_range, PER_MPC, "k_range", h=cosmo._background.h))
             if np.shape(ends) != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"k_range must be a lowest and a highest k, but got {k_range}.")
             within(ends, K_RANGE, "k_range", "/Mpc", "the spectrum is defined")

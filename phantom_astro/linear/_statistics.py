@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._boundary import (
     Floats,
+    NumPyFloats,
     as_quantity,
     common_shape,
     has_dimension,
@@ -378,14 +379,16 @@ class SpectrumStatistics(SpectrumKernels):
     def _mass_in_half_wave(self, k: u.Quantity) -> u.Quantity:
         return with_unit(self._mass_in_radius(math.pi / k.value, TOPHAT), u.Msun)
 
-    def _grown(self, today: Callable[[Floats], Floats], x: Floats, z: Floats, n: int) -> Floats:
+    def _grown(
+        self, today: Callable[[Floats], Floats], x: NumPyFloats, z: NumPyFloats, n: int
+    ) -> Floats:
         """today(x) D(z)^n, evaluating each factor on its own shape."""
         growth = self.cosmo._background.growth
         if z.ndim and x.ndim and x.shape != z.shape:
             return elementwise(today, x) * elementwise(growth, z) ** n
         return elementwise(lambda x, z: today(x) * growth(z) ** n, x, z)
 
-    def _wavenumber(self, k: u.Quantity) -> Floats:
+    def _wavenumber(self, k: u.Quantity) -> NumPyFloats:
         """Check a user's k, and warn."""
         k = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
         if remarks := self._k_checked(k):
@@ -400,7 +403,7 @@ class SpectrumStatistics(SpectrumKernels):
 
     def _scale(
         self, R_or_M: u.Quantity, smoothing: Filter
-    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+    ) -> tuple[NumPyFloats, Callable[[Floats], Floats]]:
         """Check a user's radius or mass, and warn; also gives what turns it into ln R."""
         if type(R_or_M) is not u.Quantity:
             # A bare number is most likely a mass if it is large.

@@ -266,7 +266,7 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
     start, end = max(0.2 * h, table.k[0]), min(3 * h, table.k[-1])
     if end > 1.5 * start:
         k = np.array([start, end])
-        ratio = table(k) / cold_shape(k, cosmo)
+        ratio = np.asarray(table(k) / cold_shape(k, cosmo))
         # Non-linear growth gives 5 to 15 today; a wrong Om0 or ns gives some tens of per cent.
         if ratio[1] > 1.6 * ratio[0] > 1e-150:
             return (

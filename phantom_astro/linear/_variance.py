@@ -129,7 +129,7 @@ def _sharp_table(power: Callable[[Floats], Floats]) -> VarianceTable:
         k = np.exp(ln_k)
         return power(k) * k**3 / (2 * math.pi**2)
 
-    nodes = delta2(ln_k)
+    nodes = np.asarray(delta2(ln_k))
     cells = (nodes[:-1] + 4 * delta2(ln_k[1:] - step / 2) + nodes[1:]) * (step / 6)
     variance = np.maximum(np.cumsum(cells), _TINY)[::-1]
     table = UniformSpline(-ln_k[-1], float(step), np.log(variance), -nodes[:0:-1] / variance)

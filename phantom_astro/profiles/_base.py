@@ -232,7 +232,7 @@ class Profile(Kernels):
             raise InputError(
                 f"tracer must be a Profile, such as a PlummerProfile, but got {tracer!r}."
             )
-        more = {} if tracer is None else {"tracer": tracer}
+        more: dict[str, Floats | Profile] = {} if tracer is None else {"tracer": tracer}
         more = jeans.checked_anisotropy(beta, r_a, self._h) | more
         kernel = partial(jeans.dispersion, kind, r_a is not None)
         shortcut = partial(many_dispersions, r_a is not None) if kind is jeans.projected else None

@@ -56,11 +56,11 @@ class Equilibrium(Frozen):
 
     def density(self, r: FloatArray) -> FloatArray:
         """The halo's density."""
-        return finite_values("density", type(self.halo)._density, self.halo, r, "r")
+        return np.asarray(finite_values("density", type(self.halo)._density, self.halo, r, "r"))
 
     def mass(self, r: FloatArray) -> FloatArray:
         """The halo's mass inside r."""
-        return finite_values("enclosed mass", type(self.halo)._mass, self.halo, r, "r")
+        return np.asarray(finite_values("enclosed mass", type(self.halo)._mass, self.halo, r, "r"))
 
     def potential(self, r: FloatArray, anchor: float) -> FloatArray:
         """The whole potential at r > 0: zero at infinity, or at `anchor` if it diverges there."""
@@ -78,8 +78,8 @@ class Equilibrium(Frozen):
 
     def distribution(self, r: FloatArray) -> FloatArray:
         """Eddington's f at the energy Phi(r); negative where no isotropic halo exists."""
-        return eddington.at_radius(self.halo, self.total, r)
+        return np.asarray(eddington.at_radius(self.halo, self.total, r))
 
     def dispersion(self, r: FloatArray) -> FloatArray:
         """The halo's one-dimensional velocity dispersion, from Jeans' equation."""
-        return jeans.dispersion(jeans.radial, False, self.total, r, 0.0, self.halo)
+        return np.asarray(jeans.dispersion(jeans.radial, False, self.total, r, 0.0, self.halo))

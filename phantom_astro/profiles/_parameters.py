@@ -176,7 +176,7 @@ class Parametrised(Frozen):
     _amplitudes: ClassVar[tuple[str, ...]] = ()
 
     _values: dict[str, Floats]
-    _z: Floats = None
+    _z: Floats | None = None
     _references: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
@@ -235,7 +235,7 @@ class Parametrised(Frozen):
         new._set(_values=cls._defaults | values)
         return new
 
-    def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
+    def _attached(self, cosmo: Any, z: Floats | None, references: Iterable[str] = ()) -> Self:
         """A copy that knows its cosmology and redshift, and further works to cite."""
         cited = {"_references": extra} if (extra := (*self._references, *references)) else {}
         return self._replaced(**({} if cosmo is None else {"cosmo": cosmo, "_z": z}), **cited)
@@ -270,14 +270,14 @@ class Parametrised(Frozen):
             f"{name}={brief(self._values[name])} {parameter.unit}".strip()
             for name, parameter in self.parameters.items()
         ]
-        if self.cosmo is not None:
+        if self.cosmo is not None and self._z is not None:
             parts.append(f"z={brief(self._z)}")
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
 def brief(values: Floats) -> str:
     """A number, or an array's shape."""
-    return f"<array {values.shape}>" if np.ndim(values) else f"{values:.5g}"
+    return f"<array {np.shape(values)}>" if np.ndim(values) else f"{values:.5g}"
 
 
 class DeclaredSignature:

@@ -15,7 +15,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._boundary import Floats, common_shape, extremes, to_redshift, to_value_and_span
+from .._boundary import Floats, NumPyFloats, common_shape, extremes, to_redshift, to_value_and_span
 from .._frozen import Frozen
 from .._numerics.chunks import CHUNK, flattened
 from .._registry import Model, Registry, distinct, merge_references, unknown_name, warn_once
@@ -283,7 +283,7 @@ class Relation(Frozen):
         z = _as_floats(z)
         shape = z.shape
         for name in known:
-            known[name] = values = _as_floats(known[name])
+            values = known[name] = _as_floats(known[name])
             if values.shape != shape:
                 shape = np.broadcast_shapes(shape, values.shape) if shape else values.shape
         size = math.prod(shape)
@@ -296,7 +296,7 @@ class Relation(Frozen):
         flat_z = flattened(z, shape)
         for start in range(0, size, CHUNK):
             part = slice(start, start + CHUNK)
-            piece = {name: values[part] for name, values in flat.items()}
+            piece: dict[str, Floats] = {name: values[part] for name, values in flat.items()}
             result[part] = self._run_chunk(kernel, piece, flat_z[part] if z.ndim else z, record)
         return result.reshape(shape)
 
@@ -431,7 +431,8 @@ class Relation(Frozen):
             result, remarks = self._checked(kernel, {"mass": mass}, z)
         else:
             # The usual call in a likelihood: nothing to broadcast, and one look at the masses.
-            known, record = {"mass": mass, "_mass_span": span}, Record()
+            known: dict[str, Any] = {"mass": mass, "_mass_span": span}
+            record = Record()
             result = _filled(self._run_chunk(kernel, known, z, record), mass.shape)
             remarks = self._judged(result, known, z, record)
         if remarks:
@@ -449,6 +450,6 @@ def _filled(result: Floats, shape: tuple[int, ...]) -> Floats:
     return result if getattr(result, "shape", None) == shape else np.full(shape, result)[()]
 
 
-def _as_floats(values: Floats) -> Floats:
+def _as_floats(values: Floats) -> NumPyFloats:
     # A Python float would raise on overflow and turn complex under a fractional power.
     return values if isinstance(values, _NUMPY) else np.float64(values)

@@ -151,7 +151,7 @@ class HaloBias(Relation):
         if self._model.formula is _bias_fits.wdm and not self._options.get("extrapolate"):
             # The kernel keeps its values, which a halo model must integrate over.
             spurious = self._run(_is_spurious, known, z) > 0
-            if spurious.any():
+            if np.any(spurious):
                 bias = np.where(spurious, np.nan, bias)
                 remarks.append("The bias is NaN below the half-mode mass, unless extrapolate=True.")
         warn_once(remarks)

@@ -153,7 +153,7 @@ def pillepich10(x: HaloVariables, *, f_nl: float = 0.0) -> Floats:
 @lru_cache(maxsize=8)
 def _early_growth(background: Background) -> float:
     """D/a in the matter era, which has a limit only once radiation is left out."""
-    vacuum = background.Ode0 + background.radiation(0.0)
+    vacuum = background.Ode0 + float(background.radiation(0.0))
     matter = replace(background, Ode0=vacuum, massless=0.0, neutrino_masses=())
     return float(matter.growth(np.float64(1e5))) * (1 + 1e5)
 

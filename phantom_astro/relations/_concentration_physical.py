@@ -107,7 +107,7 @@ def _einasto_table() -> UniformSpline:
         inner, outer = (gammainc(3 / alpha, 2 / alpha * np.exp(alpha * t)) for t in (0.0, ln_c))
         return 3 * ln_c + np.log(inner / outer) - target
 
-    return UniformSpline(-5.0, 0.02, bracketed_root(excess, -20.0, 20.0))
+    return UniformSpline(-5.0, 0.02, np.asarray(bracketed_root(excess, -20.0, 20.0)))
 
 
 def _pseudo_evolution(

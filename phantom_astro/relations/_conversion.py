@@ -80,4 +80,4 @@ def _solve(target: Floats) -> Floats:
 @lru_cache(maxsize=1)
 def _inverse() -> UniformSpline:
     nodes = _START + _STEP * np.arange(round((_STOP - _START) / _STEP) + 1)
-    return UniformSpline(_START, _STEP, _solve(nodes))
+    return UniformSpline(_START, _STEP, np.asarray(_solve(nodes)))

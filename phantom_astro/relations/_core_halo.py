@@ -290,7 +290,7 @@ class CoreHaloRelation(Frozen):
     def _default_concentration(self) -> Concentration:
         return Concentration(self.cosmo if self._spectrum is None else self._spectrum, mdef="vir")
 
-    def _given(self, concentration: Any) -> Floats:
+    def _given(self, concentration: ArrayLike | None) -> Floats | None:
         """A user's concentration as checked floats, or None."""
         if concentration is None:
             return None
@@ -301,7 +301,7 @@ class CoreHaloRelation(Frozen):
             )
         return to_number(concentration, "concentration")
 
-    def _default_remarks(self, m_vir: Floats, z: Floats, given: Floats) -> list[str]:
+    def _default_remarks(self, m_vir: Floats, z: Floats, given: Floats | None) -> list[str]:
         """The remarks of the default concentration model, if it is used."""
         if given is None and self._needs_concentration:
             return self._default_concentration._remarks(m_vir, z)
@@ -313,7 +313,7 @@ class CoreHaloRelation(Frozen):
         common_shape(M=mass, z=z, concentration=c)
         self._refuse_light(mass, z)
         warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
-        return elementwise(self._evaluate, mass, z, c)
+        return elementwise(self._evaluate, mass, z, *(() if c is None else (c,)))
 
     def _evaluate(self, m_vir: Floats, z: Floats, concentration: Any = None) -> Floats:
         """The core radius in kpc; `concentration` is as in `core_radius_kernel`, or the default."""

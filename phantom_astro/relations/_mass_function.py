@@ -245,7 +245,7 @@ class MassFunction(Relation):
         remarks = self._remarks(mass, z)
         # The FDM barrier has a step, which must fall on the edge of a quadrature panel.
         m22 = self.cosmo.m22
-        edge = 1.0 if m22 is None else barrier_mass(m22, self.cosmo._background)
+        edge = 1.0 if m22 is None else float(barrier_mass(m22, self.cosmo._background))
         with np.errstate(all="ignore"):
             counts = count_above(self._evaluate, mass, z, edge)
         self._refuse_breakdown(counts, {"mass": mass}, z)

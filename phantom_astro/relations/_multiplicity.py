@@ -11,7 +11,7 @@ import numpy as np
 from .._boundary import Floats
 
 
-def sheth_tormen(nu: Floats, A: Floats, a: Floats, p: Floats, q: float = 1.0) -> Floats:
+def sheth_tormen(nu: Floats, A: Floats, a: Floats, p: Floats, q: Floats = 1.0) -> Floats:
     """A sqrt(2/pi) (1 + v^-p) v^(q/2) exp(-v/2), with v = a nu^2."""
     v = a * nu * nu
     ln_v = np.log(v)

@@ -294,7 +294,7 @@ class SubhaloMassFunction(Frozen):
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
         rng = np.random.default_rng(seed := to_count(seed, "seed", 0))
-        mean = self._moment(0, lightest, hosts, z)
+        mean = np.asarray(self._moment(0, lightest, hosts, z))
         if mean.sum() > _MOST_SAMPLES:
             raise InputError(
                 f"About {mean.sum():.2g} subhaloes are heavier than m = {lightest.min():.3g} Msun, "
@@ -386,7 +386,7 @@ class SubhaloMassFunction(Frozen):
         """The integral of psi^power dN from m/M to 1."""
         (x_low, w_low), (x_high, w_high) = gauss_legendre(8, 24), gauss_legendre(16, 3)
 
-        def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
+        def kernel(m: FloatArray, M: Floats, z: Floats) -> Floats:
             ln_psi, low, high = _split_range((m / M)[..., None], x_low, x_high)
             weights = np.concatenate([low * w_low, high * w_high], axis=-1)
             # With the nodes in front, a batch of cosmologies broadcasts as it stands.

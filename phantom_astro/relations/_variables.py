@@ -1,7 +1,7 @@
 """What a mass-function, bias or concentration formula receives."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
@@ -10,15 +10,21 @@ from .._constants import DELTA_C_EDS
 from ..cosmology._api import Cosmology, MassDefinition
 from ..exceptions import InputError
 
+T = TypeVar("T")
 
-class _Lazy:
+
+class _Lazy(Generic[T]):
     """`functools.cached_property` without the lock that it takes in Python 3.11."""
 
-    def __init__(self, method: Callable[[Any], Floats]) -> None:
+    def __init__(self, method: Callable[["HaloVariables"], T]) -> None:
         self._method, self._name = method, method.__name__
         self.__doc__ = method.__doc__
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Floats:
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: "HaloVariables", owner: type | None = None) -> T: ...
+    def __get__(self, instance: "HaloVariables | None", owner: type | None = None) -> T | Self:
         if instance is None:
             return self
         value = instance.__dict__[self._name] = self._method(instance)
@@ -66,7 +72,7 @@ class HaloVariables:
     z: Floats
     cosmo: Cosmology
     mdef: str
-    k: Floats = None
+    k: Floats | None = None
     #: The extremes of `mass`, if they are known already.
     _mass_span: Span | None = None
 
@@ -188,7 +194,7 @@ class HaloVariables:
             self._touch((low * min(factor, 1), high * max(factor, 1)))
         return self._relation._field._sigma_and_slope(mass, self._relation._filter, factor)
 
-    def _span_of(self, mass: Floats) -> Span:
+    def _span_of(self, mass: Floats | Span) -> Span:
         return self._mass_span if self._mass_span and mass is self.mass else extremes(mass)
 
     def _smooth_slope(self, mass: Floats) -> Floats:
@@ -221,7 +227,7 @@ class HaloVariables:
 
     def _other(self, **known: Floats) -> "HaloVariables":
         """Other haloes at the same redshifts."""
-        known |= self._of_redshift() | {"k": self.k}
+        known |= self._of_redshift() | ({} if self.k is None else {"k": self.k})
         return HaloVariables(self._relation, self._definition, self.z, self._record, **known)
 
 

@@ -348,7 +348,7 @@ def _radii(radius: Any, distance: u.Quantity | None) -> Any:
                 "Give it, as in distance=3.2 * u.Mpc."
             )
         radius = to_value(radius, u.arcsec, "radius") * u.arcsec.to(u.rad) * distance
-    values = to_value(radius, u.kpc, "radius")
+    values = np.asarray(to_value(radius, u.kpc, "radius"))
     if np.ndim(values) != 1 or not len(values):
         raise InputError(
             f"radius must be a list of one or more radii, but has shape {radius.shape}."
@@ -370,7 +370,7 @@ def _points(radius: Any, **velocities: Any) -> dict[str, Any]:
                 f"{key} needs one value for each of the {len(radius)} radii, "
                 f"but has shape {np.shape(values)}."
             )
-        if key not in COMPONENTS or values.any():
+        if key not in COMPONENTS or np.any(values):
             found[key] = values
     order = np.argsort(radius)
     # Ties in radius are broken too, so that the order of the input never matters.

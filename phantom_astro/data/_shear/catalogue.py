@@ -213,8 +213,10 @@ class ShearCatalogue(FromTable):
 
         centre = checked_coordinates(centre, "centre")
         centre = centre.transform_to(self._frame.frame, merge_attributes=False)
+        lon, lat = longitude_latitude(centre, "centre")
         rings = Rings(
-            *longitude_latitude(centre, "centre"),
+            np.asarray(lon),
+            np.asarray(lat),
             edges,
             z_lens=z_lens,
             cosmo=cosmo,

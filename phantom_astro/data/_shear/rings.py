@@ -76,7 +76,7 @@ class Rings:
             background, h = self.cosmo._background, self.cosmo._background.h
             self.scale = background.angular_distance(0.0, self.z) * u.Mpc.to(self.unit)
             self.scale = self.scale * (1 + self.z) if self.comoving else self.scale
-        self.edges = to_value(edges, self.unit, "edges", h=h, domain="non-negative")
+        self.edges = np.asarray(to_value(edges, self.unit, "edges", h=h, domain="non-negative"))
         if np.ndim(self.edges) != 1 or len(self.edges) < 2 or np.diff(self.edges).min() <= 0:
             raise InputError(
                 "edges must be two or more rising values, such as np.geomspace(1, 15, 9) * "

@@ -94,7 +94,7 @@ def length(value: Any, name: str, h: float | None) -> float:
 
 def point(value: Any, name: str, h: float | None) -> FloatArray:
     """Three coordinates, in kpc."""
-    found = floats(value, u.kpc, name, h, "finite")
+    found = np.asarray(floats(value, u.kpc, name, h, "finite"))
     if np.shape(found) != (3,):
         raise InputError(f"{name} must be three coordinates, but has shape {np.shape(found)}.")
     return found
@@ -102,7 +102,7 @@ def point(value: Any, name: str, h: float | None) -> FloatArray:
 
 def shell_edges(edges: Any, h: float | None) -> FloatArray:
     """Rising radii, in kpc."""
-    found = floats(edges, u.kpc, "edges", h, "non-negative")
+    found = np.asarray(floats(edges, u.kpc, "edges", h, "non-negative"))
     if np.ndim(found) != 1 or len(found) < 2:
         raise InputError(
             f"edges must list two or more radii, but has shape {np.shape(found)}. "

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._boundary import FloatArray, Floats
+from ..._boundary import FloatArray
 from ..._frozen import Frozen
 from ..._numerics.chunks import slices
 from ...exceptions import InputError
@@ -145,7 +145,7 @@ def _bounds(vectors: np.ndarray, name: str) -> FloatArray:
     return np.array([low, high], dtype=np.float64)
 
 
-def refuse_small_box(span: Floats, box: FloatArray, what: str, remedy: str) -> None:
+def refuse_small_box(span: FloatArray, box: FloatArray, what: str, remedy: str) -> None:
     """Insist that particles fit into their box, but for those that have just left it."""
     if (excess := span / box).max() > 1.02:
         axis = int(excess.argmax())

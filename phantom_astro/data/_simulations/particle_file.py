@@ -91,7 +91,7 @@ def _from_table(table: FileTable, request: Request) -> Contents:
     velocities = vectors("velocity", KM_S) if moving else None
     if (column := selection.optional("mass")) is not None:
         request.refuse(f"{table.source} has a column of masses", "mass")
-        masses = floats(column, u.Msun, "mass", h)
+        masses = np.asarray(floats(column, u.Msun, "mass", h))
     else:
         mass = _one_of(table, request, "mass", u.Msun)
         if mass is None:

@@ -268,7 +268,9 @@ class Particles(HaloTables):
         edges, _ = self._binned(edges)
         if bulk_velocity is None:
             bulk = moments.mean_velocity(self._shells, edges[-1])
-        elif np.shape(bulk := floats(bulk_velocity, KM_S, "bulk_velocity", None, "finite")) != (3,):
+        else:
+            bulk = np.asarray(floats(bulk_velocity, KM_S, "bulk_velocity", None, "finite"))
+        if bulk.shape != (3,):
             raise InputError(f"bulk_velocity needs three components, but is {bulk_velocity}.")
         found = moments.dispersions(self._shells, edges, bulk)
         plain = ("beta", "beta_error", "count")

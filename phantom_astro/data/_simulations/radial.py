@@ -93,7 +93,9 @@ def inner_peak(shells: Shells, radius: float) -> float | None:
     return float(r[speed[: dips[0]].argmax()]) if dips.size else None
 
 
-def relaxation(r: Floats, mass: Floats, count: Floats, critical_density: float) -> Floats:
+def relaxation(
+    r: FloatArray, mass: FloatArray, count: FloatArray, critical_density: float
+) -> FloatArray:
     """The two-body relaxation time at r over the age of the universe (Power et al. 2003)."""
     # N / ln N falls up to N = 3, and no halo is resolved by fewer.
     crossings = np.where(count < 3, 0, count / np.log(np.maximum(count, 3)))

@@ -171,7 +171,7 @@ class Region(Frozen):
 
     def _compare(self, cosmo: Cosmology | None) -> None:
         if cosmo is not None and self.cosmo is not None:
-            ours, theirs = ((c.H0.value, c.Om0) for c in (self.cosmo, cosmo))
+            ours, theirs = (np.array([c.H0.value, c.Om0]) for c in (self.cosmo, cosmo))
             if not np.allclose(ours, theirs, rtol=0.01):
                 _warn(
                     "cosmo has H0 = {:.4g} and Om0 = {:.4g}, but the particles' own has {:.4g} "

@@ -150,7 +150,7 @@ def _with_epoch(request: Request, conventions: Conventions) -> Request:
     if request.z is not None and conventions.z is not None:
         refuse_other_redshift(request.z, conventions.z, f"{conventions.source} is")
     if cosmo is not None and stated is not None:
-        theirs, ours = ((c.H0.value, c.Om0) for c in (cosmo, stated))
+        theirs, ours = (np.array([c.H0.value, c.Om0]) for c in (cosmo, stated))
         if not np.allclose(theirs, ours, rtol=(1e-3, 0.01)):
             raise conventions.error(
                 "it has H0 = {:.5g} and Om0 = {:.4g}, but cosmo has {:.5g} and {:.4g}. Leave "

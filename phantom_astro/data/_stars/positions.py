@@ -51,7 +51,7 @@ def projected(R: Any, centre: Any, distance: u.Quantity | None) -> tuple[FloatAr
                 "Give it, as in distance=140 * u.kpc."
             )
         R = np.sin(to_value(R, u.rad, "R", domain="non-negative")) * distance
-    values = to_value(R, u.kpc, "R", domain="non-negative")
+    values = np.asarray(to_value(R, u.kpc, "R", domain="non-negative"))
     if np.ndim(values) != 1 or not len(values):
         raise InputError(f"R must be a list of one or more stars, but has shape {np.shape(R)}.")
     return values, position_angle

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._boundary import (
     FloatArray,
+    Floats,
     as_quantity,
     has_dimension,
     owned,
@@ -291,8 +292,8 @@ def _unpickled(cls: type[Stars], cut: Cut | None) -> Stars:
     return _with_cut(object.__new__(cls), cut)
 
 
-def _frozen(values: Any, unit: u.UnitBase | None) -> Any:
-    kept = owned(values) if unit is None else with_unit(owned(values), unit)
+def _frozen(values: Floats, unit: u.UnitBase | None) -> u.Quantity:
+    kept: u.Quantity = owned(values) if unit is None else with_unit(owned(values), unit)
     kept.setflags(write=False)
     return kept
 
@@ -349,4 +350,4 @@ def _rows(
                 f"{key} needs one value for each of the {len(R)} stars, "
                 f"but has shape {np.shape(values)}."
             )
-    return rows
+    return {key: np.asarray(values) for key, values in rows.items()}

@@ -124,15 +124,16 @@ class Parametrisation:
             return Parametrisation.build(self, haloes, **changes)
         return self.cls._from_floats(**haloes.nfw._values, **changes)
 
-    def require_one(self, **alternatives: Floats) -> None:
-        """Refuse both or neither of two options."""
-        count = sum(value is not None for value in alternatives.values())
-        if count != 1:
+    def require_one(self, **alternatives: Floats | None) -> Floats:
+        """Refuse both or neither of two options, and return the one that was given."""
+        given = [value for value in alternatives.values() if value is not None]
+        if len(given) != 1:
             first, second = alternatives
             raise InputError(
                 f"The profile {self.key!r} needs either {first} or {second}, but got "
-                f"{'both' if count else 'neither'}. Pass exactly one of them."
+                f"{'both' if given else 'neither'}. Pass exactly one of them."
             )
+        return given[0]
 
 
 #: Whether a modified NFW profile is scaled back to the halo's mass.

@@ -40,7 +40,7 @@ class Einasto(Parametrisation):
     declared = (Parameter("alpha", prior=LogUniform(0.02, 2.0), log=True),)
     relation = "dutton14", {"profile": "einasto"}
 
-    def build(self, haloes: HaloBatch, *, alpha: Floats = None, **shape: Any) -> Profile:
+    def build(self, haloes: HaloBatch, *, alpha: Floats | None = None, **shape: Any) -> Profile:
         """See `Parametrisation.build`."""
         if alpha is None:
             note_cold_fit(haloes, "Einasto shape", "Pass alpha to choose it.")

@@ -51,7 +51,12 @@ class DK14(Parametrisation):
         return super().fitted(given, cosmo, free_shape and not published)
 
     def build(
-        self, haloes: HaloBatch, *, accretion_rate: Floats = None, outer: bool = True, **given: Any
+        self,
+        haloes: HaloBatch,
+        *,
+        accretion_rate: Floats | None = None,
+        outer: bool = True,
+        **given: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
         scaled = partial(Parametrisation.build, self, haloes)
@@ -97,7 +102,7 @@ def _own_r200m(build: Callable[[Floats], Profile], haloes: HaloBatch) -> Floats:
         profile = build(r)
         r = r + np.zeros(profile.shape)
         edges = np.geomspace(haloes.radius + 0 * r, r, 7)
-        mass = haloes.mass + shell_mass(profile, edges[:-1], edges[1:]).sum(axis=0)
+        mass = haloes.mass + np.sum(shell_mass(profile, edges[:-1], edges[1:]), axis=0)
         excess = np.log(mass / _MEAN_200.mass(r, background, z))
         if not (active := np.abs(excess) > 1e-10).any():
             break

@@ -64,12 +64,12 @@ class CoreNFW(NFW):
         self,
         haloes: HaloBatch,
         *,
-        r_c: Floats = None,
-        effective_radius: Floats = None,
-        core_ratio: Floats = None,
+        r_c: Floats | None = None,
+        effective_radius: Floats | None = None,
+        core_ratio: Floats | None = None,
         core: str | None = None,
-        n: Floats = None,
-        t_sf: Floats = None,
+        n: Floats | None = None,
+        t_sf: Floats | None = None,
         conserve_mass: bool = True,
         **shape: Any,
     ) -> Profile:
@@ -77,13 +77,13 @@ class CoreNFW(NFW):
         if core_ratio is not None:
             r_c = core_ratio * haloes.radius / haloes.concentration
             n = 1.0 if n is None and t_sf is None else n
-        self.require_one(r_c=r_c, effective_radius=effective_radius)
+        size = self.require_one(r_c=r_c, effective_radius=effective_radius)
         if n is None:
             duration = {} if t_sf is None else {"t_sf": t_sf}
             n = core_strength(**haloes.nfw._values, **duration)
         else:
             self.require_one(n=n, t_sf=t_sf)
-        r_c = CORE_PER_HALF_RADIUS * effective_radius if r_c is None else r_c
+        r_c = CORE_PER_HALF_RADIUS * size if r_c is None else r_c
         return self.from_nfw(haloes, conserve_mass, r_c=r_c, n=n, **shape)
 
 
@@ -111,17 +111,19 @@ class DC14(NFW):
         self,
         haloes: HaloBatch,
         *,
-        stellar_mass: Floats = None,
-        log_stellar_fraction: Floats = None,
+        stellar_mass: Floats | None = None,
+        log_stellar_fraction: Floats | None = None,
         variant: str = "dicintio14",
         **shape: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
-        self.require_one(stellar_mass=stellar_mass, log_stellar_fraction=log_stellar_fraction)
+        stars = self.require_one(
+            stellar_mass=stellar_mass, log_stellar_fraction=log_stellar_fraction
+        )
         li20 = _is_li20(variant)
         if log_stellar_fraction is None:
             mass = haloes.mass if li20 else haloes.virial_mass
-            log_stellar_fraction = np.log10(stellar_mass / mass)
+            log_stellar_fraction = np.log10(stars / mass)
         if li20:
             return Parametrisation.build(
                 self, haloes, log_stellar_fraction=log_stellar_fraction, **shape

@@ -55,7 +55,7 @@ class BareSoliton(Parametrisation):
     whole = False
 
     def build(
-        self, haloes: HaloBatch, *, core_halo: Any = None, r_c: Floats = None, **shape: Any
+        self, haloes: HaloBatch, *, core_halo: Any = None, r_c: Floats | None = None, **shape: Any
     ) -> Profile:
         """See `Parametrisation.build`."""
         if core_halo is None:
@@ -128,9 +128,9 @@ class Composite(Parametrisation):
         haloes: HaloBatch,
         *,
         core_halo: Any = None,
-        m22: Floats = None,
+        m22: Floats | None = None,
         core_factor: Floats = 1.0,
-        r_c: Floats = None,
+        r_c: Floats | None = None,
         junction: Any = None,
         soliton_in_baryons: bool = False,
         baryons: Any = None,
@@ -174,7 +174,8 @@ class Composite(Parametrisation):
         self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
         """A sampler would use a step in the density as a free shell of mass."""
-        found, junction = {}, options.get("junction", "crossing")
+        found: dict[Constraint, Floats] = {}
+        junction = options.get("junction", "crossing")
         if haloes is not None:
             m22 = options.get("m22", options["core_halo"].cosmo.m22)
             lightest = minimum_mass_kernel(m22, haloes.z, haloes.background)
@@ -246,14 +247,14 @@ class Composite(Parametrisation):
         }
 
 
-def core_radius(haloes: HaloBatch, relation: CoreHaloRelation, m22: Floats = None) -> Floats:
+def core_radius(haloes: HaloBatch, relation: CoreHaloRelation, m22: Floats | None = None) -> Floats:
     """The core radius in kpc at the virial mass, for the relation's boson mass unless given."""
     haloes.references += relation.references
     mass, z, background = haloes.virial_mass, haloes.z, haloes.background
     if haloes.remarks is not None and m22 is None:
         relation._refuse_light(mass, z)
         haloes.remarks += relation._remarks(mass, z)
-    elif haloes.remarks is not None:
+    elif haloes.remarks is not None and m22 is not None:
         haloes.remarks += relation._model._outside(background.h, {"M": mass, "z": z, "m22": m22})
 
     def concentration() -> Floats:
@@ -296,7 +297,7 @@ def mass_with_core(r_c: Floats, relation: CoreHaloRelation, like: HaloBatch) -> 
 
 
 def _chosen_radius(
-    haloes: HaloBatch, relation: CoreHaloRelation, r_c: Floats, m22: Floats = None
+    haloes: HaloBatch, relation: CoreHaloRelation, r_c: Floats | None, m22: Floats | None = None
 ) -> Floats:
     if r_c is None:
         return core_radius(haloes, relation, m22)

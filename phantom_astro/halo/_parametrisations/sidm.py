@@ -49,19 +49,19 @@ class SelfInteracting(NFW):
         self,
         haloes: HaloBatch,
         *,
-        cross_section: Floats = None,
-        w: Floats = None,
-        age: Floats = None,
-        tau: Floats = None,
+        cross_section: Floats | None = None,
+        w: Floats | None = None,
+        age: Floats | None = None,
+        tau: Floats | None = None,
         conserve_mass: bool = True,
         **shape: Any,
     ) -> Profile:
         """See `Parametrisation.build`."""
-        self.require_one(cross_section=cross_section, tau=tau)
+        given = self.require_one(cross_section=cross_section, tau=tau)
         if tau is None:
             nfw = haloes.nfw._values
             age = _age_since_formation(haloes) if age is None else age
-            tau = gravothermal_phase(nfw["rho_s"], nfw["r_s"], cross_section, age, w)
+            tau = gravothermal_phase(nfw["rho_s"], nfw["r_s"], given, age, w)
             if haloes.remarks is not None and np.any(collapsed := tau > TAU_MAX):
                 haloes.note(
                     f"The halo of {haloes.first(collapsed)} is past core collapse, where the SIDM "

@@ -6,7 +6,7 @@ from typing import ClassVar, NoReturn, Self
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats, to_value, with_unit
+from ..._boundary import Floats, NumPyFloats, to_value, with_unit
 from ..._constants import KM_S, SURFACE_DENSITY
 from ..._numerics.chunks import CHUNK
 from ...exceptions import InputError
@@ -66,7 +66,7 @@ class Disk(Parametrised):
 
     __radd__ = __add__
 
-    def _evaluated(self, kernel: Callable[..., Floats], R: u.Quantity) -> Floats:
+    def _evaluated(self, kernel: Callable[..., Floats], R: u.Quantity) -> NumPyFloats:
         radii = to_value(R, u.kpc, "R", domain="non-negative")
         checked_shape(R=radii, parameters=self)
         return in_pieces(kernel, self, radii, size=CHUNK)
@@ -130,7 +130,7 @@ class SphericalAverage(Profile):
         return self.disk._p.M
 
 
-def signed_root(square: Floats) -> Floats:
+def signed_root(square: NumPyFloats) -> Floats:
     """The velocity for this V^2: negative where the force points outwards."""
     if square.min(initial=0.0) >= 0:
         return np.sqrt(square)

@@ -79,11 +79,11 @@ class MiyamotoNagaiDisk(Disk):
 
     def _surface_density(self, R: Floats) -> Floats:
         _, s, dz = self._heights(1e3 * (R + self._size), 6)
-        return 2 * (self._density(R * R, s) * dz).sum(axis=0)
+        return 2 * np.add.reduce(self._density(R * R, s) * dz)
 
     def _density_on_sphere(self, r: Floats) -> Floats:
         z, s, dz = self._heights(r, 3)
-        return (self._density(r * r - z * z, s) * dz).sum(axis=0) / r
+        return np.add.reduce(self._density(r * r - z * z, s) * dz) / r
 
     def _mass_in_sphere(self, r: Floats) -> Floats:
         # Gauss's law: the mass is r^2 / G times the mean inward force on the sphere.

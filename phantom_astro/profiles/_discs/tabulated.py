@@ -259,11 +259,11 @@ def _radii(R: u.Quantity, distance: u.Quantity | None) -> FloatArray:
     if not has_dimension(R, u.rad):
         if distance is not None:
             raise InputError(f"distance has no effect, since R is in {R.unit}. Leave it out.")
-        return to_value(R, u.kpc, "R", domain="non-negative")
+        return np.asarray(to_value(R, u.kpc, "R", domain="non-negative"))
     if distance is None:
         raise UnitError(f"R is in {R.unit}, and angles need the galaxy's distance. Give distance=.")
     scale = to_scalar(to_value(distance, u.kpc, "distance"), "distance")
-    return to_value(R, u.rad, "R", domain="non-negative") * scale
+    return np.asarray(to_value(R, u.rad, "R", domain="non-negative") * scale)
 
 
 def _column(given: u.Quantity, solar_magnitude: float | None) -> tuple[FloatArray, bool]:
@@ -284,7 +284,7 @@ def _column(given: u.Quantity, solar_magnitude: float | None) -> tuple[FloatArra
         raise InputError(f"solar_magnitude has no effect on {name} in {given.unit}. Leave it out.")
     is_light = has_dimension(given, _BRIGHTNESS)
     unit = _BRIGHTNESS if is_light else SURFACE_DENSITY
-    return to_value(given, unit, name, domain="non-negative"), is_light
+    return np.asarray(to_value(given, unit, name, domain="non-negative")), is_light
 
 
 def _face_on(inclination: u.Quantity | None) -> float:
@@ -327,7 +327,8 @@ def _fitted_scale_length(R: FloatArray, values: FloatArray) -> float:
     if not values[-1]:
         return 0.0
     R, values = R[values > 0], values[values > 0]
-    outer = slice(-max(np.count_nonzero(R[-1] - _OUTER_SHARE * (R[-1] - R[0]) <= R), 3), None)
+    count = int(np.count_nonzero(R[-1] - _OUTER_SHARE * (R[-1] - R[0]) <= R))
+    outer = slice(-max(count, 3), None)
     slope = np.polyfit(R[outer], np.log(values[outer]), 1)[0] if len(R) > 1 else 0.0
     if slope * R[-1] > -0.5:
         raise InputError(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._boundary import Floats
+from ..._boundary import Flags, FloatArray, Floats, NumPyFloats
 from ..._numerics.chunks import in_chunks, picked
 from .._parameters import Parametrised
 
@@ -15,13 +15,13 @@ def joint_shape(*items: Any) -> tuple[int, ...]:
     return np.broadcast_shapes(*(getattr(item, "shape", ()) for item in items))
 
 
-def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> Floats:
+def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> NumPyFloats:
     """`in_chunks` with NumPy's warnings off, for a mixture of profiles and floats."""
     with np.errstate(all="ignore"):
         return in_chunks(kernel, *items, size=size)
 
 
-def recomputed(values: Floats, where: Floats, kernel: Callable[..., Floats], *items: Any) -> Floats:
+def recomputed(values: Floats, where: Flags, kernel: Callable[..., Floats], *items: Any) -> Floats:
     """Overwrite fresh `values` with ``kernel(*items)`` where told, computing only those."""
     if not np.count_nonzero(where):
         return values
@@ -30,15 +30,15 @@ def recomputed(values: Floats, where: Floats, kernel: Callable[..., Floats], *it
         values = np.broadcast_to(values, joint_shape(values, *items)).copy()
     shape = values.shape
 
-    def full(array: Floats) -> Floats:
+    def full(array: Floats | Flags) -> np.ndarray:
         return np.asarray(array) if np.shape(array) == shape else np.broadcast_to(array, shape)
 
-    where = full(where)
-    values[where] = kernel(*(picked(item, lambda array: full(array)[where]) for item in items))
+    mask = full(where)
+    values[mask] = kernel(*(picked(item, lambda array: full(array)[mask]) for item in items))
     return values[()]
 
 
-def power_series(x: Floats, coefficients: Sequence[Floats]) -> Floats:
+def power_series(x: Floats, coefficients: Sequence[Floats] | FloatArray) -> Floats:
     """The sum of coefficients[n] x^n, for two coefficients or more."""
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in coefficients[-3::-1]:

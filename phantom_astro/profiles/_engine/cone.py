@@ -13,7 +13,7 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, Floats, extremes, to_value, with_unit
+from ..._boundary import FloatArray, Floats, Mask, extremes, to_value, with_unit
 from ...exceptions import DivergenceError, InputError
 from .arrays import in_pieces
 from .evaluation import checked_shape, warn_if_guessed
@@ -109,7 +109,7 @@ def _summed(values: FloatArray, panels: Panels) -> FloatArray:
     return np.einsum("n,pnr,pr->r", WEIGHTS, values, panels.widths)
 
 
-def _failure(power: int, profile: Any, values: Floats, failed: Floats) -> InputError:
+def _failure(power: int, profile: Any, values: Floats, failed: Mask) -> InputError:
     which = f" for {failed.sum()} of its {failed.size} values" if failed.size > 1 else ""
     if np.isnan(values).any():
         return InputError(

@@ -41,7 +41,7 @@ def distribution_function(profile: Kernels, total: Kernels, E: u.Quantity) -> Fl
     energy = to_value(E, KM2_S2, "E", domain="finite")
     checked_shape(E=energy, parameters=total)
     bottom = finite_values("potential", type(total)._potential, total, np.zeros(()), "r")
-    if (below := energy <= bottom * (1 - 1e-14)).any():
+    if (below := np.less_equal(energy, bottom * (1 - 1e-14))).any():
         given, lowest = (np.broadcast_to(a, below.shape)[below][0] for a in (energy, bottom))
         raise InputError(
             f"E must lie above the bottom of the potential, {lowest:.8g} km2/s2, but got "
@@ -121,7 +121,7 @@ def _radius_at(total: Kernels, energy: FloatArray) -> FloatArray:
 
 
 def _inverted(profile: Kernels, total: Kernels, r: FloatArray) -> FloatArray:
-    def gradient(s: FloatArray, mass: FloatArray) -> FloatArray:
+    def gradient(s: FloatArray, mass: Floats) -> FloatArray:
         """drho/dPsi, which is 0 where the density has ended."""
         density = profile._density(s)
         values = -density * profile._slope(s) * s / (G * mass)
@@ -157,7 +157,7 @@ def _edges(total: Kernels, r: FloatArray) -> FloatArray:
 
 
 @cache
-def _running_integral() -> Floats:
+def _running_integral() -> np.ndarray:
     """The matrix from values at a panel's nodes to their integral from its start to each node."""
     powers = np.arange(len(NODES))
     x = NODES[:, None] - 0.5

@@ -8,7 +8,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Floats, common_shape, to_value
+from ..._boundary import FloatArray, Floats, NumPyFloats, common_shape, to_value
 from ..._numerics.chunks import CHUNK
 from ...exceptions import DataWarning, DivergenceError, InputError, _warn
 from .arrays import in_pieces, recomputed
@@ -24,7 +24,7 @@ def evaluate(
     name: str,
     more: Mapping[str, Any] | None = None,
     limit_power: float = 1.0,
-    shortcut: Callable[..., Floats] | None = None,
+    shortcut: Callable[..., Floats | None] | None = None,
 ) -> Floats:
     """`finite_values` at a user's radii, with a table's range error and warning.
 
@@ -38,7 +38,7 @@ def evaluate(
         checked_shape(**{name: r}, parameters=profile, **more)
         values = shortcut(profile, r, *more.values())
 
-        def remaining(profile: Any, r: Floats, *others: Any) -> Floats:
+        def remaining(profile: Any, r: FloatArray, *others: Any) -> Floats:
             named = dict(zip(more, others, strict=True))
             return finite_values(what, kernel, profile, r, name, named, limit_power)
 
@@ -54,9 +54,9 @@ def evaluate(
 @np.errstate(all="ignore")
 def finite_values(
     what: str,
-    kernel: Callable[..., Floats],
+    kernel: Callable[..., Any],
     profile: Any,
-    r: Floats,
+    r: NumPyFloats,
     name: str,
     more: Mapping[str, Any] | None = None,
     limit_power: float = 1.0,
@@ -64,6 +64,7 @@ def finite_values(
     """``kernel(profile, r, *more.values())``, with its limit at r = 0 and errors for NaN."""
     shape, size = r.shape, r.size
     others: tuple[Any, ...] = ()
+    values: Any  # a kernel may return a Python float, which is then broadcast
     if profile.shape or more:
         shape = checked_shape(**{name: r}, parameters=profile, **(more or {}))
         others, size = tuple((more or {}).values()), math.prod(shape)
@@ -83,7 +84,7 @@ def finite_values(
             # A divergence shows at any radius, unlike an overflow or a vanished tracer.
             diverges = np.isinf(kernel(profile, profile._scales[0], *others)).any()
             radius = np.broadcast_to(r, shape)[failed][0]
-            raise _failure(what, profile, f"{name} = {radius:g} kpc", diverges)
+            raise _failure(what, profile, f"{name} = {radius:g} kpc", bool(diverges))
     return values
 
 

@@ -68,7 +68,10 @@ def _mass_by_shells(profile: Any, r: FloatArray) -> FloatArray:
     edges = np.concatenate([r, edges_between(profile, inner, r.max(axis=0))])
     order = np.argsort(edges, axis=0)
     edges = np.take_along_axis(edges, order, axis=0)
-    shells = [_mass_at_each(profile, inner)[None], shell_mass(profile, edges[:-1], edges[1:])]
+    shells = [
+        np.asarray(_mass_at_each(profile, inner))[None],
+        shell_mass(profile, edges[:-1], edges[1:]),
+    ]
     np.put_along_axis(edges, order, np.cumsum(np.concatenate(shells), axis=0), axis=0)
     return edges[: len(r)]
 

@@ -110,7 +110,9 @@ def _on_grid(
     grid: JeansGrid, haloes: Kernels, size: FloatArray, x: FloatArray, orbits: FloatArray, om: bool
 ) -> FloatArray:
     """The variance with the shape (halo, radius). `x` has one row, or one for each halo."""
-    variance = grid.variance(np.ascontiguousarray(haloes._mass(grid.r * size).T), orbits, om)
+    variance = grid.variance(
+        np.ascontiguousarray(np.transpose(haloes._mass(grid.r * size))), orbits, om
+    )
     nodes, weights = grid.weights(x)
     around = variance[nodes, np.arange(len(size))[:, None, None]]
     return np.einsum("...k,...k->...", around, weights) / size

@@ -200,4 +200,4 @@ class _Enlarged(Kernels):
 
 def _rows(values: Floats, rows: Rows) -> Floats:
     """Those rows of a column; a single value stays as it is."""
-    return values[rows] if np.size(values) > 1 else values
+    return values[rows] if isinstance(values, np.ndarray) and values.size > 1 else values

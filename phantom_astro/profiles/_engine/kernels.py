@@ -58,7 +58,7 @@ class Kernels(Parametrised):
     def _mass(self, r: Floats) -> Floats:
         return integrals.mass(self, r)
 
-    def _mass_along(self, starts: FloatArray, nodes: FloatArray) -> FloatArray:
+    def _mass_along(self, starts: FloatArray, nodes: FloatArray) -> Floats:
         """`_mass` at the nodes of a quadrature, without a second one for each."""
         if type(self)._mass is Kernels._mass:
             return integrals.mass_along(self, starts, nodes)

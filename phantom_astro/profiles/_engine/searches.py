@@ -31,7 +31,9 @@ def central_limit(
     kernel: Callable[..., Floats], power: float, profile: Any, r: FloatArray, *more: Any
 ) -> FloatArray:
     """The limit of a kernel at the vector r = 0; see `limit_of`."""
-    return limit_of(kernel(profile, _span(profile, r)[0] * TOWARDS_CENTRE[:, None], *more), power)
+    return limit_of(
+        np.asarray(kernel(profile, _span(profile, r)[0] * TOWARDS_CENTRE[:, None], *more)), power
+    )
 
 
 def limit_of(probes: FloatArray, power: float = 1.0) -> FloatArray:
@@ -58,7 +60,7 @@ def _span(profile: Any, like: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _peak_radius(profile: Any, like: FloatArray) -> FloatArray:
-    def rise(ln_r: FloatArray) -> FloatArray:
+    def rise(ln_r: Floats) -> FloatArray:
         """The slope dln V^2/dln r."""
         r = np.exp(ln_r)
         return 4 * math.pi * r**3 * profile._density(r) / profile._mass(r) - 1
@@ -86,7 +88,7 @@ def _peak_radius(profile: Any, like: FloatArray) -> FloatArray:
 
 
 def _overdensity_radius(profile: Any, density: FloatArray) -> FloatArray:
-    def excess(ln_r: FloatArray) -> FloatArray:
+    def excess(ln_r: Floats) -> FloatArray:
         return np.log(profile._mass(np.exp(ln_r)) / (4 * math.pi / 3 * density)) - 3 * ln_r
 
     # Step in from outside, so that of several crossings the bracket holds an outer one.

@@ -68,8 +68,8 @@ class TabulatedProfile(Profile):
         z: Any = None,
     ) -> None:
         self._set_context(cosmo, z)
-        radii = to_value(r, u.kpc, "r", h=self._h)
-        density = to_value(rho, DENSITY, "rho", h=self._h)
+        radii = np.asarray(to_value(r, u.kpc, "r", h=self._h))
+        density = np.asarray(to_value(rho, DENSITY, "rho", h=self._h))
         if radii.ndim != 1 or radii.shape != density.shape or len(radii) < 3:
             raise InputError(
                 "r and rho must be vectors of one length, 3 or more, but have the shapes "

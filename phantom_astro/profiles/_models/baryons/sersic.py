@@ -91,7 +91,7 @@ class SersicProfile(Profile):
     def _over_discs(self, r: Floats, kernel: _Kernel) -> Floats:
         """The integral over t of kernel * -dSigma/dln R at R = r cosh t, over Sigma(r)."""
 
-        def integral(first: FloatArray, n: FloatArray, panels: int = 2) -> FloatArray:
+        def integral(first: FloatArray, n: FloatArray, panels: int = 2) -> Floats:
             nodes, weights = gauss_legendre(28, panels)
             # The heaviest moment, s^(n + 1) exp(-s), is negligible beyond this.
             end = np.arccosh((1 + (34 + 4 * n) / first) ** n)

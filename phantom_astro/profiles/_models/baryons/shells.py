@@ -82,7 +82,7 @@ class Shells(Profile):
         starts = table.shape[-1] * np.arange(math.prod(self.shape)).reshape(self.shape)
         return table.reshape(3, -1), starts
 
-    def _at(self, r: Floats) -> tuple[Floats, Floats]:
+    def _at(self, r: Floats) -> tuple[Floats, FloatArray]:
         """The radii at the listed distance, and A, B and C there."""
         (table, starts), x, radii = self._table, r / self._p.distance_ratio, self._spheres.radii
         per_step = (len(radii) - 1) / math.log(radii[-1] / radii[0])

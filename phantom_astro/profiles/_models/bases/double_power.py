@@ -31,7 +31,7 @@ def incomplete_beta(w: Floats, a: Floats, b: Floats) -> Floats:
     return y**a * (1 / a + y * power_series(y, _beta_series(a, b))) + np.where(w > 1, beyond, 0.0)
 
 
-def _beta_series(a: Floats, b: Floats) -> Floats:
+def _beta_series(a: Floats, b: Floats) -> FloatArray:
     """The series of (1 - b)_n y^(n-1) / [n! (a + n)], shortened; its terms are the first axis."""
     n = np.arange(1.0, _TERMS + 1)
     terms = np.cumprod(1 - np.expand_dims(b, -1) / n, axis=-1) / (np.expand_dims(a, -1) + n)

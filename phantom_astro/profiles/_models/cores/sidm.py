@@ -43,7 +43,7 @@ def effective_cross_section(sigma: Floats, w: Floats, v_max: Floats) -> Floats:
 
 
 def gravothermal_phase(
-    rho_s: Floats, r_s: Floats, sigma: Floats, age: Floats, w: Floats = None
+    rho_s: Floats, r_s: Floats, sigma: Floats, age: Floats, w: Floats | None = None
 ) -> Floats:
     """Age in Gyr over the collapse time of an NFW halo, for sigma/m in cm^2/g and w in km/s."""
     if w is not None:

@@ -20,7 +20,7 @@ _OUTER_CAP = 1000.0
 
 
 def dk14_shape(
-    nu200m: Floats, r200m: Floats, omega_m: Floats, accretion_rate: Floats = None
+    nu200m: Floats, r200m: Floats, omega_m: Floats, accretion_rate: Floats | None = None
 ) -> dict[str, Floats]:
     """alpha, beta, gamma and r_t of haloes selected by mass, or by accretion rate if one is given.
 

@@ -1,5 +1,7 @@
 """The NFW profile."""
 
+from typing import overload
+
 import numpy as np
 from scipy.special import sici
 
@@ -21,6 +23,10 @@ def nfw_g(x: Floats) -> Floats:
     return 1 / (x * (1 + x) ** 2)
 
 
+@overload
+def nfw_mu(x: FloatArray) -> FloatArray: ...
+@overload
+def nfw_mu(x: Floats) -> Floats: ...
 def nfw_mu(x: Floats) -> Floats:
     """ln(1 + x) - x / (1 + x): the NFW mass in units of 4 pi rho_s r_s^3."""
     return recomputed(
@@ -37,8 +43,8 @@ def projection_terms(x: Floats) -> tuple[Floats, Floats]:
     # Beside x = 1 the terms cancel, and a series takes over.
     near = size < _NEAR
     F, f = _closed_terms(x, (q + near)[None], (size + near)[None])
-    f = recomputed(f[0], near, lambda q: -power_series(q, F_SERIES[1:6]), q)
-    return recomputed(F[0], near, lambda q, f: 1 - q * f, q, f), f
+    mended = recomputed(f[0], near, lambda q: -power_series(q, F_SERIES[1:6]), q)
+    return recomputed(F[0], near, lambda q, f: 1 - q * f, q, mended), mended
 
 
 def _closed_terms(x: Floats, q: FloatArray, size: FloatArray) -> tuple[FloatArray, FloatArray]:

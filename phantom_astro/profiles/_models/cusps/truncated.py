@@ -58,9 +58,9 @@ class TruncatedNFWProfile(ScaledProfile):
         self, unit: Floats, terms: list[Floats], otherwise: Callable[..., Floats], r: Floats
     ) -> Floats:
         """A closed form of Baltz et al., or another method where its terms cancel."""
-        total, size = sum(terms[1:], terms[0]), sum(map(abs, terms))
+        total, size = sum(terms[1:], terms[0]), sum(map(np.abs, terms))
         values = unit * (self._tau / (self._tau**2 + 1)) ** 2 * total
-        return recomputed(values, ~(total > 1e-5 * size), otherwise, self, r)
+        return recomputed(values, np.logical_not(total > 1e-5 * size), otherwise, self, r)
 
     def _mass(self, r: Floats) -> Floats:
         x, tau = r / self._p.r_s, self._tau

@@ -7,7 +7,7 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ...._boundary import Floats, common_shape, owned, to_number, to_value
+from ...._boundary import Flags, FloatArray, Floats, common_shape, owned, to_number, to_value
 from ...._constants import DENSITY, G
 from ...._numerics.roots import bracketed_root
 from ...._registry import merge_references
@@ -33,7 +33,7 @@ def junction(rho_c: Floats, r_c: Floats, rho_s: Floats, r_s: Floats) -> tuple[Fl
     unit = r_c / math.sqrt(SHAPE)
     ratio, ln_contrast = unit / r_s, np.log(rho_c / rho_s)
 
-    s = 0.3
+    s: Floats = 0.3
     for _ in range(4):
         x = ratio * s
         # Equal slopes: s^2 = (1 + 3x) / (15 + 13x), solved by Newton's method in ln s.
@@ -132,7 +132,9 @@ class SolitonNFWComposite(Profile):
             "radius": to_value(radius, u.kpc, "radius", h=soliton._h),
         }
         common_shape(**soliton._values, **given)
-        return cls._matched(**soliton._values, **given)._replaced(**shared_context(soliton))
+        return cls._matched(strict=True, **soliton._values, **given)._replaced(
+            **shared_context(soliton)
+        )
 
     @classmethod
     def _matched(
@@ -223,7 +225,7 @@ class SolitonNFWComposite(Profile):
         return self._joint[1]
 
     @property
-    def _crosses(self) -> Floats:
+    def _crosses(self) -> Flags:
         return self._overlap >= 0
 
     @property
@@ -247,7 +249,7 @@ class SolitonNFWComposite(Profile):
         ]
 
     def _joined(self, r: Floats, inside: Floats, outside: Floats) -> Floats:
-        chosen: Floats = np.where(r <= self._junction, inside, outside)
+        chosen: FloatArray = np.where(r <= self._junction, inside, outside)
         return chosen[()]
 
     def _density(self, r: Floats) -> Floats:

@@ -55,12 +55,16 @@ def ground_state() -> Solution:
     force = chebyshev.chebder(potential) / _EDGE
     mass = _EDGE**2 * float(chebyshev.chebval(1.0, force))
     energy = -mass / _EDGE - float(chebyshev.chebval(1.0, potential))
-    core_radius = bracketed_root(lambda r: chebyshev.chebval(r / _EDGE, wave) ** 2 - 0.5, 1.0, 2.0)
+
+    def above_half(r: Floats) -> np.ndarray:
+        return chebyshev.chebval(r / _EDGE, wave) ** 2 - 0.5
+
+    core_radius = bracketed_root(above_half, 1.0, 2.0)
 
     def radii(last: float) -> FloatArray:
         return np.sqrt(np.expm1(np.arange(1, math.log1p(last**2) / _TABLE_STEP + 1) * _TABLE_STEP))
 
-    def table(values: Floats) -> UniformSpline:
+    def table(values: np.ndarray) -> UniformSpline:
         return UniformSpline(0.0, _TABLE_STEP, np.log(np.append(1.0, values)))
 
     r = radii(_EDGE - 1)
@@ -82,7 +86,7 @@ def _solve() -> tuple[FloatArray, FloatArray]:
     laplacian = (second + 2 * first / x[:, None]) / _EDGE**2
     ends = chebyshev.chebval(np.array([0.0, 1.0]), even).T
 
-    chi: Floats = (1 + SHAPE * (x * _EDGE / 1.3) ** 2) ** -4
+    chi: np.ndarray = (1 + SHAPE * (x * _EDGE / 1.3) ** 2) ** -4
     U = value @ np.linalg.solve(np.vstack([laplacian, ends[0]]), np.append(chi**2, -0.65))
     for _ in range(7):
         matrix = np.block(
@@ -97,7 +101,7 @@ def _solve() -> tuple[FloatArray, FloatArray]:
     return even @ series[:n], even @ series[n:]
 
 
-def _ln_coulomb_density(r: Floats) -> Floats:
+def _ln_coulomb_density(r: np.ndarray) -> np.ndarray:
     """The logarithm of chi^2 around a point mass, up to a constant: a Whittaker function."""
     state = ground_state()
     k = math.sqrt(-2 * state.energy)
@@ -127,7 +131,7 @@ class _Alone:
         near, far = np.fmin(x, _COULOMB) ** 2, np.maximum(x, _COULOMB)
         inside = ground_state().ln_density.with_slope(np.log1p(near))[1] * 2 * near / (1 + near)
         # A complex step differentiates without cancellation.
-        beyond = np.imag(_ln_coulomb_density(far * (1 + 1e-20j))) * 1e20
+        beyond = _ln_coulomb_density(far * (1 + 1e-20j)).imag * 1e20
         return np.where(x < _COULOMB, inside, beyond)
 
 

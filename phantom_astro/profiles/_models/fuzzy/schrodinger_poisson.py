@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dgtsv
 
 from ...._boundary import FloatArray, Floats
@@ -94,11 +95,13 @@ class Waves(Frozen):
         rises[:, 1:] = shells / mass - 3 * h / tanh
         return values, rises
 
-    def _cubic(self, values: FloatArray, rises: FloatArray, row: Floats, s: Floats) -> Floats:
+    def _cubic(
+        self, values: FloatArray, rises: FloatArray, row: int | NDArray[np.intp], s: Floats
+    ) -> tuple[Floats, ...]:
         """The place within its interval of each s up to the last node, and the cubic there."""
         position = np.fmin(np.arcsinh(s) / self.grid.step, self.grid.nodes)
         node = np.minimum(position.astype(np.intp), self.grid.nodes - 1)
-        index = node + row * (self.grid.nodes + 1)
+        index: np.ndarray = node + row * (self.grid.nodes + 1)
         start, first, last = values.take(index), rises.take(index), rises.take(index + 1)
         chord = values.take(index + 1) - start
         bend = first + last - 2 * chord
@@ -108,23 +111,23 @@ class Waves(Frozen):
     def _edge(self) -> float:
         return self.grid.reach / self.grid.a
 
-    def _decay(self, row: Floats) -> Floats:
+    def _decay(self, row: int | NDArray[np.intp]) -> Floats:
         """The slope dln rho/ds of the exponential that continues the table."""
         return self.rises[row, -1] / (self.grid.step * math.hypot(1, self._edge))
 
-    def ln_contrast(self, row: Floats, s: Floats) -> Floats:
+    def ln_contrast(self, row: int | NDArray[np.intp], s: Floats) -> Floats:
         """The logarithm of the density over the central one."""
         t, c0, c1, c2, c3 = self._cubic(self.ln_density, self.rises, row, s)
         beyond = self._decay(row) * np.maximum(s - self._edge, 0.0)
         return ((c3 * t + c2) * t + c1) * t + (c0 - self.ln_density[row, 0]) + beyond
 
-    def slope(self, row: Floats, s: Floats) -> Floats:
+    def slope(self, row: int | NDArray[np.intp], s: Floats) -> Floats:
         """The slope dln rho/dln r."""
         t, _, c1, c2, c3 = self._cubic(self.ln_density, self.rises, row, s)
         inside = ((3 * c3 * t + 2 * c2) * t + c1) / (self.grid.step * np.hypot(1, s))
         return s * np.where(s < self._edge, inside, self._decay(row))
 
-    def volume(self, row: Floats, s: Floats) -> Floats:
+    def volume(self, row: int | NDArray[np.intp], s: Floats) -> Floats:
         """The mass inside s over the central density, in units of (a L)^3."""
         s = np.fmin(s, self._edge)
         t, c0, c1, c2, c3 = self._cubic(*self._ln_mean, row, s)
@@ -161,7 +164,7 @@ def solve(mass: FloatArray, m22: FloatArray, baryons: Any, grid: Grid) -> Waves:
         outer = np.zeros((len(mass), grid.nodes))
         outer[:, 1:] = np.cumsum(climbs, axis=1) * (length * length / action)[:, None]
         # All rows are one linear system, through which a NaN would spread.
-        sound: Floats = np.isfinite(outer).all(axis=1)
+        sound = np.asarray(np.isfinite(outer).all(axis=1))
         share = np.where(sound, length / alone, 1.0)[:, None]
         ln_density = _relax(share, np.where(sound[:, None], outer, 0.0), grid)
     return Waves(grid, np.where(sound, grid.a * length, np.nan), ln_density)
@@ -173,7 +176,7 @@ def _climbs(baryons: Any, r: FloatArray) -> FloatArray:
     It comes from the mass, since the potential that vanishes at infinity may diverge.
     """
     if isinstance(baryons, Shells):
-        return np.diff(baryons._potential(r.T).T)
+        return np.diff(np.transpose(baryons._potential(r.T)))
     span = np.diff(np.log(r.T), axis=0)
     nodes = r.T[:-1] * np.exp(np.multiply.outer(_NODES, span))
     return (G * span * np.tensordot(_WEIGHTS, baryons._mass(nodes) / nodes, 1)).T

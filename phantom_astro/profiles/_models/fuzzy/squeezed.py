@@ -72,7 +72,7 @@ class SqueezedComposite(SolitonNFWComposite):
 
     # Copies that keep the shape take the solution along, as it is dear.
 
-    def _attached(self, cosmo: Any, z: Floats, references: Iterable[str] = ()) -> Self:
+    def _attached(self, cosmo: Any, z: Floats | None, references: Iterable[str] = ()) -> Self:
         new = super()._attached(cosmo, z, references)
         if "_core" in vars(self):
             vars(new)["_core"] = self._core
