@@ -114,7 +114,8 @@ def assemble(
             f"The posterior has separate peaks in {' and '.join(multimodal)}, which a median and "
             "an interval do not describe. Look at corner()."
         )
-    notes += [*space.lower_limits(chain.samples), *_cut_off_notes(model, chain.samples)]
+    limits = space.lower_limits(chain.samples)
+    notes += [*(sentence for _, sentence in limits.values()), *_cut_off_notes(model, chain.samples)]
     notes += [*space.pulled(chain.best), *prior.notes()]
     notes += [*model.notes, *_relation_notes(model)]
     if model.halo is not None:
@@ -134,6 +135,7 @@ def assemble(
         "priors": dict(space.priors),
         "labels": {name: one.label for name, one in space.declared.items() if one.label},
         "log_axes": [k for k, one in priors if one.log or one.inverse or space.declared[k].log],
+        "lower_limits": {name: limit for name, (limit, _) in limits.items()},
         "cosmological": list(model.cosmological),
         "n_points": _total(data_sets, "n_points"),
         "chi2": _total(data_sets, "chi2"),

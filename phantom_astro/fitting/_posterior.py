@@ -22,6 +22,7 @@ from .._boundary import FloatArray, common_shape, plain, to_count
 from .._distributions import Choice
 from .._numerics.chunks import by_rows
 from .._registry import merge_references, unknown_name, warn_once
+from ..cosmology._api import VARIABLE
 from ..exceptions import InputError
 from ..io._api import printable
 from ..linear import PowerSpectrum
@@ -34,7 +35,7 @@ from ._model.arguments import Arguments
 from ._model.halo import HaloDefaults
 from ._model.joint import Model
 from ._priors.joint import TOLERANCE, Prior
-from ._priors.parameters import to_floats
+from ._priors.parameters import as_choices, to_floats
 from ._results.record import as_row
 from ._results.result import FitResult
 from ._runnable import Runnable
@@ -186,7 +187,18 @@ class Posterior(Runnable):
         >>> free.names, free.replace(parameters={"concentration": 10}).names
         (('M200', 'concentration'), ('M200',))
         """
-        return type(self).__new__(type(self))._begin(self._arguments.changed(changes))
+        new = type(self).__new__(type(self))._begin(self._arguments.changed(changes))
+        for name, choice in as_choices(changes.get("parameters")).items():
+            if choice is not None:
+                continue
+            if name not in (known := {*self._model.space.declared, *VARIABLE}):
+                raise unknown_name("parameter", name, sorted(known))
+            if any(name in term.traits.chosen for term in new._model.terms):
+                raise InputError(
+                    f"The choice for {name} came with a likelihood, so None cannot take it back. "
+                    "Give the prior or the value that you want."
+                )
+        return new
 
     def best_fit(self, seed: int = 0) -> dict[str, u.Quantity | float]:
         """The posterior's maximum, as in `FitResult.best`, without a chain.

@@ -86,6 +86,9 @@ class StackTable:
             # Each table's radii are the last of the longest one's.
             self._radii = np.concatenate([R, max((t.radii for t in self._offsets), key=len)])
 
+    #: The last two-halo term, and its projections at a bias of 1.
+    _unbiased: tuple[TwoHalo | None, list[FloatArray]] = (None, [])
+
     def __call__(self, stack: Stack) -> list[FloatArray]:
         """An array of shape (n, R) for each spin."""
         centred = [np.atleast_2d(values) for values in self._centred(stack)]
@@ -121,8 +124,13 @@ class StackTable:
     def _around(self, stack: Stack, neighbours: TwoHalo) -> list[FloatArray]:
         """What the two-halo term adds."""
         R, spins = self._radii, self._spins
-        if not neighbours.nonlinear:
+        if not neighbours.nonlinear and (np.ndim(stack.stretch) or stack.stretch != 1):
             return [stack.two_halo(R, spin) for spin in spins]
+        if not neighbours.nonlinear:
+            # In a fixed cosmology, only the bias differs from one step of a fit to the next.
+            if neighbours is not self._unbiased[0]:
+                self._unbiased = neighbours, [neighbours.projected(R, spin) for spin in spins]
+            return [stack.bias * values for values in self._unbiased[1]]
         twice, reached = overlap(*stack.terms()), np.maximum(R, INNERMOST)
         taken = {spin: stack.stretch * self._overlap_projection(twice, spin) for spin in spins}
         return [added_to_halo(stack.two_halo(reached, n), taken[n], R, n) for n in spins]

@@ -187,7 +187,7 @@ def test_each_row_is_the_fit_in_its_own_cosmology(parameters, relation):
     ("name", "prior", "remedy"),
     [
         ("m_wdm", pa.InverseUniform(0.5 * KEV), "schneider12"),
-        ("m22", pa.LogUniform(0.1, 10), "soliton_nfw"),
+        ("m22", pa.LogUniform(0.1, 10), "soliton=True"),
         ("sigma8", pa.Uniform(0.5, 1), "Leave it out"),
         ("Om0", pa.Uniform(0.2, 0.4), "Leave it out"),
     ],
@@ -207,6 +207,7 @@ def test_a_free_parameter_that_nothing_depends_on_is_refused(name, prior, remedy
         ({"parameters": {"Om0": None}}, "nothing to fit"),
         ({"parameters": {"f_wdm": pa.Uniform(0, 1)}}, "m_wdm"),
         ({"parameters": {"Om": 0.3}}, "Om0"),
+        ({"model": [Distances()]}, "first argument is the halo"),
         ({"shared": ["Om0"]}, "shared"),
     ],
 )
@@ -235,7 +236,9 @@ def test_cold_data_give_a_limit_with_its_prior_and_warm_data_do_not():
     assert_agrees(limit, 1 / 0.196, 0.04, what="a limit, flat in 1/m", source="a half-normal")
     assert cold.log_evidence == pytest.approx(np.log(0.5 / 2), abs=0.02)
     assert any(f"m_wdm > {limit:.3g} keV (95%)" in note and "0.526" in note for note in cold.notes)
-    assert not warm.notes
+    assert f"$> {limit:.1f}$" in cold.to_latex()
+    assert ">" not in warm.to_latex()
+    assert not any("limit" in note for note in warm.notes)
     assert u.allclose(warm.cosmo.m_wdm, 2 * KEV, rtol=1e-3)
 
 
@@ -443,3 +446,86 @@ def test_fornax_as_two_populations_with_one_distance():
     # The mean velocity of the members, which the weights and the cut move by under 1 km/s.
     assert fit.best["v_sys"].value == pytest.approx(stars.velocity[member].mean().value, abs=1)
     assert np.isfinite(fit.curve([0.3, 1] * u.kpc, data_set="poor")["q84"]).all()
+
+
+@pytest.mark.parametrize("option", [{"mdef": "500c"}, {"z": 0.01}])
+def test_a_galaxys_m200_cannot_be_made_another_mass(option):
+    for call in (
+        lambda: pinned.curve("nfw", **option),
+        lambda: pinned.spheroidal("nfw").posterior.replace(**option),
+    ):
+        with pytest.raises(pa.InputError, match="takes no mdef or z"):
+            call()
+
+
+def test_a_free_mass_replaces_that_of_a_warm_cosmology():
+    free = {"concentration": "schneider12", "parameters": {"m_wdm": pa.Uniform(1 * KEV, 2 * KEV)}}
+    cold, warm = (
+        pinned.curve("nfw", cosmo=c, **free).posterior for c in (COSMO, COSMO.clone(m_wdm=7 * KEV))
+    )
+    x = cold.prior_transform(np.full(cold.ndim, 0.5))
+    assert warm.log_posterior(x) == pytest.approx(cold.log_posterior(x), abs=1e-6)
+
+
+def test_a_soliton_says_that_it_ignores_the_fuzzy_fraction():
+    posterior = pinned.curve("soliton_nfw", parameters={"m22": 1, "f_fdm": 0.1}).posterior
+    with pytest.warns(pa.CalibrationWarning, match="whatever f_fdm is"):
+        posterior.best_fit()
+
+
+def test_a_held_boson_reaches_the_two_halo_term():
+    options, x = {"two_halo": "tinker10", "junction": 4}, [3e14, 4]
+    named = pinned.lens("soliton_nfw", parameters={"m22": 1e-4}, **options)
+    given = pinned.lens("soliton_nfw", cosmo=COSMO.clone(m22=1e-4), **options)
+    assert named.posterior.log_likelihood(x) == pytest.approx(given.posterior.log_likelihood(x))
+
+
+def test_a_likelihood_may_read_a_parameter_that_is_held_but_not_sum_over_rows():
+    class Matter(pa.Likelihood):
+        needs, z = "cosmology", Z
+
+        def log_likelihood(self, cosmo):
+            return -cosmo.Om0
+
+    class Summed(Matter):
+        def log_likelihood(self, cosmo):
+            return -cosmo.comoving_distance(self.z).value.sum()
+
+    alone, x = without_halo(w0=pa.Uniform(-1.2, -0.8)), [[-1], [-0.9]]
+    both = alone.replace(likelihoods=[Distances(), Matter()])
+    np.testing.assert_allclose(both.log_likelihood(x) - alone.log_likelihood(x), -0.3)
+    with pytest.raises(pa.InputError, match="sum over axis=1 only"):
+        alone.replace(likelihoods=[Summed()])
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"), [("f_wdm", pa.Uniform(0, 1)), ("m_wdm", pa.Uniform(1 * KEV, 2 * KEV))]
+)
+def test_a_particle_that_the_cosmology_has_no_room_for_stays_the_likelihoods_own(name, prior):
+    class Own(pinned.Masses):
+        parameters = {name: prior}  # noqa: RUF012
+
+        def predict(self, profile, x, **own):
+            return profile.enclosed_mass(x) * u.Quantity(own[name]).value
+
+    posterior = pa.Posterior("nfw", [Own()], cosmo=COSMO.clone(m22=1))
+    assert posterior.names == ("M", "concentration", name)
+    assert f"{name} is the likelihood's own" in posterior._model.notes[0]
+
+
+def test_a_hard_limit_near_the_end_of_the_prior_is_a_dependence():
+    class Wall(WarmLimit):
+        def log_likelihood(self, cosmo):
+            return np.where(cosmo.m_wdm > 0.7 * KEV, 0.0, -np.inf)
+
+    posterior = without_halo(Wall(0), m_wdm=pa.LogUniform(0.6 * KEV, 100 * KEV))
+    assert posterior.log_likelihood([[0.65], [1]]).tolist() == [-np.inf, 0]
+
+
+def test_replace_does_not_pass_over_what_it_cannot_take_back():
+    held = pinned.curve("nfw", parameters={"distance": 4 * u.Mpc}).likelihood
+    posterior = pa.Posterior("nfw", [held], cosmo=COSMO)
+    with pytest.raises(pa.InputError, match="came with a likelihood"):
+        posterior.replace(parameters={"distance": None})
+    with pytest.raises(pa.InputError, match="concentration"):
+        posterior.replace(parameters={"concentraton": None})

@@ -207,7 +207,7 @@ def test_too_few_samples_where_the_relation_lies_are_warned_of():
         ({"pivot": 1e11}, "needs a unit"),
         ({"shared": ["M"]}, "Normal or LogNormal"),
         ({"fits": lambda fits: fits[:1]}, "two fits or more"),
-        ({"fits": lambda fits: [*fits, fits[0]]}, "same fit"),
+        ({"fits": lambda fits: [*fits, fits[0]]}, "same data"),
         ({"fits": lambda fits: [*fits, 3]}, "has a int"),
         ({"fits": pa.compare_fits}, "give its folder"),
     ],

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ...exceptions import InputError
 from ...io._api import printable
 from .._likelihoods.base import Likelihood
 from .._likelihoods.floats import FloatLikelihood
@@ -48,7 +49,9 @@ class Fitter(Runnable):
 
     def _join(self, data: Likelihood, defaults: HaloDefaults, **arguments: Any) -> None:
         """`arguments` are those of `Posterior`."""
-        arguments |= {"likelihoods": [data], "name": data.name}
+        if "likelihoods" in arguments:
+            raise InputError("A fitter has one data set. Join likelihoods in a Posterior.")
+        arguments = {"name": data.name} | arguments | {"likelihoods": [data]}
         self._set(posterior=Posterior._of(type(self).__name__, defaults, **arguments))
 
     @property

@@ -3,10 +3,14 @@
 - `base.py`: `Likelihood`, the one protocol, and the `State` that a fit hands to it.
 - `points.py`: what follows from a user's `predict` for data with Gaussian errors.
 - `floats.py`: `FloatLikelihood`, the base of ours, whose formula is a kernel on plain floats.
-- `rotation_curve.py`: the shortest way to see a whole one. The other files and folders hold a kind
-of
-  data each, or a helper of one.
+- `rotation_curve.py`: a whole one, to read first. The other files and folders each hold a kind of
+  data, or a helper of one.
 
-To add a kind, subclass `FloatLikelihood`. Set `kind` and `needs`, declare its parameters in
-`_nuisance`, and write `float_log_likelihood` and `_data`. The `report_` methods are optional.
+To add a kind, subclass `FloatLikelihood`, and set `kind` and `needs`.
+
+1. In ``__init__``, store the data with ``self._set``, and also `_n_points` and `_constant`, the
+   part of ln L that no parameter changes, such as ``gaussian_constant(errors)``.
+2. List its parameters in `_nuisance`. They are positive unless declared with ``limits=UNLIMITED``.
+3. Write `float_log_likelihood`, which is ln L less `_constant`, and `_data`.
+4. The `report_` methods are optional, but `report_chi2` must change if the kernel is not -chi^2/2.
 """

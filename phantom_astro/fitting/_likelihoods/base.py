@@ -98,7 +98,9 @@ class Likelihood:
 
     The other methods are optional, and are those that the built-in likelihoods use. They take a
     ``state``, which has the batch's ``profile``, its ``parts`` by name, its ``cosmo``, and in
-    ``values`` your parameters as plain floats of shape (n, 1).
+    ``values`` your parameters as plain floats of shape (n, 1). If a fit frees the expansion, a
+    profile has no cosmology of its own, so a likelihood that needs both takes them from the state
+    in `float_log_likelihood`. To subclass this with a dataclass, give that ``kw_only=True``.
 
     Attributes
     ----------
@@ -167,6 +169,8 @@ class Likelihood:
         if (points := state.traits.points) is not None:
             return -0.5 * points.chi2(_predictor(self, points, state))
         returned = self.log_likelihood(_subject(self, state), **_with_units(state))
+        if self.needs == "cosmology" and not np.ndim(returned):
+            returned = _if_the_same_for_all(self, state, returned)
         return _checked_values(returned, state.rows, state.traits.name)
 
     def complete_values(self, values: dict[str, Floats]) -> dict[str, Floats]:
@@ -223,9 +227,10 @@ class Likelihood:
         chosen, gaussian = as_choices(self.parameters), _follows_from_predict(self)
         choose(f"value of {type(self).__name__}.needs", self.needs, ("profile", "cosmology"))
         points = _points_of(self) if gaussian else None
+        z = self.z if self.needs == "profile" else None
         return Traits(
             name=_name_of(self),
-            z=None if self.z is None else to_scalar(to_redshift(self.z), "z"),
+            z=None if z is None else to_scalar(to_redshift(z), f"{type(self).__name__}.z"),
             parameters=tuple(Parameter(k, unit_of(v), v, UNLIMITED) for k, v in chosen.items()),
             chosen=chosen,
             constant=0.0 if points is None else gaussian_constant(points.error.value),
@@ -353,6 +358,17 @@ def _subject(likelihood: Likelihood, state: State) -> Profile | Cosmology:
 def in_rows(cosmo: Cosmology, rows: int) -> Cosmology:
     """The cosmology as a batch of this many rows, so that a user's code meets one shape only."""
     return cosmo if cosmo.shape else cosmo.vary(H0=np.full((rows, 1), cosmo.H0.value))
+
+
+def _if_the_same_for_all(likelihood: Likelihood, state: State, single: ArrayLike) -> ArrayLike:
+    """One number for each row, if a `single` one comes from parameters that the fit holds.
+
+    A sum over the rows by mistake is a single number too, but changes when there is only one.
+    """
+    first = in_rows(state.cosmo._rows(0) if state.cosmo.shape else state.cosmo, 1)
+    again = likelihood.log_likelihood(first, **{k: v[:1] for k, v in _with_units(state).items()})
+    same = not np.ndim(again) and np.array_equal(again, single, equal_nan=True)
+    return np.broadcast_to(single, state.rows, subok=True) if same else single
 
 
 def _with_units(state: State) -> dict[str, u.Quantity | FloatArray]:

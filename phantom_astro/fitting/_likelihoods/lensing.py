@@ -20,7 +20,7 @@ from ..._parameter import Parameter, declare
 from ..._registry import choose
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError, UnitError
-from ...lensing._api import MAX_REFERENCES, TRANSITIONS, Sources, Stack, two_halo
+from ...lensing._api import MAX_REFERENCES, TRANSITIONS, Sources, Stack, TwoHalo, two_halo
 from ...relations import HaloBias
 from ...relations._api import with_cosmology
 from .._records import spectrum_record
@@ -111,6 +111,12 @@ class LensingLikelihood(FloatLikelihood):
     def _model(self) -> ShearModel:
         return self._model_at(None)
 
+    @cached_property
+    def _two_halo(self) -> TwoHalo:
+        """In the data's own cosmology. Looking it up takes as long as the rest of a step."""
+        assert self._bias is not None
+        return two_halo(self._bias.spectrum, np.float64(self.z), self._transition)
+
     def _bias_in(self, cosmo: Cosmology) -> HaloBias | None:
         """The bias model, and with it the spectrum, in the fit's cosmology."""
         is_own = cosmo is self._cosmo or (not cosmo.shape and cosmo == self._cosmo)
@@ -122,13 +128,15 @@ class LensingLikelihood(FloatLikelihood):
         sources, stack = self._sources, Stack(())
         if self._offset_model is not None:
             stack = Stack((), offset=p["offset"], miscentred_fraction=p["miscentred_fraction"])
-        if background != (own := self._cosmo._background):
+        if background is not (own := self._cosmo._background) and background != own:
             sources = None if sources is None else sources.in_background(background, z)
             if self._shear.is_angular:
                 ratio = background.angular_distance(0.0, z) / own.angular_distance(0.0, z)
                 stack = stack._replace(stretch=ratio)
         if (model := self._bias_in(state.cosmo)) is not None:
-            stack = stack._replace(neighbours=two_halo(model.spectrum, z, self._transition))
+            is_own = model is self._bias
+            term = self._two_halo if is_own else two_halo(model.spectrum, z, self._transition)
+            stack = stack._replace(neighbours=term)
         follows = model is not None and "bias" not in p
         mass = state.system.halo_mass(self._definition, z) if follows else 0.0
 

@@ -54,6 +54,16 @@ class Arguments:
         """These with a user's changes; see `Posterior.replace`."""
         own = {name: _copied(value) for name, value in given.items() if name in _NAMED}
         options = {**self.options, **{k: v for k, v in given.items() if k not in _NAMED}}
+        if isinstance(own.get("model"), tuple | dict | Likelihood):
+            raise InputError(
+                "The first argument is the halo, such as 'nfw'. For a fit without one, write "
+                "Posterior(likelihoods=[...])."
+            )
+        if self.defaults.velocities and (own.get("mdef") not in (None, "200c") or own.get("z")):
+            raise InputError(
+                f"{self.maker} fits M200, at 200 times today's critical density, and takes no mdef "
+                "or z. For those, pass its likelihood to a Posterior."
+            )
         if "likelihoods" in own:
             own["likelihoods"] = as_likelihoods(own["likelihoods"])
         new = as_choices(own.get("parameters"))
@@ -62,7 +72,8 @@ class Arguments:
         own["parameters"] = kept | {
             k: v for k, v in new.items() if v is not None or not self.likelihoods
         }
-        own["name"] = str(own.get("name", self.name))
+        if "name" in own:
+            own["name"] = "" if own["name"] is None else str(own["name"])
         return replace(self, **own, options={k: v for k, v in options.items() if v is not None})
 
     def build(self) -> Model:

@@ -20,13 +20,11 @@ from ...relations._api import with_cosmology
 from .._priors.parameters import Values
 from .._priors.relations import ConcentrationRelation, ScalingRelation
 from .._priors.space import ParameterSpace
-from .cosmology import FitCosmology
+from .cosmology import MASS_OF, FitCosmology
 
 if TYPE_CHECKING:
     from scipy.interpolate import RectBivariateSpline
 
-#: The mass that makes a relation depend on each of the particle's parameters.
-_MASS_OF = {"m22": "m22", "f_fdm": "m22", "m_wdm": "m_wdm", "f_wdm": "m_wdm"}
 #: The ranges of the table, in log10 of the particle's mass and of the halo's, and its steps a
 #: decade.
 _PARTICLES, _HALOES, _STEPS = (-6, 8), (4, 18), 8
@@ -47,7 +45,7 @@ def following(
         for name in VARIABLE
         if name in names
         and name in space.declared
-        and (name not in PARTICLE or getattr(cosmo, _MASS_OF[name]) is not None)
+        and (name not in PARTICLE or getattr(cosmo, MASS_OF[name]) is not None)
     ]
     if not names:
         return relation

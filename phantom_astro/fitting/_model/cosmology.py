@@ -21,30 +21,45 @@ Source = Cosmology | PowerSpectrum
 PARTICLE_PARAMETERS = {name: VARIABLE[name] for name in sorted(PARTICLE)} | {
     CROSS_SECTION.name: CROSS_SECTION
 }
+#: The mass that each of the particle's parameters goes with.
+MASS_OF = {"m22": "m22", "f_fdm": "m22", "m_wdm": "m_wdm", "f_wdm": "m_wdm"}
 
 
-def common_names(traits: Mapping[str, Traits], needs_cosmology: bool) -> set[str]:
+def common_names(
+    traits: Mapping[str, Traits],
+    needs_cosmology: bool,
+    cosmo: Cosmology | None,
+    named: Collection[str],
+) -> set[str]:
     """The likelihoods' names that are those of the particle, or else of the cosmology.
 
-    A likelihood of a profile may have an "H0" of its own, which stays apart unless it is shared.
-    So does a name with another kind of unit.
+    Unless a likelihood needs the cosmology, one may have an "H0" of its own, which stays apart. So
+    does a particle that `cosmo` and the other `named` parameters leave no room for, and any name
+    with another kind of unit.
     """
     known = ({**VARIABLE} if needs_cosmology else {}) | PARTICLE_PARAMETERS
     declared = [p for each in traits.values() for p in each.parameters if p.name in known]
     foreign = {p.name for p in declared if not p.unit.is_equivalent(known[p.name].unit)}
-    return {p.name for p in declared} - foreign
+    found = {p.name for p in declared} - foreign
+    if needs_cosmology:
+        return found
+    has = {
+        k for k in MASS_OF.values() if k in {*found, *named} or getattr(cosmo, k, None) is not None
+    }
+    apart = {name for name, mass in MASS_OF.items() if has != {mass} and name not in named}
+    return found - (apart if cosmo is not None else MASS_OF.keys() - {*named})
 
 
 def cosmological_parameters(
-    named: Collection[str], others: Collection[str], halo: Collection[str], needs_cosmology: bool
+    named: Collection[str], others: Collection[str], halo: Collection[str], is_seen: bool
 ) -> list[Parameter]:
     """Those of the `named` parameters that change the cosmology.
 
     `others` has the names that stand for something else. The boson mass of a `halo` with a soliton
-    changes the cosmology only if some likelihood would see that.
+    changes the cosmology only if that `is_seen` by a likelihood, or needed by another parameter.
     """
-    from_halo = PARTICLE & {*halo} if needs_cosmology else set()
-    wanted = {*named} - {*others, *halo} | from_halo
+    wanted = {*named} - {*others, *halo}
+    wanted |= PARTICLE & {*halo} if is_seen or "f_fdm" in wanted else set()
     return [parameter for name, parameter in VARIABLE.items() if name in wanted]
 
 

@@ -390,8 +390,10 @@ class FreeHalo(Frozen):
         return {"z": float(self.z), "mdef": self.definition.name} | found
 
 
-def own_parameters_conflict(idle: str, own: str = "one of them") -> str:
+def own_parameters_conflict(idle: str, own: str = "") -> str:
     """The message for an argument that needs a mass and a concentration where there are none."""
+    if not own:
+        return f"{idle} needs a mass and a concentration. Name 'M' in parameters, with a prior."
     return (
         f"With {own} in parameters, the profile's own parameters are fitted in place of a mass and "
         f"a concentration, so {idle} has no use. Give one of the two."

@@ -18,7 +18,7 @@ from ...profiles._api import Disk, overrides, require_own_density
 from .._likelihoods.base import Likelihood, State, Traits
 from .._priors.parameters import Values, as_choices
 from .._priors.relations import ScalingRelation, StellarMassRelation, prior_set, scaling_relations
-from .._priors.space import ParameterSpace, UnknownParameterError
+from .._priors.space import ParameterSpace, UnknownParameterError, require_known
 from .._system import System, with_one_cosmology
 from .components import checked_components, component_parameters, components_at, refuse_disks
 from .concentration import following
@@ -104,7 +104,8 @@ class Model(Frozen):
         # The names come first, because a user's choices go by them.
         traits = {label: own for label, (_, own) in likelihoods.items()}
         shared = checked_shared(shared, traits, {*taken, *VARIABLE})
-        merged = {*shared, *common_names(traits, needs_cosmology)}
+        cosmo = None if source is None else as_cosmology(source)
+        merged = {*shared, *common_names(traits, needs_cosmology, cosmo, of_halo)}
         names = fit_names(traits, taken, merged)
         given = as_choices(parameters)
         chosen = ({} if halo is None else halo.implied) | joint_choices(traits, names, given)
@@ -125,9 +126,10 @@ class Model(Frozen):
         for term in terms:
             declared += [p.changed(name=term.names[p.name][0]) for p in term.traits.parameters]
         apart = {p.name for p in declared} - in_halo - merged
-        cosmological = cosmological_parameters(
-            chosen.keys() | merged, apart, in_halo, needs_cosmology
-        )
+        is_seen = needs_cosmology or any(own.spectrum is not None for own in traits.values())
+        cosmological = cosmological_parameters(chosen.keys() | merged, apart, in_halo, is_seen)
+        possible = [*dict.fromkeys(p.name for p in declared), *(VARIABLE if cosmo else ())]
+        require_known(chosen, possible)
         if cosmological and source is None:
             raise InputError(
                 f"{cosmological[0].name} is a parameter of the cosmology. Pass cosmo=."
@@ -146,7 +148,7 @@ class Model(Frozen):
         changed = tuple(p.name for p in cosmological)
         found = _relations(halo, changed, chosen, "stellar_mass" in suppliers, relations)
         words = {relation.parameter: str(relation) for relation in found}
-        h = None if source is None else as_cosmology(source)._background.h
+        h = None if cosmo is None else cosmo._background.h
         space = ParameterSpace(declared, chosen, h, words)
         if not space.ndim:
             raise InputError(
@@ -157,6 +159,11 @@ class Model(Frozen):
         warnings = [] if halo is None else list(halo.warnings)
         if halo and any(isinstance(one, StellarMassRelation) for one in found):
             warnings += filter(None, [halo._defaults.stellar_mass_warning])
+        if "f_fdm" in changed and "m22" in in_halo:
+            warnings.append(
+                "The soliton is that of pure fuzzy dark matter, whatever f_fdm is, since no "
+                "core-halo relation is known for a mixture."
+            )
         self._set(
             source=source,
             cosmology=None if source is None else FitCosmology(source, changed, space),
@@ -314,6 +321,9 @@ class Model(Frozen):
             return np.array(found)
 
         cube = np.random.default_rng(0).uniform(0.05, 0.95, (16, self.space.ndim))
+        # A likelihood may change only near an end of the prior, as a hard limit does.
+        for name in self.cosmology.free:
+            cube[:2, self.space.index(name)] = 1e-4, 1 - 1e-4
         here = terms(x := self.space.transform(cube))
         for name in self.cosmology.free:
             moved = x.copy()
@@ -368,14 +378,16 @@ def _relations(
         idle = ["priors='lcdm'"] * (prior_set(options["priors"]) == "lcdm")
         idle += [f"{name}=" for name in ("concentration", "scatter") if options[name] is not None]
         if idle:
-            own = sorted({*chosen} & {p.name for p in halo.parameters})
+            own = sorted(
+                {*chosen} & {p.name for p in halo.parameters} & halo._class.parameters.keys()
+            )
             raise InputError(own_parameters_conflict(idle[0], *own[:1]))
         return []
     assert halo.source is not None
     # A relation has to know the kind of dark matter, which a free particle mass decides.
     cosmo = as_cosmology(source := halo.source)
     if masses := {
-        k: v for k, v in _ANY_MASS.items() if k in cosmological and not getattr(cosmo, k)
+        k: v for k, v in _ANY_MASS.items() if k in cosmological and getattr(cosmo, k) is None
     }:
         source = in_cosmology(source, cosmo.clone(**masses))
     free = [p.name for p in halo.parameters if p.name not in chosen]

@@ -6,7 +6,7 @@ back, and `transform` maps the unit cube to the priors.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,15 @@ class UnknownParameterError(UnknownNameError):
     """The fit has no such parameter. A catalogue then tries without it."""
 
     parameter: str
+
+
+def require_known(names: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a name in a user's `parameters` that the fit cannot have."""
+    for name in names:
+        if name not in known:
+            error = UnknownParameterError(*unknown_name("parameter", name, known).args)
+            error.parameter = name
+            raise error
 
 
 class ParameterSpace(Frozen):
@@ -62,11 +71,7 @@ class ParameterSpace(Frozen):
         """`relations` has, in words, the scaling relation that multiplies a parameter's prior."""
         known = {parameter.name: parameter for parameter in declared}
         chosen = as_choices(chosen)
-        for name in chosen:
-            if name not in known:
-                error = UnknownParameterError(*unknown_name("parameter", name, known).args)
-                error.parameter = name
-                raise error
+        require_known(chosen, known)
         known = {k: p for k, p in known.items() if p.prior is not None or k in chosen}
         fixed, marginals, priors, choices = {}, {}, {}, {}
         for name, parameter in known.items():
@@ -199,9 +204,9 @@ class ParameterSpace(Frozen):
         """Whether a prior is flat in the inverse, all the way to 0."""
         return getattr(self._choices[name], "_open", False)
 
-    def lower_limits(self, samples: FloatArray) -> list[str]:
-        """A sentence for each parameter that the data do not keep from being infinite."""
-        found = []
+    def lower_limits(self, samples: FloatArray) -> dict[str, tuple[float, str]]:
+        """For each parameter that the data let be infinite, its 95% limit and a sentence on it."""
+        found = {}
         for i, (name, one) in enumerate(self.marginals.items()):
             x, unit = samples[:, i], self.declared[name].unit
             # A flat posterior has 10% of its samples this near to 1/m = 0, and a peak at 3 sigma
@@ -210,10 +215,13 @@ class ParameterSpace(Frozen):
                 limit, alone = (
                     one.value(v) * unit for v in (np.quantile(x, 0.05), one.quantile(0.05))
                 )
-                found.append(
-                    f"The data give only a limit, {name} > {limit:.3g} (95%), so its median and "
-                    f"best value mean little. That is for a prior flat in 1/{name}, which alone "
-                    f"gives {alone:.3g}."
+                found[name] = (
+                    float(limit.value),
+                    (
+                        f"The data give only a limit, {name} > {limit:.3g} (95%), so its median "
+                        f"and best value mean little. That is for a prior flat in 1/{name}, which "
+                        f"alone gives {alone:.3g}."
+                    ),
                 )
         return found
 

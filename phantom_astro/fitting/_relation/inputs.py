@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..._boundary import as_quantity, to_number, to_scalar, to_value
 from ...exceptions import InputError
 from ...io._api import as_path
+from .._likelihoods.points import measured
 from .._results.result import FitResult
 from .interim import StoredPrior
 from .likelihood import Axis, PowerLaw
@@ -75,12 +76,18 @@ def _opened(listed: Sequence[tuple[str | None, Stored]]) -> Iterator[tuple[str, 
                 f"The fits are of both {' and '.join(sorted(kinds))}. Give those of one halo and "
                 "mass definition, as in sorted(Path(folder).glob('fits/*_nfw.fits'))."
             )
-        if (identity := (fit.name, fit.seed, fit._record["log_likelihood"])) in seen:
+        if (identity := _identity(fit)) in seen:
             raise InputError(
-                f"{seen[identity]} and {name} are the same fit. Give each object once."
+                f"{seen[identity]} and {name} are fits to the same data. Give each object once."
             )
         seen[identity] = name
         yield name, fit
+
+
+def _identity(fit: FitResult) -> object:
+    """What two fits of one object have in common. A plain function has no data to tell by."""
+    data = [measured(table) for name, table in fit._tables.items() if name.startswith("data")]
+    return frozenset(data) or (fit.name, fit._record["log_likelihood"])
 
 
 def power_law(

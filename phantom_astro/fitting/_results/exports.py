@@ -62,7 +62,7 @@ class Exports(FitRecord):
         """A LaTeX tabular of medians and 68% intervals, rounded to two digits of the smaller error.
 
         Notes mark a chain that has not converged, a parameter against a bound of its prior, and
-        one with separate peaks.
+        one with separate peaks. A parameter with only a lower limit is given as that.
 
         Parameters
         ----------
@@ -80,7 +80,9 @@ class Exports(FitRecord):
         for name in chosen_names(parameters, sampled, [*sampled, *fixed], "parameter"):
             at_best, label = u.Quantity(best[name]), shown[name]
             factor = at_best.unit.to(label.unit)
-            if name in sampled:
+            if (limit := self._record.get("lower_limits", {}).get(name)) is not None:
+                cell = rf"$> {latex.number(factor * limit, 2)}$ (95\%, flat in the inverse)"
+            elif name in sampled:
                 low, median, high = (
                     factor * float(sampled[name][k]) for k in ("q16", "median", "q84")
                 )

@@ -172,7 +172,7 @@ def drawn_sets(fit: FitRecord) -> list[int]:
     drawn = [i for i, each in enumerate(fit._record["data_sets"]) if each["plot"]]
     if not drawn:
         raise InputError(
-            "No data set of this fit has a figure. Draw one from fit.profiles, or give your "
+            "No data set of this fit has a figure. Draw one from its samples, or give your "
             "Likelihood data and a method predict."
         )
     return drawn
