@@ -1,4 +1,16 @@
-"""The Quantity boundary: checked plain floats on the way in, units on the way out."""
+"""The boundary between a user's Quantities and the plain floats that the package computes with.
+
+Arithmetic on Quantities is slow, so every public method takes the same three steps::
+
+    r = to_value(r, u.kpc, "r", h=h)    # convert, and refuse what is impossible
+    mass = self._mass(r)                # a kernel: floats in, floats out, no checks
+    return with_unit(mass, u.Msun)      # or `plain`, for a dimensionless result
+
+The `to_*` functions refuse a missing or wrong unit, masked entries, NaN and values outside the
+`Domain`, with an error that names the argument. They accept units with h (see `units`) only if they
+are given h. `owned` makes the read-only copy that a frozen object keeps. The type aliases here say
+what kernels exchange; the units that kernels work in are in `_constants`.
+"""
 
 import math
 from functools import lru_cache
@@ -7,12 +19,12 @@ from typing import Any, Literal, TypeAlias, overload
 import astropy.units as u
 import numpy as np
 from astropy.cosmology.units import littleh, redshift
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .exceptions import InputError, UnitError
 
 FloatArray: TypeAlias = NDArray[np.float64]
-#: What kernels take and return: a Python float, a NumPy scalar or an array.
+#: What kernels take and return: one number or an array. Use `FloatArray` if it must be an array.
 Floats: TypeAlias = Any
 #: Floats that are never a Python float, and so have `shape`, `ndim` and `size`.
 NumPyFloats: TypeAlias = np.float64 | FloatArray
@@ -95,7 +107,7 @@ def to_redshift(z: object, name: str = "z") -> NumPyFloats:
     return to_number(z, name, domain="non-negative")
 
 
-def to_m22(m22: ArrayLike) -> NumPyFloats:
+def to_m22(m22: object) -> NumPyFloats:
     """A user's boson mass in 1e-22 eV as checked floats, refusing what looks like one in eV."""
     unit = getattr(m22, "unit", None)
     if isinstance(unit, u.UnitBase) and unit.is_equivalent((u.eV, u.kg)):

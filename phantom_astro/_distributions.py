@@ -1,4 +1,16 @@
-"""The priors that a user can give to a parameter."""
+"""The priors that a user can give to a parameter x.
+
+Up to a constant, and between its bounds, the density p(x) of each is::
+
+    Uniform           1
+    LogUniform        1 / x
+    InverseUniform    1 / x^2
+    Normal            exp(-(x - mean)^2 / (2 sigma^2))
+    LogNormal         exp(-log10(x / median)^2 / (2 dex^2)) / x
+
+These classes only check and keep their arguments, in the user's units. They lie below every layer
+so that a profile can declare a default prior. `fitting._priors` converts, normalises and samples.
+"""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Protocol, TypeAlias
@@ -21,7 +33,13 @@ class Distribution(Frozen):
     _low: Any
     _high: Any
 
-    def _store(self, centre: Any, width: Any, low: Any, high: Any) -> None:
+    def _store(
+        self,
+        centre: u.Quantity | float | None,
+        width: u.Quantity | float | None,
+        low: u.Quantity | float | None,
+        high: u.Quantity | float | None,
+    ) -> None:
         kind = type(self).__name__
         if centre is None and (low is None or high is None):
             raise InputError(f"{kind} needs both low and high, but got {low} and {high}.")
@@ -201,14 +219,14 @@ class InverseUniform(Distribution):
         return f"InverseUniform({shown(self._low):.4g})" if self._open else super()._in_words(shown)
 
 
-def to_dex(value: Any, name: str, domain: Domain = "positive") -> float:
+def to_dex(value: u.Quantity | float, name: str, domain: Domain = "positive") -> float:
     """A scatter in dex, given as a bare number or with astropy's unit."""
     if isinstance(value, u.Quantity) and value.unit == u.dex:
         value = value.value
     return to_scalar(to_number(value, name, domain=domain), name)
 
 
-def _one(value: Any, name: str, domain: Domain) -> Any:
+def _one(value: u.Quantity | float | None, name: str, domain: Domain) -> u.Quantity | float | None:
     """One checked number or Quantity, still in the user's unit."""
     if value is None:
         return None

@@ -1,4 +1,9 @@
-"""The base of the package's immutable objects."""
+"""The base of the package's immutable objects, and support for old pickles.
+
+An object that cannot change may cache its tables, be a dictionary key, and be sent to another
+process. To "change" one, build another. A pickle names the module of each class in it, so when a
+class moves, the two ``keep_*`` functions leave the former name in `sys.modules`.
+"""
 
 import importlib
 import sys
@@ -16,17 +21,17 @@ class Frozen:
 
     _state_names: tuple[str, ...] = ()
 
-    def _set(self, **attributes: Any) -> None:
+    def _set(self, **attributes: object) -> None:
         self.__dict__.update(attributes)
         self.__dict__["_state_names"] = tuple(dict.fromkeys((*self._state_names, *attributes)))
 
-    def _replaced(self, **state: Any) -> Self:
+    def _replaced(self, **state: object) -> Self:
         """A copy with other values of these attributes."""
         new = object.__new__(type(self))
         new._set(**self.__getstate__() | state)
         return new
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
             f"{type(self).__name__} is frozen: build a new one instead of setting {name!r}."
         )
@@ -52,7 +57,7 @@ class Frozen:
         return hash((type(self), hashable(self.__getstate__())))
 
 
-def hashable(value: Any) -> Any:
+def hashable(value: object) -> object:
     """A stand-in for arrays, Quantities and containers of them that compares by value."""
     if isinstance(value, np.ndarray):
         return value.shape, np.asarray(value).tobytes(), getattr(value, "unit", None)

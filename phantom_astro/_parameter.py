@@ -59,7 +59,18 @@ class Parameter:
         return self.domain == "positive" and self.limits[0] == 0
 
     def changed(self, **changes: Any) -> "Parameter":
-        """A copy with other values in these fields."""
+        """A copy with other values in these fields.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the fields.
+
+        Returns
+        -------
+        Parameter
+            The copy.
+        """
         return Parameter(**{name: getattr(self, name) for name in _FIELDS} | changes)
 
 

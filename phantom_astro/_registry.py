@@ -1,4 +1,11 @@
-"""Models as registered data, and look-up by name."""
+"""Published formulas as data: look-up by name, and warnings outside their calibration.
+
+Each family of formulas, such as the mass functions, has one `Registry`. Decorating a function with
+`Registry.register` stores it as a `Model`, with its reference, mass definitions and calibrated
+ranges. The public class looks up the user's name for it, calls ``model.formula``, and asks
+``model._outside`` for a sentence on each variable that left its range. `warn_once` joins one call's
+sentences into one warning. The manual's tables of models are made from the same records.
+"""
 
 import difflib
 import inspect
@@ -154,7 +161,7 @@ class Registry(Mapping[str, Model]):
         mdefs: Iterable[str] = (),
         ranges: Mapping[str, tuple[float, float]] | None = None,
         overwrite: bool = False,
-        **traits: Any,
+        **traits: object,
     ) -> Callable[[F], F]:
         """A decorator that enrols a formula under `key` and returns it unchanged.
 
@@ -164,6 +171,11 @@ class Registry(Mapping[str, Model]):
             See `Model`.
         overwrite : bool
             Replace a model that you registered earlier. Built-in models cannot be replaced.
+
+        Returns
+        -------
+        callable
+            The decorator.
         """
         if scenario not in SCENARIOS:
             raise unknown_name("scenario", scenario, SCENARIOS)

@@ -1,4 +1,9 @@
-"""The errors and warnings that the package raises."""
+"""The errors and warnings that the package raises.
+
+An error means that there is no result. Each is a `PhantomError`, and also the built-in error that
+you would expect: ``except ValueError`` catches an `InputError`. A `PhantomWarning` means that there
+is a result, with a reason to doubt it. It points at the line of your own code that made the call.
+"""
 
 import functools
 import importlib

@@ -1,4 +1,9 @@
-"""Access to mcfit's FFTLog transforms."""
+"""Hankel transforms by FFTLog (Hamilton 2000, MNRAS 312, 257), through the package mcfit.
+
+In the variables ln x and ln y, the integral G(y) = Int F(x) K(xy) dx/x is a convolution. If F is
+sampled evenly in ln x, two FFTs therefore give G at every y of a like grid. F is treated as
+periodic in ln x, so the grid must reach well beyond the scales that are wanted.
+"""
 
 import contextlib
 import importlib

@@ -1,4 +1,9 @@
-"""Fixed quadrature rules."""
+"""Gauss-Legendre quadrature: the integral of f from 0 to 1 is the sum of weights * f(nodes).
+
+A rule with n nodes is exact for polynomials of degree 2n - 1 (Abramowitz & Stegun 1964, 25.4.29).
+The nodes are fixed, so one array operation does many integrals. There is no estimate of the error:
+the caller chooses a variable in which f is smooth, and splits the range where it is not.
+"""
 
 from functools import lru_cache
 

@@ -1,4 +1,11 @@
-"""Root finding for many equations at once."""
+"""Root finding for many equations at once, by the method of Chandrupatla 1997.
+
+Each root stays between two points a and b at which f has opposite signs; c is the point last
+dropped. The next point is a + t (b - a). With xi = (a - b) / (c - b) and
+phi = (f(a) - f(b)) / (f(c) - f(b)), t comes from inverse quadratic interpolation if
+1 - sqrt(1 - xi) < phi < sqrt(xi), and is 1/2 otherwise. This is as safe as bisection, and has so
+few branches that `np.where` can take them for a whole array.
+"""
 
 from collections.abc import Callable
 

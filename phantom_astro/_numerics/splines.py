@@ -1,4 +1,12 @@
-"""Cubic interpolation on evenly spaced nodes, where finding the interval is one multiply."""
+"""Cubic Hermite interpolation on evenly spaced nodes.
+
+Between two nodes a step h apart, with values y0, y1 and slopes d0, d1, and t from 0 to 1::
+
+    y = y0 + h d0 t + (y1 - y0 - h d0 - b) t^2 + b t^3,    b = h (d0 + d1) - 2 (y1 - y0)
+
+With exact slopes the error is at most h^4 / 384 times the largest fourth derivative. Even spacing
+means that one multiplication finds the interval, where a general spline needs a search.
+"""
 
 from typing import Self, overload
 

@@ -222,8 +222,12 @@ class CosmologyBatch(Cosmology):
         return not np.any(self.Ok0)
 
     def clone(
-        self, *, meta: Mapping[str, object] | None = None, to_nonflat: bool = False, **changes: Any
-    ) -> Any:
+        self,
+        *,
+        meta: Mapping[str, object] | None = None,
+        to_nonflat: bool = False,
+        **changes: ArrayLike | u.Quantity | None,
+    ) -> Cosmology:
         """A copy with some parameters changed, each to one value or to an array."""
         if to_nonflat:
             changes.setdefault("Ode0", self.Ode0)
@@ -335,7 +339,7 @@ def _harmless(cosmo: Cosmology, name: str) -> float:
     return 1.0 if value is None else float(getattr(value, "value", value))
 
 
-def _is_array(value: Any) -> bool:
+def _is_array(value: object) -> bool:
     return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
@@ -349,7 +353,7 @@ def _to_floats(name: str, value: ArrayLike | u.Quantity) -> Floats:
     return check.in_unit(value, parameter, "finite")
 
 
-def _as_parameter(name: str, values: Floats) -> Any:
+def _as_parameter(name: str, values: Floats) -> Floats | u.Quantity:
     unit = VARIABLE[name].unit
     return values if unit is u.one else with_unit(values, unit)
 

@@ -137,7 +137,7 @@ class Cosmology(FastFLRW, FLRW):
     f_fdm: Floats = check.field(
         "Fuzzy fraction of the dark matter.", check.fraction_of("m22"), default=1.0
     )
-    growth_model: Any = check.field("Growth solver.", check.growth_model, default="exact")
+    growth_model: str = check.field("Growth solver.", check.growth_model, default="exact")
 
     parameters = check.ParameterValues()
     #: The names that `from_name` accepts.
@@ -179,7 +179,7 @@ class Cosmology(FastFLRW, FLRW):
             )
 
     @classmethod
-    def from_name(cls, name: str, /, **changes: Any) -> Self:
+    def from_name(cls, name: str, /, **changes: object) -> Self:
         """One of the `presets`: flat, without radiation, and with neutrinos counted in Om0.
 
         They are the 25 of the PHANTOM paper: the Planck 2013, 2015 and 2018 and the WMAP 1 to 9
@@ -196,11 +196,16 @@ class Cosmology(FastFLRW, FLRW):
             Such as "Planck18", in any case.
         **changes
             Parameters to set or replace, as in `clone`.
+
+        Returns
+        -------
+        Cosmology
+            With any `changes` applied.
         """
         return cls(**preset_arguments(name)).clone(**changes)
 
     @classmethod
-    def from_astropy(cls, cosmo: FLRW, /, **changes: Any) -> Self:
+    def from_astropy(cls, cosmo: FLRW, /, **changes: object) -> Self:
         """The same background as any of astropy's FLRW cosmologies.
 
         Parameters
@@ -210,6 +215,11 @@ class Cosmology(FastFLRW, FLRW):
             meaning, and so excludes massive neutrinos.
         **changes
             Parameters to set or replace, such as ``sigma8=0.8, ns=0.96``.
+
+        Returns
+        -------
+        Cosmology
+            With any `changes` applied.
         """
         if isinstance(cosmo, cls):
             return cosmo.clone(**changes)
@@ -225,7 +235,11 @@ class Cosmology(FastFLRW, FLRW):
         return ours.clone(**changes)
 
     def clone(
-        self, *, meta: Mapping[str, object] | None = None, to_nonflat: bool = False, **changes: Any
+        self,
+        *,
+        meta: Mapping[str, object] | None = None,
+        to_nonflat: bool = False,
+        **changes: object,
     ) -> Self:
         """A copy with some parameters changed.
 
@@ -238,6 +252,11 @@ class Cosmology(FastFLRW, FLRW):
             Ode0 has the same effect, and ``Ode0=None`` makes the copy flat.
         **changes
             New values, and `name`. A changed copy is otherwise named "... (modified)".
+
+        Returns
+        -------
+        Cosmology
+            The copy.
         """
         if meta is None and not changes and not to_nonflat:
             return self
@@ -258,7 +277,7 @@ class Cosmology(FastFLRW, FLRW):
             object.__setattr__(copy, "name", self.name.removesuffix(" (modified)") + " (modified)")
         return copy
 
-    def vary(self, **changes: Any) -> "Cosmology":
+    def vary(self, **changes: ArrayLike | u.Quantity | None) -> "Cosmology":
         """A batch of cosmologies, which differ from this one in the parameters given.
 
         The arrays broadcast with each other, and with the arguments of every later call: give them
@@ -318,6 +337,11 @@ class Cosmology(FastFLRW, FLRW):
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(elementwise(self._background.growth, to_redshift(z)))
 
@@ -328,6 +352,11 @@ class Cosmology(FastFLRW, FLRW):
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(elementwise(self._background.growth_rate, to_redshift(z)))
 
@@ -343,6 +372,11 @@ class Cosmology(FastFLRW, FLRW):
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            delta_c, dimensionless, at the time of collapse (not divided by the growth factor).
         """
         return plain(elementwise(self._background.delta_c, to_redshift(z)))
 
@@ -356,6 +390,11 @@ class Cosmology(FastFLRW, FLRW):
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless; 178 where matter dominates.
         """
         return plain(elementwise(self._background.delta_vir, to_redshift(z)))
 
@@ -366,6 +405,11 @@ class Cosmology(FastFLRW, FLRW):
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In physical Msun/kpc^3.
         """
         return with_unit(elementwise(self._background.rho_m, to_redshift(z)), DENSITY)
 
@@ -380,6 +424,11 @@ class Cosmology(FastFLRW, FLRW):
             A source at or before the lens gives infinity.
         comoving : bool, optional
             Per comoving area, which is lower by (1 + z_lens)^2.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^2, physical unless `comoving`.
         """
         z_lens, z_source = to_redshift(z_lens, "z_lens"), to_redshift(z_source, "z_source")
         common_shape(z_lens=z_lens, z_source=z_source)
@@ -521,7 +570,7 @@ def _rebuild(cls: type[Cosmology], arguments: dict[str, Any]) -> Cosmology:
     return cls(**arguments)
 
 
-def as_cosmology(cosmo: Any) -> Cosmology:
+def as_cosmology(cosmo: object) -> Cosmology:
     """`cosmology_of`, for code that takes a single cosmology: it refuses a batch."""
     if (cosmo := cosmology_of(cosmo)).shape:
         raise InputError(
@@ -531,7 +580,7 @@ def as_cosmology(cosmo: Any) -> Cosmology:
     return cosmo
 
 
-def cosmology_of(cosmo: Any) -> Cosmology:
+def cosmology_of(cosmo: object) -> Cosmology:
     """A `Cosmology` or a batch from one, from an astropy FLRW, or from what holds one."""
     if not isinstance(cosmo, FLRW):
         cosmo = getattr(cosmo, "cosmo", cosmo)

@@ -60,6 +60,11 @@ class FastFLRW:
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Pressure over energy density; -1 for a cosmological constant.
         """
         return plain(elementwise(self._background.w, astropy_redshift(z)))
 
@@ -70,6 +75,11 @@ class FastFLRW:
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            1 at z = 0, and at every z for a cosmological constant.
         """
         z = astropy_redshift(z)
         with np.errstate(over="ignore"):
@@ -82,6 +92,11 @@ class FastFLRW:
         ----------
         z, z2 : array_like
             Redshifts; `z2` may be left out.
+
+        Returns
+        -------
+        Quantity
+            In comoving Mpc.
         """
         distance = elementwise(self._background.comoving, z := astropy_redshift(z))
         if z2 is not None:
@@ -98,6 +113,11 @@ class FastFLRW:
         ----------
         z, z2 : array_like
             Redshifts; `z2` may be left out.
+
+        Returns
+        -------
+        Quantity
+            In comoving Mpc.
         """
         distance = self.comoving_distance(z, z2).value
         return with_unit(elementwise(self._background.transverse, distance), u.Mpc)
@@ -109,6 +129,11 @@ class FastFLRW:
         ----------
         z, z2 : array_like
             Redshifts; `z2` may be left out.
+
+        Returns
+        -------
+        Quantity
+            In physical Mpc.
         """
         near, far = (
             (0.0, astropy_redshift(z))
@@ -127,6 +152,11 @@ class FastFLRW:
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In Gyr.
         """
         return with_unit(elementwise(self._background.lookback, astropy_redshift(z)), u.Gyr)
 
@@ -137,5 +167,10 @@ class FastFLRW:
         ----------
         z : array_like
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In Gyr.
         """
         return with_unit(elementwise(self._background.age, astropy_redshift(z)), u.Gyr)

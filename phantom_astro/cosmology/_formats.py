@@ -39,7 +39,7 @@ def register_formats(cls: type) -> None:
         objects.register_reader(name, cls, _from_model)
 
 
-def _showing(cosmo: Any, *hidden: str) -> Any:
+def _showing(cosmo: FLRW, *hidden: str) -> FLRW:
     """A copy whose `parameters` lack those that are None, and the `hidden` ones."""
     shown = copy.copy(cosmo)
     unset = [name for name, value in cosmo.parameters.items() if value is None]
@@ -47,11 +47,11 @@ def _showing(cosmo: Any, *hidden: str) -> Any:
     return shown
 
 
-def _write(write: Callable[..., None], cosmo: Any, *args: Any, **options: Any) -> None:
+def _write(write: Callable[..., None], cosmo: FLRW, *args: Any, **options: Any) -> None:
     write(_showing(cosmo), *args, **options)
 
 
-def _write_latex(write: Callable[..., None], cosmo: Any, *args: Any, **options: Any) -> None:
+def _write_latex(write: Callable[..., None], cosmo: FLRW, *args: Any, **options: Any) -> None:
     class Renaming(options.pop("cls", QTable)):  # type: ignore[misc]
         """astropy has no symbols for our parameters, and LaTeX refuses their underscores."""
 
@@ -61,11 +61,11 @@ def _write_latex(write: Callable[..., None], cosmo: Any, *args: Any, **options: 
     _write(write, cosmo, *args, cls=Renaming, **options)
 
 
-def _to_model(convert: Callable[..., Any], cosmo: Any, *args: Any, method: str) -> Any:
+def _to_model(convert: Callable[..., Any], cosmo: FLRW, *args: Any, method: str) -> Any:
     """A model like astropy's that passes its parameters by name, and keeps the growth solver."""
     plain = convert(_showing(cosmo, "growth_model"), *args, method=method)
 
-    def cosmology(model: Any) -> Any:
+    def cosmology(model: Any) -> FLRW:
         found = {name: getattr(model, name) for name in model.param_names}
         values = {name: x.value if x.unit is None else x.quantity for name, x in found.items()}
         return type(cosmo)(
@@ -86,5 +86,5 @@ def _to_model(convert: Callable[..., Any], cosmo: Any, *args: Any, method: str) 
     )
 
 
-def _from_model(model: Any, **options: Any) -> Any:
+def _from_model(model: Any, **options: Any) -> FLRW:
     return model.cosmology

@@ -9,6 +9,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.cosmology import FLRW, Parameter
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     Domain,
@@ -44,7 +45,7 @@ def number(domain: Domain, *, optional: bool = False) -> Validator:
     return validate
 
 
-def in_unit(value: Any, parameter: Parameter, domain: Domain) -> Floats:
+def in_unit(value: ArrayLike | u.Quantity, parameter: Parameter, domain: Domain) -> Floats:
     """Floats in the parameter's unit, which a bare number has already, as in astropy."""
     items = value if isinstance(value, list | tuple) else [value]
     if parameter.unit is None or all(getattr(item, "unit", None) is None for item in items):
@@ -135,7 +136,7 @@ def fraction_of(mass: str) -> Validator:
     return validate
 
 
-def growth_model(cosmo: FLRW, parameter: Parameter, value: Any) -> str:
+def growth_model(cosmo: FLRW, parameter: Parameter, value: str) -> str:
     """The key of a growth solver."""
     return GROWTH_MODELS[value].key
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from astropy.cosmology import FLRW
+
 from .._registry import unknown_name
 from ..exceptions import _warn
 
@@ -65,7 +67,7 @@ def preset_arguments(name: str) -> dict[str, Any]:
     return dict(zip(_COLUMNS, values, strict=True), name=key, meta={"reference": reference})
 
 
-def warn_of_double_count(cosmo: Any) -> None:
+def warn_of_double_count(cosmo: FLRW) -> None:
     """Warn if a cosmology with massive neutrinos still has a preset's Om0, which is all matter."""
     found = cosmo.Om0, cosmo.meta.get("reference")
     if any(found == (row[1], row[-1]) for row in PRESETS.values()):

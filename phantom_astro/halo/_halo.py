@@ -105,6 +105,11 @@ class Halo(Frozen):
             Physical radius of the overdensity `mdef`.
         z, cosmo, mdef, concentration, core_halo
             As for `Halo`.
+
+        Returns
+        -------
+        Halo
+            Its mass is what `mdef` puts inside that radius.
         """
         halo = cls.__new__(cls)
         radius, c = halo._begin(radius, u.kpc, "radius", z, cosmo, mdef, concentration, core_halo)
@@ -129,6 +134,11 @@ class Halo(Frozen):
             Highest circular velocity.
         z, cosmo, mdef, concentration, core_halo
             As for `Halo`.
+
+        Returns
+        -------
+        Halo
+            Its mass is the one that, with its concentration, gives `v_max`.
         """
         halo = cls.__new__(cls)
         v_max, c = halo._begin(v_max, KM_S, "v_max", z, cosmo, mdef, concentration, core_halo)
@@ -161,6 +171,11 @@ class Halo(Frozen):
             Where the soliton's density has halved.
         z, cosmo, mdef, concentration, core_halo
             As for `Halo`.
+
+        Returns
+        -------
+        Halo
+            Its mass is the one for which the core-halo relation gives `r_c`.
         """
         halo = cls.__new__(cls)
         r_c, c = halo._begin(r_c, u.kpc, "r_c", z, cosmo, mdef, concentration, core_halo)
@@ -272,6 +287,11 @@ class Halo(Frozen):
         ----------
         mdef : str
             A spherical overdensity, such as "500c" or "vir".
+
+        Returns
+        -------
+        Halo
+            A new halo, in `mdef`.
         """
         definition = spherical_definition(mdef)
         if definition == self._definition:
@@ -311,6 +331,11 @@ class Halo(Frozen):
             - "soliton_nfw": that core inside the halo's NFW profile, which changes the mass
               slightly. With `junction`, in core radii, the NFW part is instead solved to meet the
               core there and to keep `mass`.
+
+        Returns
+        -------
+        Profile
+            Its parameters are arrays if the halo's are.
 
         Notes
         -----
@@ -358,8 +383,8 @@ class Halo(Frozen):
         z: ArrayLike,
         cosmo: CosmologyLike,
         mdef: str,
-        concentration: Any,
-        core_halo: Any,
+        concentration: ArrayLike | str | Concentration | None,
+        core_halo: str | CoreHaloRelation | None,
     ) -> tuple[Floats, Any]:
         """Set all but mass and concentration; return `value`, and floats or a model for c."""
         source, definition = as_source(cosmo), spherical_definition(mdef)

@@ -16,7 +16,7 @@ from ..relations._api import Relation
 R = TypeVar("R", bound=Relation)
 
 
-def as_source(cosmo: CosmologyLike) -> Any:
+def as_source(cosmo: CosmologyLike) -> CosmologyLike:
     """The user's power spectrum if one was given, else the cosmology, which may not have one."""
     spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
     return cosmology_of(cosmo) if spectrum is None else spectrum
@@ -58,7 +58,7 @@ def given_concentration(value: Any) -> Floats:
     return concentration
 
 
-def to_flag(value: Any, name: str) -> bool:
+def to_flag(value: object, name: str) -> bool:
     """A user's True or False."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, but got {value!r}.")

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 
 from .._boundary import Flags, Floats, common_shape, owned, to_number, to_value
 from .._frozen import Frozen
@@ -48,7 +49,9 @@ class ProfileRecipe(Frozen):
     _options: dict[str, Any]
     _adds_soliton: bool = False
 
-    def __init__(self, profile: Any, cosmo: Any, mdef: Any, /, **options: Any) -> None:
+    def __init__(
+        self, profile: str | type[Profile] | None, cosmo: FLRW, mdef: str, /, **options: Any
+    ) -> None:
         self._begin(profile, cosmo, mdef, options, "halo")
         for name, option in self.parametrisation.options.items():
             if option.needed and not option.rivals and name not in self._options:
@@ -58,7 +61,9 @@ class ProfileRecipe(Frozen):
                 )
 
     @classmethod
-    def for_fit(cls, profile: Any, cosmo: Any, mdef: Any, options: Mapping[str, Any]) -> Self:
+    def for_fit(
+        cls, profile: str | type[Profile] | None, cosmo: FLRW, mdef: str, options: Mapping[str, Any]
+    ) -> Self:
         """A recipe whose missing options are supplied with each call of `build`."""
         recipe = cls.__new__(cls)
         recipe._begin(profile, cosmo, mdef, options, "fit")
@@ -66,7 +71,12 @@ class ProfileRecipe(Frozen):
         return recipe
 
     def _begin(
-        self, profile: Any, cosmo: Any, mdef: Any, options: Mapping[str, Any], use: str
+        self,
+        profile: str | type[Profile] | None,
+        cosmo: FLRW,
+        mdef: str,
+        options: Mapping[str, Any],
+        use: str,
     ) -> None:
         source = as_source(cosmo)
         key, cls = profile_class(profile, cosmology_of(source))
@@ -185,7 +195,7 @@ def is_missing(profile: Profile) -> Flags:
     return np.logical_not(good)
 
 
-def profile_class(profile: Any, cosmo: Any = None) -> tuple[str, Any]:
+def profile_class(profile: str | type[Profile] | None, cosmo: FLRW = None) -> tuple[str, Any]:
     """`look_up` for a profile that has to be built from a halo."""
     key, cls = look_up(profile, cosmo)
     if not (cls._scale_name and cls._amplitudes):

@@ -114,7 +114,7 @@ class HaloModel(Frozen):
         mdef: str | None = None,
         allow_fof: bool = False,
         mass_range: u.Quantity | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         spectrum = as_spectrum(cosmo)
         cosmo, allow_fof = spectrum.cosmo, to_flag(allow_fof, "allow_fof")
@@ -164,6 +164,11 @@ class HaloModel(Frozen):
         z : array_like
             Each distinct redshift costs one set of mass integrals.
         term : {"total", "one_halo", "two_halo"}
+
+        Returns
+        -------
+        Quantity
+            In comoving Mpc^3.
         """
         k = self._within(k, PER_MPC, "k", (0.0, _LARGEST_K))
         one, two = _selected(term)
@@ -186,6 +191,11 @@ class HaloModel(Frozen):
             Comoving separation, from 1e-4 to 2000 Mpc.
         z : array_like
         term : {"total", "one_halo", "two_halo"}
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         r = self._within(r, u.Mpc, "r", _R_RANGE)
         one, two = _selected(term)
@@ -216,6 +226,11 @@ class HaloModel(Frozen):
             Halo mass in the model's definition.
         z : array_like
         term : {"total", "one_halo", "two_halo"}
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         r = self._within(r, u.Mpc, "r", _R_RANGE)
         mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -115,7 +115,7 @@ def _table(
     )
 
 
-def is_cold_field(field: Any) -> bool:
+def is_cold_field(field: str) -> bool:
     """Whether a user's `field` is CDM plus baryons, and not all matter."""
     return choose("field", field, ("total", "cb")) == "cb"
 

@@ -1,7 +1,7 @@
 """Smoothing filters W(x), x = kR, with the mass calibration M = 4/3 pi rho (radius_factor R)^3."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Filter(NamedTuple):
         return self.model.formula(x, **dict(self.options))
 
 
-def get_filter(key: "str | Filter", **options: Any) -> Filter:
+def get_filter(key: "str | Filter", **options: float) -> Filter:
     """The filter of this name; `options` are its formula's, or radius_factor."""
     if isinstance(key, Filter):
         return key

@@ -187,7 +187,7 @@ def _mass_limits(units: Span) -> Span:
 
 
 def within(
-    values: Floats, limits: tuple[float, float], name: str, unit: str, what: str
+    values: Floats | Span, limits: tuple[float, float], name: str, unit: str, what: str
 ) -> tuple[float, float]:
     """The extremes of `values`, or an error if they pass `limits`."""
     low, high = extremes(values)

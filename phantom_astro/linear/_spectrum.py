@@ -138,7 +138,7 @@ class PowerSpectrum(SpectrumStatistics):
         transfer: str | None = None,
         *,
         baseline: "str | PowerSpectrum | None" = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         if callable(transfer) or isinstance(cosmo, PowerSpectrum):
             raise InputError(
@@ -238,6 +238,11 @@ class PowerSpectrum(SpectrumStatistics):
             All matter, or CDM plus baryons, which halo statistics need if neutrinos are massive.
             It chooses the column if the file has both, and otherwise says what the file holds.
 
+        Returns
+        -------
+        PowerSpectrum
+            It can be given wherever a function takes `cosmo`.
+
         Notes
         -----
         These files are read, here and by ``PowerSpectrum(cosmo, "axioncamb", path=...)``:
@@ -286,6 +291,11 @@ class PowerSpectrum(SpectrumStatistics):
             The redshift of the table.
         field : {"total", "cb"}, optional
             Whether it is that of all matter, or of CDM plus baryons.
+
+        Returns
+        -------
+        PowerSpectrum
+            It can be given wherever a function takes `cosmo`.
         """
         cosmo = as_cosmology(cosmo)
         remark = "" if is_cold_field(field) else neutrino_remark(cosmo, GIVE_COLD_FIELD)
@@ -314,6 +324,11 @@ class PowerSpectrum(SpectrumStatistics):
             As for `from_arrays`.
         k_range : Quantity, optional
             The lowest and highest k at which the function holds; 1e-8 and 1e13/Mpc by default.
+
+        Returns
+        -------
+        PowerSpectrum
+            It can be given wherever a function takes `cosmo`.
         """
         cosmo = as_cosmology(cosmo)
         if not callable(function):
@@ -349,6 +364,11 @@ class PowerSpectrum(SpectrumStatistics):
             Its name, and what to cite.
         **facts
             ``scenario``, ``aliases``, ``overwrite``, and ``ranges`` for m_wdm (keV) or m22.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the formula unchanged.
         """
         return MODELS.register(key, reference=reference, **facts)
 

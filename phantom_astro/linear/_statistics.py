@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -48,6 +47,11 @@ class SpectrumStatistics(SpectrumKernels):
             Comoving wavenumber, within `k_range`.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving Mpc^3.
         """
         k, z = self._wavenumber(k), to_redshift(z)
         common_shape(k=k, z=z)
@@ -96,6 +100,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         k : Quantity
             Comoving wavenumber, within `k_range`.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(self._transfer(self._wavenumber(k)))
 
@@ -109,6 +118,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         k : Quantity
             Comoving wavenumber, within `k_range`.
+
+        Returns
+        -------
+        float or ndarray
+            A ratio of amplitudes: the power is suppressed by its square.
         """
         return plain(elementwise(self._field.suppression, self._wavenumber(k)))
 
@@ -120,6 +134,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         k : Quantity
             Comoving wavenumber, within `k_range`.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(self._power_slope(self._wavenumber(k)))
 
@@ -134,7 +153,7 @@ class SpectrumStatistics(SpectrumKernels):
 
     @in_blocks
     def sigma(
-        self, R_or_M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
+        self, R_or_M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: float
     ) -> Floats:
         """The rms of the smoothed linear field: sigma^2 = Int k^2 P W(kR)^2 dk / (2 pi^2).
 
@@ -148,6 +167,11 @@ class SpectrumStatistics(SpectrumKernels):
             Key of the window W, from `PowerSpectrum.filters`.
         **options
             The window's options, and ``radius_factor`` to change its mass calibration.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
 
         Notes
         -----
@@ -186,7 +210,7 @@ class SpectrumStatistics(SpectrumKernels):
 
     @in_blocks
     def dlnsigma_dlnm(
-        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: Any
+        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: float
     ) -> Floats:
         """The slope dln sigma/dln M, the same at every redshift.
 
@@ -196,6 +220,11 @@ class SpectrumStatistics(SpectrumKernels):
             Comoving filter radius, or the mass inside it.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         smoothing = get_filter(filter, **options)
         scale, ln_radius = self._scale(R_or_M, smoothing)
@@ -203,7 +232,7 @@ class SpectrumStatistics(SpectrumKernels):
         return plain(elementwise(lambda x: table.with_slope(ln_radius(x))[1] / 6, scale))
 
     def effective_slope(
-        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: Any
+        self, R_or_M: u.Quantity, *, filter: str = "tophat", **options: float
     ) -> Floats:
         """n_eff = -3 - 2 dln sigma/dln R, which is n if P is k^n.
 
@@ -213,11 +242,18 @@ class SpectrumStatistics(SpectrumKernels):
             Comoving filter radius, or the mass inside it.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return -3 - 6 * self.dlnsigma_dlnm(R_or_M, filter=filter, **options)
 
     @in_blocks
-    def filter_radius(self, M: u.Quantity, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+    def filter_radius(
+        self, M: u.Quantity, *, filter: str = "tophat", **options: float
+    ) -> u.Quantity:
         """The comoving R in Mpc for which M = 4/3 pi rho_m (radius_factor R)^3.
 
         For the top-hat, radius_factor is 1 and R is the Lagrangian radius.
@@ -228,13 +264,18 @@ class SpectrumStatistics(SpectrumKernels):
             Mass.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        Quantity
+            In comoving Mpc.
         """
         mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)
         unit_mass = self._mass_in_radius(1.0, get_filter(filter, **options))
         return with_unit(np.cbrt(mass / unit_mass), u.Mpc)
 
     @in_blocks
-    def filter_mass(self, R: u.Quantity, *, filter: str = "tophat", **options: Any) -> u.Quantity:
+    def filter_mass(self, R: u.Quantity, *, filter: str = "tophat", **options: float) -> u.Quantity:
         """The mass in Msun that belongs to a comoving filter radius; see `filter_radius`.
 
         Parameters
@@ -243,6 +284,11 @@ class SpectrumStatistics(SpectrumKernels):
             Comoving filter radius.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         radius = to_value(R, u.Mpc, "R", h=self.cosmo._background.h)
         within(radius, _variance.R_RANGE, "R", " Mpc", "filters are defined")
@@ -252,7 +298,7 @@ class SpectrumStatistics(SpectrumKernels):
         )
 
     def peak_height(
-        self, M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
+        self, M: u.Quantity, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: float
     ) -> Floats:
         """The peak height nu = 1.68647 / sigma(M, z).
 
@@ -264,12 +310,17 @@ class SpectrumStatistics(SpectrumKernels):
             Redshift.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return DELTA_C_EDS / self.sigma(M, z, filter=filter, **options)
 
     @row_by_row
     def mass_of_peak_height(
-        self, nu: ArrayLike, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: Any
+        self, nu: ArrayLike, z: ArrayLike = 0.0, *, filter: str = "tophat", **options: float
     ) -> u.Quantity:
         """The mass in Msun whose `peak_height` at z is nu.
 
@@ -283,6 +334,11 @@ class SpectrumStatistics(SpectrumKernels):
             Redshift.
         filter, **options
             As for `sigma`.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         smoothing, growth = get_filter(filter, **options), self.cosmo._background.growth
         nu, z = to_number(nu, "nu"), to_redshift(z)
@@ -302,6 +358,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         return self.mass_of_peak_height(1.0, z)
 
@@ -317,6 +378,11 @@ class SpectrumStatistics(SpectrumKernels):
             Redshift.
         method : {"fftlog", "direct"}, optional
             FFTLog (Hamilton 2000, MNRAS 312, 257), or a much slower quadrature to check it with.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
 
         Notes
         -----
@@ -357,6 +423,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving 1/Mpc.
         """
         if self.cosmo.m22 is None:
             raise InputError(
@@ -373,6 +444,11 @@ class SpectrumStatistics(SpectrumKernels):
         ----------
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         return self._mass_in_half_wave(self.jeans_wavenumber(z))
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 from numpy.typing import ArrayLike
 
 from .._boundary import Floats, plain, to_redshift, to_value, with_unit
@@ -22,6 +23,9 @@ from ._engine.jeans_batch import many_dispersions
 from ._engine.kernels import Kernels
 from ._parameters import DeclaredSignature, shown
 from ._user import adopt_density, check_proportional, set_once
+
+if TYPE_CHECKING:
+    from astropy.modeling import Fittable1DModel
 
 _PER_KPC = u.kpc**-1
 _PHASE_SPACE_DENSITY = DENSITY / KM_S**3
@@ -84,7 +88,7 @@ class Profile(Kernels):
         if cls.density is not Profile.density:
             adopt_density(cls, Profile.density)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if self._user_density is None:
             super().__setattr__(name, value)
         set_once(self, name, value, Profile)
@@ -108,7 +112,19 @@ class Profile(Kernels):
     def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[[Any], Any]:
         """A class decorator that makes a profile known to `Halo`, `HaloModel` and the fitters.
 
-        `reference` is what to cite. `facts` are `aliases`, `scenario` and `overwrite`.
+        Parameters
+        ----------
+        key : str
+            The name to ask for it by, as in ``halo.profile(key)``.
+        reference : str
+            What to cite.
+        **facts
+            `aliases`, `scenario` and `overwrite`; see `Registry.register`.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the class unchanged.
         """
         facts.setdefault("scenario", "any")
         enrol = cls.models.register(key, reference=reference, **facts)
@@ -138,56 +154,160 @@ class Profile(Kernels):
         own = () if self._key is None else self.models[self._key].references
         return merge_references(own, self._references)
 
-    def __add__(self, other: Any) -> "Profile":
+    def __add__(self, other: object) -> "Profile":
         return self._sum_class(self, other) if isinstance(other, Profile) else NotImplemented
 
-    def __radd__(self, other: Any) -> "Profile":
+    def __radd__(self, other: object) -> "Profile":
         # The built-in sum() starts from 0.
         return self if type(other) is int and other == 0 else NotImplemented
 
     def density(self, r: u.Quantity) -> u.Quantity:
-        """The density at radius `r`, in Msun/kpc^3; inf at the centre of a cusp."""
+        """The density at radius `r`, in Msun/kpc^3; inf at the centre of a cusp.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^3.
+        """
         return with_unit(evaluate("density", type(self)._density, self, r, "r"), DENSITY)
 
-    def density_slope(self, r: u.Quantity) -> Any:
-        """The logarithmic slope dln rho/dln r."""
+    def density_slope(self, r: u.Quantity) -> Floats:
+        """The logarithmic slope dln rho/dln r.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        float or ndarray
+            Negative where the density falls.
+        """
         return plain(evaluate("slope", type(self)._slope, self, r, "r") + 0.0)
 
     def enclosed_mass(self, r: u.Quantity) -> u.Quantity:
-        """The mass inside radius `r`, in Msun."""
+        """The mass inside radius `r`, in Msun.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
+        """
         return with_unit(evaluate("enclosed mass", type(self)._mass, self, r, "r"), u.Msun)
 
     def circular_velocity(self, r: u.Quantity) -> u.Quantity:
-        """The speed sqrt(G M / r) of a circular orbit, in km/s."""
+        """The speed sqrt(G M / r) of a circular orbit, in km/s.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        Quantity
+            In km/s.
+        """
         kernel = type(self)._circular_velocity
         return with_unit(evaluate("circular velocity", kernel, self, r, "r"), KM_S)
 
     def potential(self, r: u.Quantity) -> u.Quantity:
-        """The gravitational potential, zero at infinity, in (km/s)^2."""
+        """The gravitational potential, zero at infinity, in (km/s)^2.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        Quantity
+            Negative, in (km/s)^2.
+        """
         return with_unit(evaluate("potential", type(self)._potential, self, r, "r"), KM2_S2)
 
     def escape_velocity(self, r: u.Quantity) -> u.Quantity:
-        """The speed needed to reach infinity, in km/s."""
+        """The speed needed to reach infinity, in km/s.
+
+        Parameters
+        ----------
+        r : Quantity
+            Physical distance from the centre.
+
+        Returns
+        -------
+        Quantity
+            In km/s.
+        """
         potential = evaluate("potential", type(self)._potential, self, r, "r")
         return with_unit(elementwise(lambda phi: np.sqrt(-2 * phi), potential), KM_S)
 
     def surface_density(self, R: u.Quantity) -> u.Quantity:
-        """Sigma, the density summed along the whole line of sight at `R`, in Msun/kpc^2."""
+        """Sigma, the density summed along the whole line of sight at `R`, in Msun/kpc^2.
+
+        Parameters
+        ----------
+        R : Quantity
+            Physical distance from the centre, projected on the sky.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^2.
+        """
         kernel = type(self)._surface_density
         return with_unit(evaluate("surface density", kernel, self, R, "R"), SURFACE_DENSITY)
 
     def mean_surface_density(self, R: u.Quantity) -> u.Quantity:
-        """The mean of Sigma inside projected radius `R`, in Msun/kpc^2."""
+        """The mean of Sigma inside projected radius `R`, in Msun/kpc^2.
+
+        Parameters
+        ----------
+        R : Quantity
+            Physical distance from the centre, projected on the sky.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^2.
+        """
         kernel = type(self)._mean_surface_density
         return with_unit(evaluate("surface density", kernel, self, R, "R"), SURFACE_DENSITY)
 
     def excess_surface_density(self, R: u.Quantity) -> u.Quantity:
-        """DeltaSigma, the mean of Sigma inside `R` minus Sigma at `R`, in Msun/kpc^2."""
+        """DeltaSigma, the mean of Sigma inside `R` minus Sigma at `R`, in Msun/kpc^2.
+
+        Parameters
+        ----------
+        R : Quantity
+            Physical distance from the centre, projected on the sky.
+
+        Returns
+        -------
+        Quantity
+            In Msun/kpc^2.
+        """
         kernel = type(self)._excess_surface_density
         return with_unit(evaluate("DeltaSigma", kernel, self, R, "R"), SURFACE_DENSITY)
 
     def radial_dispersion(
-        self, r: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+        self,
+        r: u.Quantity,
+        *,
+        beta: ArrayLike = 0.0,
+        r_a: u.Quantity | None = None,
+        tracer: "Profile | None" = None,
     ) -> u.Quantity:
         """The radial velocity dispersion from the spherical Jeans equation, in km/s.
 
@@ -202,31 +322,73 @@ class Profile(Kernels):
         tracer : Profile, optional
             Massless particles, such as a `PlummerProfile` of stars. Only its shape matters. By
             default the profile traces itself.
+
+        Returns
+        -------
+        Quantity
+            In km/s.
         """
         return self._dispersion(jeans.radial, r, "r", beta, r_a, tracer)
 
     def los_dispersion(
-        self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+        self,
+        R: u.Quantity,
+        *,
+        beta: ArrayLike = 0.0,
+        r_a: u.Quantity | None = None,
+        tracer: "Profile | None" = None,
     ) -> u.Quantity:
         """The line-of-sight velocity dispersion at projected radius `R`, in km/s.
 
-        The options are those of `radial_dispersion`. For one halo and hundreds of radii, values
-        are interpolated wherever that is good to 1e-9. Many haloes, such as a fit's samples, are
-        solved on a grid wherever that is good to 1e-5.
+        For one halo and hundreds of radii, values are interpolated wherever that is good to 1e-9.
+        Many haloes, such as a fit's samples, are solved on a grid wherever that is good to 1e-5.
+
+        Parameters
+        ----------
+        R : Quantity
+            Physical distance from the centre, projected on the sky.
+        beta, r_a, tracer
+            As in `radial_dispersion`.
+
+        Returns
+        -------
+        Quantity
+            In km/s.
         """
         return self._dispersion(jeans.projected, R, "R", beta, r_a, tracer)
 
     def aperture_dispersion(
-        self, R: u.Quantity, *, beta: Any = 0.0, r_a: Any = None, tracer: "Profile | None" = None
+        self,
+        R: u.Quantity,
+        *,
+        beta: ArrayLike = 0.0,
+        r_a: u.Quantity | None = None,
+        tracer: "Profile | None" = None,
     ) -> u.Quantity:
         """The line-of-sight dispersion of all tracers inside projected radius `R`, in km/s.
 
-        The options are those of `radial_dispersion`.
+        Parameters
+        ----------
+        R : Quantity
+            Physical distance from the centre, projected on the sky.
+        beta, r_a, tracer
+            As in `radial_dispersion`.
+
+        Returns
+        -------
+        Quantity
+            In km/s.
         """
         return self._dispersion(jeans.aperture, R, "R", beta, r_a, tracer)
 
     def _dispersion(
-        self, kind: Any, r: u.Quantity, name: str, beta: Any, r_a: Any, tracer: Any
+        self,
+        kind: Callable[..., Floats],
+        r: u.Quantity,
+        name: str,
+        beta: ArrayLike,
+        r_a: u.Quantity | None,
+        tracer: "Profile | None",
     ) -> u.Quantity:
         if tracer is not None and not isinstance(tracer, Profile):
             raise InputError(
@@ -286,6 +448,11 @@ class Profile(Kernels):
         r_max : Quantity
             The radius at which the halo ends, such as its tidal radius.
 
+        Returns
+        -------
+        Quantity
+            In GeV^2/cm^5.
+
         Raises
         ------
         DivergenceError
@@ -303,6 +470,16 @@ class Profile(Kernels):
     def d_factor(self, distance: u.Quantity, angle: u.Quantity, *, r_max: u.Quantity) -> u.Quantity:
         """The D-factor of decay, in GeV/cm^2: `j_factor` with the density in place of its square.
 
+        Parameters
+        ----------
+        distance, angle, r_max : Quantity
+            As in `j_factor`.
+
+        Returns
+        -------
+        Quantity
+            In GeV/cm^2.
+
         Examples
         --------
         >>> import phantom_astro as pa
@@ -312,10 +489,20 @@ class Profile(Kernels):
         """
         return cone.factor(1, self, distance, angle, r_max)
 
-    def fourier_transform(self, k: u.Quantity, r_max: u.Quantity) -> Any:
+    def fourier_transform(self, k: u.Quantity, r_max: u.Quantity) -> Floats:
         """The transform u(k) of the density cut off at `r_max`, normalised to 1 at k = 0.
 
-        `k` is a physical wavenumber: (1 + z) times the comoving one.
+        Parameters
+        ----------
+        k : Quantity
+            The physical wavenumber, which is (1 + z) times the comoving one.
+        r_max : Quantity
+            The physical radius at which the halo ends.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         floats = {
             "k": to_value(k, _PER_KPC, "k", h=self._h, domain="non-negative"),
@@ -364,7 +551,7 @@ class Profile(Kernels):
         """
         return Profile._contract(self, baryons, model, baryon_fraction)
 
-    def to_model(self, quantity: str = "density") -> Any:
+    def to_model(self, quantity: str = "density") -> "Fittable1DModel":
         """One quantity as an `astropy.modeling` model of radius, with units and bounds.
 
         Its parameters are the profile's, and start from their present values; those of a sum
@@ -375,6 +562,11 @@ class Profile(Kernels):
         quantity : str
             "density", "enclosed_mass", "circular_velocity", "potential", "surface_density",
             "mean_surface_density" or "excess_surface_density".
+
+        Returns
+        -------
+        astropy.modeling.Fittable1DModel
+            A model that astropy's fitters take.
 
         Examples
         --------
@@ -418,19 +610,48 @@ class Profile(Kernels):
         """The circular velocity at its highest peak, in km/s."""
         return self.circular_velocity(self.r_vmax)
 
-    def overdensity_radius(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
+    def overdensity_radius(
+        self, mdef: str, *, cosmo: FLRW | None = None, z: ArrayLike | None = None
+    ) -> u.Quantity:
         """The radius, in kpc, inside which the mean density is that of `mdef`, such as "200c".
 
-        `cosmo` and `z` default to the profile's own; without one, z is 0.
+        Parameters
+        ----------
+        mdef : str
+            The mass definition, such as "200c", "200m" or "vir".
+        cosmo : Cosmology, optional
+            By default the profile's own.
+        z : float or array, optional
+            The redshift: by default the profile's own, or else 0.
+
+        Returns
+        -------
+        Quantity
+            In physical kpc.
         """
         return with_unit(self._boundary(mdef, cosmo, z)[0], u.kpc)
 
-    def overdensity_mass(self, mdef: str, *, cosmo: Any = None, z: Any = None) -> u.Quantity:
-        """The mass inside `overdensity_radius`, in Msun."""
+    def overdensity_mass(
+        self, mdef: str, *, cosmo: FLRW | None = None, z: ArrayLike | None = None
+    ) -> u.Quantity:
+        """The mass inside `overdensity_radius`, in Msun.
+
+        Parameters
+        ----------
+        mdef, cosmo, z
+            As in `overdensity_radius`.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
+        """
         radius, density = self._boundary(mdef, cosmo, z)
         return with_unit(4 * math.pi / 3 * density * radius**3, u.Msun)
 
-    def _boundary(self, mdef: str, cosmo: Any, z: Any) -> tuple[Floats, Floats]:
+    def _boundary(
+        self, mdef: str, cosmo: FLRW | None, z: ArrayLike | None
+    ) -> tuple[Floats, Floats]:
         cosmo = self.cosmo if cosmo is None else as_cosmology(cosmo)
         if cosmo is None:
             raise InputError(f"mdef={mdef!r} needs a cosmology. Pass cosmo= and z=.")

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from astropy.cosmology import FLRW
+
 from ..exceptions import InputError
 from ._base import Profile
 
 
-def look_up(model: Any, cosmo: Any = None) -> tuple[str, Any]:
+def look_up(model: Any, cosmo: FLRW | None = None) -> tuple[str, Any]:
     """The name and class for a key or a class; for None, those that suit the cosmology."""
     if model is None:
         model = "soliton_nfw" if cosmo is not None and cosmo.scenario == "FDM" else "nfw"

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from .._boundary import (
     Domain,
@@ -119,7 +121,7 @@ class ProfileParameter(Parameter):
             f"limits={self.limits}>"
         )
 
-    def _checked(self, value: Any, h: float | None) -> Floats:
+    def _checked(self, value: u.Quantity | ArrayLike, h: float | None) -> Floats:
         if self.unit is not u.one:
             return owned(to_value(value, self.unit, self.name, h=h, domain=self.domain))
         floats = to_number(value, self.name, domain=self.domain)
@@ -194,7 +196,13 @@ class Parametrised(Frozen):
             kinds = (DENSITY, SURFACE_DENSITY, u.Msun)
             cls._amplitudes = tuple(name for name, p in declared.items() if p.unit in kinds)
 
-    def __init__(self, *args: Any, cosmo: Any = None, z: Any = None, **named: Any) -> None:
+    def __init__(
+        self,
+        *args: u.Quantity | ArrayLike,
+        cosmo: FLRW | None = None,
+        z: ArrayLike | None = None,
+        **named: u.Quantity | ArrayLike,
+    ) -> None:
         kind, names = type(self).__name__, list(self.parameters)
         if len(args) > len(names) or any(name in named for name in names[: len(args)]):
             raise InputError(f"{kind} takes {', '.join(names)}, each once. Pass them by name.")
@@ -210,7 +218,7 @@ class Parametrised(Frozen):
             raise InputError(f"{kind} needs {' and '.join(missing)}. It takes {', '.join(names)}.")
         self._set_values({name: values[name] for name in names})
 
-    def _set_context(self, cosmo: Any, z: Any) -> None:
+    def _set_context(self, cosmo: FLRW | None, z: ArrayLike | None) -> None:
         if cosmo is not None:
             self._set(cosmo=as_cosmology(cosmo), _z=owned(to_redshift(0.0 if z is None else z)))
         elif z is not None:
@@ -235,7 +243,9 @@ class Parametrised(Frozen):
         new._set(_values=cls._defaults | values)
         return new
 
-    def _attached(self, cosmo: Any, z: Floats | None, references: Iterable[str] = ()) -> Self:
+    def _attached(
+        self, cosmo: FLRW | None, z: Floats | None, references: Iterable[str] = ()
+    ) -> Self:
         """A copy that knows its cosmology and redshift, and further works to cite."""
         cited = {"_references": extra} if (extra := (*self._references, *references)) else {}
         return self._replaced(**({} if cosmo is None else {"cosmo": cosmo, "_z": z}), **cited)
@@ -261,7 +271,7 @@ class Parametrised(Frozen):
         return common_shape(**self._values)
 
     @property
-    def z(self) -> Any:
+    def z(self) -> Floats | None:
         """The redshift that goes with `cosmo`, or None."""
         return None if self._z is None else shown(self._z, u.one)
 

@@ -1,7 +1,12 @@
-"""Support for a user's subclass, which defines its density on Quantities."""
+"""Support for a user's subclass of `Profile`, which defines its density on Quantities.
+
+When the subclass is defined, `adopt_density` keeps its ``density`` as ``_user_density``, and gives
+it a kernel that attaches kpc to the radii, calls that method and strips the unit again. The private
+functions below become methods of the subclass. Everything else then follows by quadrature.
+"""
 
 from functools import cached_property, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -13,6 +18,9 @@ from ._engine.arrays import joint_shape
 from ._engine.features import find_kinks, find_mesh
 from ._engine.kernels import Kernels
 from ._parameters import Parametrised
+
+if TYPE_CHECKING:
+    from ._base import Profile
 
 
 def adopt_density(cls: Any, checked: Any) -> None:
@@ -30,7 +38,7 @@ def adopt_density(cls: Any, checked: Any) -> None:
         found.__set_name__(cls, name)
 
 
-def check_proportional(profile: Any, scaled: Any, factor: Floats) -> None:
+def check_proportional(profile: "Profile", scaled: "Profile", factor: Floats) -> None:
     """Refuse a rescaling of the amplitudes that did not rescale the density."""
     r = profile._scales[0] * np.ones(scaled.shape) * 0.5
     expected = factor * profile._density(r)
@@ -41,62 +49,63 @@ def check_proportional(profile: Any, scaled: Any, factor: Floats) -> None:
         )
 
 
-def set_once(self: Any, name: str, value: Any, base: type) -> None:
+def set_once(profile: "Profile", name: str, value: object, base: type) -> None:
     """Let a user's own constructor keep its arguments, under names that `base` does not use."""
-    if type(self).__init__ is Parametrised.__init__ or name in vars(self):
-        Kernels.__setattr__(self, name, value)
-    if hasattr(base, name) or name in self.parameters:
+    if type(profile).__init__ is Parametrised.__init__ or name in vars(profile):
+        Kernels.__setattr__(profile, name, value)
+    if hasattr(base, name) or name in profile.parameters:
         raise InputError(
-            f"{type(self).__name__} already has a {name!r}. Pass a declared parameter, cosmo or z "
-            "to super().__init__, and give anything else another name."
+            f"{type(profile).__name__} already has a {name!r}. Pass a declared parameter, cosmo or "
+            "z to super().__init__, and give anything else another name."
         )
-    self._set(**{name: value.copy() if isinstance(value, np.ndarray) else value})
+    profile._set(**{name: value.copy() if isinstance(value, np.ndarray) else value})
 
 
-def _state(self: Any) -> dict[str, Any]:
+def _state(profile: "Profile") -> dict[str, Any]:
     """What is pickled and copied. A frozen dataclass sets its fields without `set_once`."""
-    fields = getattr(self, "__dataclass_fields__", ())
-    return Kernels.__getstate__(self) | {k: v for k, v in vars(self).items() if k in fields}
+    fields = getattr(profile, "__dataclass_fields__", ())
+    return Kernels.__getstate__(profile) | {k: v for k, v in vars(profile).items() if k in fields}
 
 
-def _mesh(self: Any) -> FloatArray:
+def _mesh(profile: "Profile") -> FloatArray:
     """Without a declared length, the integrals have to find out where to look."""
-    if not self.shape:
+    if not profile.shape:
         # At a single radius, an array that is not a declared parameter shows.
-        self._density(np.float64(1.0))
-    if self._lengths:
+        profile._density(np.float64(1.0))
+    if profile._lengths:
         return Kernels._mesh
-    if self.shape:
+    if profile.shape:
         raise InputError(
-            f"{type(self).__name__} takes arrays only if it declares its scale radius, as in "
+            f"{type(profile).__name__} takes arrays only if it declares its scale radius, as in "
             "r_s = ProfileParameter(u.kpc)."
         )
-    return find_mesh(self)
+    return find_mesh(profile)
 
 
-def _scales(self: Any) -> tuple[Floats, ...]:
-    if len(self._mesh):
-        return self._mesh[0], self._mesh[-1]
-    lengths = [self._values[name] for name in self._lengths]
+def _scales(profile: "Profile") -> tuple[Floats, ...]:
+    if len(profile._mesh):
+        return profile._mesh[0], profile._mesh[-1]
+    lengths = [profile._values[name] for name in profile._lengths]
     # A length of 0, such as a core that is switched off, marks no radius.
     largest = reduce(np.maximum, lengths)
     return tuple(np.where(length > 0, length, largest)[()] for length in lengths)
 
 
-def _density(self: Any, r: Floats) -> Floats:
+def _density(profile: "Profile", r: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        result = self._user_density(with_unit(r, u.kpc))
+        result = profile._user_density(with_unit(r, u.kpc))
     unit = getattr(result, "unit", None)
     if unit is None or (unit != DENSITY and not unit.is_equivalent(DENSITY)):
         raise UnitError(
-            f"{type(self).__name__}.density must return a Quantity in a unit like {DENSITY}, "
+            f"{type(profile).__name__}.density must return a Quantity in a unit like {DENSITY}, "
             f"but it returned {'no unit' if unit is None else repr(str(unit))}."
         )
     try:
-        values = np.broadcast_to(result.to_value(DENSITY), joint_shape(self, r))
+        values = np.broadcast_to(result.to_value(DENSITY), joint_shape(profile, r))
     except ValueError:
         raise InputError(
-            f"{type(self).__name__}.density returned the shape {result.shape} for radii of shape "
-            f"{np.shape(r)}. Declare each parameter that may be an array as a ProfileParameter."
+            f"{type(profile).__name__}.density returned the shape {result.shape} for radii of "
+            f"shape {np.shape(r)}. Declare each parameter that may be an array as a "
+            "ProfileParameter."
         ) from None
     return np.where(values < 0, np.nan, values)[()]

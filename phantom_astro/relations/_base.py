@@ -126,6 +126,11 @@ class Relation(Frozen):
             ``ranges`` (of M in Msun/h, z, k, sigma, nu, delta_m or omega_m), ``scenario``,
             ``aliases``, ``overwrite``, ``delta_c``, and ``cdm_sigma=True`` for a formula that takes
             sigma from the unsuppressed spectrum.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the formula unchanged.
         """
         names = [mdefs] if isinstance(mdefs, str) else list(mdefs)
         kinds = (ANY_OVERDENSITY, ANY_SPLASHBACK)

@@ -1,7 +1,7 @@
 """The large-scale bias of haloes."""
 
 import sys
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import astropy.units as u
 import numpy as np
@@ -100,7 +100,7 @@ class HaloBias(Relation):
         *,
         mdef: str | None = None,
         delta_c: float | str | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         self._bind(cosmo, model, mdef, options)
         self._insist_on_definition()
@@ -120,6 +120,11 @@ class HaloBias(Relation):
             Redshift.
         k : Quantity, optional
             Comoving wavenumber.
+
+        Returns
+        -------
+        float or ndarray
+            The haloes' overdensity over that of the matter, on large scales.
         """
         mass = to_value(M, u.Msun, "M", h=self.cosmo._background.h)
         return self._bias({"mass": mass}, z, k)
@@ -139,6 +144,11 @@ class HaloBias(Relation):
             Peak height.
         z, k
             As when the object is called with a mass.
+
+        Returns
+        -------
+        float or ndarray
+            The haloes' overdensity over that of the matter, on large scales.
         """
         return self._bias({"nu": to_number(nu, "nu")}, z, k)
 

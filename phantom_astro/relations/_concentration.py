@@ -143,7 +143,7 @@ class Concentration(Relation):
         *,
         mdef: str | None = None,
         convert_from: str | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         self._bind(cosmo, model, mdef, options)
         fitted = f"{title(self._fit)} was fitted for {', '.join(self._fit.mdefs)}"
@@ -168,6 +168,11 @@ class Concentration(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            The halo's radius over its scale radius, in this object's mass definition.
         """
         return plain(self._public(self._kernel, M, z))
 

@@ -124,7 +124,7 @@ class CoreHaloRelation(Frozen):
     _options: dict[str, Any]
     _spectrum: Any = None
 
-    def __init__(self, cosmo: CosmologyLike, model: str = "schive14", **options: Any) -> None:
+    def __init__(self, cosmo: CosmologyLike, model: str = "schive14", **options: object) -> None:
         chosen = self.models[model]
         user = f"the core-halo relation {chosen.key!r}"
         spectrum = given_spectrum(cosmo)
@@ -156,6 +156,11 @@ class CoreHaloRelation(Frozen):
             Its name, and what to cite.
         **facts
             ``ranges`` (of M in Msun/h, z or m22), ``aliases`` and ``overwrite``.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the formula unchanged.
         """
         facts = {"scenario": "FDM", "mdefs": ("vir",)} | facts
         return cls.models.register(key, reference=reference, **facts)
@@ -192,6 +197,11 @@ class CoreHaloRelation(Frozen):
             Redshift.
         concentration : array_like, optional
             The virial one, for a model that depends on it.
+
+        Returns
+        -------
+        Quantity
+            In physical kpc.
         """
         return with_unit(self._checked_radius(M, z, concentration), u.kpc)
 
@@ -209,6 +219,11 @@ class CoreHaloRelation(Frozen):
             Redshift.
         concentration : array_like, optional
             The virial one, for a model that depends on it.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_mass(r_c, self.cosmo.m22), u.Msun)
@@ -227,6 +242,11 @@ class CoreHaloRelation(Frozen):
             Redshift.
         concentration : array_like, optional
             The virial one, for a model that depends on it.
+
+        Returns
+        -------
+        Quantity
+            In physical Msun/kpc^3.
         """
         r_c = self._checked_radius(M, z, concentration)
         return with_unit(core_density(r_c, self.cosmo.m22), DENSITY)
@@ -247,6 +267,11 @@ class CoreHaloRelation(Frozen):
             Redshift.
         concentration : array_like, optional
             The virial one, for a model that depends on it.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         core, z = as_quantity(core, "core", u.kpc), to_redshift(z)
         h, m22 = self.cosmo._background.h, self.cosmo.m22
@@ -274,6 +299,11 @@ class CoreHaloRelation(Frozen):
         ----------
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         mass = self._minimum_mass(to_redshift(z))
         warn_once(self._fallback_remarks)
@@ -307,7 +337,9 @@ class CoreHaloRelation(Frozen):
             return self._default_concentration._remarks(m_vir, z)
         return []
 
-    def _checked_radius(self, M: u.Quantity, z: ArrayLike, concentration: Any) -> Floats:
+    def _checked_radius(
+        self, M: u.Quantity, z: ArrayLike, concentration: ArrayLike | None
+    ) -> Floats:
         mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
         c = self._given(concentration)
         common_shape(M=mass, z=z, concentration=c)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import astropy.units as u
 import numpy as np
@@ -160,7 +160,7 @@ class MassFunction(Relation):
         filter: str = "tophat",
         filter_options: Mapping[str, float] | None = None,
         delta_c: float | str | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         self._bind(cosmo, model, mdef, options)
         self._insist_on_definition()
@@ -186,6 +186,11 @@ class MassFunction(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving 1/Mpc^3.
         """
         return with_unit(self._public(self._kernel, M, z), PER_MPC3)
 
@@ -198,6 +203,11 @@ class MassFunction(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving 1/Mpc^3.
         """
         return with_unit(self._public(self._per_decade, M, z), PER_MPC3)
 
@@ -210,6 +220,11 @@ class MassFunction(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving 1/(Mpc^3 Msun).
         """
         return with_unit(self._public(self._per_mass, M, z), _PER_MASS_VOLUME)
 
@@ -222,6 +237,11 @@ class MassFunction(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(self._public(self._formula, M, z))
 
@@ -239,6 +259,11 @@ class MassFunction(Relation):
             Halo mass in the definition `mdef`; it may carry h.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        Quantity
+            In comoving 1/Mpc^3.
         """
         mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
         common_shape(M=mass, z=z)

@@ -143,7 +143,7 @@ class SubhaloMassFunction(Frozen):
         model: str = "jiang16",
         *,
         suppression: str | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         chosen = self.models[model]
         source, cosmo = given_spectrum(cosmo), cosmology_of(cosmo)
@@ -180,6 +180,11 @@ class SubhaloMassFunction(Frozen):
             Its name, and what to cite.
         **facts
             Also ``ranges`` (of M in Msun/h, z or psi), ``aliases`` and ``overwrite``.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the formula unchanged.
         """
         facts.setdefault("mdefs", ("vir",))
         return cls.models.register(key, reference=reference, **facts)
@@ -200,6 +205,11 @@ class SubhaloMassFunction(Frozen):
         scenario : {"WDM", "FDM"}
         **facts
             ``ranges`` (of the subhaloes' M in Msun/h, or z), ``aliases`` and ``overwrite``.
+
+        Returns
+        -------
+        callable
+            The decorator, which returns the formula unchanged.
         """
         scenario = choose("scenario of a suppression", scenario, ("WDM", "FDM"))
         return cls.suppressions.register(key, reference=reference, scenario=scenario, **facts)
@@ -228,6 +238,11 @@ class SubhaloMassFunction(Frozen):
             The subhaloes' mass, and the virial mass of their host.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            A mean number for each host, not a number per volume.
         """
 
         def kernel(m: Floats, M: Floats, z: Floats) -> Floats:
@@ -245,6 +260,11 @@ class SubhaloMassFunction(Frozen):
             The subhaloes' mass, and the virial mass of their host.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            A mean number for each host, not a number per volume.
         """
         return plain(self._moment(0, *self._checked(m, M, z)))
 
@@ -262,6 +282,11 @@ class SubhaloMassFunction(Frozen):
             The subhaloes' mass, and the virial mass of their host.
         z : array_like, optional
             Redshift.
+
+        Returns
+        -------
+        float or ndarray
+            Dimensionless.
         """
         return plain(self._moment(1, *self._checked(m, M, z)))
 

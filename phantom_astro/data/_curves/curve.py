@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import Domain, as_quantity, has_dimension, owned, to_count, to_scalar, to_value
+from ..._boundary import (
+    Domain,
+    FloatArray,
+    as_quantity,
+    has_dimension,
+    owned,
+    to_count,
+    to_scalar,
+    to_value,
+)
 from ..._constants import KM_S
 from ..._registry import unknown_name
 from ...exceptions import InputError, UnitError
@@ -141,7 +150,7 @@ class RotationCurve(FromTable):
         columns: ColumnChoices | None = None,
         units: UnitChoices | None = None,
         velocity_error: u.Quantity | None = None,
-        **properties: Any,
+        **properties: u.Quantity | str | float | None,
     ) -> Self:
         """Read a text, CSV, ECSV, FITS or VOTable file.
 
@@ -162,6 +171,11 @@ class RotationCurve(FromTable):
         **properties
             `name`, `distance` and the other keywords of `RotationCurve`. In a file of several
             galaxies, `name` chooses one.
+
+        Returns
+        -------
+        RotationCurve
+            Its `columns_used` says which of the file's columns were taken.
 
         Raises
         ------
@@ -199,8 +213,19 @@ class RotationCurve(FromTable):
         found, used = curve_arguments(table, columns, units, velocity_error, properties)
         return cls(**found)._read_from(used)
 
-    def clone(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
+    def clone(self, **changes: object) -> Self:
+        """A copy with some of the constructor's arguments changed. Nothing is rescaled.
+
+        Parameters
+        ----------
+        **changes
+            New values for arguments of `RotationCurve`, with their units.
+
+        Returns
+        -------
+        RotationCurve
+            The copy, checked as a new curve is.
+        """
         for key in changes:
             if key not in self._state_names:
                 raise unknown_name("argument of RotationCurve", key, self._state_names)
@@ -339,7 +364,7 @@ def _properties(**given: Any) -> dict[str, Any]:
     return facts
 
 
-def _radii(radius: Any, distance: u.Quantity | None) -> Any:
+def _radii(radius: u.Quantity, distance: u.Quantity | None) -> FloatArray:
     radius = as_quantity(radius, "radius", u.kpc)
     if has_dimension(radius, u.rad):
         if distance is None:
@@ -356,7 +381,7 @@ def _radii(radius: Any, distance: u.Quantity | None) -> Any:
     return values
 
 
-def _points(radius: Any, **velocities: Any) -> dict[str, Any]:
+def _points(radius: FloatArray, **velocities: u.Quantity | None) -> dict[str, Any]:
     domains: dict[str, Domain] = {"velocity": "non-negative", "velocity_error": "positive"}
     found = {"radius": radius}
     for key, given in velocities.items():

@@ -13,7 +13,7 @@ import astropy.units as u
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._boundary import FloatArray, as_quantity, to_value
+from ..._boundary import FloatArray, Floats, as_quantity, to_value
 from ..._constants import KM_S
 from ...exceptions import InputError
 from ...profiles._api import Disk
@@ -73,7 +73,7 @@ def _per_ring(
     name: str, given: u.Quantity, error: u.Quantity | None, unit: u.UnitBase, R: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The values at each radius, and their relative errors."""
-    found = {name: to_value(given, unit, name)}
+    found: dict[str, Floats] = {name: to_value(given, unit, name)}
     found[f"{name}_error"] = 0.0 if error is None else to_value(error, unit, f"{name}_error")
     for key, values in found.items():
         if np.shape(values) not in ((), R.shape):

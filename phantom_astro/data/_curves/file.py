@@ -81,7 +81,7 @@ def curve_arguments(
     table: FileTable,
     columns: Mapping[str, Any] | None,
     units: Mapping[str, Any] | None,
-    velocity_error: Any,
+    velocity_error: u.Quantity | None,
     properties: Mapping[str, Any],
 ) -> tuple[dict[str, Any], ColumnsUsed]:
     """The arguments of `RotationCurve` from the options of its `read`, and the columns used."""

@@ -96,6 +96,11 @@ class SPARC(Frozen, Mapping[str, RotationCurve]):
             default Zenodo is tried, then SPARC's own site.
         overwrite : bool
             Fetch the files even if they are there.
+
+        Returns
+        -------
+        SPARC
+            The catalogue, read from the cache.
         """
         return cls(download.download(mirror, overwrite))
 

@@ -1,10 +1,11 @@
 """The rings in which shapes are averaged: the lenses, the edges and the jackknife's regions."""
 
 import math
-from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from ..._boundary import (
     FloatArray,
@@ -35,14 +36,14 @@ class Rings:
         self,
         lon: FloatArray,
         lat: FloatArray,
-        edges: Any,
+        edges: u.Quantity,
         *,
-        z_lens: Any,
-        cosmo: Any,
-        z_margin: Any,
+        z_lens: ArrayLike | None,
+        cosmo: FLRW | None,
+        z_margin: float,
         comoving: bool,
-        lens_weights: Any,
-        jackknife: Any,
+        lens_weights: ArrayLike | None,
+        jackknife: int | ArrayLike | None,
     ) -> None:
         self.lon, self.lat, self.comoving = np.ravel(lon), np.ravel(lat), bool(comoving)
         if not lon.size:
@@ -60,7 +61,7 @@ class Rings:
         self._set_edges(edges)
         self._set_regions(jackknife)
 
-    def _set_edges(self, edges: Any) -> None:
+    def _set_edges(self, edges: u.Quantity) -> None:
         edges = as_quantity(edges, "edges", u.arcmin)
         if is_angle(edges, "edges"):
             self.unit, h = edges.unit, None
@@ -89,7 +90,7 @@ class Rings:
         if self.unit.is_equivalent(u.Mpc):
             warn_if_wide("The last edge", widest)
 
-    def _set_regions(self, jackknife: Any) -> None:
+    def _set_regions(self, jackknife: int | ArrayLike | None) -> None:
         count, bins = len(self.lon), len(self.edges) - 1
         if np.ndim(jackknife):
             if np.size(jackknife) != count or count == 1:
@@ -114,7 +115,7 @@ class Rings:
             self.labels = compact_regions(self.lon, self.lat, self.regions)
 
 
-def _each(values: Any, name: str, like: FloatArray) -> FloatArray:
+def _each(values: ArrayLike, name: str, like: FloatArray) -> FloatArray:
     if np.ndim(values) and np.size(values) != 1 and np.shape(values) != np.shape(like):
         raise InputError(
             f"{name} must be one value, or one for each of the {np.size(like)} centres, but has "

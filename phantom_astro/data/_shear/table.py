@@ -16,7 +16,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ..._boundary import FloatArray
+from ..._boundary import FloatArray, Mask
 from ..._constants import SURFACE_DENSITY
 from ...exceptions import DataWarning, InputError, _warn
 from .rings import Rings
@@ -148,7 +148,7 @@ def _check_coverage(sums: Sums, sources: Mapping[str, Any], rings: Rings) -> Non
             )
 
 
-def _filled_bins(counts: FloatArray, rings: Rings) -> Any:
+def _filled_bins(counts: FloatArray, rings: Rings) -> Mask:
     """Which bins have an estimate. A jackknife needs one with any region left out."""
     kept = np.count_nonzero(counts, axis=0) > bool(rings.regions)
     if not kept.any():

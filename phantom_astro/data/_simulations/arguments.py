@@ -4,6 +4,8 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from ..._boundary import (
     Domain,
@@ -27,7 +29,7 @@ _SPELLED = {
 }
 
 
-def is_foreign(value: Any) -> bool:
+def is_foreign(value: object) -> bool:
     """Whether `value` carries the units of a package other than astropy."""
     return hasattr(value, "units") and not hasattr(value, "unit")
 
@@ -72,7 +74,7 @@ def _foreign(value: Any, unit: u.UnitBase, name: str) -> tuple[Any, float]:
 
 
 def floats(
-    value: Any, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
+    value: u.Quantity, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
 ) -> Floats:
     """`to_value`, which also takes the arrays of pynbody and yt."""
     bare, scale = bare_and_scale(value, unit, name, h)
@@ -87,12 +89,12 @@ def foreign_to_quantity(value: Any, unit: u.UnitBase, name: str) -> Any:
     return bare * np.float64(scale) << unit
 
 
-def length(value: Any, name: str, h: float | None) -> float:
+def length(value: u.Quantity, name: str, h: float | None) -> float:
     """One positive length, in kpc."""
     return to_scalar(floats(value, u.kpc, name, h), name)
 
 
-def point(value: Any, name: str, h: float | None) -> FloatArray:
+def point(value: u.Quantity, name: str, h: float | None) -> FloatArray:
     """Three coordinates, in kpc."""
     found = np.asarray(floats(value, u.kpc, name, h, "finite"))
     if np.shape(found) != (3,):
@@ -100,7 +102,7 @@ def point(value: Any, name: str, h: float | None) -> FloatArray:
     return found
 
 
-def shell_edges(edges: Any, h: float | None) -> FloatArray:
+def shell_edges(edges: u.Quantity, h: float | None) -> FloatArray:
     """Rising radii, in kpc."""
     found = np.asarray(floats(edges, u.kpc, "edges", h, "non-negative"))
     if np.ndim(found) != 1 or len(found) < 2:
@@ -117,7 +119,7 @@ def shell_edges(edges: Any, h: float | None) -> FloatArray:
     return found
 
 
-def epoch(cosmo: Any, z: Any) -> tuple[Cosmology | None, float | None]:
+def epoch(cosmo: FLRW | None, z: ArrayLike | None) -> tuple[Cosmology | None, float | None]:
     """An optional cosmology and an optional redshift."""
     return (
         None if cosmo is None else as_cosmology(cosmo),

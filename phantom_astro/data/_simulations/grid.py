@@ -135,6 +135,11 @@ class DensityGrid(Frozen):
         **options
             The other keywords of `DensityGrid`. `unit` is needed unless the dataset has an
             attribute "unit" or "units".
+
+        Returns
+        -------
+        DensityGrid
+            The file's grid.
         """
         from .grid_file import stored_field
 

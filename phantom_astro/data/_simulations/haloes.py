@@ -254,7 +254,7 @@ def _each(work: Callable[[Neighbourhood], Any], spheres: list[Neighbourhood]) ->
 
 
 def _as_centres(
-    centres: Any,
+    centres: u.Quantity,
     columns: Mapping[str, Any] | None,
     units: Mapping[str, Any] | None,
     h: float | None,

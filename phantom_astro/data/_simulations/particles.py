@@ -129,6 +129,11 @@ class Particles(HaloTables):
         cosmo, z : optional
             For a file that states none. If it does, they must agree with it.
 
+        Returns
+        -------
+        Particles
+            In physical units, without h.
+
         Raises
         ------
         FileFormatError
@@ -173,6 +178,11 @@ class Particles(HaloTables):
             The factor on the radius at each step.
         min_particles : int, optional
             Stop when the sphere holds fewer. By default 1000, or 1% of the first sphere if less.
+
+        Returns
+        -------
+        Particles
+            A new object; this one is unchanged.
         """
         if (shrink := to_scalar(to_number(shrink, "shrink"), "shrink")) >= 1:
             raise InputError(f"shrink must be below 1, such as 0.975, but is {shrink:g}.")
@@ -192,6 +202,11 @@ class Particles(HaloTables):
         ----------
         radius : Quantity
             Physical.
+
+        Returns
+        -------
+        Particles
+            A new object; this one is unchanged.
         """
         radius = length(radius, "radius", self._h)
         self._refuse_beyond_cut(radius, "radius")
@@ -213,6 +228,11 @@ class Particles(HaloTables):
         ----------
         r : Quantity
             Physical radii, of any shape.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         r = floats(r, u.kpc, "r", self._h, "non-negative")
         self._check_reach(np.max(r, initial=0), "r")
@@ -299,6 +319,11 @@ class Particles(HaloTables):
         cosmo, z : optional
             By default the particles' own.
 
+        Returns
+        -------
+        Quantity
+            In physical kpc.
+
         Raises
         ------
         InputError
@@ -315,6 +340,11 @@ class Particles(HaloTables):
         ----------
         mdef, cosmo, z
             As in `overdensity_radius`.
+
+        Returns
+        -------
+        Quantity
+            In Msun.
         """
         radius, density = self._boundary(mdef, cosmo, z)
         return with_unit(radial.SPHERE * density * radius**3, u.Msun)
@@ -406,6 +436,11 @@ class Particles(HaloTables):
         ----------
         cosmo, z : optional
             They give the critical density; by default the particles' own.
+
+        Returns
+        -------
+        Quantity
+            In physical kpc.
         """
         background, z = self._epoch(cosmo, z)
         radius = radial.convergence_radius(self._shells, float(background.rho_crit(z)))
@@ -473,6 +508,11 @@ class Particles(HaloTables):
         ----------
         radius, reduced, hold, iterate
             As in `axis_ratios`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (3, 3), in the particles' coordinates.
         """
         return self._ellipsoid(radius, reduced, hold, iterate)[1]
 

@@ -53,7 +53,7 @@ class Region(Frozen):
         self._set(_cut=math.inf if cut is None else cut, _vouched=vouched, cosmo=cosmo, z=z)
 
     @classmethod
-    def _holding(cls, *state: Any) -> Self:
+    def _holding(cls, *state: object) -> Self:
         new = cls.__new__(cls)
         new._hold(*state)
         return new
@@ -263,7 +263,7 @@ def refuse_other_redshift(z: float, known: float, whose: str) -> None:
         raise InputError(f"z = {z:g}, but {whose} at z = {known:.6g}. Leave z out.")
 
 
-def box_sides(box_size: Any, h: float | None) -> FloatArray | None:
+def box_sides(box_size: u.Quantity | None, h: float | None) -> FloatArray | None:
     """A user's box as three sides in kpc."""
     if box_size is None:
         return None
@@ -279,7 +279,11 @@ def box_sides(box_size: Any, h: float | None) -> FloatArray | None:
 
 
 def copied_cloud(
-    positions: Any, masses: Any, velocities: Any, box: FloatArray | None, h: float | None
+    positions: u.Quantity,
+    masses: u.Quantity,
+    velocities: u.Quantity | None,
+    box: FloatArray | None,
+    h: float | None,
 ) -> Cloud:
     """A user's arrays, checked and copied."""
     x, size = _copied(positions, u.kpc, "positions", h)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def shell_table(
-    r: FloatArray, inner: FloatArray, outer: FloatArray, columns: dict[str, Any], **meta: Any
+    r: FloatArray, inner: FloatArray, outer: FloatArray, columns: dict[str, Any], **meta: object
 ) -> "QTable":
     """Columns beside their shells' radii in kpc, with what is known of `meta`."""
     from astropy.table import QTable

@@ -116,7 +116,7 @@ def star_arguments(
     path: Any,
     columns: Mapping[str, Any] | None,
     units: Mapping[str, Any] | None,
-    velocity_error: Any,
+    velocity_error: u.Quantity | None,
     galaxy: str | None,
     flags: Mapping[str | int, float] | None,
     given: Mapping[str, Any],

@@ -163,7 +163,7 @@ class StellarVelocities(FromTable):
         velocity_error: u.Quantity | None = None,
         galaxy: str | None = None,
         flags: Mapping[str | int, float] | None = None,
-        **properties: Any,
+        **properties: u.Quantity | str | float | None,
     ) -> Self:
         """Read a text, CSV, ECSV, FITS, VOTable or journal table.
 
@@ -192,6 +192,11 @@ class StellarVelocities(FromTable):
             warning.
         **properties
             `centre`, `distance` and the other keywords of `StellarVelocities`.
+
+        Returns
+        -------
+        StellarVelocities
+            One row for each star. Its `columns_used` says which of the file's columns were taken.
 
         Raises
         ------
@@ -237,8 +242,19 @@ class StellarVelocities(FromTable):
         columns = self.R.value, self.velocity.value, self.velocity_error.value, self.membership
         return _with_cut(kept, Cut(threshold, trimming(*columns, threshold)))
 
-    def clone(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed. Nothing is rescaled."""
+    def clone(self, **changes: object) -> Self:
+        """A copy with some of the constructor's arguments changed. Nothing is rescaled.
+
+        Parameters
+        ----------
+        **changes
+            New values for arguments of `StellarVelocities`, with their units.
+
+        Returns
+        -------
+        StellarVelocities
+            The copy, checked as new data are.
+        """
         known = (*self._state_names, "centre", "ids", "match_radius")
         for key in changes:
             if key not in known:
@@ -263,7 +279,7 @@ class StellarVelocities(FromTable):
     def __len__(self) -> int:
         return len(self.R)
 
-    def __getitem__(self, index: Any) -> Self:
+    def __getitem__(self, index: slice | ArrayLike) -> Self:
         rows = np.atleast_1d(np.arange(len(self))[index])
         columns = {key: getattr(self, key) for key in COLUMN_UNITS}
         return self.clone(**{key: c[rows] for key, c in columns.items() if c is not None})
@@ -325,7 +341,11 @@ def _properties(**given: Any) -> dict[str, Any]:
 
 
 def _rows(
-    R: FloatArray, velocity: Any, error: Any, membership: Any, position_angle: Any
+    R: FloatArray,
+    velocity: u.Quantity,
+    error: u.Quantity,
+    membership: ArrayLike | None,
+    position_angle: u.Quantity | None,
 ) -> dict[str, FloatArray]:
     error = to_value(error, KM_S, "velocity_error", domain="non-negative")
     rows = {

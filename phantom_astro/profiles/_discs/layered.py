@@ -63,7 +63,9 @@ class UnitDisk:
     @cached_property
     def _masses(self) -> DiskTable:
         x = self._x[:: math.ceil(len(self._x) / _MOST_SPHERES)]
-        return DiskTable(x, _over_heights(self.cylinder, x, HEIGHTS) / _rough_mass(x, HEIGHTS))
+        return DiskTable(
+            x, np.asarray(_over_heights(self.cylinder, x, HEIGHTS) / _rough_mass(x, HEIGHTS))
+        )
 
     def density_on_sphere(self, x: Floats, height: Floats) -> Floats:
         """The mean density at the radius x."""

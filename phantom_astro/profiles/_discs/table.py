@@ -34,9 +34,9 @@ class DiskTable:
         """The value at radii and heights that broadcast."""
         row = _ROWS_PER_FOLD * np.log(np.clip(height, THINNEST, THICKEST) / THINNEST)
         low, high = extremes(x)
-        in_rows = np.ndim(x) == 2 and np.shape(row) in ((), (len(x), 1))
+        in_rows = np.ndim(x) == 2 and np.shape(row) in ((), (np.shape(x)[0], 1))
         if in_rows and INNERMOST <= low <= high <= OUTERMOST and np.isfinite(row).all():
-            return self._along_rows(x, np.ravel(row), low, high)
+            return self._along_rows(np.asarray(x), np.ravel(row), low, high)
         nearest = np.clip(x, INNERMOST, OUTERMOST)
         beyond = (x / nearest) ** np.where(x < nearest, *self._powers)
         column = self._column(nearest)

@@ -146,7 +146,7 @@ class TabulatedDisk(LayeredDisk):
         radial, height = self._radial, np.min(self._p.height) / self._size
         shorter, x = radial.with_outer(radial.outer / 2), np.ravel(R) / self._size
         ours, other = (_unit_disk(each, _FEW_POINTS).squared_speed for each in (radial, shorter))
-        peak = ours(radial.R / self._size, height).max()
+        peak = np.max(ours(radial.R / self._size, height))
         change = other(x, height) * (shorter.total / radial.total) - ours(x, height)
         if (share := np.abs(change).max() / (2 * peak)) <= _SENSITIVE:
             return []

@@ -7,7 +7,7 @@ so no angle is taken to be small.
 
 import math
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.constants as const
 import astropy.units as u
@@ -18,6 +18,9 @@ from ...exceptions import DivergenceError, InputError
 from .arrays import in_pieces
 from .evaluation import checked_shape, warn_if_guessed
 from .quadrature import NODES, WEIGHTS, Panels, inward, line_of_sight, piece_size
+
+if TYPE_CHECKING:
+    from .kernels import Kernels
 
 _GEV_PER_MSUN = float((u.Msun * const.c**2).to_value(u.GeV))
 _CM_PER_KPC = float(u.kpc.to(u.cm))
@@ -30,7 +33,9 @@ _AROUND_OBSERVER = np.array([-4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0])[:, None]
 _CLOSE = np.array([[0.002], [0.015], [0.1]])
 
 
-def factor(power: int, profile: Any, distance: Any, angle: Any, r_max: Any) -> u.Quantity:
+def factor(
+    power: int, profile: "Kernels", distance: u.Quantity, angle: u.Quantity, r_max: u.Quantity
+) -> u.Quantity:
     """The integral of density**power for a user's arguments, in GeV and cm."""
     floats = {
         "distance": to_value(distance, u.kpc, "distance", h=profile._h),
@@ -45,7 +50,7 @@ def factor(power: int, profile: Any, distance: Any, angle: Any, r_max: Any) -> u
     checked_shape(**floats, parameters=profile)
     profile._check_radii(floats["r_max"], "r_max")
 
-    def kernel(profile: Any, *arguments: Floats) -> Floats:
+    def kernel(profile: "Kernels", *arguments: Floats) -> Floats:
         return in_pieces(partial(_in_cone, power), profile, *arguments, size=piece_size(profile))
 
     values = kernel(profile, *floats.values())
@@ -56,7 +61,7 @@ def factor(power: int, profile: Any, distance: Any, angle: Any, r_max: Any) -> u
 
 
 def _in_cone(
-    power: int, profile: Any, D: FloatArray, angle: FloatArray, r_max: FloatArray
+    power: int, profile: "Kernels", D: FloatArray, angle: FloatArray, r_max: FloatArray
 ) -> FloatArray:
     """The integral in Msun and kpc; inf if it diverges at the centre."""
     sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
@@ -78,7 +83,7 @@ def _in_cone(
     return whole / (D * D) + 4 * math.pi / D * _summed(caps, panels)
 
 
-def _whole_shells(power: int, profile: Any, D: FloatArray, radius: FloatArray) -> FloatArray:
+def _whole_shells(power: int, profile: "Kernels", D: FloatArray, radius: FloatArray) -> FloatArray:
     """D^2 times the integral over the sphere of this radius, which lies inside the cone."""
     panels = inward(radius, profile)
     edges = [panels.starts, panels.starts[-1:] + panels.widths[-1:], _CLOSE + 0 * radius]
@@ -109,7 +114,7 @@ def _summed(values: FloatArray, panels: Panels) -> FloatArray:
     return np.einsum("n,pnr,pr->r", WEIGHTS, values, panels.widths)
 
 
-def _failure(power: int, profile: Any, values: Floats, failed: Mask) -> InputError:
+def _failure(power: int, profile: "Kernels", values: Floats, failed: Mask) -> InputError:
     which = f" for {failed.sum()} of its {failed.size} values" if failed.size > 1 else ""
     if np.isnan(values).any():
         return InputError(

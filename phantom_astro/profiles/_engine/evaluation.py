@@ -19,7 +19,7 @@ from .searches import central_limit
 def evaluate(
     what: str,
     kernel: Callable[..., Floats],
-    profile: Any,
+    profile: Kernels,
     radii: u.Quantity,
     name: str,
     more: Mapping[str, Any] | None = None,
@@ -38,7 +38,7 @@ def evaluate(
         checked_shape(**{name: r}, parameters=profile, **more)
         values = shortcut(profile, r, *more.values())
 
-        def remaining(profile: Any, r: FloatArray, *others: Any) -> Floats:
+        def remaining(profile: Kernels, r: FloatArray, *others: Any) -> Floats:
             named = dict(zip(more, others, strict=True))
             return finite_values(what, kernel, profile, r, name, named, limit_power)
 
@@ -55,7 +55,7 @@ def evaluate(
 def finite_values(
     what: str,
     kernel: Callable[..., Any],
-    profile: Any,
+    profile: Kernels,
     r: NumPyFloats,
     name: str,
     more: Mapping[str, Any] | None = None,
@@ -115,7 +115,7 @@ def warn_if_changed(what: str, values: Floats, varied: Floats) -> None:
         )
 
 
-def _failure(what: str, profile: Any, where: str, diverges: bool) -> InputError:
+def _failure(what: str, profile: Kernels, where: str, diverges: bool) -> InputError:
     if diverges:
         return DivergenceError(
             f"The {what} of {profile!r} diverges: its integral over radius is infinite. "

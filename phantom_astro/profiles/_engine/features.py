@@ -2,13 +2,16 @@
 
 import math
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats
+
+if TYPE_CHECKING:
+    from .kernels import Kernels
 
 #: The step of the searches in ln r.
 _STEP = 0.125
@@ -21,7 +24,7 @@ _BESIDE = np.exp([-0.15, -0.03, 0.0, 0.03, 0.15])
 _NEGLIGIBLE = -460.0
 
 
-def find_kinks(profile: Any) -> tuple[Floats, ...]:
+def find_kinks(profile: "Kernels") -> tuple[Floats, ...]:
     """Radii at and beside the strongest jumps in the density or its slope, for each halo."""
     lead = (-1, *[1] * len(profile.shape))
     smallest, largest = (np.log(reduce(f, profile._scales)) for f in (np.minimum, np.maximum))
@@ -66,7 +69,7 @@ def _roughness(ln_rho: FloatArray) -> FloatArray:
     return np.where(rough, roughness, 0.0)
 
 
-def find_mesh(profile: Any) -> FloatArray:
+def find_mesh(profile: "Kernels") -> FloatArray:
     """Close radii across the range in which the slope changes, for a single halo."""
     ln_r = np.arange(math.log(1e-12), math.log(1e9), _STEP)
     ln_rho = _ln_density(profile, ln_r)
@@ -75,5 +78,5 @@ def find_mesh(profile: Any) -> FloatArray:
     return np.exp(np.arange(inside[0], inside[-1] + 0.25, 0.25)) if inside.size else np.ones(1)
 
 
-def _ln_density(profile: Any, ln_r: FloatArray) -> FloatArray:
+def _ln_density(profile: "Kernels", ln_r: FloatArray) -> FloatArray:
     return np.log(np.fmin(np.fmax(profile._density(np.exp(ln_r)), 1e-300), 1e300))

@@ -6,10 +6,11 @@ Each is a single integral of tracer density times enclosed mass against a kernel
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, Floats, extremes, to_number, to_value
 from ..._constants import G
@@ -19,11 +20,16 @@ from .arrays import in_pieces, joint_shape
 from .interpolation import interpolated
 from .quadrature import Panels, inward, line_of_sight, outward, piece_size
 
+if TYPE_CHECKING:
+    from .kernels import Kernels
+
 #: Below this beta the integrand is too steep for the quadrature.
 _MOST_TANGENTIAL = -100.0
 
 
-def checked_anisotropy(beta: Any, r_a: Any, h: float | None) -> dict[str, Floats]:
+def checked_anisotropy(
+    beta: ArrayLike, r_a: u.Quantity | None, h: float | None
+) -> dict[str, Floats]:
     """Whichever of the user's `beta` and `r_a` applies, by name."""
     beta = to_number(beta, "beta", domain="finite")
     if r_a is not None:
@@ -42,10 +48,10 @@ def checked_anisotropy(beta: Any, r_a: Any, h: float | None) -> dict[str, Floats
 def dispersion(
     kind: Callable[..., FloatArray],
     om: bool,
-    profile: Any,
+    profile: "Kernels",
     r: Floats,
     anisotropy: Floats,
-    *tracer: Any,
+    *tracer: "Kernels",
 ) -> Floats:
     """The dispersion in km/s, for `kind` one of `radial`, `projected` and `aperture`."""
 

@@ -8,7 +8,7 @@ Arrays have the shape (radius, halo).
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
 from ..._numerics.quadrature import gauss_legendre
+
+if TYPE_CHECKING:
+    from .kernels import Kernels
 
 #: Points of each Lagrange polynomial, and how many of them lie before the interval that it serves.
 _ORDER, _BEFORE = 6, 2
@@ -35,7 +38,7 @@ class JeansGrid:
 
     def __init__(
         self,
-        tracer: Any,
+        tracer: "Kernels",
         inner: float,
         outer: float,
         step: float,
@@ -61,7 +64,7 @@ class JeansGrid:
             self._per_density = np.where(density > _TINY, 1 / density, 0.0)
             self._isotropic, self._anisotropic = self._projections(tracer)
 
-    def _projections(self, tracer: Any) -> tuple[FloatArray, FloatArray]:
+    def _projections(self, tracer: "Kernels") -> tuple[FloatArray, FloatArray]:
         """The matrices that project the radial variance, and beta times it."""
         size = len(self._r)
         # Each interval is integrated in t, with r = R cosh t, which removes Abel's singularity.
@@ -121,7 +124,7 @@ def _lagrange(x: FloatArray) -> FloatArray:
     return np.polynomial.polynomial.polyvander(x, _ORDER - 1) @ _LAGRANGE
 
 
-def _reach(tracer: Any, outer: float, step: float, negligible: float, farthest: float) -> int:
+def _reach(tracer: "Kernels", outer: float, step: float, negligible: float, farthest: float) -> int:
     """How many steps beyond the radius `outer` the tracer still counts."""
     span = farthest + max(math.log(max(tracer._scales) / outer), 0.0)
     r = outer * np.exp(np.arange(0.0, span, step))

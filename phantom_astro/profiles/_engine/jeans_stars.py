@@ -33,10 +33,12 @@ class StarVariances(Frozen):
     tracer: Any
     R: FloatArray
 
-    def __init__(self, tracer: Any, R: FloatArray) -> None:
+    def __init__(self, tracer: Kernels, R: FloatArray) -> None:
         self._set(tracer=tracer, R=owned(R))
 
-    def __call__(self, profile: Any, anisotropy: Floats, om: bool, **others: Floats) -> FloatArray:
+    def __call__(
+        self, profile: Kernels, anisotropy: Floats, om: bool, **others: Floats
+    ) -> FloatArray:
         """All of `blocks`, in the shape (halo, star)."""
         count = math.prod(joint_shape(profile, anisotropy, *others.values()))
         result = np.full((count, len(self.R)), np.nan)
@@ -47,7 +49,7 @@ class StarVariances(Frozen):
 
     def blocks(
         self,
-        profile: Any,
+        profile: Kernels,
         anisotropy: Floats,
         om: bool,
         *,
@@ -90,7 +92,7 @@ class StarVariances(Frozen):
     def by_quadrature(
         self,
         stars: Rows,
-        profile: Any,
+        profile: Kernels,
         anisotropy: Floats,
         om: bool,
         *,
@@ -108,7 +110,7 @@ class StarVariances(Frozen):
         return np.ravel(found)
 
     def _masses(
-        self, profile: Any, size: Floats, tracer_mass: Floats, rows: Rows, margin: int
+        self, profile: Kernels, size: Floats, tracer_mass: Floats, rows: Rows, margin: int
     ) -> Iterator[tuple[int, Rows, FloatArray]]:
         """For each step that these haloes need: its level, which haloes, and their masses."""
 
@@ -183,7 +185,7 @@ class _Enlarged(Kernels):
     _profile: Any
     _size: float
 
-    def __init__(self, profile: Any, size: float) -> None:
+    def __init__(self, profile: Kernels, size: float) -> None:
         self._set(_profile=profile, _size=size, _values={}, _mesh=profile._mesh * size)
 
     @property

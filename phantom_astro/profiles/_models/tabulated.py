@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, Floats, extremes, owned, to_number, to_scalar, to_value
 from ..._constants import DENSITY
@@ -64,8 +66,8 @@ class TabulatedProfile(Profile):
         *,
         inner_slope: float | None = None,
         outer_slope: float | None = None,
-        cosmo: Any = None,
-        z: Any = None,
+        cosmo: FLRW | None = None,
+        z: ArrayLike | None = None,
     ) -> None:
         self._set_context(cosmo, z)
         radii = np.asarray(to_value(r, u.kpc, "r", h=self._h))

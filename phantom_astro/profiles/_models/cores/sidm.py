@@ -114,6 +114,11 @@ class SIDMProfile(ScaledProfile):
             The speed above which scattering weakens: dsigma/dcos(theta) is
             ``sigma / 2 [1 + (v / w)^2 sin^2(theta / 2)]^-2``. By default it never does.
 
+        Returns
+        -------
+        SIDMProfile
+            The halo after it has evolved for `age`.
+
         Notes
         -----
         The collapse time is 200 / [(sigma / m) rho_s r_s sqrt(4 pi G rho_s)] (Yang et al. 2024).

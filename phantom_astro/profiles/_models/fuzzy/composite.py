@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 
 from ...._boundary import Flags, FloatArray, Floats, common_shape, owned, to_number, to_value
 from ...._constants import DENSITY, G
@@ -96,7 +98,12 @@ class SolitonNFWComposite(Profile):
     r_s = ProfileParameter(u.kpc)
 
     def __init__(
-        self, soliton: SolitonProfile, nfw: NFWProfile, *, cosmo: Any = None, z: Any = None
+        self,
+        soliton: SolitonProfile,
+        nfw: NFWProfile,
+        *,
+        cosmo: FLRW | None = None,
+        z: ArrayLike | None = None,
     ) -> None:
         _require("soliton", soliton, SolitonProfile)
         _require("nfw", nfw, NFWProfile)
@@ -109,7 +116,7 @@ class SolitonNFWComposite(Profile):
 
     @classmethod
     def from_junction(
-        cls, soliton: SolitonProfile, junction: Any, M: u.Quantity, radius: u.Quantity
+        cls, soliton: SolitonProfile, junction: ArrayLike, M: u.Quantity, radius: u.Quantity
     ) -> Self:
         """The composite that joins at a chosen radius and has a given mass.
 
@@ -124,6 +131,11 @@ class SolitonNFWComposite(Profile):
             The junction's radius over the core radius; simulations find about 3.
         M, radius : Quantity
             The halo's mass, soliton included, and the radius that holds it.
+
+        Returns
+        -------
+        SolitonNFWComposite
+            The soliton as given, inside the NFW envelope that was solved for.
         """
         _require("soliton", soliton, SolitonProfile)
         given = {

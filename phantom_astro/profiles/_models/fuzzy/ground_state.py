@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
 from ...._boundary import FloatArray, Floats, owned, plain, with_unit
 from ...._constants import HBAR_OVER_M22, KM_S, G
@@ -101,7 +103,7 @@ def _solve() -> tuple[FloatArray, FloatArray]:
     return even @ series[:n], even @ series[n:]
 
 
-def _ln_coulomb_density(r: np.ndarray) -> np.ndarray:
+def _ln_coulomb_density(r: float | np.ndarray) -> np.ndarray:
     """The logarithm of chi^2 around a point mass, up to a constant: a Whittaker function."""
     state = ground_state()
     k = math.sqrt(-2 * state.energy)
@@ -186,9 +188,9 @@ class GroundStateProfile(Core):
         *,
         M_c: u.Quantity | None = None,
         j_c: u.Quantity | None = None,
-        m22: Any = None,
-        cosmo: Any = None,
-        z: Any = None,
+        m22: ArrayLike | None = None,
+        cosmo: FLRW | None = None,
+        z: ArrayLike | None = None,
         baryons: Profile | None = None,
     ) -> None:
         if baryons is None:
@@ -282,7 +284,7 @@ class GroundStateProfile(Core):
         return with_unit(np.sqrt(G * self._mass(self._p.r_c) * self._p.r_c), u.kpc * KM_S)
 
     @property
-    def m22(self) -> Any:
+    def m22(self) -> Floats:
         """The boson mass, in units of 1e-22 eV."""
         if self.baryons is None:
             return super().m22

@@ -1,10 +1,12 @@
 """The soliton at the centre of a fuzzy-dark-matter halo."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
+from numpy.typing import ArrayLike
 from scipy.special import beta, binom
 
 from ...._boundary import Floats, common_shape, owned, plain, to_m22, to_value, with_unit
@@ -66,9 +68,9 @@ class Core(Profile):
         *,
         M_c: u.Quantity | None = None,
         j_c: u.Quantity | None = None,
-        m22: Any = None,
-        cosmo: Any = None,
-        z: Any = None,
+        m22: ArrayLike | None = None,
+        cosmo: FLRW | None = None,
+        z: ArrayLike | None = None,
     ) -> None:
         self._set_context(cosmo, z)
         units = {"rho_c": DENSITY, "r_c": u.kpc, "M_c": u.Msun, "j_c": _ANGULAR_MOMENTUM}
@@ -141,7 +143,7 @@ class Core(Profile):
         return with_unit(np.sqrt(squared), _ANGULAR_MOMENTUM)
 
     @property
-    def m22(self) -> Any:
+    def m22(self) -> Floats:
         """The boson mass, in units of 1e-22 eV, for which this is a soliton."""
         return plain(self._m22(self._p.rho_c, self._p.r_c))
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ...._boundary import Floats
 from ...._registry import merge_references
@@ -72,7 +73,9 @@ class SqueezedComposite(SolitonNFWComposite):
 
     # Copies that keep the shape take the solution along, as it is dear.
 
-    def _attached(self, cosmo: Any, z: Floats | None, references: Iterable[str] = ()) -> Self:
+    def _attached(
+        self, cosmo: FLRW | None, z: Floats | None, references: Iterable[str] = ()
+    ) -> Self:
         new = super()._attached(cosmo, z, references)
         if "_core" in vars(self):
             vars(new)["_core"] = self._core
