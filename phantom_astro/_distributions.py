@@ -232,7 +232,8 @@ def _one(value: u.Quantity | float | None, name: str, domain: Domain) -> u.Quant
         return None
     if getattr(value, "unit", None) is None:
         return to_scalar(to_number(value, name, domain=domain), name)
-    value = as_quantity(value, name, u.one)
+    quantity = as_quantity(value, name, u.one)
     return (
-        np.float64(to_scalar(to_value(value, value.unit, name, domain=domain), name)) * value.unit
+        np.float64(to_scalar(to_value(quantity, quantity.unit, name, domain=domain), name))
+        * quantity.unit
     )

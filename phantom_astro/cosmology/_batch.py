@@ -339,7 +339,7 @@ def _harmless(cosmo: Cosmology, name: str) -> float:
     return 1.0 if value is None else float(getattr(value, "value", value))
 
 
-def _is_array(value: object) -> bool:
+def _is_array(value: ArrayLike) -> bool:
     return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 

@@ -137,7 +137,7 @@ class Cosmology(FastFLRW, FLRW):
     f_fdm: Floats = check.field(
         "Fuzzy fraction of the dark matter.", check.fraction_of("m22"), default=1.0
     )
-    growth_model: str = check.field("Growth solver.", check.growth_model, default="exact")
+    growth_model: Any = check.field("Growth solver.", check.growth_model, default="exact")
 
     parameters = check.ParameterValues()
     #: The names that `from_name` accepts.
@@ -179,7 +179,7 @@ class Cosmology(FastFLRW, FLRW):
             )
 
     @classmethod
-    def from_name(cls, name: str, /, **changes: object) -> Self:
+    def from_name(cls, name: str, /, **changes: Any) -> Self:
         """One of the `presets`: flat, without radiation, and with neutrinos counted in Om0.
 
         They are the 25 of the PHANTOM paper: the Planck 2013, 2015 and 2018 and the WMAP 1 to 9
@@ -205,7 +205,7 @@ class Cosmology(FastFLRW, FLRW):
         return cls(**preset_arguments(name)).clone(**changes)
 
     @classmethod
-    def from_astropy(cls, cosmo: FLRW, /, **changes: object) -> Self:
+    def from_astropy(cls, cosmo: FLRW, /, **changes: Any) -> Self:
         """The same background as any of astropy's FLRW cosmologies.
 
         Parameters
@@ -239,7 +239,7 @@ class Cosmology(FastFLRW, FLRW):
         *,
         meta: Mapping[str, object] | None = None,
         to_nonflat: bool = False,
-        **changes: object,
+        **changes: Any,
     ) -> Self:
         """A copy with some parameters changed.
 

@@ -136,7 +136,7 @@ def fraction_of(mass: str) -> Validator:
     return validate
 
 
-def growth_model(cosmo: FLRW, parameter: Parameter, value: str) -> str:
+def growth_model(cosmo: FLRW, parameter: Parameter, value: Any) -> str:
     """The key of a growth solver."""
     return GROWTH_MODELS[value].key
 

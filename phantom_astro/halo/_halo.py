@@ -396,7 +396,12 @@ class Halo(Frozen):
             concentration = bound_relation(Concentration, concentration, source, definition)
         else:
             concentration = given_concentration(concentration)
-        common_shape(**{name: value}, z=z, concentration=concentration, **batch_axes(cosmo))
+        common_shape(
+            **{name: value},
+            z=z,
+            concentration=None if isinstance(concentration, Concentration) else concentration,
+            **batch_axes(cosmo),
+        )
         relation = None if core_halo is None else core_halo_relation(core_halo, source)
         self._set(cosmo=cosmo, mdef=definition.name, _source=source, _definition=definition)
         self._set(_z=owned(z), _core_halo=relation)

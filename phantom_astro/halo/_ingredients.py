@@ -16,7 +16,7 @@ from ..relations._api import Relation
 R = TypeVar("R", bound=Relation)
 
 
-def as_source(cosmo: CosmologyLike) -> CosmologyLike:
+def as_source(cosmo: CosmologyLike) -> Any:
     """The user's power spectrum if one was given, else the cosmology, which may not have one."""
     spectrum = cosmo if isinstance(cosmo, PowerSpectrum) else getattr(cosmo, "spectrum", None)
     return cosmology_of(cosmo) if spectrum is None else spectrum

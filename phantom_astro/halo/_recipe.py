@@ -50,7 +50,12 @@ class ProfileRecipe(Frozen):
     _adds_soliton: bool = False
 
     def __init__(
-        self, profile: str | type[Profile] | None, cosmo: FLRW, mdef: str, /, **options: Any
+        self,
+        profile: str | type[Profile] | None,
+        cosmo: FLRW,
+        mdef: str | MassDefinition,
+        /,
+        **options: Any,
     ) -> None:
         self._begin(profile, cosmo, mdef, options, "halo")
         for name, option in self.parametrisation.options.items():
@@ -62,7 +67,11 @@ class ProfileRecipe(Frozen):
 
     @classmethod
     def for_fit(
-        cls, profile: str | type[Profile] | None, cosmo: FLRW, mdef: str, options: Mapping[str, Any]
+        cls,
+        profile: str | type[Profile] | None,
+        cosmo: FLRW,
+        mdef: str | MassDefinition,
+        options: Mapping[str, Any],
     ) -> Self:
         """A recipe whose missing options are supplied with each call of `build`."""
         recipe = cls.__new__(cls)
@@ -74,7 +83,7 @@ class ProfileRecipe(Frozen):
         self,
         profile: str | type[Profile] | None,
         cosmo: FLRW,
-        mdef: str,
+        mdef: str | MassDefinition,
         options: Mapping[str, Any],
         use: str,
     ) -> None:

@@ -1,4 +1,22 @@
-"""Spherical density profiles, and the masses, velocities and projections that follow."""
+"""Spherical density profiles and discs, and the masses, velocities and projections that follow.
+
+A profile has to supply only its density. Every other quantity has a numerical default, which a
+model replaces where it has a closed form. Each public method, on Quantities, has a private twin or
+"kernel" on plain floats in kpc, Msun and km/s; fits call the kernels. In reading order:
+
+- `_parameters`: how a profile's parameters are declared, checked and kept.
+- `_engine/kernels`: the kernels and their defaults. The rest of `_engine` does the integrals.
+- `_base`: `Profile`, with the public methods.
+- `_models`: the published profiles. Start with ``cusps/nfw.py``.
+- `_user`: how a user's ``density`` on Quantities becomes a kernel.
+- `_sum`, `_contraction`, `_equilibrium`: sums of profiles, a halo's response to baryons, and a
+  halo in equilibrium in a given potential.
+- `_discs`: flattened baryons, which are not a `Profile`.
+
+``profile.enclosed_mass(r)`` calls `_engine.evaluation.evaluate`, which converts and checks r, and
+then the kernel ``_mass``. NFW has its own; without one, `_engine.integrals.mass` integrates
+``_density``. `evaluate` refuses a result that is not finite, and `with_unit` attaches Msun.
+"""
 
 from .._frozen import keep_moved_pickles_loading as _keep_moved_pickles_loading
 from .._frozen import keep_pickles_loading as _keep_pickles_loading

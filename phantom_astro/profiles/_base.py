@@ -10,7 +10,7 @@ import numpy as np
 from astropy.cosmology import FLRW
 from numpy.typing import ArrayLike
 
-from .._boundary import Floats, plain, to_redshift, to_value, with_unit
+from .._boundary import FloatArray, Floats, plain, to_redshift, to_value, with_unit
 from .._constants import DENSITY, KM2_S2, KM_S, SURFACE_DENSITY
 from .._numerics.chunks import CHUNK, elementwise
 from .._registry import Registry, merge_references, warn_once
@@ -383,7 +383,7 @@ class Profile(Kernels):
 
     def _dispersion(
         self,
-        kind: Callable[..., Floats],
+        kind: Callable[..., FloatArray],
         r: u.Quantity,
         name: str,
         beta: ArrayLike,

@@ -213,7 +213,7 @@ class RotationCurve(FromTable):
         found, used = curve_arguments(table, columns, units, velocity_error, properties)
         return cls(**found)._read_from(used)
 
-    def clone(self, **changes: object) -> Self:
+    def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled.
 
         Parameters
@@ -396,7 +396,7 @@ def _points(radius: FloatArray, **velocities: u.Quantity | None) -> dict[str, An
                 f"but has shape {np.shape(values)}."
             )
         if key not in COMPONENTS or np.any(values):
-            found[key] = values
+            found[key] = np.asarray(values)
     order = np.argsort(radius)
     # Ties in radius are broken too, so that the order of the input never matters.
     if (tied := np.flatnonzero(np.diff(radius[order]) == 0)).size:

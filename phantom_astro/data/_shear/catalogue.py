@@ -269,7 +269,7 @@ class _Frame:
         return hash(self.frame.name)
 
 
-def _column(values: ArrayLike, name: str, count: int) -> FloatArray:
+def _column(values: ArrayLike | None, name: str, count: int) -> FloatArray:
     domain: Domain = "finite" if name in ("e1", "e2", "m") else "non-negative"
     floats = to_number(values, name, domain=domain)
     if np.shape(floats) != (count,) and (np.ndim(floats) or name in ("e1", "e2")):

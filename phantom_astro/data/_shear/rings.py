@@ -1,6 +1,7 @@
 """The rings in which shapes are averaged: the lenses, the edges and the jackknife's regions."""
 
 import math
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -90,7 +91,7 @@ class Rings:
         if self.unit.is_equivalent(u.Mpc):
             warn_if_wide("The last edge", widest)
 
-    def _set_regions(self, jackknife: int | ArrayLike | None) -> None:
+    def _set_regions(self, jackknife: Any) -> None:
         count, bins = len(self.lon), len(self.edges) - 1
         if np.ndim(jackknife):
             if np.size(jackknife) != count or count == 1:

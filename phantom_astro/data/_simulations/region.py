@@ -53,7 +53,7 @@ class Region(Frozen):
         self._set(_cut=math.inf if cut is None else cut, _vouched=vouched, cosmo=cosmo, z=z)
 
     @classmethod
-    def _holding(cls, *state: object) -> Self:
+    def _holding(cls, *state: Any) -> Self:
         new = cls.__new__(cls)
         new._hold(*state)
         return new

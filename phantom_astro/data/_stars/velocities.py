@@ -242,7 +242,7 @@ class StellarVelocities(FromTable):
         columns = self.R.value, self.velocity.value, self.velocity_error.value, self.membership
         return _with_cut(kept, Cut(threshold, trimming(*columns, threshold)))
 
-    def clone(self, **changes: object) -> Self:
+    def clone(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. Nothing is rescaled.
 
         Parameters
@@ -279,7 +279,7 @@ class StellarVelocities(FromTable):
     def __len__(self) -> int:
         return len(self.R)
 
-    def __getitem__(self, index: slice | ArrayLike) -> Self:
+    def __getitem__(self, index: int | slice | list[int] | list[bool] | np.ndarray) -> Self:
         rows = np.atleast_1d(np.arange(len(self))[index])
         columns = {key: getattr(self, key) for key in COLUMN_UNITS}
         return self.clone(**{key: c[rows] for key, c in columns.items() if c is not None})

@@ -1,4 +1,9 @@
-"""The Fourier transform of any profile, cut off at a radius."""
+"""The Fourier transform of any profile: 4 pi Int rho r^2 sin(kr) / (kr) dr, out to r_max.
+
+Inside r = pi / k the integrand keeps its sign, and ordinary quadrature serves. Beyond, only the
+smooth factor rho r is approximated, and its product with sin(kr) is integrated exactly (Filon's
+method), so the work does not grow with the number of oscillations.
+"""
 
 import math
 from typing import TYPE_CHECKING

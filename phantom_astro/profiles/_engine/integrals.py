@@ -1,4 +1,14 @@
-"""Mass, potential and projections of any profile, from its density alone."""
+"""Mass, potential and projections of any profile, from its density alone.
+
+For a sphere (Binney & Tremaine 2008, chapter 2)::
+
+    M(r)     = 4 pi Int_0^r rho s^2 ds
+    Phi(r)   = -G M(r) / r - 4 pi G Int_r^inf rho s ds
+    Sigma(R) = 2 Int_R^inf rho s ds / sqrt(s^2 - R^2)
+
+The first two are integrated in ln s. Along the line of sight s = R cosh t, which removes the
+singularity at s = R. `quadrature` lays out the nodes.
+"""
 
 import math
 from collections.abc import Callable
@@ -79,7 +89,7 @@ def _mass_by_shells(profile: "Kernels", r: FloatArray) -> FloatArray:
     return edges[: len(r)]
 
 
-def _mass_at_each(profile: "Kernels", r: Floats) -> Floats:
+def _mass_at_each(profile: Any, r: Floats) -> Floats:
     if not profile.shape or len(profile._mesh):
         return _mass_in_panels(profile, r)
     # Panels must be laid out for each halo anew, so a batch tries one short rule first.

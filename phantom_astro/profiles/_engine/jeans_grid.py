@@ -75,7 +75,9 @@ class JeansGrid:
         lengths = np.stack([stretch, 1 / stretch]) * (widths * _WEIGHTS)
         columns = np.arange(len(widths))[:, None] + np.arange(_ORDER)
         matrices = np.zeros((2, len(self.R), size))
-        for i, (R, column) in enumerate(zip(self.R, tracer._surface_density(self.R), strict=True)):
+        for i, (R, column) in enumerate(
+            zip(self.R, np.asarray(tracer._surface_density(self.R)), strict=True)
+        ):
             if column > _TINY:
                 used = slice(len(widths) - i)
                 light = lengths[:, used] * tracer._density(R * stretch[used]) * (2 * R / column)
@@ -87,7 +89,7 @@ class JeansGrid:
     @cached_property
     def enclosed_share(self) -> FloatArray:
         """The share of the tracer's mass inside each of `r`."""
-        return self._tracer._mass(self.r) / self._tracer._total_mass()
+        return np.asarray(self._tracer._mass(self.r) / self._tracer._total_mass())
 
     def variance(self, mass: FloatArray, anisotropy: FloatArray, om: bool) -> FloatArray:
         """The line-of-sight variance at `R`, in (km/s)^2, from the mass inside `r`.
