@@ -143,3 +143,15 @@ def test_the_aemulus_box_gives_back_its_cosmology(tmp_path):
 def test_bad_input(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pa.HaloCounts(**{"edges": EDGES, "counts": [700, 300, 40]} | BOX | change)
+
+
+def test_as_a_probe_of_the_particle():
+    edges, box = np.geomspace(1e9, 1e12, 7) * u.Msun, BOX | {"volume": 500 * u.Mpc**3}
+    cold = pa.HaloCounts(edges, np.ones(6), **box).expected(PLANCK).round()
+    counts, grid = pa.HaloCounts(edges, cold, **box), [1, 3, 10] * u.keV
+    limit = pa.constrain({"box": counts}, "m_wdm", grid, cosmo=PLANCK, jobs=1, progress=False)
+    means = [counts.expected(c) for c in (PLANCK, *(PLANCK.clone(m_wdm=m) for m in grid))]
+    ln_l = poisson.logpmf(cold, means).sum(axis=1)
+    # A batch's sigma differs from a single cosmology's by up to 1e-4.
+    assert limit.combined == pytest.approx(ln_l[1:] - ln_l[0], rel=3e-3, abs=0.01)
+    assert "viel05" in str(limit)

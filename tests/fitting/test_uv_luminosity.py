@@ -270,3 +270,23 @@ def test_bad_input(change, message):
     good = {"z": 6, "magnitude": [-21, -19], "width": 0.5, "density": [1e-4, 1e-3] * PER_MAG}
     with pytest.raises(ValueError, match=message):
         pa.UVLuminosity(**good | {"error": [1e-5, 1e-4] * PER_MAG} | change)
+
+
+def test_the_figure_has_a_curve_for_each_redshift_and_arrows_for_limits(tmp_path):
+    z, magnitude = [9, 9, 12, 12], [-21, -19, -22, -19]
+    model = bins(z, magnitude).expected(PLANCK, **STARS)
+    kind = ["value", "lower", "upper", "value"]
+    errors = (0.3 * model, 0.5 * model)
+    uv = pa.UVLuminosity(z, magnitude, 0.5, model, errors, kind=kind, confidence=0.841)
+    held = STARS | {"early_evolution": 0, "efficiency": pa.LogUniform(0.01, 10)}
+    posterior = pa.Posterior(likelihoods=[uv], cosmo=PLANCK, parameters=held)
+    posterior.run(1, walkers=32, min_effective=200, progress=False).write(tmp_path / "uv.fits")
+    fit = pa.FitResult.read(tmp_path / "uv.fits")
+    main = fit.plot()[0]
+    assert [text.get_text() for text in main.get_legend().texts] == ["z = 9", "z = 12"]
+    arrows = [line for line in main.lines if isinstance(line.get_marker(), int)]
+    assert sorted(line.get_xdata()[0] for line in arrows) == [-22, -19]
+    assert len(fit.plot(fit.plot())[0].get_legend().texts) == 4
+    assert set(fit.curve()["z"]) == {9, 12}
+    with pytest.raises(InputError, match="curve for each z"):
+        fit.curve([-20])
