@@ -9,7 +9,7 @@ import phantom_astro as pa
 
 stars = pa.StellarVelocities.read(
     data_argument("PATH is Data/Walker_dwarfs/for_justin1_spec.dat of justinread/gravsphere."),
-    columns={"ra": 1, "dec": 2, "velocity": 7, "velocity_error": 8, "membership": 16},
+    columns={"ra": 1, "dec": 2, "velocity": 7, "velocity_error": 8},
     units={"ra": "deg", "velocity": "km/s"},
     name="Fornax",
     references=["Walker, Mateo & Olszewski 2009, AJ 137, 3100", "Pace 2025, OJAp 8, 142"],
@@ -18,12 +18,12 @@ stars = pa.StellarVelocities.read(
     half_light_radius=0.695 * u.kpc,
     proper_motion=[0.381, -0.359] * u.mas / u.yr,
     stellar_mass=3.9e7 * u.Msun,
-).members(0.95)
+)
 
 figure, main, residual = ratio_figure(columns=2)
 fits = []
 for model, axes in zip(("nfw", "burkert"), zip(main, residual, strict=True), strict=True):
-    fits.append(fit := pa.DispersionFitter(stars, model, self_gravity=True).run(seed=1))
+    fits.append(fit := pa.DispersionFitter(stars, model, self_gravity=True, foreground=True).run(seed=1))
     fit.plot(axes)
     J = fit.profiles.j_factor(stars.distance, 0.5 * u.deg, r_max=2 * u.kpc)
     low, median, high = np.quantile(np.log10(J.value), [0.16, 0.5, 0.84])

@@ -118,18 +118,21 @@ def test_light_in_magnitudes_at_angles():
     assert u.allclose(disk.M, 2 * np.pi * central * (1.939255 * u.kpc) ** 2, 2e-4)
 
 
+@pytest.mark.slow
 def test_sparcs_velocities_follow_from_its_light():
     """The files list the light only at the curve's radii, which is what limits this."""
-    files = sorted(data_path("sparc/Rotmod_LTG").glob("NGC2[49]0*"))
-    galaxies = pa.SPARC(data_path("sparc"))
-    assert len(files) == 2
-    for file in files:
+    galaxies, errors = pa.SPARC(data_path("sparc")), []
+    for name in galaxies:
+        file = data_path(f"sparc/Rotmod_LTG/{name}_rotmod.dat")
         radii, listed, light = np.loadtxt(file, usecols=(0, 4, 6), unpack=True)
-        scale = galaxies[file.name.split("_")[0]].disk_scale_length
+        scale = galaxies[name].disk_scale_length
         height = 0.196 * scale.value**0.633 * u.kpc
         disk = pa.TabulatedDisk(radii * u.kpc, light * LIGHT, height, outer_scale_length=scale)
-        ours = disk.circular_velocity(radii * u.kpc).value
-        assert np.median(np.abs(ours / listed - 1)) < 0.03
+        errors += list(np.abs(disk.circular_velocity(radii * u.kpc).value / listed - 1))
+    half, most = np.quantile(errors, [0.5, 0.9])
+    print(f"{len(errors)} points: half within {half:.2%}, nine in ten within {most:.2%}")
+    assert half < 0.005
+    assert most < 0.04
 
 
 @pytest.mark.parametrize("heights", [[0.0, 0.0, 0.0], [0.0, 0.2, 40.0]])

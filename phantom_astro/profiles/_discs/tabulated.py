@@ -34,8 +34,8 @@ _MAGNITUDES = u.mag / u.arcsec**2
 _MOST_ROWS = 100_000
 #: The outer scale length is fitted to this share of the table's range.
 _OUTER_SHARE = 0.25
-#: A guessed outer scale length gets a warning if halving it moves V by this share of its peak.
-_SENSITIVE = 0.01
+#: A guessed outer scale length gets a warning if halving it moves V^2 by this share of its peak.
+_SENSITIVE = 0.05
 #: Radii in the transforms: one every 0.4% in R, and fewer for an estimate.
 _POINTS, _FEW_POINTS = 16384, 1024
 
@@ -148,11 +148,11 @@ class TabulatedDisk(LayeredDisk):
         ours, other = (_unit_disk(each, _FEW_POINTS).squared_speed for each in (radial, shorter))
         peak = np.max(ours(radial.R / self._size, height))
         change = other(x, height) * (shorter.total / radial.total) - ours(x, height)
-        if (share := np.abs(change).max() / (2 * peak)) <= _SENSITIVE:
+        if (share := np.abs(change).max() / peak) <= _SENSITIVE:
             return []
         return [
             f"The velocity of {self!r} depends on the disc beyond the table, whose scale length is "
-            f"fitted as {radial.outer:.3g} kpc. Half of that would move V^2 by {2 * share:.0%} of "
+            f"fitted as {radial.outer:.3g} kpc. Half of that would move V^2 by {share:.0%} of "
             "its peak. Extend the table, or state outer_scale_length=."
         ]
 
