@@ -23,7 +23,9 @@ stars = pa.StellarVelocities.read(
 figure, main, residual = ratio_figure(columns=2)
 fits = []
 for model, axes in zip(("nfw", "burkert"), zip(main, residual, strict=True), strict=True):
-    fits.append(fit := pa.DispersionFitter(stars, model, self_gravity=True, foreground=True).run(seed=1))
+    fits.append(
+        fit := pa.DispersionFitter(stars, model, self_gravity=True, foreground=True).run(seed=1)
+    )
     fit.plot(axes)
     J = fit.profiles.j_factor(stars.distance, 0.5 * u.deg, r_max=2 * u.kpc)
     low, median, high = np.quantile(np.log10(J.value), [0.16, 0.5, 0.84])

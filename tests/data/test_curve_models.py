@@ -30,6 +30,7 @@ def test_light_gives_a_luminosity_and_mass_does_not():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: CURVE.clone(gas=GAS), "with_baryons"),
         (lambda: CURVE.with_baryons(), "at least one"),
         (lambda: CURVE.with_baryons(disk=pa.ExponentialProfile(GAS.M, 1 * u.kpc)), "is a sphere"),
         (lambda: CURVE.with_baryons(gas=CURVE.velocity), "clone"),

@@ -1,6 +1,7 @@
 """Discs as components of fits, and haloes that baryons contract."""
 
 import pickle
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -20,7 +21,7 @@ DISK = pa.ExponentialDisk(4e10 * u.Msun, 3 * u.kpc, 0.3 * u.kpc)
 GAS = pa.TabulatedDisk([0, 3, 8, 14, 25] * u.kpc, [0, 1, 9, 5, 0] * u.Msun / u.pc**2, 0.1 * u.kpc)
 BULGE = pa.PlummerProfile(5e9 * u.Msun, 0.4 * u.kpc)
 PARTS = {"disk": DISK, "gas": GAS, "bulge": BULGE}
-QUICK = {"seed": 1, "progress": False, "min_effective": 300}
+QUICK = {"seed": 1, "progress": False, "walkers": 64, "max_steps": 100}
 lenient = pytest.mark.filterwarnings("ignore::phantom_astro.PhantomWarning")
 
 
@@ -69,6 +70,19 @@ def test_the_likelihood_written_out(contraction):
     assert posterior.log_likelihood(x) == pytest.approx(expected, rel=1e-8)
 
 
+def test_stored_discs_and_contraction_open():
+    fit = pa.FitResult.read(Path(__file__).with_name("release3") / "discs.fits")
+    assert fit.components["gas"] == GAS
+    assert fit.components["ring"] == pa.MiyamotoNagaiDisk(1e8 * u.Msun, 5 * u.kpc, 0.3 * u.kpc)
+    assert fit.best["disk_M"] == fit.components["disk"].M
+    assert fit.profiles.density(8 * u.kpc).shape == (100, 1)
+    assert fit.profile.density(2 * u.kpc) > 1.5 * fit.profile.initial.density(2 * u.kpc)
+    # The lines were stored with the fit; the other is computed now, to the discs' accuracy.
+    drawn = fit.curve()
+    assert u.allclose(fit.curve(drawn["x"])["model"], drawn["model"], 1e-4)
+
+
+@pytest.mark.slow
 @lenient
 def test_a_stored_fit_keeps_its_discs_and_its_contraction(tmp_path):
     curve = CURVE.clone(distance=10 * u.Mpc, distance_error=0.2 * u.Mpc).with_baryons(bulge=BULGE)

@@ -15,6 +15,10 @@ from .test_dispersion_fitter import MAS_YR, QUICK, simulated
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore:.*sits against its:phantom_astro.ConvergenceWarning"),
+    # The other code's recipe has a cut on membership, so these fits have one too.
+    pytest.mark.filterwarnings(
+        "ignore:(The cut at a|r_s is below):phantom_astro.CalibrationWarning"
+    ),
 ]
 
 

@@ -1,12 +1,15 @@
 """Dwarfs with foreground stars and binaries, and the warnings about cuts and compact haloes."""
 
 import pickle
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.io import fits
+from scipy.interpolate import CubicSpline
 from scipy.special import erfc
-from scipy.stats import norm
+from scipy.stats import kstest, norm
 
 import phantom_astro as pa
 from phantom_astro.data._api import membership_cut
@@ -15,6 +18,7 @@ from phantom_astro.fitting._likelihoods.dispersion.cautions import compact_halo_
 from tests.data.dwarfs import dwarf
 from tests.support import assert_agrees
 
+from .dwarf_coverage import ranks
 from .dwarf_mocks import HALF_LIGHT, KM_S, LIGHT, mock_dwarf, orbital_velocities
 
 DENSITY = u.Msun / u.kpc**3
@@ -25,7 +29,7 @@ FOREGROUND = {
     "foreground_velocity": 60 * KM_S,
     "foreground_dispersion": 75 * KM_S,
 }
-QUICK = {"seed": 1, "progress": False, "min_effective": 300}
+QUICK = {"seed": 1, "progress": False, "walkers": 64, "max_steps": 100}
 lenient = pytest.mark.filterwarnings("ignore::phantom_astro.PhantomWarning")
 
 
@@ -62,6 +66,27 @@ def test_the_mixture_written_out(tracer, size, fraction):
     assert fitter.likelihood.log_likelihood(HALO, **given) == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.parametrize("binaries", [False, True])
+def test_far_stars_that_are_summed_apart(binaries):
+    """Of these haloes, the light ones leave such stars no chance of membership."""
+    stars = mock_dwarf(np.random.default_rng(4), HALO, 60, 900, v_sys=230)
+    haloes = pa.NFWProfile([[1e7], [3e7], [1e9], [1e10]] * DENSITY, 0.8 * u.kpc)
+    variance = (
+        haloes.los_dispersion(R := np.geomspace(0.002, 1, 200) * u.kpc, tracer=LIGHT).value ** 2
+    )
+    variance = CubicSpline(R.value, variance, axis=1)(stars.R.value) + stars.velocity_error.value**2
+    v, light = stars.velocity.value, 4 / (1 + (stars.R / HALF_LIGHT).value ** 2) ** 2
+    weights = np.append(1 - binaries * sum(WEIGHTS), binaries * np.array(WEIGHTS))
+    pairs = zip(weights, (0, *WIDTHS), strict=True)
+    member = sum(w * norm.pdf(v, 230, np.sqrt(variance + s * s)) for w, s in pairs)
+    expected = np.log((light * member + 0.3 * norm.pdf(v, 60, 75)) / (light + 0.3)).sum(axis=1)
+    likelihood = pa.DispersionFitter(stars, foreground=True, binaries=binaries).likelihood
+    given = {"beta": 0, "v_sys": 230 * KM_S, **FOREGROUND} | (
+        {"binary_fraction": 1} if binaries else {}
+    )
+    assert likelihood.log_likelihood(haloes, **given) == pytest.approx(expected, abs=2e-3)
+
+
 def test_a_tracer_without_a_closed_form():
     class Mine(pa.Profile):
         def density(self, r):
@@ -93,6 +118,7 @@ def test_without_binaries_or_foreground_it_is_the_plain_likelihood():
     )
 
 
+@pytest.mark.slow
 @lenient
 def test_a_fit_finds_the_members_and_keeps_them(tmp_path):
     fit = pa.DispersionFitter(STARS, foreground=True, binaries=True).run(**QUICK)
@@ -110,13 +136,21 @@ def test_a_fit_finds_the_members_and_keeps_them(tmp_path):
     assert np.abs(stored.curve([0.2] * u.kpc)["model"][0].value - 7) < 2
 
 
-@lenient
-@pytest.mark.parametrize("foreground", [False, True])
-def test_a_cut_is_warned_of(foreground):
+@pytest.mark.parametrize(("foreground", "words"), [(False, "has lowered"), (True, "give all")])
+def test_a_cut_is_warned_of(foreground, words):
     cut = pickle.loads(pickle.dumps(dwarf("Carina")[::2].members(0.99)))
-    fitter = pa.DispersionFitter(cut.clone(name="cut"), foreground=foreground)
-    with pytest.warns(pa.CalibrationWarning, match="give all" if foreground else "has lowered"):
-        fitter.posterior.best_fit()
+    model = pa.DispersionFitter(cut.clone(name="cut"), foreground=foreground).posterior._model
+    assert any(words in each for each in model.remarks_at(model.space.medians[0]))
+
+
+def test_a_stored_membership_opens():
+    path = Path(__file__).with_name("release3") / "foreground.fits"
+    fit = pa.FitResult.read(path)
+    assert np.array_equal(fit.membership, fits.getdata(path, "MEMBERS")["membership"])
+    # The first 30 of its 60 stars were members.
+    assert fit.membership[:30].mean() > 0.8 > 0.2 > fit.membership[30:].mean()
+    drawn = fit.curve()
+    assert u.allclose(fit.curve(drawn["x"])["model"], drawn["model"], 1e-4)
 
 
 def test_a_cut_that_ignores_the_velocities_is_harmless():
@@ -161,3 +195,11 @@ def test_carina_from_its_raw_catalogue():
     labels = {"what": "Carina, log10 J", "source": "Pace & Strigari 2019"}
     assert_agrees(np.median(np.log10(J.value)), 17.83, 0.09, scale=1.0, **labels)
     assert np.corrcoef(fit.membership, stars.membership)[0, 1] > 0.97
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_truth():
+    """Sixteen mocks show only a gross fault; the manual has the rates from a hundred."""
+    found = np.array([ranks(100, seed) for seed in range(16)])
+    # The ranks of a calibrated fit are uniform.
+    assert all(kstest(column, "uniform").pvalue > 0.01 for column in found.T)

@@ -387,6 +387,10 @@ def _points(radius: FloatArray, **velocities: u.Quantity | None) -> dict[str, An
     for key, given in velocities.items():
         if given is None and key in COMPONENTS:
             continue
+        if key in COMPONENTS and hasattr(given, "circular_velocity"):
+            raise InputError(
+                f"{key} must be velocities, but got {given!r}. Use curve.with_baryons({key}=...)."
+            )
         values = to_value(given, KM_S, key, domain=domains.get(key, "finite"))
         if key == "velocity_error" and not np.ndim(values):
             values = np.full(radius.shape, values)

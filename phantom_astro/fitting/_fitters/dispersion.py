@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
+from astropy.cosmology import FLRW
 
 from ..._constants import DENSITY
-from ..._distributions import LogUniform
+from ..._distributions import Choice, LogUniform
 from ...data import StellarVelocities
 from ...exceptions import InputError
+from ...linear import PowerSpectrum
 from ...profiles import Profile
+from ...relations import Concentration
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._model.halo import HaloDefaults
 from .._priors.parameters import as_choices
@@ -110,17 +113,17 @@ class DispersionFitter(Fitter):
     def __init__(
         self,
         stars: StellarVelocities,
-        model: Any = None,
+        model: str | type[Profile] | None = None,
         *,
-        tracer: Any = "plummer",
+        tracer: str | Profile = "plummer",
         anisotropy: str = "constant",
         self_gravity: bool = False,
         foreground: bool = False,
         binaries: bool = False,
-        cosmo: Any = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
         priors: str = "flat",
-        parameters: Mapping[str, Any] | None = None,
-        concentration: Any = None,
+        parameters: Mapping[str, Choice] | None = None,
+        concentration: str | Concentration | None = None,
         scatter: Mapping[str, float] | None = None,
         core_halo: str = "schive14",
         core_scatter: float = 0.0,

@@ -5,12 +5,16 @@ from functools import cache
 from typing import Any
 
 import astropy.units as u
+from astropy.cosmology import FLRW
 
+from ..._distributions import Choice
 from ...cosmology._api import Cosmology
 from ...data import RotationCurve
 from ...exceptions import InputError
+from ...linear import PowerSpectrum
 from ...profiles import Profile
 from ...profiles._api import Disk
+from ...relations import Concentration
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
 from .._model.halo import FUZZY_KEYWORDS, HaloDefaults
 from .base import Fitter, galaxy_likelihood
@@ -114,12 +118,12 @@ class RotationCurveFitter(Fitter):
     def __init__(
         self,
         curve: RotationCurve,
-        model: Any = None,
+        model: str | type[Profile] | None = None,
         *,
-        cosmo: Any = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
         priors: str = "lcdm",
-        parameters: Mapping[str, Any] | None = None,
-        concentration: Any = None,
+        parameters: Mapping[str, Choice] | None = None,
+        concentration: str | Concentration | None = None,
         scatter: Mapping[str, float] | None = None,
         core_halo: str = "schive14",
         core_scatter: float = 0.0,

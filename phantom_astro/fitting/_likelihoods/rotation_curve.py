@@ -171,7 +171,7 @@ class RotationCurveLikelihood(FloatLikelihood):
         squares = galaxy.squares(grid)
         parts = {
             name: _own_square(part, p["distance_ratio"] * grid) * p["sine_ratio"] ** 2
-            for name, part in {**best.parts, **best.system.disks}.items()
+            for name, part in (best.parts | best.system.disks).items()
         }
         baryons = galaxy.weights(p, 1).T * p["sine_ratio"] ** 2 * squares
         for name, square in zip(galaxy.components, baryons, strict=True):

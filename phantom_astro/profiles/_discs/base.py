@@ -9,7 +9,7 @@ import numpy as np
 from ..._boundary import Floats, NumPyFloats, to_value, with_unit
 from ..._constants import KM_S, SURFACE_DENSITY
 from ..._numerics.chunks import CHUNK
-from ...exceptions import InputError
+from ...exceptions import DataWarning, InputError, _warn
 from .._base import Profile
 from .._engine.arrays import in_pieces
 from .._engine.evaluation import checked_shape
@@ -36,7 +36,10 @@ class Disk(Parametrised):
             In km/s. Where the disc pulls outwards, V^2 is negative and this is -sqrt(-V^2), as in
             SPARC's tables. Add components as ``V * abs(V)``.
         """
-        return with_unit(signed_root(self._evaluated(type(self)._squared_speed, R)), KM_S)
+        squares = self._evaluated(type(self)._squared_speed, R)
+        for remark in self._remarks_at(to_value(R, u.kpc, "R", domain="non-negative")):
+            _warn(remark, DataWarning)
+        return with_unit(signed_root(squares), KM_S)
 
     def surface_density(self, R: u.Quantity) -> u.Quantity:
         """The density summed along the axis, as it is seen face-on.

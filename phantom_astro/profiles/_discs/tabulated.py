@@ -25,7 +25,7 @@ from ..._boundary import (
 from ..._constants import SURFACE_DENSITY
 from ..._frozen import Frozen
 from ..._numerics.quadrature import gauss_legendre
-from ...exceptions import DataWarning, InputError, UnitError, _warn
+from ...exceptions import InputError, UnitError
 from .._parameters import ProfileParameter, brief
 from .layered import LayeredDisk, UnitDisk
 
@@ -121,24 +121,6 @@ class TabulatedDisk(LayeredDisk):
             f"TabulatedDisk({len(R)} radii to {R[-1]:.4g} kpc, M={brief(p.M)} solMass, "
             f"height={brief(p.height)} kpc)"
         )
-
-    def circular_velocity(self, R: u.Quantity) -> u.Quantity:
-        """The speed of a circular orbit in the mid-plane.
-
-        Parameters
-        ----------
-        R : Quantity
-            The distance from the axis.
-
-        Returns
-        -------
-        Quantity
-            In km/s; -sqrt(-V^2) where the disc pulls outwards.
-        """
-        speed = super().circular_velocity(R)
-        for remark in self._remarks_at(to_value(R, u.kpc, "R", domain="non-negative")):
-            _warn(remark, DataWarning)
-        return speed
 
     def _remarks_at(self, R: Floats) -> list[str]:
         if not self._guessed or not np.size(R):
@@ -327,7 +309,7 @@ def _fitted_scale_length(R: FloatArray, values: FloatArray) -> float:
     if not values[-1]:
         return 0.0
     R, values = R[values > 0], values[values > 0]
-    count = int(np.count_nonzero(R[-1] - _OUTER_SHARE * (R[-1] - R[0]) <= R))
+    count = int(np.count_nonzero(R[-1] - R <= _OUTER_SHARE * (R[-1] - R[0])))
     outer = slice(-max(count, 3), None)
     slope = np.polyfit(R[outer], np.log(values[outer]), 1)[0] if len(R) > 1 else 0.0
     if slope * R[-1] > -0.5:

@@ -28,7 +28,10 @@ _MOST_STRETCH = 6
 
 
 class StarVariances(Frozen):
-    """The Jeans equation of a single `tracer`, prepared for stars at the rising radii `R` > 0."""
+    """The Jeans equation of a single `tracer`, prepared for stars at the radii `R` > 0.
+
+    It is quickest if neighbours in `R` have similar radii.
+    """
 
     tracer: Any
     R: FloatArray
@@ -160,7 +163,7 @@ class StarVariances(Frozen):
         if (level, margin) not in self._built:
             step = _STEPS[level]
             wider = math.exp(margin + 4 * step) if margin else 1.0
-            grid = JeansGrid(self.tracer, self.R[0] / wider, self.R[-1] * wider, step)
+            grid = JeansGrid(self.tracer, self.R.min() / wider, self.R.max() * wider, step)
             self._built[level, margin] = grid
         return self._built[level, margin]
 

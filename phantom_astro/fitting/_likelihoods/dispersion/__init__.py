@@ -1,6 +1,7 @@
 """The velocities of a dwarf galaxy's stars, one by one, under the spherical Jeans equation.
 
-- `likelihood.py`: `DispersionLikelihood`, with its parameters and its kernel.
+- `likelihood.py`: `DispersionLikelihood`, with its parameters and what it reports.
+- `stars.py`: the sums over the stars that give ln L.
 - `tracer.py`: the profile of the galaxy's light, which the Jeans equation needs.
 - `binaries.py`: the distribution of a member's velocity, with or without orbital motion.
 - `foreground.py`: the mixture of those members with stars of the Milky Way.
@@ -9,7 +10,7 @@
 
 For a batch of haloes, `StarVariances` gives the dispersion at each star, block by block. Plain
 Gaussians then sum to ln L directly. With binaries or foreground, each block goes through
-`member_density` and `Foreground.weigh`.
+`member_density` and `Foreground.numerator`.
 """
 
 from ...._frozen import keep_moved_pickles_loading

@@ -45,6 +45,13 @@ def member_density(
     return (1 - fraction * sum(WEIGHTS)) * _gaussian(exponent, variance) + wider
 
 
+def highest_exponent(exponent: FloatArray, variance: FloatArray, binaries: bool) -> FloatArray:
+    """For each column, a number above ln `member_density`, at a small share of its cost."""
+    widest = variance + WIDTHS[-1] ** 2 if binaries else variance
+    highest = np.maximum((exponent / widest).max(axis=0), _LOWEST_EXPONENT)
+    return highest - 0.5 * np.log(variance.min(axis=0))
+
+
 def orbital_shares(
     offset: FloatArray, variance: FloatArray, fraction: Floats
 ) -> tuple[FloatArray, FloatArray]:

@@ -7,14 +7,12 @@ the galaxy's proper motion causes in perspective. `binaries` and `foreground` re
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
-from numpy.typing import NDArray
 
 from ...._boundary import FloatArray, Floats
 from ...._constants import KM_S
@@ -32,18 +30,15 @@ from ..floats import FloatLikelihood
 from ..galaxy import DISTANCE, as_measured
 from ..points import Curves
 from . import cautions
-from .binaries import BINARY_FRACTION, BINARY_REFERENCES, member_density, orbital_shares
-from .foreground import Foreground
+from .binaries import BINARY_FRACTION, BINARY_REFERENCES, orbital_shares
 from .residuals import binned, foreground_remarks
+from .stars import MOTIONS, FittedStars
 from .tracer import Tracer
 
 _MAS_YR = u.mas / u.yr
-#: The speed in km/s of 1 mas/yr at 1 kpc.
-_TRANSVERSE = float((u.kpc * _MAS_YR / u.rad).to(KM_S))
-_MOTIONS = ("pm_ra_cosdec", "pm_dec")
 _PROPER_MOTION = (
-    declare(_MOTIONS[0], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\alpha}\cos\delta"),
-    declare(_MOTIONS[1], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\delta}"),
+    declare(MOTIONS[0], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\alpha}\cos\delta"),
+    declare(MOTIONS[1], _MAS_YR, limits=UNLIMITED, label=r"\mu_{\delta}"),
 )
 _HALF_LIGHT = declare("half_light_radius", u.kpc, label=r"R_{\mathrm{half}}")
 _TRACER_MASS = declare("tracer_mass", u.Msun, domain="non-negative", label=r"M_{\mathrm{tracer}}")
@@ -51,25 +46,9 @@ _TRACER_MASS = declare("tracer_mass", u.Msun, domain="non-negative", label=r"M_{
 _BETA_TILDE = declare("beta_tilde", u.one, Uniform(-0.95, 1), (-0.98, 1.0), label=r"\tilde{\beta}")
 #: The default range of r_a, in half-light radii.
 _R_A = (0.04, 40.0)
-#: A star at the very centre, where the dispersion may diverge, is moved out to this share of that.
-_INNERMOST = 1e-3
 #: The three-dimensional half-light radius over the projected one (Wolf et al. 2010).
 _DEPROJECTED = 4 / 3
 _TWO_BETAS = "beta and beta_tilde replace each other. Give one of the two."
-
-
-class _Stars(NamedTuple):
-    """Those that count, by rising radius."""
-
-    R: FloatArray
-    weight: FloatArray
-    noise: FloatArray
-    #: Rows whose sum, each times its coefficient, is a star's velocity about the galaxy's there.
-    terms: FloatArray
-    #: The velocity that the first row is counted from.
-    mean: float
-    #: Their places in the catalogue.
-    order: NDArray[np.intp]
 
 
 class _Residuals(NamedTuple):
@@ -139,7 +118,6 @@ class DispersionLikelihood(FloatLikelihood):
         used = self._used
         if len(used.R) < 2:
             raise InputError(f"A dispersion needs two stars or more, but got {stars!r}.")
-        self._tracer.require_light_at(used.R)
         cited = BINARY_REFERENCES if binaries else ()
         self._set(
             _constant=-0.5 * math.log(2 * math.pi) * float(used.weight.sum()),
@@ -148,41 +126,16 @@ class DispersionLikelihood(FloatLikelihood):
         )
 
     @cached_property
-    def _used(self) -> _Stars:
-        stars = self._stars
-        weight = stars.membership
-        if weight is None or self._has_foreground:
-            weight = np.ones(len(stars))
-        R, velocity = stars.R.value, stars.velocity.value
-        R = np.where(R > 0, R, _INNERMOST * self._tracer.size)
-        order = np.lexsort([velocity, R])
-        order = order[weight[order] > 0]
-        mean = float(np.average(velocity[order], weights=weight[order]))
-        terms = [velocity - mean, np.ones(len(R))]
-        if stars.position_angle is not None and stars.distance is not None:
-            angle = stars.position_angle.to_value(u.rad)
-            terms += [_TRANSVERSE * R * np.sin(angle), _TRANSVERSE * R * np.cos(angle)]
-        noise = stars.velocity_error.value**2
-        return _Stars(R[order], weight[order], noise[order], np.array(terms)[:, order], mean, order)
-
-    @cached_property
-    def _solver(self) -> StarVariances:
-        return StarVariances(self._tracer.profile, self._used.R)
-
-    @cached_property
-    def _foreground(self) -> Foreground:
-        used = self._used
-        return Foreground(self._tracer, used.R, self._stars.velocity.value[used.order], used.noise)
+    def _used(self) -> FittedStars:
+        return FittedStars(self._stars, self._tracer, self._has_foreground)
 
     def _systemic(self) -> Uniform:
         """The default prior of v_sys, which is wide enough for the data to decide."""
-        if self._has_foreground:
-            centre, reach = self._foreground.galaxy[0], 30
-        else:
-            used = self._used
+        used, reach = self._used, 30
+        if not self._has_foreground:
             variance = np.average(used.terms[0] ** 2, weights=used.weight) / used.weight.sum()
-            centre, reach = used.mean, max(20, math.ceil(10 * math.sqrt(variance)))
-        return Uniform(*(round(centre) + np.array([-reach, reach])) * KM_S)
+            reach = max(20, math.ceil(10 * math.sqrt(variance)))
+        return Uniform(*(round(used.mean) + np.array([-reach, reach])) * KM_S)
 
     def _nuisance(self) -> list[Parameter]:
         stars, tracer, used = self._stars, self._tracer, self._used
@@ -199,7 +152,7 @@ class DispersionLikelihood(FloatLikelihood):
             motion = (None, None) if stars.proper_motion is None else stars.proper_motion
             pairs = zip(_PROPER_MOTION, motion, strict=True)
             found += [declared.changed(prior=value) for declared, value in pairs]
-        found += self._foreground.parameters() if self._has_foreground else []
+        found += used.foreground.parameters() if used.foreground else []
         return found + [BINARY_FRACTION] * self._binaries
 
     def _orbits(self) -> list[Parameter]:
@@ -257,96 +210,28 @@ class DispersionLikelihood(FloatLikelihood):
             "tracer_mass": p["gravitating"],
         }
 
-    def _coefficients(self, p: Values) -> FloatArray:
-        """Of the stars' `terms`, with shape (terms, n). Without a proper motion, there are two."""
-        found = [1.0, self._used.mean - p["v_sys"]]
-        if p.keys() & _MOTIONS:
-            found += [-p["distance_ratio"] * p.get(name, 0.0) for name in _MOTIONS]
-        return np.reshape(np.broadcast_arrays(*found), (len(found), -1))
-
-    @cached_property
-    def _products(self) -> FloatArray:
-        return self._used.terms[:, None] * self._used.terms
-
-    def _exponents(self, p: Values) -> tuple[FloatArray, FloatArray]:
-        """A matrix over the stars and one over the haloes, whose product is -(v - u)^2 / 2.
-
-        The squared offset is a quadratic form in the coefficients, so no star needs its own.
-        """
-        coefficients = self._coefficients(p)
-        count = len(coefficients)
-        products, pairs = (
-            self._products[:count, :count],
-            -0.5 * coefficients[:, None] * coefficients,
-        )
-        return products.reshape(count * count, -1), pairs.reshape(count * count, -1)
-
     def float_log_likelihood(self, state: State) -> FloatArray:
-        if not (self._has_foreground or self._binaries):
-            return self._gaussian_log_likelihood(state.profile, state.values)
-        total, seen = np.zeros(state.rows), np.zeros(state.rows, dtype=bool)
-        for haloes, stars, _, density, divisor in self._densities(state):
-            weight = self._used.weight[stars]
-            total[haloes] += _log_sum(density, weight)
-            if divisor is not None:
-                total[haloes] -= _log_sum(divisor, weight)
-            seen[haloes] = True
-        return np.where(seen, total, np.nan)
-
-    def _densities(
-        self, state: State
-    ) -> Iterator[tuple[NDArray[np.intp], slice, FloatArray, FloatArray, FloatArray | None]]:
-        """Some haloes, some stars, and three arrays of the shape (star, halo).
-
-        They are the members' part of the density, all of it, and what it is to be divided by, if
-        anything, to give sqrt(2 pi) L.
-        """
-        used, p = self._used, state.values
-        products, pairs = self._exponents(p)
-        names = [k for k in p if k.startswith(("foreground_", "binary_", "stretch"))]
-        columns = np.array([np.broadcast_to(np.ravel(p[name]), state.rows) for name in names])
-        for haloes, stars, variance in self._solver.blocks(state.profile, **self._jeans(p)):
-            own = dict(zip(names, columns[:, haloes], strict=True))
-            variance += used.noise[stars, None]
-            exponent = products[:, stars].T @ pairs[:, haloes]
-            member = member_density(exponent, variance, own.get("binary_fraction"))
-            if self._has_foreground:
-                yield haloes, stars, member, *self._foreground.weigh(member, stars, own)
-            else:
-                yield haloes, stars, member, member, None
+        plain = not (self._has_foreground or self._binaries)
+        kernel = self._used.gaussian if plain else self._used.mixture
+        return kernel(state.profile, state.values, self._jeans(state.values))
 
     def _membership(self, state: State) -> FloatArray:
         """The probability that each of the used stars is a member, averaged over the rows."""
-        if not self._has_foreground:
-            return self._used.weight
-        total = np.zeros(len(self._used.R))
-        for _, stars, member, density, _ in self._densities(state):
-            total[stars] += (member / density).sum(axis=1)
-        return total / state.rows
-
-    def _gaussian_log_likelihood(self, profile: Profile, p: Values) -> FloatArray:
-        used, (products, pairs) = self._used, self._exponents(p)
-        products, forms = products * used.weight, np.zeros(pairs.shape)
-        logs, seen = np.zeros(pairs.shape[1]), np.zeros(pairs.shape[1], dtype=bool)
-        for haloes, stars, variance in self._solver.blocks(profile, **self._jeans(p)):
-            variance += used.noise[stars, None]
-            forms[:, haloes] += products[:, stars] @ np.reciprocal(variance)
-            logs[haloes] += _log_sum(variance, used.weight[stars])
-            seen[haloes] = True
-        return np.where(seen, (pairs * forms).sum(axis=0) - 0.5 * logs, np.nan)
+        return self._used.membership(state.profile, state.values, self._jeans(state.values))
 
     def _residuals(self, best: State) -> _Residuals:
         """With binaries, a star is split among the Gaussians that its velocity may come from."""
-        used, p, coefficients = self._used, best.values, self._coefficients(best.values)
-        offset = coefficients[:, 0] @ used.terms[: len(coefficients)]
-        variance = self._solver(best.profile, **self._jeans(p))[0]
-        found = _Residuals(used.R, offset, used.noise, self._membership(best), variance)
+        used, p = self._used, best.values
+        coefficients = used.coefficients(p)[:, 0]
+        offset = coefficients @ used.terms[: len(coefficients)]
+        variance = used.solver(best.profile, **self._jeans(p))[0]
+        columns = used.R, offset, used.noise, self._membership(best), variance
+        found = _Residuals(*np.array(columns)[:, np.argsort(used.R, kind="stable")])
         if not self._binaries:
             return found
-        added, shares = orbital_shares(
-            offset, variance + used.noise, np.ravel(p["binary_fraction"])
-        )
-        found = _Residuals(*(np.repeat(column, len(added)) for column in found))
+        fraction = np.ravel(p["binary_fraction"])
+        added, shares = orbital_shares(found.offset, found.model + found.noise, fraction)
+        found = _Residuals(*np.repeat(found, len(added), axis=1))
         noise = found.noise + np.tile(added, len(offset))
         return found._replace(noise=noise, weight=found.weight * shares.ravel())
 
@@ -367,7 +252,7 @@ class DispersionLikelihood(FloatLikelihood):
 
     def report_figure(self, best: State, draws: State) -> Curves:
         used, (x, y, error, model, misfit) = self._used, binned(*self._residuals(best))
-        grid = np.geomspace(max(x[0] / 2, used.R[0]), min(x[-1] * 2, used.R[-1]), 64)
+        grid = np.geomspace(max(x[0] / 2, used.R.min()), min(x[-1] * 2, used.R.max()), 64)
         solver = StarVariances(self._tracer.profile, grid)
         line, band = (np.sqrt(solver(at.profile, **self._jeans(at.values))) for at in (best, draws))
         return Curves(
@@ -391,18 +276,15 @@ class DispersionLikelihood(FloatLikelihood):
     def _posterior_tables(self, draws: State) -> dict[str, QTable]:
         if not self._has_foreground:
             return {}
-        return {
-            "members": QTable({"membership": self._membership(draws)[np.argsort(self._used.order)]})
-        }
+        membership = self._membership(draws)[np.argsort(self._used.order)]
+        return {"members": QTable({"membership": membership})}
 
     def _posterior_warnings(self, draws: State) -> list[str]:
-        found = (
-            cautions.few_members_warnings(self._membership(draws)) if self._has_foreground else []
-        )
-        if "effective_radius" in draws.values and draws.system.halo is not None:
-            found += cautions.compact_halo_warnings(
-                draws.system.halo, draws.values["effective_radius"]
-            )
+        found, halo, size = [], draws.system.halo, draws.values.get("effective_radius")
+        if self._has_foreground:
+            found += cautions.few_members_warnings(self._membership(draws))
+        if halo is not None and size is not None:
+            found += cautions.compact_halo_warnings(halo, size)
         return found
 
     def report_settings(self) -> dict[str, Any]:
@@ -418,8 +300,9 @@ class DispersionLikelihood(FloatLikelihood):
         remarks = cautions.cut_warnings(self._stars, self._has_foreground)
         remarks += foreground_remarks(left.offset / np.sqrt(left.model + left.noise), left.weight)
         stars = np.linspace(0, len(used.R) - 1, 9).astype(int)
-        variance = left.model.reshape(len(used.R), -1)[stars, 0]
-        exact = self._solver.by_quadrature(stars, best.profile, **self._jeans(best.values))
+        jeans = self._jeans(best.values)
+        variance = used.solver(best.profile, **jeans)[0, stars]
+        exact = used.solver.by_quadrature(stars, best.profile, **jeans)
         if not (worst := np.abs(np.sqrt(variance / exact) - 1).max()) < 3e-3:
             remarks.append(
                 f"At the maximum, the fit's dispersions differ from los_dispersion's by up to "
@@ -457,11 +340,3 @@ class DispersionLikelihood(FloatLikelihood):
         if self._has_foreground:
             notes += cautions.foreground_notes(stars, self._membership(draws))
         return notes
-
-
-def _log_sum(values: FloatArray, weight: FloatArray) -> FloatArray:
-    """The weighted sum of the logarithms of the rows."""
-    if len(values) % 8 or (weight != 1).any():
-        return weight @ np.log(values)
-    # Logarithms are half of a fit's time, and one of a product serves for eight.
-    return np.log(values.reshape(8, -1, values.shape[1]).prod(axis=0)).sum(axis=0)
