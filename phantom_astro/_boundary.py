@@ -62,7 +62,7 @@ def to_value(
 def to_value_and_span(
     value: u.Quantity, unit: u.UnitBase, name: str, h: float | None, domain: Domain = "positive"
 ) -> tuple[NumPyFloats, Span]:
-    """`to_value`, with the extremes that it has looked for anyway."""
+    """`to_value`, and the smallest and largest value, which its check has found already."""
     if type(value) is not u.Quantity:
         value = as_quantity(value, name, unit)
     given = value.unit
@@ -292,7 +292,7 @@ def _real(value: object, name: str) -> NumPyFloats:
 
 
 def _refuse_foreign(value: object, name: str) -> None:
-    """The arrays of pynbody, yt and pint lose their unit when they meet one of astropy's."""
+    """Refuse arrays of pynbody, yt and pint, whose unit is lost on meeting one of astropy's."""
     units = getattr(value, "units", None)
     package = type(units).__module__.partition(".")[0]
     if package in ("pynbody", "unyt", "pint") and str(units) not in _NO_FOREIGN_UNIT:

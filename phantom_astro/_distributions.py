@@ -79,7 +79,7 @@ class ScipyDistribution(Protocol):
     """A frozen, continuous distribution of scipy.stats."""
 
     def ppf(self, q: ArrayLike, /) -> ArrayLike:
-        """The quantiles."""
+        """The values below which the fractions `q` of the probability lie."""
 
 
 #: What a user may choose for a parameter: a prior, or a value to hold it at.

@@ -92,7 +92,7 @@ class CosmologyBatch(Cosmology):
 
     @classmethod
     def _checked(cls, cosmo: Cosmology, changes: Mapping[str, Any]) -> Cosmology:
-        """`Cosmology.vary`."""
+        """The work of `Cosmology.vary`: check the user's `changes`, and build the batch."""
         columns = {name: x for name, x in cosmo._columns.items() if name not in changes}
         single = {}
         for name, value in changes.items():
@@ -153,7 +153,7 @@ class CosmologyBatch(Cosmology):
         return {k: np.broadcast_to(x, self.shape).flat[index] for k, x in self._columns.items()}
 
     def _rows(self, index: RowIndex) -> Cosmology:
-        """See `over_rows`."""
+        """Some rows of the flattened batch; a single `Cosmology` for an integer index."""
         if not isinstance(index, int):
             return CosmologyBatch(self._base, self._values(index))
         return self._base.clone(**{k: _as_parameter(k, x) for k, x in self._values(index).items()})
@@ -353,7 +353,7 @@ def _to_floats(name: str, value: ArrayLike | u.Quantity) -> Floats:
     return check.in_unit(value, parameter, "finite")
 
 
-def _as_parameter(name: str, values: Floats) -> Floats | u.Quantity:
+def _as_parameter(name: str, values: Floats) -> u.Quantity:
     unit = VARIABLE[name].unit
     return values if unit is u.one else with_unit(values, unit)
 

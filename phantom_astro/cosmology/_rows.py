@@ -180,7 +180,7 @@ def _empty_like(value: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _filled(result: Any, shape: tuple[int, ...]) -> Any:
-    """A result need not depend on the parameters that vary."""
+    """Broadcast a result to the batch, since it may not depend on the parameters that vary."""
     if isinstance(result, tuple):
         return tuple(_filled(one, shape) for one in result)
     if _shape(result) == shape:

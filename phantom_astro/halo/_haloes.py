@@ -41,7 +41,7 @@ class HaloBatch:
 
     @cached_property
     def radius(self) -> Floats:
-        """Physical kpc."""
+        """The halo's radius in its mass definition, in physical kpc."""
         return self.definition.radius(self.mass, self.background, self.z)
 
     @cached_property
@@ -64,7 +64,7 @@ class HaloBatch:
 
     @property
     def virial_mass(self) -> Floats:
-        """The first of `virial`."""
+        """The virial mass, in Msun."""
         return self.virial[0]
 
     def mass_in(self, other: MassDefinition) -> Floats:

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import Floats, extremes, to_number
 from ..cosmology._api import Cosmology, MassDefinition, cosmology_of, parse_mdef
@@ -46,7 +47,7 @@ def spherical_definition(mdef: str | MassDefinition) -> MassDefinition:
     return definition
 
 
-def given_concentration(value: Any) -> Floats:
+def given_concentration(value: ArrayLike) -> Floats:
     """A user's concentrations as checked floats."""
     concentration = to_number(value, "concentration")
     low, high = extremes(concentration)
@@ -122,7 +123,9 @@ def _named_relation(cosmo: Cosmology, key: str) -> CoreHaloRelation:
     return CoreHaloRelation(cosmo, key)
 
 
-def core_halo_relation(given: Any, source: CosmologyLike) -> CoreHaloRelation:
+def core_halo_relation(
+    given: str | CoreHaloRelation | None, source: CosmologyLike
+) -> CoreHaloRelation:
     """A core-halo relation from a key or None, or the user's own once it is seen to fit."""
     if given is None or isinstance(given, str):
         named = (

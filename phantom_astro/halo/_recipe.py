@@ -197,7 +197,7 @@ class ProfileRecipe(Frozen):
 
 
 def is_missing(profile: Profile) -> Flags:
-    """Where no profile of this kind holds the halo that it was built for."""
+    """True for each halo whose mass and concentration no profile of this kind can have."""
     good: Flags = profile._values[profile._amplitudes[0]] > 0
     for values in profile._values.values():
         good = good & np.isfinite(values)
@@ -220,7 +220,7 @@ def options_for(parametrisation: Parametrisation, use: str) -> dict[str, Paramet
     return {k: v for k, v in parametrisation.options.items() if v.only in ("", use)}
 
 
-def option_defaults(key: str, cls: Any) -> dict[str, Any]:
+def option_defaults(key: str, cls: type[Profile]) -> dict[str, Any]:
     """The options of `Halo.profile` for a profile, and their defaults."""
     known = options_for(parametrisation_of(key, cls), "halo")
     return {name: option.default for name, option in known.items()}

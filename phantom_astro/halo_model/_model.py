@@ -339,7 +339,11 @@ def _statistic(
     return bound_relation(family, given, spectrum, definition)
 
 
-def _implied_mdef(mass_function: Any, bias: Any, concentration: Any) -> str:
+def _implied_mdef(
+    mass_function: str | MassFunction | None,
+    bias: str | HaloBias | None,
+    concentration: ArrayLike | str | Concentration | None,
+) -> str:
     for part in (mass_function, bias, concentration):
         if isinstance(part, MassFunction | HaloBias | Concentration) and part.mdef != "fof":
             return part.mdef

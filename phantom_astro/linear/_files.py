@@ -204,7 +204,12 @@ def _starts_like_transfers(file: FileTable) -> bool:
 
 
 def _unit(
-    file: FileTable, column: int, given: Any, name: str, usual: u.UnitBase, implied: bool
+    file: FileTable,
+    column: int,
+    given: u.UnitBase | None,
+    name: str,
+    usual: u.UnitBase,
+    implied: bool,
 ) -> u.UnitBase:
     """The file's unit or the caller's; without either the `usual` one, if that is `implied`."""
     stated = _H_PER_MPC if column in file.matching("k/h", "kh", logarithms=True) else None

@@ -81,7 +81,7 @@ class SpectrumKernels(Frozen):
 
     @cached_property
     def _ln_sigma_of_ln_mass(self) -> UniformSpline:
-        """The top-hat's table on the axes that halo statistics want, to save them five steps."""
+        """The top-hat's ln sigma against ln M, so that a call need not convert masses to radii."""
         field, unit_mass = self._field, self._mass_in_radius(1.0, TOPHAT)
         table = field.variance(TOPHAT).ln_variance
         return table.mapped(3.0, math.log(unit_mass), 0.5, math.log(field.rms))
@@ -135,7 +135,7 @@ class SpectrumKernels(Frozen):
 
     @cached_property
     def _half_mode_mass(self) -> Floats:
-        """Zero if the transfer function never falls to half that of cold dark matter."""
+        """The half-mode mass in Msun; 0 if the transfer function never falls to half of CDM's."""
         return plain(self._mass_in_radius(math.pi / self._field.half_mode))
 
     def _k_remarks(self, k: Floats) -> list[str]:

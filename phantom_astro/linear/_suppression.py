@@ -7,7 +7,6 @@ dark matter resists collapse below its Jeans length, and oscillates there (Hu et
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -50,7 +49,7 @@ def _relic(cosmo: Cosmology) -> tuple[Floats, Floats, Floats]:
     return mass, omega, bg.h
 
 
-def _positive(value: Any, name: str) -> float:
+def _positive(value: object, name: str) -> float:
     return to_scalar(to_number(value, name), name)
 
 

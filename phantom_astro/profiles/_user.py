@@ -68,7 +68,7 @@ def _state(profile: "Profile") -> dict[str, Any]:
 
 
 def _mesh(profile: "Profile") -> FloatArray:
-    """Without a declared length, the integrals have to find out where to look."""
+    """Radii at which to split the integrals, searched for if the class declares no length."""
     if not profile.shape:
         # At a single radius, an array that is not a declared parameter shows.
         profile._density(np.float64(1.0))

@@ -257,7 +257,7 @@ class Relation(Frozen):
         return self._model.formula(x, **self._options)
 
     def _kernel(self, x: HaloVariables) -> Floats:
-        """The family's main quantity."""
+        """What the relation gives for these haloes: dn/dlnM, the bias or the concentration."""
         return self._formula(x)
 
     def _baseline_value(self, x: HaloVariables) -> Floats:
@@ -411,7 +411,7 @@ class Relation(Frozen):
 
     @cached_property
     def _standing_remarks(self) -> tuple[str, ...]:
-        """What holds for every call."""
+        """The warnings that apply to every call, whatever its masses and redshifts."""
         return (*self._fallback_remarks, *self._scenario_remarks())
 
     def _scenario_remarks(self) -> list[str]:
@@ -451,7 +451,7 @@ def halo_kernel(relation: Relation) -> Callable[[Floats, Floats], Floats]:
 
 
 def _filled(result: Floats, shape: tuple[int, ...]) -> Floats:
-    """A formula need not depend on every variable."""
+    """Broadcast a result to `shape`, since a formula need not depend on every variable."""
     return result if getattr(result, "shape", None) == shape else np.full(shape, result)[()]
 
 

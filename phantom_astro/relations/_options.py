@@ -65,7 +65,7 @@ def select_variant(model: Model, options: Mapping[str, Any]) -> Model:
     return replace(model, **fields, traits={**model.traits, **changes})
 
 
-def check_threshold(value: Any) -> dict[str, Any]:
+def check_threshold(value: object) -> dict[str, Any]:
     """A user's ``delta_c`` as a setting: none, "evolving" or a number."""
     if value is None:
         return {}

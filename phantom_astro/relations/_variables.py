@@ -165,7 +165,7 @@ class HaloVariables:
 
     @_Lazy
     def _ln_sigma_and_slope(self) -> tuple[Floats, Floats]:
-        """At z = 0."""
+        """The logarithm of sigma at z = 0, and dln(sigma)/dln(M)."""
         self._touch(self.mass)
         return self._relation._field._ln_sigma_and_slope(self.mass, self._relation._filter)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..._boundary import FloatArray, as_quantity, has_dimension, to_scalar, to_value
 from ...exceptions import DataWarning, InputError, UnitError, _warn
@@ -58,7 +58,10 @@ def projected(R: Any, centre: Any, distance: u.Quantity | None) -> tuple[FloatAr
 
 
 def merged(
-    rows: dict[str, FloatArray], ids: Any, match_radius: Any, distance: u.Quantity | None
+    rows: dict[str, FloatArray],
+    ids: ArrayLike | None,
+    match_radius: u.Quantity | None,
+    distance: u.Quantity | None,
 ) -> dict[str, FloatArray]:
     """The columns with one row for each star, in the order of first appearance."""
     if ids is not None and match_radius is not None:

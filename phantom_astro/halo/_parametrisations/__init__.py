@@ -6,8 +6,6 @@ says in `margins` which haloes cannot exist. A profile gets the parametrisation 
 ancestor that has one, so a user's subclass of `NFWProfile` behaves like NFW.
 """
 
-from typing import Any
-
 from ... import profiles
 from ...profiles._api import Core
 from .base import Parametrisation
@@ -32,7 +30,7 @@ _BY_CLASS: dict[type, type[Parametrisation]] = {
 }
 
 
-def parametrisation_of(key: str, cls: Any) -> Parametrisation:
+def parametrisation_of(key: str, cls: type[profiles.Profile]) -> Parametrisation:
     """That of the profile's class, or of its nearest ancestor."""
     return next(_BY_CLASS[base] for base in cls.__mro__ if base in _BY_CLASS)(key, cls)
 

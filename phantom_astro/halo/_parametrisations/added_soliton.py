@@ -11,6 +11,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ..._boundary import Floats
 from ..._parameter import Parameter
@@ -51,7 +52,7 @@ class AddedSoliton(Parametrisation):
         return self.host.options | {option.name: option for option in _ADDED}
 
     def fitted(
-        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+        self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
         """The boson mass is the cosmology's if it has one."""
         relation = given["core_halo"]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from astropy.cosmology import FLRW
+
 from ..._boundary import Floats
 from ..._parameter import Parameter
 from ...exceptions import InputError
@@ -52,7 +54,7 @@ class Parametrisation:
         return own
 
     def fitted(
-        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+        self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
         """The options that are parameters of a fit even if the user does not name them.
 
@@ -88,7 +90,7 @@ class Parametrisation:
         return self.cls._from_floats(**values)
 
     def margins(
-        self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
+        self, profile: Profile, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
         """For each kind that a fit leaves out, a smooth number of order 1 that is negative there.
 
@@ -96,7 +98,7 @@ class Parametrisation:
         """
         return {}
 
-    def derived(self, profile: Any) -> dict[str, Any]:
+    def derived(self, profile: Profile) -> dict[str, Any]:
         """Columns for a fit's samples, besides the profile's parameters."""
         return {}
 
@@ -109,7 +111,7 @@ class Parametrisation:
         return list(profile._remarks())
 
     def notes(
-        self, profile: Any, haloes: HaloBatch | None, samples: Mapping[str, Any]
+        self, profile: Profile, haloes: HaloBatch | None, samples: Mapping[str, Any]
     ) -> list[str]:
         """What a fit says of its best halo and of its samples."""
         return []

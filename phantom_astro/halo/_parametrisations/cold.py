@@ -1,7 +1,5 @@
 """The haloes of cold dark matter without baryons."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 
@@ -29,7 +27,7 @@ class TruncatedNFW(NFW):
 
     declared = (Parameter("r_t", u.kpc, ANY_LENGTH, log=True), CONSERVE_MASS)
 
-    def build(self, haloes: HaloBatch, *, conserve_mass: bool = True, **shape: Any) -> Profile:
+    def build(self, haloes: HaloBatch, *, conserve_mass: bool = True, **shape: Floats) -> Profile:
         """See `Parametrisation.build`."""
         return self.from_nfw(haloes, conserve_mass, **{"r_t": haloes.radius} | shape)
 
@@ -40,7 +38,7 @@ class Einasto(Parametrisation):
     declared = (Parameter("alpha", prior=LogUniform(0.02, 2.0), log=True),)
     relation = "dutton14", {"profile": "einasto"}
 
-    def build(self, haloes: HaloBatch, *, alpha: Floats | None = None, **shape: Any) -> Profile:
+    def build(self, haloes: HaloBatch, *, alpha: Floats | None = None, **shape: Floats) -> Profile:
         """See `Parametrisation.build`."""
         if alpha is None:
             note_cold_fit(haloes, "Einasto shape", "Pass alpha to choose it.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ..._boundary import Floats
 from ..._constants import DENSITY
@@ -44,7 +45,7 @@ class DK14(Parametrisation):
     relation = Einasto.relation
 
     def fitted(
-        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+        self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
         """Either of the options that select among the published shapes asks for such a shape."""
         published = "accretion_rate" in given or given.get("outer")

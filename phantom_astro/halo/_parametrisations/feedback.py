@@ -5,6 +5,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ..._boundary import Floats
 from ..._distributions import LogUniform, Uniform
@@ -54,7 +55,7 @@ class CoreNFW(NFW):
     )
 
     def fitted(
-        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+        self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
         """See `Parametrisation.fitted`."""
         found = super().fitted(given, cosmo, free_shape)
@@ -71,7 +72,7 @@ class CoreNFW(NFW):
         n: Floats | None = None,
         t_sf: Floats | None = None,
         conserve_mass: bool = True,
-        **shape: Any,
+        **shape: Floats,
     ) -> Profile:
         """See `Parametrisation.build`."""
         if core_ratio is not None:
@@ -114,7 +115,7 @@ class DC14(NFW):
         stellar_mass: Floats | None = None,
         log_stellar_fraction: Floats | None = None,
         variant: str = "dicintio14",
-        **shape: Any,
+        **shape: Floats,
     ) -> Profile:
         """See `Parametrisation.build`."""
         stars = self.require_one(
@@ -143,5 +144,5 @@ class DC14(NFW):
         return 1 + 1e-5 * np.exp(3.4 * (X + 4.5))
 
 
-def _is_li20(variant: Any) -> bool:
+def _is_li20(variant: str) -> bool:
     return choose("variant", variant, ("dicintio14", "li20")) == "li20"

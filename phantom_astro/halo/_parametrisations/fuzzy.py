@@ -5,6 +5,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ..._boundary import Floats
 from ..._distributions import LogUniform, Uniform
@@ -93,7 +94,7 @@ class Composite(Parametrisation):
     relation = NFW_RELATION
 
     def fitted(
-        self, given: Mapping[str, Any], cosmo: Any, free_shape: bool
+        self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
         """The boson mass is the cosmology's if it has one."""
         found = super().fitted(given, cosmo, free_shape)

@@ -54,7 +54,7 @@ class SelfInteracting(NFW):
         age: Floats | None = None,
         tau: Floats | None = None,
         conserve_mass: bool = True,
-        **shape: Any,
+        **shape: Floats,
     ) -> Profile:
         """See `Parametrisation.build`."""
         given = self.require_one(cross_section=cross_section, tau=tau)
@@ -75,14 +75,14 @@ class SelfInteracting(NFW):
         return self.from_nfw(haloes, conserve_mass, tau=tau, **shape)
 
     def margins(
-        self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
+        self, profile: Profile, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
         """Held at its cap, a collapsed halo would fit as well at any higher cross-section."""
         left = TAU_MAX - profile._values["tau"]
         return {} if "tau" in options else {_COLLAPSED: np.where(left == 0, -1.0, left)}
 
     def notes(
-        self, profile: Any, haloes: HaloBatch | None, samples: Mapping[str, Any]
+        self, profile: Profile, haloes: HaloBatch | None, samples: Mapping[str, Any]
     ) -> list[str]:
         """See `Parametrisation.notes`."""
         if "tau" not in samples or (share := np.mean(samples["tau"] > 1)) < 0.01:

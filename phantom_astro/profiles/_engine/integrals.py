@@ -89,7 +89,7 @@ def _mass_by_shells(profile: "Kernels", r: FloatArray) -> FloatArray:
     return edges[: len(r)]
 
 
-def _mass_at_each(profile: Any, r: Floats) -> Floats:
+def _mass_at_each(profile: "Kernels", r: Floats) -> Floats:
     if not profile.shape or len(profile._mesh):
         return _mass_in_panels(profile, r)
     # Panels must be laid out for each halo anew, so a batch tries one short rule first.
@@ -100,7 +100,7 @@ def _mass_at_each(profile: Any, r: Floats) -> Floats:
 def _mass_if_smooth(profile: "Kernels", r: FloatArray) -> FloatArray:
     """The mass inside r by one rule in (s / r)^(1/4), or NaN where that rule has not converged."""
     x, weights = short_rule()
-    density = profile._density(r * x)
+    density = np.asarray(profile._density(r * x))
     local = density[0]
     rest, *last_terms = weights @ (density - local)
     converged = np.abs(last_terms).max(axis=0) < 1e-9 * np.abs(rest)

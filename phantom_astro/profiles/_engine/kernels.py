@@ -59,7 +59,7 @@ class Kernels(Parametrised):
         return integrals.mass(self, r)
 
     def _mass_along(self, starts: FloatArray, nodes: FloatArray) -> Floats:
-        """`_mass` at the nodes of a quadrature, without a second one for each."""
+        """`_mass` at a quadrature's nodes, summed shell by shell if it has no closed form."""
         if type(self)._mass is Kernels._mass:
             return integrals.mass_along(self, starts, nodes)
         return self._mass(nodes)
@@ -87,7 +87,7 @@ class Kernels(Parametrised):
         return fourier.transform(self, k, r_max)
 
     def _fourier(self, k: Floats, r_max: Floats) -> Floats:
-        """The same over the mass inside r_max, so 1 at k = 0."""
+        """`_transform` divided by the mass inside r_max, and so 1 at k = 0."""
         return self._transform(k, r_max) / self._mass(r_max)
 
     def _peak(self) -> Floats:

@@ -165,7 +165,7 @@ class TabulatedProfile(Profile):
         return mass * inside ** (3 + self._slopes[0]) + outside
 
 
-def _end_slope(r: FloatArray, rho: FloatArray, given: Any, name: str) -> float:
+def _end_slope(r: FloatArray, rho: FloatArray, given: float | None, name: str) -> float:
     """The user's slope, or else that of the first rows."""
     if given is None:
         ln_r = np.log(r / r[0])

@@ -308,6 +308,6 @@ class SolitonNFWComposite(Profile):
         return self.soliton._transform(k, cut) + envelope
 
 
-def _require(name: str, value: Any, kind: type) -> None:
+def _require(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, but got {value!r}.")

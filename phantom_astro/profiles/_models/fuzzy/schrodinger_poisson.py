@@ -8,7 +8,7 @@ number of steps is fixed, so a result is smooth in the parameters and ignores it
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from ...._constants import HBAR_OVER_M22, G
 from ...._frozen import Frozen
 from ...._numerics.quadrature import gauss_legendre
 from ...._numerics.splines import node_slopes
+from ..._engine.kernels import Kernels
 from ..baryons.shells import Shells
 
 #: G M L (m / hbar)^2 of a soliton on its own, where (hbar / m L)^2 is its mean square speed.
@@ -149,7 +150,7 @@ class Waves(Frozen):
         return mass / (self.unit**3 * self.volume(np.arange(len(self.unit)), np.inf))
 
 
-def solve(mass: FloatArray, m22: FloatArray, baryons: Any, grid: Grid) -> Waves:
+def solve(mass: FloatArray, m22: FloatArray, baryons: Kernels, grid: Grid) -> Waves:
     """The ground states with these vectors of whole masses in Msun and of boson masses.
 
     `baryons` is a profile whose parameters are scalars or such vectors.
@@ -170,7 +171,7 @@ def solve(mass: FloatArray, m22: FloatArray, baryons: Any, grid: Grid) -> Waves:
     return Waves(grid, np.where(sound, grid.a * length, np.nan), ln_density)
 
 
-def _climbs(baryons: Any, r: FloatArray) -> FloatArray:
+def _climbs(baryons: Kernels, r: FloatArray) -> FloatArray:
     """The rise of the potential from each radius to the next, along each row of `r`.
 
     It comes from the mass, since the potential that vanishes at infinity may diverge.
@@ -182,7 +183,7 @@ def _climbs(baryons: Any, r: FloatArray) -> FloatArray:
     return (G * span * np.tensordot(_WEIGHTS, baryons._mass(nodes) / nodes, 1)).T
 
 
-def _length(alone: FloatArray, action: FloatArray, baryons: Any, rungs: int) -> FloatArray:
+def _length(alone: FloatArray, action: FloatArray, baryons: Kernels, rungs: int) -> FloatArray:
     """L in kpc, at which the wave's pressure balances its own and the outer gravity.
 
     It is interpolated on a ladder of lengths, down from that of the soliton alone.
