@@ -86,7 +86,7 @@ def _load(arguments: Namespace) -> tuple[RotationCurve, dict[str, float]]:
     return RotationCurve.read(arguments.target, name=arguments.name, **given), {}
 
 
-def _fit_one(arguments: Namespace, models: list[Any], options: dict[str, Any]) -> None:
+def _fit_one(arguments: Namespace, models: list[str | None], options: dict[str, Any]) -> None:
     from ..fitting import compare_fits
     from ..fitting._api import as_text, build_posteriors, result_stem
 
@@ -129,7 +129,7 @@ def _print_comparison(table: "FitTable") -> None:
         )
 
 
-def _fit_all(arguments: Namespace, models: list[Any], options: dict[str, Any]) -> None:
+def _fit_all(arguments: Namespace, models: list[str | None], options: dict[str, Any]) -> None:
     from ..fitting import fit_catalogue
     from ..fitting._api import FAILED, TABLE_NAME
     from ._galaxies import workers

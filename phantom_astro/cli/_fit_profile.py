@@ -119,13 +119,13 @@ def _centred(arguments: Namespace, options: dict[str, Any]) -> Particles:
             "--centre needs --radius, the sphere to read and to search, such as three halo radii; "
             "or --keep-centre, if it is exact."
         )
-    words = arguments.types and map(str.strip, arguments.types.split(","))
+    words = [word.strip() for word in arguments.types.split(",")] if arguments.types else []
     halo = Particles.read(
         arguments.file,
         centre=centre,
         radius=given.get("radius"),
         comoving=arguments.comoving,
-        types=words and [int(word) if word.isdecimal() else word for word in words],
+        types=[int(word) if word.isdecimal() else word for word in words] or arguments.types,
         mass=given.get("particle_mass"),
         box_size=given.get("box_size"),
         periodic=not arguments.no_periodic,

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from .._boundary import to_count
 from ..cosmology import Cosmology
@@ -92,7 +92,7 @@ def _edges(arguments: Namespace) -> u.Quantity:
     return np.geomspace(low.value, high.to_value(low.unit), count + 1) * low.unit
 
 
-def _print_bins(bins: Any) -> None:
+def _print_bins(bins: QTable) -> None:
     names = ["g_t", "g_x", "error"]
     if "DeltaSigma" in bins.colnames:
         names = ["DeltaSigma", "DeltaSigma_x", "DeltaSigma_error"]

@@ -11,7 +11,7 @@ from ..halo._api import option_defaults, parametrisation_of, profile_class
 from ._values import cosmology, fixed_parameters, refuse, value
 
 
-def model_options(arguments: Namespace, models: Sequence[Any]) -> dict[str, Any]:
+def model_options(arguments: Namespace, models: Sequence[str | None]) -> dict[str, Any]:
     """The keywords of `RotationCurveFitter` that were given, for these haloes."""
     cosmo = cosmology(arguments, sparc_cosmology())
     options = {

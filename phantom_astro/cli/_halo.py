@@ -3,7 +3,7 @@
 import textwrap
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -13,8 +13,12 @@ from ..cosmology import Cosmology
 from ..exceptions import DataWarning, DivergenceError, InputError, _warn
 from ..halo import Halo
 from ..io._api import as_path, whole_file
+from ..profiles import Profile
 from ._output import claim, print_rows, report_files
 from ._values import cosmology, pairs, quantities, refuse, value
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 _FORMATS = {".ecsv": "ascii.ecsv", ".fits": "fits", ".vot": "votable", ".csv": "ascii.csv"}
 _PROPERTIES = (
@@ -85,7 +89,7 @@ def _number_or_key(text: str | None) -> float | str | None:
         return text
 
 
-def _option(key: str, text: str) -> Any:
+def _option(key: str, text: str) -> u.Quantity | float | str | bool:
     if text[0].isalpha():
         return {"true": True, "false": False}.get(text.lower(), text)
     return value(text, f"--option {key}")
@@ -97,7 +101,7 @@ def _describe(arguments: Namespace, cosmo: Cosmology) -> str:
     return f"{name} cosmology{particle.get(cosmo.scenario, '')}"
 
 
-def _tabulate(found: Halo, profile: Any, about: str) -> Any:
+def _tabulate(found: Halo, profile: Profile, about: str) -> "QTable":
     from astropy.table import QTable
 
     inner = 1e-3 * found.radius
@@ -113,7 +117,7 @@ def _tabulate(found: Halo, profile: Any, about: str) -> Any:
     return table
 
 
-def _write(table: Any, path: Path, overwrite: bool) -> None:
+def _write(table: "QTable", path: Path, overwrite: bool) -> None:
     form = _FORMATS[path.suffix.lower()]
     if form == "ascii.csv":  # it has no other place for units
         table.rename_columns(table.colnames, [f"{k} [{table[k].unit}]" for k in table.colnames])

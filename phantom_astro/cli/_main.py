@@ -6,24 +6,17 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ._parser import PROGRAM, build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run ``phantom-astro`` with these arguments, by default the process's own.
+    """Run the ``phantom-astro`` command.
 
-    Returns
-    -------
-    int
-        The exit status: 0 for success, 1 for an error, 2 for wrong usage, 130 if interrupted.
-
-    Examples
-    --------
-    >>> from phantom_astro.cli import main
-    >>> main(["fit", "missing.csv"])  # the error goes to standard error
-    1
+    Parameters
+    ----------
+    argv : list of str, optional
+        The words after the program's name; by default those of this process.
     """
     try:
         arguments = build_parser().parse_args(argv)
@@ -66,7 +59,7 @@ def _in_words(error: Exception) -> str:
     return f"unexpected {type(error).__name__}: {error} (add --traceback to see where)"
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say("warning", str(message))
 
 

@@ -3,11 +3,13 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..io._api import as_path, prepare_folder, printable, refuse_existing, whole_file
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ..fitting import FitResult
 
 FIT_ENDINGS = (".fits", ".png", "_corner.png")
@@ -50,7 +52,7 @@ def write_fit(fit: "FitResult", paths: Sequence[Path], overwrite: bool) -> None:
     report_files(paths)
 
 
-def save_figure(draw: Callable[[], Any], path: Path, overwrite: bool) -> None:
+def save_figure(draw: Callable[[], "Axes"], path: Path, overwrite: bool) -> None:
     """Write the figure of the axes that `draw` returns."""
     import matplotlib.pyplot as plt
 

@@ -3,13 +3,16 @@
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 
 from ..cosmology import Cosmology
 from ..exceptions import InputError
 from ..io._api import parse_unit
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
 
 _VALUE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)")
 
@@ -19,7 +22,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def value(text: str, option: str) -> Any:
+def value(text: str, option: str) -> u.Quantity | float:
     """A number, or a Quantity if it has a unit."""
     found = _VALUE.fullmatch(text)
     try:
@@ -48,7 +51,7 @@ def quantities(arguments: Namespace, **examples: str) -> dict[str, u.Quantity]:
     return found
 
 
-def sky_position(text: str) -> Any:
+def sky_position(text: str) -> "SkyCoord":
     """The SkyCoord of --centre: degrees if decimal, and otherwise hours of right ascension."""
     from astropy.coordinates import SkyCoord
 
@@ -90,7 +93,7 @@ def reader_options(arguments: Namespace) -> dict[str, Any]:
     return {"columns": columns, "units": pairs(arguments.unit, "--unit")}
 
 
-def fixed_parameters(arguments: Namespace) -> dict[str, Any]:
+def fixed_parameters(arguments: Namespace) -> dict[str, u.Quantity | float]:
     """A fitter's `parameters`."""
     return {key: value(text, f"--fix {key}") for key, text in pairs(arguments.fix, "--fix").items()}
 

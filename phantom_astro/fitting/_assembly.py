@@ -1,4 +1,13 @@
-"""From a model and its chain to a `FitResult`: its tables, and the record that describes them."""
+"""From a model and its chain to a `FitResult`: its tables, and the record that describes them.
+
+`assemble` takes three steps:
+
+1. It turns the chain's coordinates into named columns with units, and adds derived quantities.
+2. It asks each likelihood for its chi-square, figure and notes, at the maximum and at 1000 draws.
+3. It collects the warnings, references and settings in a record of JSON-safe values.
+
+The result then needs neither the model nor a user's code, so it can be stored without pickle.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -99,7 +108,8 @@ def assemble(
     space = model.space
     samples, columns = _table(model, chain.samples, chain.log_posterior)
     tables = {"samples": samples, "best": best_table(model, chain.best, chain.best_log_posterior)}
-    row, single = map(model.system, (space.values(chain.best[None]), space.scalars(chain.best)))
+    row = model.system(space.values(chain.best[None]))
+    single = model.system(space.scalars(chain.best))
     picked = rng.permutation(len(chain.samples))[:_BAND_DRAWS]
     drawn = model.states(model.system(space.values(chain.samples[picked])))
 
@@ -209,7 +219,8 @@ def _table(model: Model, x: FloatArray, log_posterior: FloatArray) -> tuple[QTab
     return QTable(joined | {"log_posterior": log_posterior}, copy=False), columns
 
 
-def _derived(model: Model, system: System) -> tuple[dict[str, Any], dict[str, str]]:
+def _derived(model: Model, system: System) -> tuple[dict[str, u.Quantity], dict[str, str]]:
+    """The derived columns, and for each of the profile's parameters the name of its column."""
     halo, profile = model.halo, system.halo
     found, later = {}, {}
     if halo is not None and profile is not None:
@@ -236,7 +247,8 @@ def _derived(model: Model, system: System) -> tuple[dict[str, Any], dict[str, st
     return found | later, columns
 
 
-def _total(data_sets: list[dict[str, Any]], key: str) -> Any:
+def _total(data_sets: list[dict[str, Any]], key: str) -> float | None:
+    """The sum of one entry over the data sets, or None if any of them lacks it."""
     values = [each[key] for each in data_sets]
     return None if None in values else sum(values)
 
@@ -320,7 +332,7 @@ def _plot_record(curves: Curves) -> dict[str, Any]:
     return found if curves.series is None else found | {"series": curves.series.name}
 
 
-def _bare(column: Any) -> Any:
+def _bare(column: u.Quantity) -> u.Quantity | FloatArray:
     """Dimensionless results are plain arrays."""
     return column.value if getattr(column, "unit", None) == u.one else column
 
@@ -328,7 +340,7 @@ def _bare(column: Any) -> Any:
 def _plot_tables(curves: Curves) -> dict[str, QTable]:
     x_unit, y_unit = (getattr(values, "unit", u.one) for values in (curves.x, curves.y))
 
-    def column(values: Floats, unit: u.UnitBase) -> Any:
+    def column(values: Floats, unit: u.UnitBase) -> u.Quantity | FloatArray:
         return _bare(np.ravel(u.Quantity(values, unit, dtype=float)))
 
     points = {"x": column(curves.x, x_unit)}

@@ -5,6 +5,12 @@
 `Model` does that, for a batch of values at a time, and `Prior` weighs the values. `Posterior` joins
 the two: for a user as functions of the parameters, and for the sampler as a `Target` in the
 coordinates of the priors, such as log10 M.
+
+With the parameters theta and independent data sets D_i, Bayes's theorem gives
+
+    p(theta | D) = prior(theta) prod_i L_i(D_i | theta) / Z,
+
+where the evidence Z is the integral of the numerator over theta.
 """
 
 import math
@@ -178,6 +184,7 @@ class Posterior(Runnable):
         Returns
         -------
         Posterior
+            A new one; this one is unchanged.
 
         Examples
         --------
@@ -208,7 +215,7 @@ class Posterior(Runnable):
         Parameters
         ----------
         seed : int
-            Of the search.
+            Seeds the random starting points of the search.
 
         Returns
         -------
@@ -265,6 +272,7 @@ class Posterior(Runnable):
         Returns
         -------
         float or ndarray
+            One value for each point.
         """
         model = self._model
         limits = np.array([model.space.declared[name].limits for name in self.names]).T
@@ -280,22 +288,68 @@ class Posterior(Runnable):
         return self._evaluate(at, x, with_prior=False)
 
     def log_prior(self, x: Point) -> float | FloatArray:
-        """The log of the normalised prior density, per unit of `x`; see `log_likelihood`."""
+        """The log of the normalised prior density, per unit of `x`.
+
+        Parameters
+        ----------
+        x : array_like or mapping
+            As in `log_likelihood`: floats of shape (..., ndim) in `units`, or Quantities by name.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point. It is -inf outside the priors, and where there is no such
+            halo.
+        """
         return self._evaluate(lambda values: self._log_terms(values, data=False), x)
 
     def log_posterior(self, x: Point) -> float | FloatArray:
-        """`log_likelihood` plus `log_prior`. Its integral over `x` is the evidence."""
+        """`log_likelihood` plus `log_prior`. Its integral over `x` is the evidence.
+
+        Parameters
+        ----------
+        x : array_like or mapping
+            As in `log_likelihood`: floats of shape (..., ndim) in `units`, or Quantities by name.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
+        """
         return self._evaluate(self._log_terms, x)
 
     def log_weight(self, x: Point) -> float | FloatArray:
         """`log_posterior` less the marginal priors, which `prior_transform` accounts for.
 
         Give the two to a nested sampler, as its likelihood and its prior.
+
+        Parameters
+        ----------
+        x : array_like or mapping
+            As in `log_likelihood`: floats of shape (..., ndim) in `units`, or Quantities by name.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each point.
         """
         return self._evaluate(lambda values: self._log_terms(values, marginals=False), x)
 
     def prior_transform(self, cube: ArrayLike) -> FloatArray:
-        """Points of the unit cube, with shape (..., ndim), as `x` from the marginal priors."""
+        """Map points of the unit cube to the parameters, for a nested sampler.
+
+        The scaling relations between the parameters are not in it, but in `log_weight`.
+
+        Parameters
+        ----------
+        cube : array_like
+            Numbers from 0 to 1, of shape (..., ndim).
+
+        Returns
+        -------
+        ndarray
+            Those quantiles of each parameter's own prior, in `units`, with the same shape.
+        """
         space, cube = self._model.space, self._as_rows(cube, "cube")
         if not np.all((cube >= 0) & (cube <= 1)):
             raise InputError(
@@ -306,7 +360,7 @@ class Posterior(Runnable):
         values = space.values(np.clip(x, space.low, space.high))
         return np.hstack([values[name] for name in self.names]).reshape(cube.shape)
 
-    def _as_rows(self, x: Any, name: str) -> FloatArray:
+    def _as_rows(self, x: object, name: str) -> FloatArray:
         try:
             if hasattr(x, "unit"):
                 raise TypeError
@@ -324,7 +378,7 @@ class Posterior(Runnable):
 
     def _evaluate(
         self, function: Callable[[FloatArray], FloatArray], x: Any, with_prior: bool = True
-    ) -> Any:
+    ) -> float | FloatArray:
         """`function` of rows of the free parameters, at a user's `x`."""
         if isinstance(x, Mapping) or hasattr(x, "colnames"):
             x = self._by_name({name: x[name] for name in getattr(x, "colnames", x)})
@@ -335,7 +389,7 @@ class Posterior(Runnable):
             found = by_rows(function, rows.reshape(-1, self.ndim), _CHUNK)
         return plain(np.fmax(found, -np.inf).reshape(rows.shape[:-1]))
 
-    def _by_name(self, given: Mapping[str, Any]) -> FloatArray:
+    def _by_name(self, given: Mapping[str, ArrayLike]) -> FloatArray:
         space, cosmo = self._model.space, self._model.cosmo
         if missing := [name for name in self.names if name not in given]:
             raise InputError(f"x lacks {', '.join(missing)}. It needs {', '.join(self.names)}.")
@@ -378,14 +432,18 @@ class Posterior(Runnable):
         return new
 
     def _log_rest(self, x: FloatArray, data: bool = True, barrier: float = 0.0) -> FloatArray:
-        """All but the marginal priors and the constants, at rows of coordinates. It may be NaN."""
+        """The ln L plus the log of the scaling relations, at rows of coordinates.
+
+        The marginal priors and all constants are left out. It is -inf where no halo exists, and NaN
+        where a likelihood has no value.
+        """
         system = self._model.system(self._model.space.values(x))
         total = self._prior.log_factor(system, len(x), barrier)
         return total + self._model.log_likelihood(system, total > -np.inf) if data else total
 
     @property
     def _log_scale(self) -> float:
-        """What normalises the prior and the likelihood in `_target`."""
+        """The constant that `_target` leaves out of the log of prior times likelihood."""
         space, model = self._model.space, self._model
         return model.constant - space.log_integral - self._prior.normalisation.log_mean
 
@@ -423,7 +481,7 @@ class Posterior(Runnable):
         """All that decides the posterior, the data aside, as JSON-safe values."""
         return {"fitter": self._arguments.maker} | model_settings(self._model)
 
-    def _run_options(self, **given: Any) -> dict[str, int]:
+    def _run_options(self, **given: int) -> dict[str, int]:
         """The checked options of `run` that decide its result, with the defaults filled in."""
         least = {"walkers": max(32, 4 * self.ndim), "min_effective": 1, "max_steps": 20}
         for name in given:
@@ -432,7 +490,7 @@ class Posterior(Runnable):
         given = (Runnable.run.__kwdefaults__ or {}) | given
         return {name: to_count(given[name], name, lowest) for name, lowest in least.items()}
 
-    def _run(self, seed: int | None, *, progress: bool = False, **given: Any) -> FitResult:
+    def _run(self, seed: int | None, *, progress: bool = False, **given: int) -> FitResult:
         seed = secrets.randbits(32) if seed is None else to_count(seed, "seed", 0)
         # The prior is normalised anew, so that the evidence's whole error shows between seeds.
         return self._normalised_to(TOLERANCE, seed)._sampled(
@@ -458,7 +516,7 @@ class Posterior(Runnable):
             return assemble(self._model, self._prior, chain, offset, rng, record, remarks)
 
     def _undefined_share(self) -> tuple[float, float]:
-        """Of draws from the priors, the shares whose likelihood is NaN, and is above zero."""
+        """The shares of draws from the priors whose ln L is NaN, and is finite."""
         found = self._log_rest(self._model.space.draw(np.random.default_rng(0), 256))
         return float(np.isnan(found).mean()), float(np.isfinite(found).mean())
 

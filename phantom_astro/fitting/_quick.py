@@ -1,4 +1,9 @@
-"""Peaks and evidences without a chain, for many values of one held parameter."""
+"""Peaks and evidences without a chain, for many values of one held parameter.
+
+A limit needs the evidence at each point of a grid, which would take too long with a chain for each.
+`ridge` follows the posterior's peaks along the grid, and `quick_evidence` integrates about them by
+importance sampling; see `_sampling/evidence.py`.
+"""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Cosmologies and profiles as JSON-safe records, so that a stored fit needs no pickle."""
+"""Cosmologies and profiles as JSON-safe records, so that a stored fit needs no pickle.
+
+A built-in profile is recorded as its key and its parameters. A user's class may be missing, or have
+changed, when the fit is read. So its density is tabulated too: the class is used only if it still
+gives that table, and otherwise the table stands in for it.
+"""
 
 from typing import Any
 

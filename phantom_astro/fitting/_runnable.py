@@ -1,7 +1,5 @@
 """The `run` method that a posterior and the fitters share."""
 
-from typing import Any
-
 from .._frozen import Frozen
 from .._registry import warn_once
 from ..exceptions import ConvergenceWarning, _warn
@@ -9,7 +7,7 @@ from ._results.result import FitResult
 
 
 class Runnable(Frozen):
-    """What can be sampled: a `Posterior`, or a fitter that holds one."""
+    """The base of `Posterior` and of the fitters, which gives them `run`."""
 
     def run(
         self,
@@ -74,7 +72,7 @@ class Runnable(Frozen):
         )
         return warn_of(fit)
 
-    def _run(self, seed: int | None, *, progress: bool = False, **options: Any) -> FitResult:
+    def _run(self, seed: int | None, *, progress: bool = False, **options: int) -> FitResult:
         """`run` without its warnings, which stay in the result's notes."""
         raise NotImplementedError
 

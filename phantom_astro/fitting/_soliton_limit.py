@@ -1,9 +1,16 @@
-"""The heaviest soliton that a rotation curve allows."""
+"""The heaviest soliton that a rotation curve allows.
 
-from typing import Any
+Following Bar, Blum & Sun 2022, the limit is the mass M at which
+
+    sum [max(V_model - V_observed, 0) / error]^2 = 4,    V_model^2 = G M(< r) / r + V_gas |V_gas|.
+
+The soliton is the ground state, whose mass times core radius is fixed by m22. So M is the only
+unknown, and a bracketed search finds it.
+"""
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._boundary import FloatArray, to_m22, with_unit
 from .._constants import G
@@ -17,7 +24,7 @@ from ..profiles import GroundStateProfile
 _THRESHOLD = 4.0
 
 
-def soliton_mass_limit(curve: RotationCurve, m22: Any) -> u.Quantity:
+def soliton_mass_limit(curve: RotationCurve, m22: ArrayLike) -> u.Quantity:
     """The whole mass, in Msun, of the heaviest soliton that a rotation curve allows.
 
     This is the conservative bound of Bar, Blum & Sun 2022, arXiv:2111.03070. The model is the
@@ -28,7 +35,12 @@ def soliton_mass_limit(curve: RotationCurve, m22: Any) -> u.Quantity:
     ----------
     curve : RotationCurve
     m22 : float or array
-        The boson mass in units of 1e-22 eV. The result has its shape.
+        The boson mass in units of 1e-22 eV.
+
+    Returns
+    -------
+    Quantity
+        The upper limit in Msun, with the shape of `m22`.
 
     Warns
     -----

@@ -1,8 +1,16 @@
-"""What a batch of parameter values describes: a cosmology, a halo if any, and other mass."""
+"""What a batch of parameter values describes: a cosmology, a halo if any, and other mass.
+
+A fit evaluates many rows of parameters at once. `Model.system` turns them into one `System`, whose
+profiles and cosmology hold a column of shape (n, 1) for each parameter that varies. So
+``system.halo`` at m radii gives an array of shape (n, m), and every likelihood shares that halo.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .._boundary import Floats
 from ..cosmology._api import BACKGROUND, Cosmology, MassDefinition, cosmology_of
@@ -28,7 +36,7 @@ class System:
     #: The other mass beside the halo, by name.
     components: Mapping[str, Profile | Disk] = field(default_factory=dict)
     #: Where the cosmology's parameters describe no universe.
-    no_universe: Floats = False
+    no_universe: bool | NDArray[np.bool_] = False
     #: Each likelihood's own values, which had to be worked out before the halo could be built.
     nuisances: Sequence[Mapping[str, Floats]] = ()
     #: The halo as the data see it, if baryons have contracted it.
@@ -40,8 +48,8 @@ class System:
         return None if self.source is None else cosmology_of(self.source)
 
     @property
-    def missing(self) -> Floats:
-        """Where there is no such universe, or the profile cannot hold such a halo."""
+    def missing(self) -> bool | NDArray[np.bool_]:
+        """True for the rows whose universe or halo cannot exist."""
         if self.haloes is None or self.halo is None:
             return self.no_universe
         missing = is_missing(self.halo)
@@ -57,11 +65,14 @@ class System:
 
     @property
     def disks(self) -> dict[str, Disk]:
-        """The other components."""
+        """The components that are discs."""
         return {k: part for k, part in self.components.items() if isinstance(part, Disk)}
 
     def halo_mass(self, definition: MassDefinition, z: Floats) -> Floats:
-        """In Msun. For a halo of free mass and concentration it is that of the NFW parent."""
+        """The mass in Msun under this definition.
+
+        For a halo of free mass and concentration, it is that of the NFW halo it was built from.
+        """
         if self.haloes is not None:
             return self.haloes.mass_in(definition)
         assert self.halo is not None

@@ -7,12 +7,15 @@ from ._limit import ExcludedBar, plot_limit
 from ._population import plot_population
 from ._scan import plot_scan
 from ._series import plot_series
-from ._style import Caption
+from ._style import AxesArray, Caption, Colour, GivenAxes
 from ._trace import plot_trace
 
 __all__ = [
+    "AxesArray",
     "Caption",
+    "Colour",
     "ExcludedBar",
+    "GivenAxes",
     "Label",
     "corner_parameters",
     "fit_axes",

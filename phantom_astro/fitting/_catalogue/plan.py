@@ -72,7 +72,7 @@ def by_name(members: object) -> Mapping[str, Any]:
 
 
 def model_list(models: HaloChoice | Iterable[HaloChoice]) -> list[HaloChoice]:
-    """A user's one or several haloes."""
+    """A user's choice of one halo or several, as a list."""
     if isinstance(models, str) or not isinstance(models, Iterable):
         return [models]
     if not (listed := list(models)):

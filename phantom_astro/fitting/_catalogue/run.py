@@ -1,4 +1,8 @@
-"""`fit_catalogue`: many data sets, each with one or several haloes."""
+"""`fit_catalogue`: many data sets, each with one or several haloes.
+
+Each pair of a data set and a halo becomes a `Posterior`, which a worker samples. A fit that fails
+becomes a row that says why, and the others go on. The folder's guide has the steps.
+"""
 
 import os
 from collections import Counter

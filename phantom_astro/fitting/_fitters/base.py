@@ -1,4 +1,4 @@
-"""What the fitters share."""
+"""The base class of the fitters, and helpers that let a catalogue rebuild a galaxy's likelihood."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -23,7 +23,7 @@ def galaxy_likelihood(
 
 
 def keywords_of(posterior: Posterior) -> Mapping[str, Any]:
-    """Those of a posterior's `galaxy_likelihood`, if that is its only one."""
+    """The keywords that built a posterior's `galaxy_likelihood`; none for a joint fit."""
     first, *others = posterior._arguments.likelihoods.values()
     return {} if others else getattr(first, "_built_from", (None, {}))[1]
 
@@ -77,7 +77,7 @@ class Fitter(Runnable):
     def _key(self) -> str:
         return self.posterior._model.key
 
-    def _run(self, seed: int | None, *, progress: bool = False, **options: Any) -> FitResult:
+    def _run(self, seed: int | None, *, progress: bool = False, **options: int) -> FitResult:
         return self.posterior._run(seed, progress=progress, **options)
 
     def __repr__(self) -> str:

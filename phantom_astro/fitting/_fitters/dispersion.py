@@ -1,4 +1,9 @@
-"""Fits of a halo to the velocities of a dwarf galaxy's stars."""
+"""Fits of a halo to the velocities of a dwarf galaxy's stars.
+
+The spherical Jeans equation gives the line-of-sight dispersion at each star's radius, from the
+mass, the stars' density and their anisotropy. `_likelihoods/dispersion/` has the equations; this
+module adds the priors that suit dwarfs.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,9 @@
-"""Fits of a halo to a weak-lensing profile."""
+"""Fits of a halo to a weak-lensing profile.
+
+The data are the excess surface density, DeltaSigma(R) = mean Sigma(< R) - Sigma(R), or the reduced
+shear gamma / (1 - kappa). `_likelihoods/lensing.py` has the model and its Gaussian likelihood; this
+module checks the arguments, and adds the default priors.
+"""
 
 import math
 from collections.abc import Mapping

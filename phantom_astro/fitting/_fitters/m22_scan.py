@@ -1,14 +1,23 @@
-"""How well fuzzy dark matter fits rotation curves, as a function of the boson mass."""
+"""How well fuzzy dark matter fits rotation curves, as a function of the boson mass.
+
+The scan is a profile likelihood. With P the likelihood times the priors' penalties,
+
+    delta_chi2(m22) = 2 [max ln P(NFW) - max ln P(soliton + NFW at m22)],
+
+where each maximum is over all the other parameters. The search at each mass starts from the peaks
+that `ridge` has followed along the grid.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, owned, to_m22
-from ..._distributions import LogUniform
+from ..._distributions import Choice, LogUniform
 from ..._frozen import Frozen
 from ..._registry import merge_references, warn_once
 from ..._workers import progress_bar
@@ -25,6 +34,9 @@ from .._quick import ridge
 from .._sampling.modes import find_modes
 from .._sampling.optimiser import polish
 from .rotation_curve import FUZZY_KEYWORDS, RotationCurveFitter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SOLITON_ONLY = ("r_c", "core_factor", "junction")
 #: Starts of the optimiser at each mass, and more to share out if the masses are few.
@@ -71,8 +83,18 @@ class M22Scan(Frozen):
         each = dict(zip(self.names, self.delta_chi2, strict=True))
         return QTable({"m22": self.m22, "combined": self.combined} | each)
 
-    def plot(self, axes: Any = None) -> Any:
-        """Draw each galaxy's curve and their sum, on new axes by default; return the axes."""
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw each galaxy's `delta_chi2` against the boson mass, and their sum.
+
+        Parameters
+        ----------
+        axes : matplotlib.axes.Axes, optional
+            By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from ...plotting._api import plot_scan
 
         return plot_scan(self.m22, self.delta_chi2, self.combined, axes)
@@ -89,7 +111,7 @@ class M22Scan(Frozen):
 
 def scan_m22(
     curves: RotationCurve | Iterable[RotationCurve] | Mapping[str, RotationCurve],
-    m22: Any = None,
+    m22: ArrayLike | None = None,
     *,
     progress: bool = True,
     **options: Any,
@@ -111,6 +133,7 @@ def scan_m22(
     Returns
     -------
     M22Scan
+        `delta_chi2` for each galaxy and mass.
 
     Notes
     -----
@@ -167,7 +190,7 @@ class _Scanner:
     """One galaxy's posteriors."""
 
     def __init__(
-        self, curve: RotationCurve, chosen: dict[str, Any], options: dict[str, Any]
+        self, curve: RotationCurve, chosen: dict[str, Choice], options: dict[str, Any]
     ) -> None:
         self._curve, self._chosen, self._options = curve, chosen, options
         shared = {name: value for name, value in chosen.items() if name not in _SOLITON_ONLY}
@@ -180,7 +203,7 @@ class _Scanner:
         self.fallbacks: dict[float, list[str]] = {}
         self._rng = np.random.default_rng(0)
 
-    def _composite(self, m22: Any) -> Posterior:
+    def _composite(self, m22: Choice) -> Posterior:
         chosen = self._chosen | {"m22": m22}
         fitter = RotationCurveFitter(self._curve, "soliton_nfw", parameters=chosen, **self._options)
         # A maximum needs only to know whether any halo is allowed.

@@ -1,18 +1,27 @@
-"""Fits of a profile to binned densities, or to particles."""
+"""Fits of a profile to binned densities, or to particles.
+
+The input decides the likelihood: Gaussian for densities (`_likelihoods/density.py`), and Poisson
+for counts in shells or for each particle's radius (`_likelihoods/counts.py`). The default priors
+are scaled to the data's own radii and densities, so that no starting guess is needed.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Any, Self, cast
 
 import astropy.units as u
+from astropy.cosmology import FLRW
+from astropy.table import QTable
 
 from ..._boundary import to_redshift, to_scalar, to_value
 from ..._constants import DENSITY
+from ..._distributions import Choice
 from ..._registry import choose
 from ...data import Particles
 from ...data._api import epoch, refuse_other_redshift, unbinned_radii
 from ...exceptions import DataWarning, InputError, _warn
 from ...halo._api import spherical_definition
+from ...linear import PowerSpectrum
 from ...profiles import Profile, SolitonNFWComposite
 from .._likelihoods.bins import enough_bins
 from .._likelihoods.counts import PoissonLikelihood, UnbinnedLikelihood
@@ -84,17 +93,17 @@ class ProfileFitter(Fitter):
         self,
         r: u.Quantity,
         rho: u.Quantity,
-        model: Any = None,
+        model: str | type[Profile] | None = None,
         *,
         error: u.Quantity | None = None,
         r_min: u.Quantity | None = None,
         r_max: u.Quantity | None = None,
-        cosmo: Any = None,
-        parameters: Mapping[str, Any] | None = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
+        parameters: Mapping[str, Choice] | None = None,
         name: str = "",
         junction: str | float = "crossing",
         components: Mapping[str, Profile] | None = None,
-        edges: Any = None,
+        edges: u.Quantity | tuple[u.Quantity, u.Quantity] | None = None,
         z: float | None = None,
         mdef: str | None = None,
         noise: str = "independent",
@@ -107,13 +116,13 @@ class ProfileFitter(Fitter):
     @classmethod
     def from_table(
         cls,
-        table: Any,
-        model: Any = None,
+        table: QTable,
+        model: str | type[Profile] | None = None,
         *,
         noise: str | None = None,
         r_min: u.Quantity | None = None,
         r_max: u.Quantity | None = None,
-        cosmo: Any = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
         z: float | None = None,
         name: str = "",
         **options: Any,
@@ -135,6 +144,11 @@ class ProfileFitter(Fitter):
             By default the table's own, if its ``meta`` has one.
         r_min, r_max, cosmo, name, **options
             The other keywords of `ProfileFitter`.
+
+        Returns
+        -------
+        ProfileFitter
+            Ready to `run`.
         """
         columns, stated = table_columns(table), table_meta(table).get("z")
         if twice := options.keys() & {"error", "edges"}:
@@ -147,11 +161,11 @@ class ProfileFitter(Fitter):
     def from_particles(
         cls,
         particles: Particles,
-        model: Any = None,
+        model: str | type[Profile] | None = None,
         *,
         r_min: u.Quantity,
         r_max: u.Quantity,
-        cosmo: Any = None,
+        cosmo: FLRW | PowerSpectrum | None = None,
         z: float | None = None,
         name: str = "",
         **options: Any,
@@ -172,6 +186,11 @@ class ProfileFitter(Fitter):
             By default the particles' own.
         name, **options
             `mdef`, `parameters` and the other keywords of `ProfileFitter`.
+
+        Returns
+        -------
+        ProfileFitter
+            Ready to `run`.
         """
         if not isinstance(particles, Particles):
             raise InputError(f"particles must be Particles, but is a {type(particles).__name__}.")
@@ -186,11 +205,11 @@ class ProfileFitter(Fitter):
     def _begin(
         self,
         data: ProfileLikelihood,
-        model: Any,
-        cosmo: Any,
+        model: str | type[Profile] | None,
+        cosmo: FLRW | PowerSpectrum | None,
         mdef: str | None = None,
-        parameters: Any = None,
-        components: Any = None,
+        parameters: Mapping[str, Choice] | None = None,
+        components: Mapping[str, Profile] | None = None,
         **options: Any,
     ) -> Self:
         scans = isinstance(model, str) and model.lower() == SCAN_KEY
@@ -258,6 +277,11 @@ class ProfileFitter(Fitter):
             How often to raise `retry_bound` by 0.2 and scan again while the two do not cross.
         retry_bound : {"soliton_low", "soliton_high", "nfw_low", "nfw_high"}
 
+        Returns
+        -------
+        WindowScan
+            The best composite, without error bars.
+
         Notes
         -----
         A window needs five bins. "chi2" is S / (N - 2), for the sum S of squared residuals in log
@@ -311,7 +335,7 @@ def _halo_defaults(data: ProfileLikelihood) -> HaloDefaults:
     )
 
 
-def _own_redshift(z: Any, stated: Any, whose: str) -> Any:
+def _own_redshift(z: float | None, stated: float | None, whose: str) -> float | None:
     """The user's redshift if it agrees with the data's, or else whichever there is."""
     if z is not None and stated is not None:
         refuse_other_redshift(to_scalar(to_redshift(z), "z"), float(stated), whose)
@@ -319,7 +343,13 @@ def _own_redshift(z: Any, stated: Any, whose: str) -> Any:
 
 
 def _binned_likelihood(
-    columns: dict[str, Any], noise: Any, r_min: Any, r_max: Any, cosmo: Any, z: Any, name: str
+    columns: dict[str, Any],
+    noise: str | None,
+    r_min: u.Quantity | None,
+    r_max: u.Quantity | None,
+    cosmo: FLRW | PowerSpectrum | None,
+    z: float | None,
+    name: str,
 ) -> ProfileLikelihood:
     cosmo, z = epoch(cosmo, z)
     limits = {"r_min": r_min, "r_max": r_max}

@@ -1,4 +1,12 @@
-"""Fits of a halo and baryons to a rotation curve."""
+"""Fits of a halo and baryons to a rotation curve.
+
+The squared circular velocities of the parts add (Li et al. 2020):
+
+    V^2 = V_halo^2 + V_gas |V_gas| + ml_disk V_disk^2 + ml_bulge V_bulge^2.
+
+`_likelihoods/rotation_curve.py` compares that with the data, after scaling for the distance and the
+inclination. This module adds the default priors and cosmology.
+"""
 
 from collections.abc import Mapping
 from functools import cache

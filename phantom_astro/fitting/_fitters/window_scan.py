@@ -1,8 +1,17 @@
-"""The soliton and the NFW halo fitted apart, in the best of many radial windows."""
+"""The soliton and the NFW halo fitted apart, in the best of many radial windows.
+
+This is the method of Appendix C of the PHANTOM paper. For each trial radius, a soliton is fitted to
+the bins inside it, or an NFW halo to those outside it, by minimising
+
+    S = sum (log10 rho_data - log10 rho_model)^2.
+
+The soliton and the halo with the best score are joined where they cross. If they do not cross, a
+bound of the trial radii is raised, and the scan repeats.
+"""
 
 import math
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -17,6 +26,11 @@ from ...exceptions import InputError
 from ...profiles import NFWProfile, Profile, SolitonNFWComposite, SolitonProfile
 from ...profiles._api import implied_m22
 from .._results.result import _Best
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ...plotting._api import GivenAxes
 
 _REFERENCE = "Chowdhury, PHANTOM, Appendix C"
 _TRIALS = 100
@@ -70,7 +84,7 @@ class WindowScan(Frozen):
         raise TypeError("A WindowScan comes from ProfileFitter.scan().")
 
     @property
-    def best(self) -> dict[str, Any]:
+    def best(self) -> dict[str, u.Quantity]:
         """rho_c, r_c, rho_s, r_s, r_junction and m22, and the edges of the chosen windows."""
         p = self.profile._values
         units = {"rho_c": DENSITY, "r_c": u.kpc, "rho_s": DENSITY, "r_s": u.kpc}
@@ -92,8 +106,18 @@ class WindowScan(Frozen):
         """The works to cite."""
         return merge_references(self.profile.references, [_REFERENCE])
 
-    def plot(self, axes: Any = None) -> tuple[Any, Any]:
-        """Draw the data, the composite, its two parts and the residuals; see `FitResult.plot`."""
+    def plot(self, axes: "GivenAxes" = None) -> tuple["Axes", "Axes"]:
+        """Draw the data, the composite, its two parts and the residuals.
+
+        Parameters
+        ----------
+        axes : pair of matplotlib.axes.Axes, optional
+            For the fit and for the residuals, in dex. By default a new figure is made.
+
+        Returns
+        -------
+        main, residual : matplotlib.axes.Axes
+        """
         from ...plotting._api import plot_fit
 
         grid = np.geomspace(self._r[0], self._r[-1], 300)
@@ -134,8 +158,8 @@ def scan_windows(
     *,
     guess: float | None,
     statistic: str,
-    soliton_range: Any,
-    nfw_range: Any,
+    soliton_range: tuple[float, float],
+    nfw_range: tuple[float, float],
     retries: int,
     retry_bound: str,
 ) -> WindowScan:
@@ -183,8 +207,8 @@ def scan_windows(
     return result
 
 
-def _pair(value: Any, name: str) -> FloatArray:
-    pair = to_number(value, name)
+def _pair(value: tuple[float, float], name: str) -> FloatArray:
+    pair = np.asarray(to_number(value, name))
     if np.shape(pair) != (2,) or pair[0] > pair[1]:
         raise InputError(f"{name} must be (low, high) in core radii, but got {value!r}.")
     return pair

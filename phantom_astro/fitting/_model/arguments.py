@@ -28,7 +28,7 @@ from .joint import Model
 
 @dataclass(frozen=True, eq=False)
 class Arguments:
-    """Those of `Posterior`, and what a fitter adds to them."""
+    """The arguments of `Posterior`, with the name and the default priors of its fitter."""
 
     #: The class that the user called, for the record.
     maker: str = "Posterior"
@@ -51,7 +51,7 @@ class Arguments:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def changed(self, given: Mapping[str, Any]) -> "Arguments":
-        """These with a user's changes; see `Posterior.replace`."""
+        """A copy with a user's changes; see `Posterior.replace`."""
         own = {name: _copied(value) for name, value in given.items() if name in _NAMED}
         options = {**self.options, **{k: v for k, v in given.items() if k not in _NAMED}}
         if isinstance(own.get("model"), tuple | dict | Likelihood):
@@ -77,7 +77,7 @@ class Arguments:
         return replace(self, **own, options={k: v for k, v in options.items() if v is not None})
 
     def build(self) -> Model:
-        """The model, once the data are seen to agree with it and with each other."""
+        """Check that the data agree with the halo and with each other, and build the `Model`."""
         traits = [each._read_traits() for each in self.likelihoods.values()]
         source, halo = self._source(traits), None
         if any(each.needs == "profile" for each in self.likelihoods.values()):

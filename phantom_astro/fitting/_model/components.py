@@ -15,7 +15,7 @@ from .._priors.parameters import Values
 def checked_components(
     components: Mapping[str, Profile | Disk] | None,
 ) -> dict[str, Profile | Disk]:
-    """A user's `components`."""
+    """A user's `components`, checked."""
     example = "as in components={'stars': PlummerProfile(M, a)}"
     if not isinstance(components, Mapping | None):
         raise InputError(f"components must map names to profiles, {example}, not {components!r}.")
@@ -45,7 +45,7 @@ def refuse_disks(
 
 
 def component_parameters(components: Mapping[str, Profile | Disk]) -> list[Parameter]:
-    """Their parameters, under names such as "stars_M", held at the values that they have."""
+    """The components' parameters, named like "stars_M" and held at their present values."""
     return [
         Parameter(
             f"{label}_{name}",

@@ -5,6 +5,7 @@ of simulations without baryons still apply to them. The likelihoods see it after
 """
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from ..._boundary import Floats
 from ..._registry import choose
@@ -34,10 +35,13 @@ def contracted_halo(
     key: str,
     halo: Profile,
     components: Mapping[str, Profile | Disk],
-    values: Mapping[str, Floats],
+    values: Mapping[str, Any],
     baryon_fraction: Floats,
 ) -> Profile:
-    """For a batch. If `values` has "baryons", it returns those of a curve as a sphere."""
+    """The halo of a batch, contracted by the components and by a rotation curve's baryons.
+
+    A curve supplies ``values["baryons"]``, a function that returns its baryons as a sphere.
+    """
     listed = [values["baryons"]()] if "baryons" in values else []
     return CONTRACTIONS[key](halo, as_sphere([*components.values(), *listed]), baryon_fraction)
 

@@ -80,7 +80,10 @@ class HaloDefaults:
 
 
 class FreeHalo(Frozen):
-    """What a fit needs of its halo. `resolved` settles which parameters it has."""
+    """A fit's halo: its parameters, and how to build its profile from their values.
+
+    `resolved` settles which parameters it has.
+    """
 
     key: str
     #: The cosmology, or the user's power spectrum in it.
@@ -220,7 +223,7 @@ class FreeHalo(Frozen):
 
     @property
     def parametrisation(self) -> Parametrisation:
-        """How this kind of halo is built."""
+        """The recipe that turns this kind of halo's parameters into a profile."""
         return self._plain_kind if self.recipe is None else self.recipe.parametrisation
 
     @cached_property

@@ -1,11 +1,20 @@
-"""A cosmology, a halo, the components beside it and the data sets, under one set of names."""
+"""A cosmology, a halo, the components beside it and the data sets, under one set of names.
+
+`Model` is built once, from a posterior's arguments. Then each batch of values takes this way:
+
+    system(values)    completes each likelihood's parameters; builds the cosmology, the halo and
+                      the components; and contracts the halo
+    states(system)    gives each likelihood that system, with its parameters under its own names
+    log_likelihood    adds the likelihoods' ln L, as the data sets are independent
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats
 from ..._distributions import Choice
@@ -16,7 +25,7 @@ from ...halo._api import HaloBatch
 from ...profiles import Profile
 from ...profiles._api import Disk, overrides, require_own_density
 from .._likelihoods.base import Likelihood, State, Traits
-from .._priors.parameters import Values, as_choices
+from .._priors.parameters import Columns, Values, as_choices
 from .._priors.relations import ScalingRelation, StellarMassRelation, prior_set, scaling_relations
 from .._priors.space import ParameterSpace, UnknownParameterError, require_known
 from .._system import System, with_one_cosmology
@@ -200,7 +209,7 @@ class Model(Frozen):
 
     @property
     def constant(self) -> float:
-        """What `log_likelihood` leaves out."""
+        """The part of ln L that no parameter changes, which `log_likelihood` leaves out."""
         return sum(term.traits.constant for term in self.terms)
 
     def _completed(self, p: Values) -> tuple[Values, list[dict[str, Floats]]]:
@@ -232,11 +241,12 @@ class Model(Frozen):
         return System(p, source, halo, haloes, margins, components, impossible, nuisances, after)
 
     def states(self, system: System) -> list[State]:
-        """What each likelihood is handed."""
-        pairs = zip(system.nuisances, self.terms, strict=True)
+        """The `State` that each likelihood receives, in the order of `terms`."""
+        # Only `references` passes scalars, and it calls no kernel.
+        pairs = zip(cast("list[Columns]", system.nuisances), self.terms, strict=True)
         return [State(system, values, term.traits) for values, term in pairs]
 
-    def log_likelihood(self, system: System, wanted: Floats) -> FloatArray:
+    def log_likelihood(self, system: System, wanted: NDArray[np.bool_]) -> FloatArray:
         """The sum over the data sets, less their constants. It is -inf where not `wanted`.
 
         A likelihood that has no value gives NaN.
@@ -248,9 +258,8 @@ class Model(Frozen):
         if dropped > _WORTH_DROPPING or (
             dropped and any(term.traits.needs_valid_rows for term in self.terms)
         ):
-            system = self.system(
-                {name: system.values[name][wanted] for name in self.space.declared}
-            )
+            columns = cast(Columns, system.values)
+            system = self.system({name: columns[name][wanted] for name in self.space.declared})
             total[wanted] = self.log_likelihood(system, wanted[wanted])
             return total
         pairs = zip(self.terms, self.states(system), strict=True)
@@ -345,7 +354,7 @@ def _term(
     names: Mapping[str, str],
     chosen: Mapping[str, Choice],
 ) -> Term:
-    """A likelihood, once it has heard what the user chose for its parameters."""
+    """One likelihood as a `Term`, after the user's choices for its parameters were applied."""
     told = likelihood._with_choices(
         {k: chosen[name] for k, name in names.items() if name in chosen}
     )

@@ -62,7 +62,10 @@ class Normalisation:
 
 
 class Prior:
-    """That of a fit's `model`. `tolerance` is the error to aim for in the log of its integral."""
+    """The whole prior of a fit's `model`.
+
+    `tolerance` is the error to aim for in the log of its integral.
+    """
 
     def __init__(self, model: Any, tolerance: float = TOLERANCE, seed: int = 0) -> None:
         self.space: ParameterSpace = model.space
@@ -103,7 +106,7 @@ class Prior:
 
     @cached_property
     def normalisation(self) -> Normalisation:
-        """By importance sampling."""
+        """The prior's integral, estimated by importance sampling."""
         with np.errstate(all="ignore"):
             found = self._integrate()
             for waived in (frozenset(), frozenset(kind for kind in found.shares if kind.fallback)):
@@ -207,7 +210,7 @@ class Prior:
         return notes
 
     def remarks(self) -> list[str]:
-        """What to warn of."""
+        """The warnings that a fit gives about this prior."""
         return [
             f"The priors give only haloes {kind.which}, which a fit leaves out if it can. "
             f"{kind.fallback} The model itself has no such halo, so its evidence is zero."

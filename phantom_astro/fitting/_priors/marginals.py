@@ -9,7 +9,7 @@ distribution is called.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -33,11 +33,15 @@ class Marginal:
     #: Whether the coordinate is -1 / value, which rises with the value.
     inverse: bool = False
 
+    @overload
+    def value(self, x: FloatArray) -> FloatArray: ...
+    @overload
+    def value(self, x: Floats) -> Floats: ...
     def value(self, x: Floats) -> Floats:
         """The parameter at these coordinates."""
         return np.exp(LN10 * x) if self.log else -1 / x if self.inverse else x
 
-    def coordinate(self, value: Floats) -> tuple[Floats, Floats]:
+    def coordinate(self, value: FloatArray) -> tuple[FloatArray, Floats]:
         """The coordinates of these values, and the log of their derivative by the value."""
         if not (self.log or self.inverse):
             return value, 0.0
@@ -47,7 +51,7 @@ class Marginal:
         x = np.where(np.abs(x - inside) < 1e-13 * (1 if self.log else np.abs(x)), inside, x)
         return x, -np.log(LN10 * value if self.log else value * value)
 
-    def quantile(self, q: Floats) -> FloatArray:
+    def quantile(self, q: FloatArray) -> FloatArray:
         """The coordinates below which these shares of the prior lie."""
         if self.distribution is not None:
             a, b = self._levels
@@ -72,7 +76,7 @@ class Marginal:
         if self.distribution is None:
             return float(self._log_kernel(np.clip(self.centre, self.low, self.high)))
         grid = self.quantile(np.linspace(1e-4, 1 - 1e-4, 1001))
-        return float(self._log_kernel(grid).max())
+        return float(np.max(self._log_kernel(grid)))
 
     @cached_property
     def log_integral(self) -> float:

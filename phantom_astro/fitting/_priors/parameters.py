@@ -7,24 +7,28 @@ from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._boundary import Floats, to_number, to_scalar, to_value
+from ..._boundary import FloatArray, Floats, to_number, to_scalar, to_value
 from ..._distributions import Choice, Distribution, InverseUniform
 from ..._parameter import UNLIMITED, Parameter
 from ...exceptions import InputError, UnitError
 from .marginals import Marginal
 
-#: Every parameter by name, free or fixed, as floats in its unit: a column of shape (n, 1).
+#: Every parameter by name, free or fixed, as floats in its unit: columns of shape (n, 1) for a
+#: batch, or scalars for one halo.
 Values: TypeAlias = Mapping[str, Floats]
+#: The `Values` of a batch, which is what a likelihood's kernel gets.
+Columns: TypeAlias = Mapping[str, FloatArray]
 
 
-def is_prior(choice: Any) -> bool:
+def is_prior(choice: object) -> bool:
     """Whether a user's choice for a parameter is a prior, and not a value to hold it at."""
     first = choice[0] if isinstance(choice, tuple) and choice else choice
     return isinstance(choice, Distribution) or hasattr(first, "ppf")
 
 
-def unit_of(choice: Any) -> u.UnitBase:
+def unit_of(choice: Choice) -> u.UnitBase:
     """The unit in which a prior or a value is written."""
     if isinstance(choice, Distribution):
         choice = choice._low if choice._centre is None else choice._centre
@@ -33,7 +37,7 @@ def unit_of(choice: Any) -> u.UnitBase:
     return getattr(choice, "unit", u.one)
 
 
-def as_choices(chosen: Any) -> dict[str, Any]:
+def as_choices(chosen: object) -> dict[str, Choice]:
     """A user's `parameters` argument as a dict."""
     if chosen is not None and not isinstance(chosen, Mapping):
         raise InputError(
@@ -43,7 +47,7 @@ def as_choices(chosen: Any) -> dict[str, Any]:
     return dict(chosen or {})
 
 
-def to_floats(value: Any, parameter: Parameter, name: str, h: float | None) -> Floats:
+def to_floats(value: ArrayLike, parameter: Parameter, name: str, h: float | None) -> Floats:
     """A user's values of a parameter, as finite floats in its unit."""
     unit, given = parameter.unit, getattr(value, "unit", None)
     implied = parameter.implied_unit
@@ -54,7 +58,7 @@ def to_floats(value: Any, parameter: Parameter, name: str, h: float | None) -> F
     return to_value(value, unit, name, h=h, domain="finite")
 
 
-def _float(value: Any, parameter: Parameter, name: str, h: float | None) -> float:
+def _float(value: u.Quantity | float, parameter: Parameter, name: str, h: float | None) -> float:
     return to_scalar(to_floats(value, parameter, name, h), name)
 
 
@@ -64,7 +68,7 @@ def _limits_in_words(parameter: Parameter) -> str:
     return f"{span} {parameter.unit}".strip()
 
 
-def fixed_value(value: Any, parameter: Parameter, h: float | None) -> float:
+def fixed_value(value: u.Quantity | float, parameter: Parameter, h: float | None) -> float:
     """A user's value to hold a parameter at, checked against its limits."""
     name = parameter.name
     if value is None or isinstance(value, str | tuple | list):
@@ -80,7 +84,7 @@ def fixed_value(value: Any, parameter: Parameter, h: float | None) -> float:
     return number
 
 
-def _cut(low: float, high: float, parameter: Parameter, prior: Any) -> tuple[float, float]:
+def _cut(low: float, high: float, parameter: Parameter, prior: object) -> tuple[float, float]:
     low, high = max(low, parameter.limits[0]), min(high, parameter.limits[1])
     if not low < high:
         raise InputError(

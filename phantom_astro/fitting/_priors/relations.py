@@ -7,7 +7,7 @@ priors" of Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31.
 
 from collections.abc import Collection, Mapping
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -50,15 +50,15 @@ class ScalingRelation(Frozen):
     references: tuple[str, ...]
 
     def median(self, p: Values, haloes: HaloBatch) -> Floats:
-        """Of the quantity, for these haloes."""
+        """The median of the quantity for these haloes."""
         raise NotImplementedError
 
     def log_factor(self, p: Values, haloes: HaloBatch) -> Floats:
-        """Zero on the relation."""
+        """The log of the Gaussian factor, -(offset / width)^2 / 2, which is 0 on the relation."""
         return np.log10(p[self.quantity] / self.median(p, haloes)) ** 2 * (-0.5 / self.width**2)
 
     def window(self, p: Values, haloes: HaloBatch) -> tuple[Floats, Floats]:
-        """Roughly the centre and width, in log10 of `parameter`, that it leaves open."""
+        """Roughly the centre and width, in log10 of `parameter`, of the values that it allows."""
         return np.log10(self.median(p, haloes)), self.width
 
     def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
@@ -70,7 +70,7 @@ class ScalingRelation(Frozen):
 
 
 class StellarMassRelation(ScalingRelation):
-    """Abundance matching."""
+    """The stellar mass that abundance matching gives a halo; see `moster13`."""
 
     quantity = "stellar_mass"
     source = "moster13"
@@ -115,7 +115,7 @@ class ShapeRelation(ScalingRelation):
 
 
 class ConcentrationRelation(ScalingRelation):
-    """Any concentration model."""
+    """The concentration that any model of `Concentration` gives a halo."""
 
     quantity = parameter = "concentration"
     model: Concentration
@@ -200,20 +200,20 @@ def scaling_relations(
     return found
 
 
-def is_fuzzy_relation(concentration: Any) -> bool:
+def is_fuzzy_relation(concentration: object) -> bool:
     """Whether a user's `concentration` is a model that needs a boson mass."""
     key = concentration.model if isinstance(concentration, Concentration) else concentration
     return isinstance(key, str) and Concentration.models[key].scenario == "FDM"
 
 
-def prior_set(priors: Any) -> str:
+def prior_set(priors: str) -> str:
     """A user's `priors`, checked."""
     if isinstance(priors, Mapping):
         raise InputError("priors must be 'lcdm' or 'flat'. Give your own as parameters={...}.")
     return choose("set of priors", priors, ("lcdm", "flat"))
 
 
-def _widths(scatter: Any) -> dict[str, float]:
+def _widths(scatter: Mapping[str, float] | None) -> dict[str, float]:
     if not isinstance(scatter, Mapping | None):
         raise InputError(
             f"scatter must map names to widths in dex, as in scatter={{'concentration': 0.16}}, "

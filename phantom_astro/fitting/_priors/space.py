@@ -170,7 +170,7 @@ class ParameterSpace(Frozen):
             one.coordinate(v) for one, v in zip(self.marginals.values(), values.T, strict=True)
         ]
         x = np.stack([column for column, _ in pairs], axis=1)
-        return x, sum((slope for _, slope in pairs), np.zeros(len(x)))
+        return x, np.zeros(len(x)) + sum(slope for _, slope in pairs)
 
     def against_bounds(self, samples: FloatArray, best: FloatArray) -> dict[str, str]:
         """A sentence for each parameter whose posterior is cut off by its prior's range."""

@@ -24,13 +24,13 @@ import numpy as np
 from astropy.table import QTable
 from scipy.special import softmax
 
-from ..._boundary import FloatArray, Floats
+from ..._boundary import FloatArray
 from ..._distributions import LogNormal, LogUniform, Normal, Uniform
 from ..._parameter import UNLIMITED, Parameter
 from .._likelihoods.base import State
 from .._likelihoods.floats import FloatLikelihood
 from .._likelihoods.points import Curves
-from .._priors.parameters import Values
+from .._priors.parameters import Columns
 from .interim import StoredPrior
 from .members import Member, gaussian_coordinate
 
@@ -113,7 +113,7 @@ class PowerLaw(FloatLikelihood):
         terms = (np.vstack([np.ones(len(one.cells)), one.cells.T]) for one in self._members)
         return [each[_PAIRS[0]] * each[_PAIRS[1]] for each in terms]
 
-    def _lines(self, p: Values) -> list[tuple[FloatArray, Floats]]:
+    def _lines(self, p: Columns) -> list[tuple[FloatArray, FloatArray]]:
         """Each Gaussian's offset as (n, 4) coefficients of (1, X, Y, W), and its width."""
         zero, (x, y) = np.zeros_like(p["slope"]), self._axes[:2]
         lines = [([-np.log10(p["amplitude"] / y.pivot), -p["slope"], zero + 1, zero], p["scatter"])]
@@ -122,7 +122,7 @@ class PowerLaw(FloatLikelihood):
             lines.append(([offset, zero + 1, zero, tilt], p["x_scatter"]))
         return [(np.hstack(terms), width[:, 0]) for terms, width in lines]
 
-    def _densities(self, p: Values) -> Iterator[tuple[Member, FloatArray, FloatArray]]:
+    def _densities(self, p: Columns) -> Iterator[tuple[Member, FloatArray, FloatArray]]:
         """For each member, the population's density at its cells over a factor, and ln of that."""
         lines, rows = self._lines(p), len(p["slope"])
         common = np.empty((rows, len(self._shared)))
@@ -154,7 +154,7 @@ class PowerLaw(FloatLikelihood):
         sums = (np.log(d @ np.float32(one.weights), dtype=float) + f for one, d, f in densities)
         return sum(sums, np.zeros(state.rows))
 
-    def effective_samples(self, p: Values) -> FloatArray:
+    def effective_samples(self, p: Columns) -> FloatArray:
         """How many independent samples each member's sum rests on; shape (members, n).
 
         The variance of ln L is the sum of 1 / N_eff - 1 / N (Talbot & Golomb 2023, MNRAS 526,
@@ -162,7 +162,7 @@ class PowerLaw(FloatLikelihood):
         """
         pairs = ((one, density.astype(float)) for one, density, _ in self._densities(p))
         return np.array(
-            [one.count * (d @ one.weights) ** 2 / (d**2 @ one.squares) for one, d in pairs]
+            [one.independent * (d @ one.weights) ** 2 / (d**2 @ one.squares) for one, d in pairs]
         )
 
     def report_chi2(self, best: State) -> None:
@@ -174,7 +174,7 @@ class PowerLaw(FloatLikelihood):
     def report_figure(self, best: State, draws: State) -> Curves:
         (x, y), p = self._axes[:2], best.values
 
-        def line(values: Values, at: FloatArray) -> FloatArray:
+        def line(values: Columns, at: FloatArray) -> FloatArray:
             return values["amplitude"] * (at / x.pivot) ** values["slope"]
 
         (tilt, _), *others = self._lines(p)
@@ -190,7 +190,9 @@ class PowerLaw(FloatLikelihood):
             quantiles.append([_quantiles(cells[:, i], weights) for i in (1, 2)])
             low, middle, high = _quantiles(cells @ tilt[0], weights)
             residuals.append(middle / math.hypot((high - low) / 2, scatter))
-        along, up = np.array([x.pivot, y.pivot])[:, None, None] * 10 ** np.moveaxis(quantiles, 0, 2)
+        along, up = np.array([x.pivot, y.pivot])[:, None, None] * 10 ** np.moveaxis(
+            np.array(quantiles), 0, 2
+        )
         grid = np.geomspace(along[1].min() / 1.5, along[1].max() * 1.5, 64)
         model, on_grid = line(p, along[1]), line(p, grid)
         sides = (

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray
 from ..._registry import unknown_name
@@ -38,7 +39,7 @@ class Member(NamedTuple):
     #: The number of samples in each cell.
     occupancy: FloatArray
     #: The number of independent samples that the chain was worth.
-    count: float
+    independent: float
     #: For each parameter that all objects share: the mean and width of its samples, and how far the
     #: cells move with it, with shape (shared, 3).
     shared_mean: FloatArray
@@ -88,10 +89,10 @@ def condensed(
     points = points - (common - mean) @ shift
 
     index = _cell_of(points)
-    sums = np.bincount(index, weights)
+    sums = np.bincount(index, weights).astype(float)
     cells = np.stack([np.bincount(index, weights * axis) / sums for axis in points.T], axis=1)
     count = float(min(fit._record["diagnostics"]["effective_samples"], len(samples)))
-    squares = np.bincount(index, weights**2) * len(samples)
+    squares = np.bincount(index, weights**2).astype(float) * len(samples)
     return Member(
         name,
         centre,
@@ -115,7 +116,7 @@ def gaussian_coordinate(prior: StoredPrior, values: FloatArray) -> FloatArray:
     return (np.log10(values / centre) if prior.kind == "LogNormal" else values - centre) / width
 
 
-def _cell_of(points: FloatArray) -> FloatArray:
+def _cell_of(points: FloatArray) -> NDArray[np.intp]:
     """The number of each sample's cell, on axes along which the samples are uncorrelated."""
     varies = points.std(axis=0) > 1e-12
     sizes = np.array([*[_CELL[int(varies[:2].sum())]] * 2, _COARSE])[varies]

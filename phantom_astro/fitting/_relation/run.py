@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -100,7 +101,7 @@ def fit_relation(
     problems, notes = _checks(likelihood, fit)
     if unconverged:
         problems.append(f"The fits to {few(unconverged)} had not converged. Run them further.")
-    record = fit._record | {"notes": [*fit._record["notes"], *notes]}
+    record: dict[str, Any] = fit._record | {"notes": [*fit._record["notes"], *notes]}
     record["warnings"] = record["warnings"] | {
         "convergence": record["warnings"]["convergence"] + problems
     }
@@ -115,7 +116,7 @@ def _checks(likelihood: PowerLaw, fit: FitResult) -> tuple[list[str], list[str]]
     p = {name: np.asarray(values)[:, None] for name, values in columns.items()}
     members = likelihood._members
     effective = np.median(likelihood.effective_samples(p), axis=1)
-    variance = float(np.sum(1 / effective - [1 / one.count for one in members]))
+    variance = float(np.sum(1 / effective - [1 / one.independent for one in members]))
     worst = members[int(effective.argmin())].name
     sentence = (
         f"The sums rest on {effective.min():.0f} effective samples or more an object (the fewest "

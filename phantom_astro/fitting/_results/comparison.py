@@ -1,4 +1,12 @@
-"""Several models of the same data, side by side."""
+"""Several models of the same data, side by side.
+
+With k free parameters, N points and the likelihood L at the posterior's maximum,
+
+    AIC = 2 k - 2 ln L        (Akaike 1974)
+    BIC = k ln N - 2 ln L     (Schwarz 1978)
+
+and the log Bayes factor of two models is the difference of their log evidences.
+"""
 
 import math
 from collections import Counter

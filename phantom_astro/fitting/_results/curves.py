@@ -1,6 +1,11 @@
-"""A fit's model and its credible band at any radii, from what a stored fit holds."""
+"""A fit's model and its credible band at any radii, from what a stored fit holds.
 
-from collections.abc import Callable
+Where the stored fit has all that went into a data set's model, the likelihood is built again and
+evaluated for many samples; the band is the quantiles of those curves at each radius. Otherwise the
+stored figure's lines are interpolated.
+"""
+
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,6 +23,7 @@ from ...exceptions import DataWarning, InputError, _warn
 from ...profiles._api import StarVariances, signed_root
 from .._likelihoods.dispersion import DispersionLikelihood
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
+from .._priors.parameters import Columns
 from .._records import rebuild_profile, table_name
 from .._system import System, total_of
 from .figures import drawn_sets
@@ -31,7 +37,7 @@ _DRAWS = 2000
 Kernel = Callable[[FloatArray, System, dict[str, Any]], u.Quantity]
 
 
-def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
+def curve_table(fit: FitRecord, radii: u.Quantity | None, data_set: str | int | None) -> QTable:
     """See `FitResult.curve`."""
     number = _data_set(fit, data_set)
     about, lines = fit._record["data_sets"][number], fit._tables[table_name("lines", number)]
@@ -70,7 +76,7 @@ def curve_table(fit: FitRecord, radii: Any, data_set: Any) -> QTable:
     return QTable({"x": x, "model": best[0], **band})
 
 
-def _data_set(fit: FitRecord, given: Any) -> int:
+def _data_set(fit: FitRecord, given: str | int | None) -> int:
     drawn = {fit._record["data_sets"][i]["label"]: i for i in drawn_sets(fit)}
     if given is None and len(drawn) > 1:
         raise InputError(f"This fit has several curves. Give data_set, one of {list(drawn)}.")
@@ -80,7 +86,7 @@ def _data_set(fit: FitRecord, given: Any) -> int:
 
 
 def _kernel(fit: FitRecord, number: int) -> Kernel | None:
-    """None unless the stored fit has all that went into this data set's model."""
+    """A function that computes this data set's model anew; None if the fit did not store enough."""
     about, settings = fit._record["data_sets"][number], fit._record["settings"]
     own = settings.get("data", {}).get(about["label"], settings)
     kind, data = about["kind"], fit._tables.get(table_name("data", number), QTable())
@@ -109,7 +115,9 @@ def _kernel(fit: FitRecord, number: int) -> Kernel | None:
     return None
 
 
-def _rotation(data: RotationCurveLikelihood, r: FloatArray, system: System, p: Any) -> u.Quantity:
+def _rotation(
+    data: RotationCurveLikelihood, r: FloatArray, system: System, p: Columns
+) -> u.Quantity:
     listed = data._galaxy.curve.radius.value
     # Baryons act as a uniform sphere inside the first point, and as a point mass beyond the last.
     squares = (
@@ -118,7 +126,9 @@ def _rotation(data: RotationCurveLikelihood, r: FloatArray, system: System, p: A
     return signed_root(data._squared(system, data.complete_values(p), r, squares)) * KM_S
 
 
-def _dispersion(data: DispersionLikelihood, r: FloatArray, system: System, p: Any) -> u.Quantity:
+def _dispersion(
+    data: DispersionLikelihood, r: FloatArray, system: System, p: Columns
+) -> u.Quantity:
     rising, order = np.unique(r, return_inverse=True)
     data._tracer.require_light_at(rising)
     variances = StarVariances(data._tracer.profile, rising)(
@@ -147,7 +157,9 @@ def _batch(fit: FitRecord, number: int, source: str) -> tuple[System, dict[str, 
     return System({}, None, halo, components=rows.components(fit.components)), rows.nuisance(number)
 
 
-def _interpolated(stored: dict[str, u.Quantity], x: u.Quantity, plot: Any) -> dict[str, Any]:
+def _interpolated(
+    stored: dict[str, u.Quantity], x: u.Quantity, plot: Mapping[str, Any]
+) -> dict[str, u.Quantity]:
     grid, first = np.unique(stored["x"].value, return_index=True)
     slack = 1e-9 * np.abs(grid).max()
     if len(grid) < 2 or x.value.min() < grid[0] - slack or x.value.max() > grid[-1] + slack:

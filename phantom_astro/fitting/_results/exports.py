@@ -5,6 +5,7 @@ import importlib
 import io
 import re
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import Any
 
 import astropy.units as u
@@ -25,7 +26,9 @@ from .record import FitRecord
 class Exports(FitRecord):
     """The methods of `FitResult` that give it in another form."""
 
-    def curve(self, radii: Any = None, *, data_set: str | int | None = None) -> QTable:
+    def curve(
+        self, radii: u.Quantity | None = None, *, data_set: str | int | None = None
+    ) -> QTable:
         """The model and the credible band of `plot`, as numbers.
 
         A rotation curve, a density, a velocity dispersion and a plain excess surface density are
@@ -57,7 +60,7 @@ class Exports(FitRecord):
         parameters: Sequence[str] | None = None,
         *,
         labels: Mapping[str, str] | None = None,
-        units: Mapping[str, Any] | None = None,
+        units: Mapping[str, str | u.UnitBase] | None = None,
     ) -> str:
         """A LaTeX tabular of medians and 68% intervals, rounded to two digits of the smaller error.
 
@@ -70,6 +73,11 @@ class Exports(FitRecord):
             Free, derived or fixed quantities; by default all those of `summary`.
         labels, units : dict, optional
             For any parameter, a LaTeX symbol or a unit to show in place of the usual one.
+
+        Returns
+        -------
+        str
+            The ``tabular`` environment, which needs no LaTeX package.
         """
         summary, shown, chain = self.summary(), self._labels(labels, units), self.diagnostics
         sampled = {str(row["parameter"]): row for row in summary}
@@ -106,6 +114,11 @@ class Exports(FitRecord):
             bibcode or arXiv number on each line, from which ADS exports entries with titles and
             all authors. Our entries have surnames, year, journal, volume and page or arXiv number,
             and a link to ADS. Any other text becomes a note. The keys are not bibcodes.
+
+        Returns
+        -------
+        str
+            The text, to print or to write to a file.
         """
         return citations(self.references, style)
 
@@ -143,7 +156,7 @@ class Exports(FitRecord):
         self,
         *,
         labels: Mapping[str, str] | None = None,
-        units: Mapping[str, Any] | None = None,
+        units: Mapping[str, str | u.UnitBase] | None = None,
     ) -> Any:
         """The samples for GetDist, with their labels, and with the derived quantities marked.
 
@@ -195,7 +208,7 @@ def _flat_prior_ends(entry: Mapping[str, Any]) -> list[float]:
     return (np.exp(ends) if kind[1] else ends).tolist()
 
 
-def _optional(package: str) -> Any:
+def _optional(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError as error:

@@ -9,7 +9,10 @@ import numpy as np
 from ..._boundary import FloatArray
 from ...exceptions import InputError
 from ...plotting._api import (
+    AxesArray,
     Caption,
+    Colour,
+    GivenAxes,
     corner_parameters,
     fit_axes,
     plot_corner,
@@ -26,7 +29,7 @@ class Figures(FitRecord):
     """The methods of `FitResult` that draw."""
 
     def plot(
-        self, axes: Any = None, *, label: str | None = None, color: Any = None
+        self, axes: GivenAxes = None, *, label: str | None = None, color: "Colour | None" = None
     ) -> tuple[Any, Any]:
         """Draw the data, the best model, its components, its credible band and the residuals.
 
@@ -61,14 +64,14 @@ class Figures(FitRecord):
 
     def corner(
         self,
-        axes: Any = None,
+        axes: GivenAxes = None,
         *,
         parameters: Sequence[str] | None = None,
         label: str | None = None,
-        color: Any = None,
+        color: "Colour | None" = None,
         labels: Mapping[str, str] | None = None,
-        units: Mapping[str, Any] | None = None,
-    ) -> Any:
+        units: Mapping[str, str | u.UnitBase] | None = None,
+    ) -> AxesArray:
         """Draw the 68% and 95% contours of each pair of parameters, with `best` marked.
 
         Parameters
@@ -115,12 +118,12 @@ class Figures(FitRecord):
 
     def trace(
         self,
-        axes: Any = None,
+        axes: GivenAxes = None,
         *,
         parameters: Sequence[str] | None = None,
         labels: Mapping[str, str] | None = None,
-        units: Mapping[str, Any] | None = None,
-    ) -> Any:
+        units: Mapping[str, str | u.UnitBase] | None = None,
+    ) -> AxesArray:
         """Draw every walker against the step, with the ensemble's median and 68% interval.
 
         A result keeps only the thinned chain after burn-in, so that is what is shown. In a chain
@@ -161,7 +164,9 @@ def unit_of(fit: FitRecord, name: str) -> u.UnitBase:
     return getattr(fit._tables["samples"][name], "unit", None) or u.one
 
 
-def sample_names(fit: FitRecord, given: Any, default: Sequence[str] = ()) -> list[str]:
+def sample_names(
+    fit: FitRecord, given: Sequence[str] | None, default: Sequence[str] = ()
+) -> list[str]:
     """The columns of the samples that a user asked for; by default the free parameters."""
     known = fit._tables["samples"].colnames
     return chosen_names(given, default or fit._record["free"], known, "column of the samples")

@@ -15,7 +15,9 @@ from ...plotting._api import Label, known_symbol, symbol, tagged, upright
 _DEFINED = {"M": "M", "concentration": "c", "radius": "R"}
 
 
-def chosen_names(given: Any, default: Iterable[str], known: Iterable[str], what: str) -> list[str]:
+def chosen_names(
+    given: str | Iterable[str] | None, default: Iterable[str], known: Iterable[str], what: str
+) -> list[str]:
     """One name or several, checked and without repeats."""
     names = default if given is None else [given] if isinstance(given, str) else given
     names, known = list(dict.fromkeys(names)), list(known)
@@ -35,9 +37,12 @@ def defined_symbol(name: str, unit: u.UnitBase, mdef: str | None) -> str:
 
 
 def fit_labels(
-    record: Mapping[str, Any], tables: Mapping[str, QTable], labels: Any = None, units: Any = None
+    record: Mapping[str, Any],
+    tables: Mapping[str, QTable],
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str | u.UnitBase] | None = None,
 ) -> dict[str, Label]:
-    """For all that is sampled, derived or fixed; `labels` and `units` are a user's changes."""
+    """The label of each sampled, derived or fixed quantity, with a user's `labels` and `units`."""
     samples, found = tables["samples"], {}
     for name, column in tables["best"].columns.items():
         unit, log = getattr(column, "unit", None) or u.one, name in record["log_axes"]
@@ -48,7 +53,11 @@ def fit_labels(
     return changed(found, labels, units)
 
 
-def changed(found: Mapping[str, Label], labels: Any, units: Any) -> dict[str, Label]:
+def changed(
+    found: Mapping[str, Label],
+    labels: Mapping[str, str] | None,
+    units: Mapping[str, str | u.UnitBase] | None,
+) -> dict[str, Label]:
     """The labels with a user's symbols and units."""
     found = dict(found)
     for argument, given in (("labels", labels), ("units", units)):

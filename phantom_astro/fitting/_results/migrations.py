@@ -38,7 +38,7 @@ def upgraded(record: Mapping[str, Any], samples: QTable) -> dict[str, Any]:
 
 
 def _from_version_2(found: dict[str, Any]) -> dict[str, Any]:
-    """It had a halo and a fixed cosmology, and its evidence did not pay for excluded haloes."""
+    """Version 2 had a halo and a fixed cosmology, and left excluded haloes out of its prior."""
     settings, declared = found["settings"], found["settings"]["parameters"]
     warnings = {"convergence": found.pop("problems"), "calibration": found.pop("remarks")}
     excluded = any(s.startswith(_EXCLUDED) for s in [*found["notes"], *warnings["calibration"]])
@@ -63,7 +63,7 @@ def _from_version_2(found: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_1(found: dict[str, Any], samples: QTable) -> dict[str, Any]:
-    """It had one data set, no evidence and no components."""
+    """Version 1 had one data set, no evidence and no components."""
     data = {"label": "1", "plot": found.pop("plot"), "errors_fitted": "scatter" in found["free"]}
     data |= {key: found[key] for key in ("name", "n_points", "chi2")}
     columns = {name: name for name in found["profile"]["values"] if name in samples.colnames}

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
+import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from ..._boundary import FloatArray
+from ..._boundary import FloatArray, Floats
 from ..._frozen import Frozen
 from ..._registry import unknown_name
 from ...cosmology._api import Cosmology
@@ -29,13 +30,13 @@ _QUANTILES = {"q025": 0.025, "q16": 0.16, "median": 0.5, "q84": 0.84, "q975": 0.
 
 
 class _Best(dict[str, Any]):
-    """A dict whose unknown keys draw a list of the known ones."""
+    """A dict whose error for an unknown key lists the known ones."""
 
     def __missing__(self, name: str) -> Any:
         raise unknown_name("parameter", name, self)
 
 
-def as_row(table: QTable) -> dict[str, Any]:
+def as_row(table: QTable) -> dict[str, u.Quantity]:
     """A table of one row as a dict of Quantities and numbers."""
     row = {name: table[name][0] for name in table.colnames}
     return _Best({k: v.copy() if hasattr(v, "unit") else v.item() for k, v in row.items()})
@@ -52,9 +53,9 @@ class FitRecord(Frozen):
 
     @classmethod
     def _from_parts(
-        cls, tables: Mapping[str, QTable], record: Mapping[str, Any], **at_hand: Any
+        cls, tables: Mapping[str, QTable], record: Mapping[str, Any], **at_hand: object
     ) -> Self:
-        """Join the tables and the JSON-safe record; `_halo` and `cosmo` may be `at_hand`."""
+        """Join the tables and the JSON-safe record; `at_hand` may hold `_halo` and `cosmo`."""
         result = cls.__new__(cls)
         result._set(_tables=dict(tables), _record=upgraded(record, tables["samples"]))
         for table in (table for name, table in tables.items() if not name.startswith("data")):
@@ -98,7 +99,7 @@ class FitRecord(Frozen):
         return copy.deepcopy(self._record["settings"])
 
     @property
-    def best(self) -> dict[str, Any]:
+    def best(self) -> dict[str, u.Quantity]:
         """Free, derived and fixed quantities at the posterior's maximum.
 
         The density maximised is per unit logarithm for parameters with a logarithmic prior. So
@@ -116,7 +117,7 @@ class FitRecord(Frozen):
         return self._tables["samples"].copy(copy_data=False)
 
     @property
-    def data(self) -> Any:
+    def data(self) -> QTable | dict[str, QTable]:
         """The data as they were fitted, as a QTable; for a joint fit, a dict of those by label.
 
         A likelihood that is only a function has an empty table.
@@ -254,7 +255,7 @@ class FitRecord(Frozen):
                 "with Profile.register before you fit, and again before you read the file."
             )
 
-        def column(name: str | None, otherwise: Any) -> Any:
+        def column(name: str | None, otherwise: Floats) -> FloatArray:
             values = (
                 np.asarray(samples[name], dtype=float) if name in samples.colnames else otherwise
             )
@@ -318,7 +319,9 @@ class FitRecord(Frozen):
         return printable(f"{self._halo_name} fit" + (f" to {self.name}" if self.name else ""))
 
     def _labels(
-        self, labels: Mapping[str, str] | None = None, units: Mapping[str, Any] | None = None
+        self,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str | u.UnitBase] | None = None,
     ) -> dict[str, Label]:
         return fit_labels(self._record, self._tables, labels, units)
 
@@ -353,7 +356,7 @@ class FitRecord(Frozen):
         return table
 
 
-def _quantiles(values: Any) -> list[float]:
+def _quantiles(values: FloatArray) -> list[float]:
     # Interpolating between two infinite values would give NaN.
     method: Any = "linear" if np.isfinite(values).all() else "nearest"
     return np.quantile(values, list(_QUANTILES.values()), method=method).tolist()

@@ -28,6 +28,7 @@ class FitResult(Figures, Exports):
         Parameters
         ----------
         path : path-like
+            The file to write, such as "fit.fits".
         overwrite : bool
             Replace an existing file.
         """
@@ -38,7 +39,18 @@ class FitResult(Figures, Exports):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "FitResult":
-        """Restore a result that `write` stored."""
+        """Restore a result that `write` stored.
+
+        Parameters
+        ----------
+        path : path-like
+            The FITS file. Those of every earlier release can be read.
+
+        Returns
+        -------
+        FitResult
+            With its samples, its halo, its figures and its notes.
+        """
         return STORED_FIT.read(as_path(path), FitResult._from_parts)[0]
 
     def __repr__(self) -> str:

@@ -1,4 +1,8 @@
-"""Tables and a record as one FITS file. The formats are permanent; see docs/stored-fits.md."""
+"""Tables and a record as one FITS file. The formats are permanent; see docs/stored-fits.md.
+
+The file has the record as JSON in the extension RECORD, and one extension for each table, all with
+checksums. FITS allows only some names and units, so the exact ones are in the JSON too.
+"""
 
 import io
 import json
@@ -98,7 +102,7 @@ class Format:
 STORED_FIT = Format("fit", 3, "FitResult.write")
 
 
-def _verified(hdu: Any) -> Any:
+def _verified(hdu: fits.BinTableHDU | fits.ImageHDU) -> fits.BinTableHDU | fits.ImageHDU:
     if hdu.verify_datasum() == 0:
         raise ValueError(f"extension {hdu.name} fails its checksum")
     return hdu.data

@@ -60,14 +60,37 @@ class Summary(QTable):
     def pformat(
         self, max_lines: int | None = -1, max_width: int | None = -1, *args: Any, **named: Any
     ) -> list[str]:
-        """The table as lines of text; see `astropy.table.Table.pformat`."""
+        """The table as lines of text; see `astropy.table.Table.pformat`.
+
+        Parameters
+        ----------
+        max_lines, max_width : int, optional
+            The most lines, and characters in a line; -1 sets no limit, and None the terminal's. A
+            table that is too wide leaves out its least important columns.
+        *args, **named
+            The other arguments of astropy's method.
+
+        Returns
+        -------
+        list of str
+            The lines.
+        """
         table, note = self._narrowed(max_width)
         return table.pformat(max_lines, max_width, *args, **named) + note * (not named.get("html"))
 
     def pprint(
         self, max_lines: int | None = None, max_width: int | None = None, *args: Any, **named: Any
     ) -> None:
-        """Print the table; see `astropy.table.Table.pprint`."""
+        """Print the table; see `astropy.table.Table.pprint`.
+
+        Parameters
+        ----------
+        max_lines, max_width : int, optional
+            The most lines, and characters in a line; -1 sets no limit, and None the terminal's. A
+            table that is too wide leaves out its least important columns.
+        *args, **named
+            The other arguments of astropy's method.
+        """
         table, note = self._narrowed(max_width)
         table.pprint(max_lines, max_width, *args, **named)
         for line in note:
