@@ -17,6 +17,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._boundary import FloatArray, Floats
 from .._numerics.quadrature import gauss_legendre
@@ -24,8 +25,10 @@ from ..exceptions import InputError
 from ._miscentring import Spin, blocks
 from ._radial_table import interpolated
 
-#: Complex numbers, as a scalar or an array: positions, directions, deflections and shears.
-Complexes: TypeAlias = Floats
+#: Positions, directions, deflections and shears. A field such as Sigma has no imaginary part.
+ComplexArray: TypeAlias = NDArray[np.inexact]
+#: The same, as a scalar or an array.
+Complexes: TypeAlias = complex | ComplexArray
 
 ELLIPSE_REFERENCE = "Schramm 1990, A&A 231, 19"
 _THINNEST = 0.01
@@ -55,22 +58,22 @@ class Deflector:
     axis: Complexes
     position: Complexes
 
-    def stretched(self, z: Complexes) -> Complexes:
+    def stretched(self, z: Complexes) -> ComplexArray:
         """Positions in the plane in which the contours are circles; the modulus is zeta."""
         z, root = (z - self.position) * np.conj(self.axis), np.sqrt(self.q)
         return root * z.real + 1j * (z.imag / root)
 
-    def density(self, z: Complexes) -> Floats:
+    def density(self, z: Complexes) -> FloatArray:
         """Sigma. At the centre it is infinite for a point mass, as it is for a cusp."""
         zeta = np.abs(self.stretched(z))
         values = self._radial(zeta, 0)
         return values if np.all(zeta) else np.where(zeta > 0, values, self.mean_inside(0.0))
 
-    def mean_inside(self, zeta: Floats) -> Floats:
+    def mean_inside(self, zeta: Floats) -> FloatArray:
         """The mean of Sigma inside a contour."""
         return self._radial(zeta, 0, 2)
 
-    def deflection(self, z: Complexes) -> Complexes:
+    def deflection(self, z: Complexes) -> ComplexArray:
         """The deflection alpha_x + i alpha_y, taken as 0 at the centre."""
         zeta, unit, centre = self._polar(z)
         values = zeta * self.mean_inside(zeta) / self._contour(unit)
@@ -78,7 +81,7 @@ class Deflector:
             values = values * self._flattening(zeta, unit, 1)
         return np.where(centre, 0, np.conj(values) * self.axis)
 
-    def shear(self, z: Complexes) -> Complexes:
+    def shear(self, z: Complexes) -> ComplexArray:
         """The shear gamma_1 + i gamma_2, taken as 0 at the centre of a cusp."""
         zeta, unit, centre = self._polar(z)
         if np.all(self.q == 1):
@@ -92,13 +95,13 @@ class Deflector:
             values = np.where(centre, core * (self.q - 1) / (self.q + 1), values)
         return np.conj(values) * self.axis**2
 
-    def _radial(self, zeta: Floats, *spins: Spin) -> Floats:
-        def total(r: Floats) -> Floats:
+    def _radial(self, zeta: Floats, *spins: Spin) -> FloatArray:
+        def total(r: FloatArray) -> FloatArray:
             return sum(self.circular(r, spin) for spin in spins)
 
         return total(np.asarray(zeta)) if self.shape else interpolated(total, np.asarray(zeta))
 
-    def _polar(self, z: Complexes) -> tuple[Floats, Complexes, Complexes]:
+    def _polar(self, z: Complexes) -> tuple[FloatArray, ComplexArray, NDArray[np.bool_]]:
         """Zeta, the stretched direction, and where z is the centre and has stand-ins for both."""
         stretched = self.stretched(z)
         centre = stretched == 0
@@ -106,12 +109,12 @@ class Deflector:
         zeta = np.abs(stretched)
         return zeta, stretched / zeta, centre
 
-    def _contour(self, unit: Complexes) -> Complexes:
+    def _contour(self, unit: ComplexArray) -> ComplexArray:
         """The position on the contour zeta = 1, in a stretched direction."""
         root = np.sqrt(self.q)
         return unit.real / root + 1j * (root * unit.imag)
 
-    def _flattening(self, zeta: Floats, unit: Complexes, power: int) -> Complexes:
+    def _flattening(self, zeta: FloatArray, unit: ComplexArray, power: int) -> Complexes:
         """The mean of (1 - w t^2)^(-power / 2) over the mass inside zeta; 1 for a circle."""
         if (thinnest := float(np.min(self.q))) < _THINNEST:
             raise InputError(
@@ -132,19 +135,19 @@ class Deflector:
         whole = self.mean_inside(zeta)
         return 1 - t * t * self.mean_inside(t * zeta) / np.where(whole == 0, 1.0, whole)
 
-    def _kernel(self, unit: Complexes, t: FloatArray, power: int) -> Complexes:
+    def _kernel(self, unit: ComplexArray, t: FloatArray, power: int) -> ComplexArray:
         """The derivative of (1 - w t^2)^(-power / 2) with respect to t."""
         w = (1 / self.q - self.q) / self._contour(unit) ** 2
         gap = 1 - w * (t * t)
         return power * t * w / (np.sqrt(gap) * (gap if power == 1 else gap * gap))
 
     def _from_table(
-        self, zeta: FloatArray, unit: Complexes, power: int, t: FloatArray, weights: FloatArray
-    ) -> Complexes:
+        self, zeta: FloatArray, unit: ComplexArray, power: int, t: FloatArray, weights: FloatArray
+    ) -> ComplexArray:
         """`_flattening` by bicubic splines. On a grid in zeta and angle it is a matrix product."""
         from scipy.ndimage import map_coordinates
 
-        ln_step, angle_step = 0.005 if self.rough else 0.02, 0.015 * self.q
+        ln_step, angle_step = 0.005 if self.rough else 0.02, 0.015 * float(self.q)
         row = np.log(zeta) / ln_step
         rows = np.arange(math.floor(row.min()) - _MARGIN, row.max() + _MARGIN)
         columns = np.arange(-_MARGIN, math.pi / 2 / angle_step + _MARGIN)

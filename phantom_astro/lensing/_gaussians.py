@@ -8,9 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from .._boundary import FloatArray, Floats
+from .._boundary import FloatArray
 from ..profiles import Profile
 from ..profiles._api import finite_values, warn_if_changed
 
@@ -58,7 +59,7 @@ def gaussian_expansion(profile: Profile, low: float, high: float) -> Expansion:
         norms = np.linalg.norm(matrix, axis=(0, 1))
         return widths, norms, matrix / norms
 
-    def result(solution: Floats) -> Expansion:
+    def result(solution: NDArray[np.floating]) -> Expansion:
         # lenstronomy takes 1 - exp(-s) as a difference, which loses digits deep inside a Gaussian.
         rounding = 2e-16 * (np.abs(solution / norms) @ (2 * widths**2)) / (R * R * scale)
         miss = (np.abs(matrix @ solution - target) + rounding * [[1], [0], [1]])[:, judged]

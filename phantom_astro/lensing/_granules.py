@@ -181,7 +181,7 @@ class _Columns:
             raise InputError(f"{halo.halo!r} has no density at these radii, and so no granules.")
         self._ln_sigma = CubicSpline(ln_r[known], ln_sigma[known])
 
-    def inverse_dispersion(self, r: Floats) -> Floats:
+    def inverse_dispersion(self, r: FloatArray) -> FloatArray:
         """1 / sigma, which is l."""
         return np.exp(-self._ln_sigma(np.clip(np.log(r), *self._ln_sigma.x[[0, -1]])))
 

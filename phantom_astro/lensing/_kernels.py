@@ -64,7 +64,7 @@ class LensKernels(GranuleLensing):
         return 1e3 * self.cosmo._background.angular_distance(0.0, self._z_lens)
 
     @cached_property
-    def _arrays(self) -> dict[str, Floats]:
+    def _arrays(self) -> dict[str, Floats | None]:
         """Stand-ins, by argument name, for everything that broadcasts."""
         return {
             "profile": np.broadcast_to(0.0, self.profile.shape),
@@ -127,10 +127,9 @@ class LensKernels(GranuleLensing):
         if isinstance(self.profile, TriaxialHalo):
             self._refuse_stack("A map of a TriaxialHalo")
         stacked = self._offset is not None or self._bias is not None
-        arrays: list[Floats] = (
-            [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
-        )
-        shape = np.broadcast_shapes(self.profile.shape, *map(np.shape, arrays))
+        arrays = [self._offset, self._fraction, self._bias, self._z_lens] if stacked else []
+        shapes = (np.shape(array) for array in arrays if array is not None)
+        shape = np.broadcast_shapes(self.profile.shape, *shapes)
         shrink, boost = self._scaling
         return Deflector(
             lambda zeta, spin: boost * self._projected(shrink * zeta, spin),
@@ -157,6 +156,7 @@ class LensKernels(GranuleLensing):
     @cached_property
     def _larger_term(self) -> LargerTerm:
         assert self._neighbours is not None
+        assert self._bias is not None
         return LargerTerm(self._sphere, self._bias, self._neighbours)
 
     @cached_property
@@ -194,7 +194,7 @@ class LensKernels(GranuleLensing):
         kind = type(self._sphere)
         kernel = kind._excess_surface_density if spin else kind._surface_density
         values = finite_values(_NAMES[spin], kernel, self._sphere, radius, "R")
-        if self._neighbours is None:
+        if self._neighbours is None or self._bias is None:
             return values
         if self._transition == "max":
             return values + self._larger_term.added(radius, spin)

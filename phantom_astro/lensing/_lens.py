@@ -323,7 +323,7 @@ class Lens(LensKernels):
     def __repr__(self) -> str:
         sources = f"z_source={self.z_source}"
         if self._sources.weights is not None:
-            sources = f"sources of mean z {self._sources.weights @ self._sources.z:.3g}"
+            sources = f"sources of mean z {np.dot(self._sources.weights, self._sources.z):.3g}"
         parts = [repr(self.profile), f"z_lens={self.z_lens}", sources]
         if self._offset is not None:
             parts.append(f"{self._offset_model} offset {self._offset} kpc for {self._fraction}")

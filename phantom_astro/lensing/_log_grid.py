@@ -22,13 +22,15 @@ def log_grid(low: float, high: float, step: float) -> FloatArray:
     return np.arange(math.log(low), math.log(high) + _POINTS * step, step)
 
 
-def spread(x: FloatArray, weights: FloatArray, grid: FloatArray, points: int = _POINTS) -> Floats:
+def spread(
+    x: FloatArray, weights: FloatArray, grid: FloatArray, points: int = _POINTS
+) -> FloatArray:
     """Rules with their nodes x along the first axis, as weights on `grid` along the last."""
     index, share = stencil(x, grid, points)
     starts = len(grid) * np.arange(x[0].size).reshape(*x.shape[1:], 1)
     terms = weights[..., None] * share
     summed = np.bincount((starts + index).ravel(), terms.ravel(), x[0].size * len(grid))
-    return summed.reshape(*x.shape[1:], len(grid))
+    return summed.reshape(*x.shape[1:], len(grid))  # type: ignore[return-value]  # has weights
 
 
 def stencil(

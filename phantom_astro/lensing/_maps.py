@@ -21,7 +21,7 @@ from .._numerics.chunks import in_chunks
 from .._registry import choose, merge_references
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles._api import warn_if_changed
-from ._deflector import Complexes, Deflector
+from ._deflector import ComplexArray, Complexes, Deflector
 from ._lenstronomy import AnyLens, export
 from ._pixels import pixel_means
 from ._sky import ARCSEC_PER_RAD, Tile, image_tiles, warn_if_wide
@@ -39,9 +39,9 @@ _QUANTITIES = (
 #: Positions evaluated at once. Each piece builds its own tables, so pieces are long.
 _CHUNK = 2**17
 #: From the name of a deflector's field to its values, summed over the lenses.
-_Fields = Callable[[str], Complexes]
+_Fields = Callable[[str], ComplexArray]
 #: Takes a field's name, its values, and those with another continuation of a tabulated profile.
-_Comparison = Callable[[str, Floats, Floats], None]
+_Comparison = Callable[[str, ComplexArray, ComplexArray], None]
 
 
 class LensPlane(Frozen):
@@ -175,7 +175,7 @@ class LensPlane(Frozen):
         widest, reach = 0.0, np.zeros(len(self._lenses))
         guessed: dict[str, list[tuple[complex, complex]]] = {}
 
-        def keep_worst(what: str, found: Floats, varied: Floats) -> None:
+        def keep_worst(what: str, found: ComplexArray, varied: ComplexArray) -> None:
             worst = np.argmax(np.nan_to_num(np.abs(varied / found - 1)))
             guessed.setdefault(what, []).append((found.flat[worst], varied.flat[worst]))
 
@@ -202,9 +202,9 @@ class LensPlane(Frozen):
         return values, mask
 
     def _pixel_values(
-        self, quantity: str, corners: Floats, mask: NDArray[np.bool_], compare: _Comparison
+        self, quantity: str, corners: ComplexArray, mask: NDArray[np.bool_], compare: _Comparison
     ) -> FloatArray:
-        def fields(field: str) -> Floats:
+        def fields(field: str) -> ComplexArray:
             means = partial(pixel_means, field=field, corners=corners, mask=mask)
             return self._summed(field, means, compare)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._numerics.quadrature import gauss_legendre
-from ._deflector import Complexes, Deflector
+from ._deflector import ComplexArray, Deflector
 
 #: Within these many diagonals of the centre, pixels get a finer rule, and then an exact one.
 _NEAR, _CENTRAL = 20.0, 2.0
@@ -20,14 +20,14 @@ _SOFTENING = 1e-5
 
 
 def pixel_means(
-    deflector: Deflector, field: str, corners: Complexes, mask: NDArray[np.bool_]
-) -> Complexes:
+    deflector: Deflector, field: str, corners: ComplexArray, mask: NDArray[np.bool_]
+) -> ComplexArray:
     """The means of "density", "shear" or "deflection", for a grid of complex pixel corners.
 
     Those of masked pixels mean nothing.
     """
     function = getattr(deflector, field)
-    middles: Complexes = sum(_around(corners)) / 4
+    middles: ComplexArray = sum(_around(corners)) / 4
     values = function(np.concatenate([corners.ravel(), middles.ravel()]))
     at_corners = _around(values[: corners.size].reshape(corners.shape))
     # Exact for cubics, at two evaluations a pixel.
@@ -49,29 +49,29 @@ def pixel_means(
     return means
 
 
-def _around(grid: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+def _around(grid: ComplexArray) -> tuple[ComplexArray, ComplexArray, ComplexArray, ComplexArray]:
     """Each pixel's four corners, in order around it."""
     return grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]
 
 
-def _cross(a: Complexes, b: Complexes) -> Complexes:
+def _cross(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     return (np.conj(a) * b).imag
 
 
 def _by_gauss(
-    function: Callable[[Complexes], Complexes],
-    a: Complexes,
-    b: Complexes,
-    c: Complexes,
-    d: Complexes,
-) -> Complexes:
+    function: Callable[[ComplexArray], ComplexArray],
+    a: ComplexArray,
+    b: ComplexArray,
+    c: ComplexArray,
+    d: ComplexArray,
+) -> ComplexArray:
     nodes, weights = gauss_legendre(4)
     s, t = nodes[:, None, None], nodes[:, None]
     values = function(a + s * (b - a) + t * (d - a) + s * t * (a - b + c - d))
     return np.einsum("i,j,ijk->k", weights, weights, values)
 
 
-def _by_sides(deflector: Deflector, field: str, start: Complexes) -> Complexes:
+def _by_sides(deflector: Deflector, field: str, start: ComplexArray) -> ComplexArray:
     """What each side adds to its polygon's mean, by the divergence theorem."""
     end = np.roll(start, -1, axis=0)
     area = _cross(start[2] - start[0], start[3] - start[1]) / 2

@@ -11,6 +11,7 @@ from .._boundary import Domain, Floats, common_shape, extremes, owned, to_number
 from .._frozen import Frozen
 from ..exceptions import InputError
 from ..profiles import Profile
+from ._deflector import Complexes
 from ._triaxial import TriaxialHalo
 
 
@@ -72,7 +73,7 @@ class Placement(Frozen):
         named |= {"position[0]": self.x, "position[1]": self.y}
         return {name: value for name, value in named.items() if value is not None}
 
-    def geometry(self, profile: Profile | TriaxialHalo) -> tuple[Floats, Floats, Floats]:
+    def geometry(self, profile: Profile | TriaxialHalo) -> tuple[Floats, Complexes, Complexes]:
         """The axis ratio, and as complex numbers the major axis and the position."""
         given = self.arrays
         q, angle = given.get("axis_ratio", 1.0), given.get("orientation", 0.0)
@@ -90,5 +91,5 @@ class Placement(Frozen):
         if self.orientation is not None:
             parts.append(f"orientation={np.degrees(self.orientation).round(6)} deg")
         if self.x is not None and self.y is not None:
-            parts.append(f"position=({self.x.round(3)}, {self.y.round(3)}) kpc")
+            parts.append(f"position=({np.round(self.x, 3)}, {np.round(self.y, 3)}) kpc")
         return parts

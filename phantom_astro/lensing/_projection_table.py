@@ -39,7 +39,7 @@ class RadialGrid:
     def _stretched(self, index: Floats) -> Floats:
         return index * (1 + np.square(np.square(index / self._knee) * index / self._knee))
 
-    def _index(self, r: Floats) -> Floats:
+    def _index(self, r: FloatArray) -> FloatArray:
         """Where on the grid a radius lies, by Newton's method from beyond the root."""
         steps = np.log(r / self._middle) / self._step
         size = np.abs(steps) + 1e-100

@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._boundary import Floats
+from .._boundary import FloatArray
 from .._numerics.splines import UniformSpline
 
 _STEP = 0.01
 _TOLERANCE = 2e-7
 
 
-def interpolated(kernel: Callable[[Floats], Floats], r: Floats) -> Floats:
+def interpolated(kernel: Callable[[FloatArray], FloatArray], r: FloatArray) -> FloatArray:
     """``kernel(r)`` for one halo, to about 2e-8.
 
     Wherever a table of twice the step would miss the tolerance, as at an edge or far down an

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
 from .._boundary import (
     Domain,
+    FloatArray,
     Floats,
     as_quantity,
     common_shape,
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from astropy.wcs import WCS
 
 #: Some rows and columns of an image, and the corners of those pixels.
-Tile: TypeAlias = tuple[tuple[slice, slice], Floats]
+Tile: TypeAlias = tuple[tuple[slice, slice], NDArray[np.complex128]]
 #: A tile's side in pixels. Working on one takes about 15 MB.
 _TILE = 256
 ARCSEC_PER_RAD = 648000 / math.pi
@@ -46,6 +48,7 @@ def projected_length(
     """A user's length or angle as physical kpc at redshift z."""
     value = as_quantity(value, name, u.kpc)
     background = cosmo._background
+    factor: Floats | None
     if is_angle(value, name):
         length = to_value(value, u.rad, name, domain=domain)
         factor = 1e3 * background.angular_distance(0.0, z)
@@ -151,6 +154,6 @@ def image_tiles(
     return starmap(tile, product(slices(rows, side), slices(columns, side)))
 
 
-def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+def _unit_vectors(longitude: Floats, latitude: Floats) -> FloatArray:
     ring = np.cos(latitude)
     return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._boundary import Floats, common_shape, owned, to_number, to_redshift
+from .._boundary import FloatArray, Floats, common_shape, owned, to_number, to_redshift
 from .._frozen import Frozen
 from ..cosmology._api import Background
 from ..exceptions import InputError
@@ -21,7 +21,7 @@ class Sources(Frozen):
     """Separate source redshifts, or, with weights, one distribution of them."""
 
     z: Floats
-    weights: Floats | None
+    weights: FloatArray | None
     #: One over the critical density in kpc^2/Msun; a distribution's members are on a first axis.
     _efficiencies: Floats
 
@@ -33,14 +33,16 @@ class Sources(Frozen):
             common_shape(z_lens=z_lens, z_source=z)
             efficiencies = background.inverse_sigma_crit(z_lens, z)
         else:
-            weights = to_number(weights, "source_weights", domain="non-negative")
+            weights = np.asarray(to_number(weights, "source_weights", domain="non-negative"))
             if np.ndim(z) != 1 or np.shape(weights) != np.shape(z) or not weights.any():
                 raise InputError(
                     "source_weights needs one weight for each z_source, in one dimension and not "
                     f"all zero, but their shapes are {np.shape(weights)} and {np.shape(z)}."
                 )
             weights = owned(weights / weights.sum())
-            efficiencies = background.inverse_sigma_crit(z_lens, z.reshape(-1, *[1] * z_lens.ndim))
+            efficiencies = background.inverse_sigma_crit(
+                z_lens, np.reshape(z, (-1, *[1] * np.ndim(z_lens)))
+            )
         self._set(z=owned(z), weights=weights, _efficiencies=owned(efficiencies))
 
     def in_background(self, background: Background, z_lens: Floats) -> "Sources":
@@ -71,7 +73,8 @@ class Sources(Frozen):
         """The weight and the efficiency of each redshift that has any sources."""
         if self.weights is None:
             return [(1.0, self._efficiencies)]
-        return [(w, e) for w, e in zip(self.weights, self._efficiencies, strict=True) if w]
+        pairs = zip(self.weights, np.asarray(self._efficiencies), strict=True)
+        return [(w, e) for w, e in pairs if w]
 
 
 def scaled(density: Floats, efficiency: Floats) -> Floats:

@@ -40,7 +40,7 @@ class Stack(NamedTuple):
     stretch: Floats = 1.0
     neighbours: TwoHalo | None = None
     bias: Floats = 0.0
-    offset: Floats = None
+    offset: Floats | None = None
     miscentred_fraction: Floats = 0.0
 
     def terms(self) -> tuple[FloatArray, FloatArray, Floats]:

@@ -122,8 +122,8 @@ class TwoHalo:
 
     def _transformed(self, r: Floats, kind: _Kind) -> Floats:
         if kind not in self._tables:
-            radius, values = _transform(kind, self._stride)(self._power)
-            self._tables[kind] = interpolant(np.log(radius), values)
+            radius, table = _transform(kind, self._stride)(self._power)
+            self._tables[kind] = interpolant(np.log(radius), table)
         values = self._tables[kind](np.log(np.clip(1e-3 * r * (1 + self.z), _SMALLEST, _LARGEST)))
         growth = 1.0 if self.nonlinear else self.spectrum.cosmo._background.growth(self.z)
         return values * growth**2

@@ -215,7 +215,7 @@ class WaveHalo(Frozen):
                 f"{np.shape(points)}. For rows of x, y and z, pass positions.T."
             )
         times = to_value(time, u.Gyr, "time", h=self._equilibrium.h, domain="finite")
-        shape = common_shape(points=points[..., 0], time=times)
+        shape = common_shape(points=np.asarray(points)[..., 0], time=times)
         flat = np.broadcast_to(points, (*shape, 3)).reshape(-1, 3)
         times = np.broadcast_to(times, shape).ravel()
         values = np.empty(len(flat), complex)

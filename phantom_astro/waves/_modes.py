@@ -17,10 +17,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import eval_legendre, roots_jacobi
 
-from .._boundary import FloatArray, Floats
+from .._boundary import FloatArray
 
 #: The last state has fallen by this many e-folds at the wall, and where nodes are dropped.
 _DECAY = 12.0
@@ -121,7 +122,7 @@ def choose_nodes(well: Well) -> tuple[Nodes, float]:
     The states of l = 0 decide, since they reach deepest into the well.
     """
 
-    def energies(nodes: Nodes) -> Floats:
+    def energies(nodes: Nodes) -> NDArray[np.floating]:
         kinetic = well.eta**2 / 2 * nodes.second_derivative()
         return np.linalg.eigvalsh(kinetic + np.diag(well.potential(nodes.r)))
 

@@ -24,7 +24,7 @@ from ...cosmology._api import Cosmology, cosmology_of
 from ...exceptions import InputError
 from ...linear import PowerSpectrum
 from ...profiles import Profile
-from .._priors.parameters import Values, as_choices, unit_of
+from .._priors.parameters import Columns, as_choices, unit_of
 from .._system import System, total_of
 from .points import Curves, Points, gaussian_constant, incomplete
 
@@ -64,7 +64,7 @@ class State(NamedTuple):
 
     system: System
     #: The likelihood's own parameters, as floats of shape (n, 1) in the units that it declared.
-    values: Values
+    values: Columns
     traits: Traits
 
     @property
@@ -85,7 +85,7 @@ class State(NamedTuple):
     @property
     def rows(self) -> int:
         """The number of models."""
-        return len(next(iter(self.system.values.values())))
+        return len(next(iter(self.system.values.values())))  # type: ignore[arg-type]  # columns
 
 
 class Likelihood:
@@ -316,11 +316,11 @@ def as_likelihoods(given: Likelihoods | None) -> dict[str, Likelihood]:
     }
 
 
-def require_context(traits: Traits, cosmo: Cosmology | None, z: Floats) -> None:
+def require_context(traits: Traits, cosmo: Cosmology | None, z: Floats | None) -> None:
     """Refuse a halo at another redshift, or in another universe, than the data."""
     own_z, own = traits.z, traits.cosmo
     data = f"The likelihood of {traits.name!r}" if traits.name else "A likelihood"
-    if own_z is not None and z is not None and np.any(abs(z - own_z) > traits.z_tolerance):
+    if own_z is not None and z is not None and np.any(np.abs(z - own_z) > traits.z_tolerance):
         raise InputError(
             f"{data} is for a halo at redshift z = {own_z:g}, but the halo is at "
             f"z = {np.ravel(z)[0]:g}. One halo has one redshift: correct z, or fit them apart."

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._boundary import FloatArray, Floats, to_number
+from ..._boundary import FloatArray, to_number
 from ...exceptions import InputError
 from .bins import same_length
 
@@ -23,7 +23,7 @@ def checked_boost(
     error: ArrayLike | None,
     radius: FloatArray,
     rows: NDArray[np.intp],
-    to_length: Callable[..., Floats],
+    to_length: Callable[..., FloatArray],
 ) -> tuple[FloatArray, FloatArray | None]:
     """The factor in the fitted `rows`, and how one sigma of each measured factor changes those."""
     if boost is None:

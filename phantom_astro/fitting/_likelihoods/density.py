@@ -15,7 +15,7 @@ from ..._parameter import Parameter, declare
 from ...cosmology._api import Cosmology, MassDefinition
 from ...exceptions import InputError
 from ...profiles import Profile, SolitonNFWComposite
-from .._priors.parameters import Values
+from .._priors.parameters import Columns
 from .averages import Cells, Points, Shells
 from .base import State
 from .density_data import Binned
@@ -150,14 +150,14 @@ class DensityLikelihood(ProfileLikelihood):
         scatter = _SCATTER.changed(prior=LogNormal(_AMPLITUDE / 10, 1.0))
         return [scatter] * (self._error is None) + _NOISE
 
-    def _sigma(self, p: Values) -> Floats:
+    def _sigma(self, p: Columns) -> Floats:
         return p["scatter"] if self._error is None else self._error
 
     def _difference(self, profile: Profile) -> FloatArray:
         model = self._bins.density(profile)
         return np.log10(self._rho / np.maximum(model, FLOOR)) if self._in_log else self._rho - model
 
-    def _misfit(self, profile: Profile, p: Values) -> tuple[FloatArray, Floats]:
+    def _misfit(self, profile: Profile, p: Columns) -> tuple[FloatArray, Floats]:
         """Data less model as independent unit Gaussians, and the ln det C that is not constant."""
         difference, sigma = self._difference(profile), self._sigma(p)
         if not self._correlated:

@@ -119,7 +119,7 @@ def _paired(edges: Any, r: FloatArray, h: float | None) -> FloatArray:
 
     def radii(values: Any) -> FloatArray:
         values = foreign_to_quantity(values, u.kpc, "edges")
-        return to_value(values, u.kpc, "edges", h=h, domain="non-negative")
+        return np.asarray(to_value(values, u.kpc, "edges", h=h, domain="non-negative"))
 
     if isinstance(edges, tuple | list) and len(edges) == 2 and all(map(np.ndim, edges)):
         same_length(r=r, inner=edges[0], outer=edges[1])

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from ..._boundary import FloatArray, Floats
+from ..._boundary import FloatArray
 from ..._constants import G
 from ..._distributions import Choice, LogNormal, Normal
 from ..._frozen import Frozen
@@ -65,7 +66,7 @@ class Galaxy(Frozen):
                 found.append(declared.changed(unit=value.unit, prior=as_measured(value, error)))
         return found
 
-    def completed(self, p: Values) -> dict[str, Floats]:
+    def completed(self, p: Values) -> dict[str, Any]:
         """`p` with what follows from it.
 
         "distance_ratio" is the distance over the catalogue's, and "sine_ratio" the same for the

@@ -204,7 +204,7 @@ class GranuleHeating(FloatLikelihood):
     @property
     def lowest_valid_m22(self) -> float:
         """Below this mass the stars sit inside one granule, and feel tides instead of diffusing."""
-        return _SMALLEST_ORBIT / orbit_in_waves(self._radius.value, self._sigma, 1.0)
+        return float(_SMALLEST_ORBIT / orbit_in_waves(self._radius.value, self._sigma, 1.0))
 
     def log_likelihood(  # type: ignore[override]
         self, cosmo: Cosmology | PowerSpectrum, **nuisance: Any

@@ -184,7 +184,7 @@ class LensingLikelihood(FloatLikelihood):
             remarks += [] if "bias" in best.values else model._remarks(mass, z)
             if (
                 self._transition == "sum"
-                and mass.item() > _LIGHTEST_CLUSTER
+                and np.ravel(mass)[0] > _LIGHTEST_CLUSTER
                 and self._reach(best) > 1
             ):
                 remarks.append(
@@ -218,7 +218,7 @@ class LensingLikelihood(FloatLikelihood):
 
     def _reach(self, best: State) -> float:
         """The last bin's radius over the halo's."""
-        return float(self._shear.R[-1] / self._halo_radius(best).item())
+        return float(self._shear.R[-1] / np.ravel(self._halo_radius(best))[0])
 
     def _halo_radius(self, best: State) -> Floats:
         density = self._definition.density(best.cosmo._background, np.float64(self.z))
@@ -292,7 +292,7 @@ class LensingLikelihood(FloatLikelihood):
         sources, bias = self._sources, self._bias
         weights = None if sources is None else sources.weights
         settings = {
-            "z_source": None if sources is None else sources.z.tolist(),
+            "z_source": None if sources is None else np.asarray(sources.z).tolist(),
             "source_weights": None if weights is None else weights.tolist(),
             "offset_model": self._offset_model,
             "two_halo": None if bias is None else bias.model,

@@ -17,7 +17,11 @@ NOISE_LENGTH = declare("noise_length", u.kpc, label=r"\ell_{\mathrm{noise}}")
 
 
 def innovations(
-    residuals: FloatArray, x: FloatArray, variance: Floats, amplitude: Floats, length: Floats
+    residuals: FloatArray,
+    x: FloatArray,
+    variance: Floats,
+    amplitude: FloatArray,
+    length: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     """Rows of residuals made independent and of unit variance, and each row's ln det C.
 

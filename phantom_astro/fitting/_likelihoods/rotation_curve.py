@@ -24,7 +24,7 @@ from ...data import RotationCurve
 from ...exceptions import InputError
 from ...profiles import Profile
 from ...profiles._api import Disk, signed_root
-from .._priors.parameters import Values, is_prior
+from .._priors.parameters import Columns, is_prior
 from .._system import System, total_of
 from .base import State
 from .floats import FloatLikelihood
@@ -119,7 +119,7 @@ class RotationCurveLikelihood(FloatLikelihood):
         return self._galaxy.completed(p)
 
     def _squared(
-        self, system: System, p: Values, radii: FloatArray, squares: FloatArray
+        self, system: System, p: Columns, radii: FloatArray, squares: FloatArray
     ) -> FloatArray:
         """The model's V^2 as the catalogue would list it, at its own distance and inclination."""
         r = p["distance_ratio"] * radii
@@ -132,11 +132,11 @@ class RotationCurveLikelihood(FloatLikelihood):
             total += (self._galaxy.weights(p, len(total)) * projection) @ squares
         return total
 
-    def _velocities(self, system: System, p: Values) -> FloatArray:
+    def _velocities(self, system: System, p: Columns) -> FloatArray:
         """The model at the data's radii, in km/s; shape (n, points)."""
         return signed_root(self._squared(system, p, *self._points[:2]))
 
-    def _misfit(self, system: System, p: Values) -> tuple[FloatArray, Floats]:
+    def _misfit(self, system: System, p: Columns) -> tuple[FloatArray, Floats]:
         """Model less data as independent unit Gaussians, and ln det C over that of the errors."""
         radii, _, velocities, errors = self._points
         misfit = self._velocities(system, p)
@@ -250,4 +250,4 @@ def _checked_covariance(covariance: Any, curve: RotationCurve) -> FloatArray:
             "covariance has the curve's errors in another order. A RotationCurve sorts its points "
             "by radius, so sort the matrix's rows and columns in the same way."
         )
-    return owned(matrix)
+    return owned(np.asarray(matrix))

@@ -65,7 +65,7 @@ class ShearData(Frozen):
         Sigma_crit: u.Quantity | None,
         regions: int | None,
         limits: dict[str, u.Quantity | None],
-        to_length: Callable[..., Floats],
+        to_length: Callable[..., FloatArray],
         h: float,
         per_area: float,
     ) -> None:

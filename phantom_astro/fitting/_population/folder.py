@@ -125,4 +125,4 @@ class EvidenceFile:
 def _probe(posterior: Posterior) -> list[float]:
     """Values that catch what no setting records, such as an edit to a user's profile."""
     cube = np.linspace(0.3, 0.7, 3)[:, None] + np.zeros(posterior.ndim)
-    return posterior.log_likelihood(posterior.prior_transform(cube)).tolist()
+    return np.ravel(posterior.log_likelihood(posterior.prior_transform(cube))).tolist()

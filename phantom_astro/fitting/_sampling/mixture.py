@@ -8,11 +8,12 @@ ridges that nuisance parameters, which fitters declare last, make in the others.
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._boundary import FloatArray, Floats
+from ..._boundary import FloatArray
 
 # Tails this heavy keep walkers from sticking where the fit is thin, and cost a Gaussian
 # posterior only a fifth of its acceptances.
@@ -50,7 +51,7 @@ class Mixture:
     @classmethod
     def straight(cls, weights: FloatArray, centres: FloatArray, roots: FloatArray) -> Self:
         """Unbent components, whose scale matrices are ``roots @ roots.T``."""
-        linear: Floats = np.linalg.qr(np.linalg.inv(roots), mode="r")
+        linear = cast(FloatArray, np.linalg.qr(np.linalg.inv(roots), mode="r"))
         return cls(weights, centres, linear, np.zeros_like(linear), np.zeros_like(centres))
 
     @classmethod
@@ -87,7 +88,7 @@ class Mixture:
         z = spread * rng.standard_normal((n, self._centres.shape[1]))
         return self.placed(z, pick(self.weights, rng.random(n)))
 
-    def placed(self, z: FloatArray, which: Floats) -> FloatArray:
+    def placed(self, z: FloatArray, which: NDArray[np.intp]) -> FloatArray:
         """The rows of x at which the listed components have these rows of `z`."""
         v = (z + self._shift[which]).T.copy()
         for j in reversed(range(len(v))):
@@ -103,7 +104,7 @@ def log_sum(parts: FloatArray) -> FloatArray:
     return top + np.log(np.exp(parts - top).sum(axis=0))
 
 
-def pick(weights: FloatArray, uniform: FloatArray) -> Floats:
+def pick(weights: FloatArray, uniform: FloatArray) -> NDArray[np.intp]:
     """Indices in proportion to `weights`, one for each number in [0, 1)."""
     total = np.cumsum(weights)
     return np.searchsorted(total, uniform * total[-1], side="right").clip(max=len(total) - 1)

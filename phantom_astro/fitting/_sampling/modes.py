@@ -14,8 +14,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._boundary import FloatArray, Floats
+from ..._boundary import FloatArray
 from ...exceptions import InputError
 from .mixture import Mixture, fit_mixture, pick
 from .moves import DifferentialMove, IndependenceMove, LocalMove
@@ -212,6 +213,6 @@ def _efficiency(weights: FloatArray) -> float:
     return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
 
-def _resample(weights: FloatArray, rng: np.random.Generator, n: int) -> Floats:
+def _resample(weights: FloatArray, rng: np.random.Generator, n: int) -> NDArray[np.intp]:
     """`n` indices by systematic resampling, which adds less noise than independent draws."""
     return rng.permutation(pick(weights, (rng.random() + np.arange(n)) / n))

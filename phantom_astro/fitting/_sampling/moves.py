@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats
 from .mixture import Mixture, log_sum
@@ -25,17 +26,17 @@ class Move:
     def __init__(self, log_density: LogDensity, rng: np.random.Generator) -> None:
         self._log_density, self._rng = log_density, rng
 
-    def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
+    def step(self, x: FloatArray, log_p: FloatArray) -> NDArray[np.bool_]:
         """Give every walker one trial, and return which of them moved."""
         raise NotImplementedError
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, Floats]:
+    def propose(self, model: Any, state: Any) -> tuple[Any, NDArray[np.bool_]]:
         """What emcee calls."""
         return state, self.step(state.coords, state.log_prob)
 
     def _settle(
         self, x: FloatArray, log_p: FloatArray, trial: FloatArray, new: FloatArray, bias: Floats
-    ) -> Floats:
+    ) -> NDArray[np.bool_]:
         """Accept or reject; `bias` is the log ratio of backward to forward proposal density."""
         accepted = new - log_p + bias > -self._rng.standard_exponential(len(x))
         np.copyto(x, trial, where=accepted[:, None])
@@ -46,7 +47,7 @@ class Move:
 class DifferentialMove(Move):
     """Step along the difference of two walkers of the other half (ter Braak 2006)."""
 
-    def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
+    def step(self, x: FloatArray, log_p: FloatArray) -> NDArray[np.bool_]:
         """Update one half of the walkers, then the other."""
         rng, half = self._rng, len(x) // 2
         first, second = slice(half), slice(half, None)
@@ -75,7 +76,7 @@ class IndependenceMove(Move):
         #: Where the last step left the walkers, and the mixture's log density there.
         self._x, self._log_q = np.empty(0), np.empty(0)
 
-    def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
+    def step(self, x: FloatArray, log_p: FloatArray) -> NDArray[np.bool_]:
         """Trials do not depend on the walkers, so several steps' worth are evaluated at once."""
         if not self._stock:
             steps = max(1, self._batch // len(x))
@@ -100,7 +101,7 @@ class LocalMove(Move):
         super().__init__(log_density, rng)
         self._mixture = mixture
 
-    def step(self, x: FloatArray, log_p: FloatArray) -> Floats:
+    def step(self, x: FloatArray, log_p: FloatArray) -> NDArray[np.bool_]:
         """The chance of picking the same component on the way back enters the acceptance."""
         rng, (n, d) = self._rng, x.shape
         mixture, rows = self._mixture, np.arange(n)

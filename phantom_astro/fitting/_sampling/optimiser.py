@@ -7,7 +7,7 @@ are tried together, which replaces a line search. A coordinate on a bound stays 
 gradient points outwards.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def polish(
             x, log_p = trials[elite[0]], heights[elite[0]]
         if failures == 3:
             break
-        triangle: Floats = np.linalg.qr(offsets[elite], mode="r")
+        triangle = cast(FloatArray, np.linalg.qr(offsets[elite], mode="r"))
         shape = triangle.T * (2.0 if not failures else 1.0) / 48**0.5
     return x, float(log_p)
 

@@ -11,7 +11,7 @@ from ...._registry import warn_once
 from ....cosmology import Cosmology
 from ....linear import PowerSpectrum
 from ....linear._api import spectrum_of
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from ..base import State
 from ..floats import FloatLikelihood
 
@@ -25,7 +25,7 @@ class CountLikelihood(FloatLikelihood):
     needs = "cosmology"
     _unit: u.UnitBase | None = None
 
-    def _expected(self, spectrum: PowerSpectrum, p: Values) -> FloatArray:
+    def _expected(self, spectrum: PowerSpectrum, p: Columns) -> FloatArray:
         """The model of each datum, with the shape (rows, data)."""
         raise NotImplementedError
 

@@ -85,7 +85,7 @@ def checked_extent(
 
 def checked_covariance(covariance: ArrayLike, counts: FloatArray) -> FloatArray:
     """A user's covariance of these counts."""
-    matrix = to_number(covariance, "covariance", domain="finite")
+    matrix = np.asarray(to_number(covariance, "covariance", domain="finite"))
     if np.shape(matrix) != (len(counts),) * 2:
         raise InputError(
             f"covariance has the shape {np.shape(matrix)}, for {len(counts)} bins. If you have "

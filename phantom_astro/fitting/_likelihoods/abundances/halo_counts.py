@@ -27,7 +27,7 @@ from ....exceptions import InputError, MassDefinitionError
 from ....linear import PowerSpectrum
 from ....relations import HaloBias, MassFunction
 from ....relations._api import halo_kernel
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from ..base import State
 from ..points import Curves
 from .base import CountLikelihood, spectrum_in
@@ -234,7 +234,7 @@ class HaloCounts(CountLikelihood):
         edges, power = self._edges
         return np.log(edges * spectrum.cosmo._background.h**power)
 
-    def _expected(self, spectrum: PowerSpectrum, p: Values, biased: bool = False) -> FloatArray:
+    def _expected(self, spectrum: PowerSpectrum, p: Columns, biased: bool = False) -> FloatArray:
         """The mean counts; if `biased`, with each halo weighted by its bias times the growth."""
         model, (z, volumes) = self._abundance.of(spectrum), self._slices(spectrum)
 

@@ -24,7 +24,7 @@ import numpy as np
 from astropy.table import QTable
 from scipy.special import gammaln, logsumexp, ndtr
 
-from ...._boundary import FloatArray, Floats, to_number, to_scalar
+from ...._boundary import FloatArray, to_number, to_scalar
 from ...._distributions import LogNormal, LogUniform, Uniform
 from ...._numerics.splines import UniformSpline
 from ...._parameter import Parameter, declare
@@ -35,7 +35,7 @@ from ....linear import PowerSpectrum
 from ....linear._api import spectrum_for
 from ....relations import SubhaloMassFunction
 from ....relations._api import subhalo_kernel
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from ..base import State
 from ..points import Curves
 from .base import CountLikelihood, spectrum_in
@@ -193,7 +193,7 @@ class SatelliteCount(CountLikelihood):
         suppression = self._suppression or _SUPPRESSIONS[scenario]
         return SubhaloMassFunction(spectrum, self._subhaloes, suppression=suppression)
 
-    def _per_ln_mass(self, spectrum: PowerSpectrum, p: Values, ln_mass: FloatArray) -> FloatArray:
+    def _per_ln_mass(self, spectrum: PowerSpectrum, p: Columns, ln_mass: FloatArray) -> FloatArray:
         """The mean number of luminous satellites per unit of ln(mass at infall)."""
         host = p["host_mass"]
         ratio = np.exp(ln_mass) / host
@@ -201,10 +201,10 @@ class SatelliteCount(CountLikelihood):
         luminous = ndtr((ln_mass - np.log(p["threshold_mass"])) / _WIDTH)
         return p["surviving_fraction"] * subhaloes * luminous * (ratio < 1 + 1e-9)
 
-    def _expected(self, spectrum: PowerSpectrum, p: Values) -> FloatArray:
+    def _expected(self, spectrum: PowerSpectrum, p: Columns) -> FloatArray:
         low, high = np.log(p["threshold_mass"]) - 7 * _WIDTH, np.log(p["host_mass"])
         ln_mass = low + (high - low) * np.linspace(0, 1, _NODES)
-        return np.trapezoid(self._per_ln_mass(spectrum, p, ln_mass), ln_mass)[:, None]
+        return np.trapezoid(self._per_ln_mass(spectrum, p, ln_mass), ln_mass).reshape(-1, 1)
 
     @cached_property
     def _ln_likelihood(self) -> UniformSpline:
@@ -301,7 +301,7 @@ class SatelliteCount(CountLikelihood):
             60,
         )
 
-        def above(state: State, spectrum: PowerSpectrum) -> Floats:
+        def above(state: State, spectrum: PowerSpectrum) -> FloatArray:
             each = self._per_ln_mass(spectrum, state.values, ln_mass[None])
             lighter = (np.cumsum(each, axis=1) - 0.5 * each) * (ln_mass[1] - ln_mass[0])
             return self._expected(spectrum, state.values) - lighter

@@ -32,7 +32,7 @@ from ....data._api import FromTable
 from ....exceptions import InputError
 from ....io._api import PathLike, as_path
 from ....linear import PowerSpectrum
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from ..base import State
 from ..points import Curves, Series
 from .base import CountLikelihood, spectrum_in
@@ -326,7 +326,7 @@ class UVLuminosity(CountLikelihood, FromTable):
     def _binned(self) -> BinnedModel:
         return BinnedModel(self._bins, self._dust, self._abundance)
 
-    def _expected(self, spectrum: PowerSpectrum, p: Values) -> FloatArray:
+    def _expected(self, spectrum: PowerSpectrum, p: Columns) -> FloatArray:
         return self._binned(spectrum, p)
 
     def _residuals(self, model: FloatArray) -> FloatArray:

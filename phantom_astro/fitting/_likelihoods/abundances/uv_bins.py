@@ -171,7 +171,7 @@ def _densities(given: u.Quantity, name: str, h: float) -> FloatArray:
     """Per Mpc^3 and magnitude; the magnitude may be left out of the unit."""
     given = as_quantity(given, name, DENSITY)
     unit = PER_MPC3 if has_dimension(given, PER_MPC3) else DENSITY
-    return to_value(given, unit, name, h=h, domain="non-negative")
+    return np.asarray(to_value(given, unit, name, h=h, domain="non-negative"))
 
 
 def _limit_count(confidence: float | None, needed: bool) -> float:

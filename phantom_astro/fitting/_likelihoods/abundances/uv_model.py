@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._boundary import FloatArray
 from ....linear import PowerSpectrum
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from .dust import DUST_LAWS, attenuation
 from .haloes import Abundance, ln_table
 from .uv_bins import Bins, slab
@@ -37,7 +37,7 @@ class BinnedModel:
             self._places[:, self._which == i] = places.reshape(2, -1) + sum(map(len, self._edges))
             self._edges.append(edges)
 
-    def __call__(self, spectrum: PowerSpectrum, p: Values) -> FloatArray:
+    def __call__(self, spectrum: PowerSpectrum, p: Columns) -> FloatArray:
         background, z = spectrum.cosmo._background, self.redshifts
         distance, volume = slab(background, z)
         per_year = np.sqrt(background.e2(z)) / (1e9 * background.hubble_time)

@@ -22,7 +22,7 @@ from ...._distributions import LogNormal, Normal
 from ...._numerics.chunks import slices
 from ...._numerics.splines import UniformSpline
 from ...._parameter import UNLIMITED, Parameter, declare
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from .binaries import member_density
 from .tracer import Tracer
 
@@ -64,7 +64,7 @@ class Foreground:
         mean = Normal(round(self._centre) * KM_S, width * KM_S)
         return [_RATIO, _MEAN.changed(prior=mean), _WIDTH]
 
-    def numerator(self, member: FloatArray, stars: slice, p: Values) -> FloatArray:
+    def numerator(self, member: FloatArray, stars: slice, p: Columns) -> FloatArray:
         """That of L, times sqrt(2 pi). `member` is the `member_density`, and becomes its part."""
         total = self._powers[stars] @ self._parabola(p)
         np.exp(total, out=total)
@@ -73,7 +73,7 @@ class Foreground:
         return total
 
     def without_members(
-        self, bound: FloatArray, stars: slice, p: Values
+        self, bound: FloatArray, stars: slice, p: Columns
     ) -> tuple[NDArray[np.bool_], FloatArray]:
         """For which haloes the members' part is negligible, and the sum of ln `numerator` then.
 
@@ -84,7 +84,7 @@ class Foreground:
         most = bound + np.log(self._light(stars, p["stretch"]).max(axis=0))
         return most < least - _NEGLIGIBLE, powers.sum(axis=0) @ parabola
 
-    def ln_denominator(self, p: Values) -> FloatArray:
+    def ln_denominator(self, p: Columns) -> FloatArray:
         """The sum over all the stars, for values of shape (n, 1)."""
         ratio, stretch = np.ravel(p["foreground_ratio"]), np.ravel(p["stretch"])
         ln_ratio = np.log(ratio)
@@ -104,7 +104,7 @@ class Foreground:
             total += np.log(self._light(stars, stretch) + ratio).sum(axis=0)
         return total
 
-    def _parabola(self, p: Values) -> FloatArray:
+    def _parabola(self, p: Columns) -> FloatArray:
         """The logarithm of the foreground's term is these coefficients times 1, v and v^2."""
         ratio, width = p["foreground_ratio"], p["foreground_dispersion"]
         mean, curvature = p["foreground_velocity"] - self._centre, -0.5 / (width * width)

@@ -23,7 +23,7 @@ from ....data import StellarVelocities
 from ....exceptions import InputError
 from ....profiles import Profile
 from ....profiles._api import StarVariances
-from ..._priors.parameters import Values, is_prior
+from ..._priors.parameters import Columns, is_prior
 from ..._records import profile_record
 from ..base import State
 from ..floats import FloatLikelihood
@@ -201,7 +201,7 @@ class DispersionLikelihood(FloatLikelihood):
             found["beta"] = 2 * p["beta_tilde"] / (1 + p["beta_tilde"])
         return found
 
-    def _jeans(self, p: Values) -> dict[str, Any]:
+    def _jeans(self, p: Columns) -> dict[str, Any]:
         """The solver's arguments besides the profile."""
         orbits = {"anisotropy": p["r_a" if self._om else "beta"], "om": self._om}
         return orbits | {

@@ -17,7 +17,7 @@ from ...._constants import KM_S
 from ....data import StellarVelocities
 from ....profiles import Profile
 from ....profiles._api import StarVariances
-from ..._priors.parameters import Values
+from ..._priors.parameters import Columns
 from .binaries import highest_exponent, member_density
 from .foreground import Foreground, clearly_foreground, find_galaxy
 from .tracer import Tracer
@@ -61,7 +61,7 @@ class FittedStars:
         self.terms = np.array(terms)[:, order]
         self.solver = StarVariances(tracer.profile, self.R)
 
-    def coefficients(self, p: Values) -> FloatArray:
+    def coefficients(self, p: Columns) -> FloatArray:
         """Of the `terms`, with shape (terms, n). Without a proper motion, there are two."""
         found = [1.0, self.mean - p["v_sys"]]
         if p.keys() & MOTIONS:
@@ -72,7 +72,7 @@ class FittedStars:
     def _products(self) -> FloatArray:
         return self.terms[:, None] * self.terms
 
-    def _exponents(self, p: Values) -> tuple[FloatArray, FloatArray]:
+    def _exponents(self, p: Columns) -> tuple[FloatArray, FloatArray]:
         """A matrix over the stars and one over the haloes, whose product is -(v - u)^2 / 2.
 
         The squared offset is a quadratic form in the coefficients, so no star needs its own.
@@ -81,7 +81,7 @@ class FittedStars:
         count, pairs = len(coefficients), -0.5 * coefficients[:, None] * coefficients
         return self._products[:count, :count].reshape(count**2, -1), pairs.reshape(count**2, -1)
 
-    def gaussian(self, profile: Profile, p: Values, jeans: Mapping[str, Any]) -> FloatArray:
+    def gaussian(self, profile: Profile, p: Columns, jeans: Mapping[str, Any]) -> FloatArray:
         """The ln L of single stars that are all members. `jeans` is for the solver."""
         products, pairs = self._exponents(p)
         products, forms = products * self.weight, np.zeros(pairs.shape)
@@ -93,7 +93,7 @@ class FittedStars:
             seen[haloes] = True
         return np.where(seen, (pairs * forms).sum(axis=0) - 0.5 * logs, np.nan)
 
-    def mixture(self, profile: Profile, p: Values, jeans: Mapping[str, Any]) -> FloatArray:
+    def mixture(self, profile: Profile, p: Columns, jeans: Mapping[str, Any]) -> FloatArray:
         """The ln L with binaries, foreground or both."""
         foreground, total = self.foreground, np.zeros(len(p["v_sys"]))
         seen = np.zeros(len(total), dtype=bool)
@@ -120,7 +120,7 @@ class FittedStars:
             total -= foreground.ln_denominator(p)
         return np.where(seen, total, np.nan)
 
-    def membership(self, profile: Profile, p: Values, jeans: Mapping[str, Any]) -> FloatArray:
+    def membership(self, profile: Profile, p: Columns, jeans: Mapping[str, Any]) -> FloatArray:
         """The probability that each star is a member, averaged over the haloes."""
         if self.foreground is None:
             return self.weight
@@ -132,8 +132,8 @@ class FittedStars:
         return total / len(p["v_sys"])
 
     def _blocks(
-        self, profile: Profile, p: Values, jeans: Mapping[str, Any]
-    ) -> Iterator[tuple[NDArray[np.intp], slice, Values, FloatArray, FloatArray]]:
+        self, profile: Profile, p: Columns, jeans: Mapping[str, Any]
+    ) -> Iterator[tuple[NDArray[np.intp], slice, Columns, FloatArray, FloatArray]]:
         """Some haloes, some stars, those haloes' values, -(v - u)^2 / 2, and the whole variance."""
         products, pairs = self._exponents(p)
         names = [name for name in p if name.startswith(("foreground_", "binary_", "stretch"))]
