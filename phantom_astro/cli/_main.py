@@ -17,6 +17,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     ----------
     argv : list of str, optional
         The words after the program's name; by default those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for an error, 2 for wrong usage, 130 if interrupted.
+
+    Examples
+    --------
+    >>> from phantom_astro.cli import main
+    >>> main(["fit", "missing.csv"])  # the error goes to standard error
+    1
     """
     try:
         arguments = build_parser().parse_args(argv)

@@ -3,12 +3,13 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from ..io._api import as_path, prepare_folder, printable, refuse_existing, whole_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from ..fitting import FitResult
 
@@ -57,7 +58,7 @@ def save_figure(draw: Callable[[], "Axes"], path: Path, overwrite: bool) -> None
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")  # files need no display
-    figure = draw().figure
+    figure = cast("Figure", draw().figure)
     try:
         with whole_file(path, overwrite=overwrite) as partial:
             figure.savefig(partial, format="png", dpi=130)

@@ -24,7 +24,7 @@ import numpy as np
 from astropy.cosmology import FLRW
 from numpy.typing import ArrayLike
 
-from .._boundary import FloatArray, common_shape, plain, to_count
+from .._boundary import FloatArray, Floats, common_shape, plain, to_count
 from .._distributions import Choice
 from .._numerics.chunks import by_rows
 from .._registry import merge_references, unknown_name, warn_once
@@ -389,7 +389,7 @@ class Posterior(Runnable):
             found = by_rows(function, rows.reshape(-1, self.ndim), _CHUNK)
         return plain(np.fmax(found, -np.inf).reshape(rows.shape[:-1]))
 
-    def _by_name(self, given: Mapping[str, ArrayLike]) -> FloatArray:
+    def _by_name(self, given: Mapping[str, u.Quantity | Floats]) -> FloatArray:
         space, cosmo = self._model.space, self._model.cosmo
         if missing := [name for name in self.names if name not in given]:
             raise InputError(f"x lacks {', '.join(missing)}. It needs {', '.join(self.names)}.")

@@ -49,7 +49,7 @@ def rebuild_cosmology(record: dict[str, Any] | None) -> Cosmology | None:
 
 def spectrum_record(spectrum: PowerSpectrum) -> dict[str, Any]:
     """Its name, and values that tell apart tables and functions too."""
-    sigma = spectrum._sigma(np.array([1e8, 1e11, 1e14]))
+    sigma = np.asarray(spectrum._sigma(np.array([1e8, 1e11, 1e14])))
     return {"name": repr(spectrum), "sigma": [float(f"{value:.7g}") for value in sigma]}
 
 
@@ -75,7 +75,7 @@ def profile_record(profile: Profile) -> dict[str, Any]:
         record["baryons"] = profile._spheres.record()
     if profile._key is None or not type(profile).__module__.startswith("phantom_astro."):
         r = _RADII * (profile._values.get(profile._scale_name) or profile._scales[0])
-        density = profile._density(r)
+        density = np.asarray(profile._density(r))
         kept = np.isfinite(density) & (density > 1e-200)
         record["table"] = {"r": r[kept].tolist(), "density": density[kept].tolist()}
     return record

@@ -12,7 +12,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._boundary import FloatArray, to_m22, with_unit
+from .._boundary import FloatArray, Floats, to_m22, with_unit
 from .._constants import G
 from .._numerics.chunks import in_chunks
 from .._numerics.roots import bracketed_root
@@ -81,7 +81,7 @@ def soliton_mass_limit(curve: RotationCurve, m22: ArrayLike) -> u.Quantity:
     product = GroundStateProfile(r_c=1 * u.kpc, m22=1).total_mass.value
 
     def limit(m22: FloatArray) -> FloatArray:
-        def excess(ln_mass: FloatArray) -> FloatArray:
+        def excess(ln_mass: Floats) -> Floats:
             r_c = (product / (m22 * m22 * np.exp(ln_mass)))[:, None]
             rho_c = GroundStateProfile._central_density(r_c, m22[:, None])
             soliton = GroundStateProfile._from_floats(rho_c=rho_c, r_c=r_c)

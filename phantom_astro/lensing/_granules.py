@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.sparse import csr_array
 from scipy.special import erf
@@ -235,7 +236,7 @@ def _smoothing(count: int, side: float) -> csr_array:
     return csr_array((weights.ravel(), index.ravel(), starts))
 
 
-def _pixel_sides(corners: FloatArray) -> FloatArray:
+def _pixel_sides(corners: NDArray[np.complex128]) -> FloatArray:
     """The height and width of the pixels, which must all be nearly the same rectangle."""
     up, along = np.diff(corners, axis=0), np.diff(corners, axis=1)
     sides = np.array([np.abs(up).mean(), np.abs(along).mean()])

@@ -60,7 +60,7 @@ def _models(
     for profile in whole.parts if isinstance(whole, whole._sum_class) else [whole]:
         if isinstance(profile, PointMass):
             ring = math.sqrt(profile._total_mass() * efficiency / math.pi)
-            yield "POINT_MASS", {"theta_E": ring * per_kpc} | place
+            yield "POINT_MASS", {"theta_E": ring * per_kpc, **place}
         elif type(profile) in NFW_MODELS and q == 1:
             yield NFW_MODELS[type(profile)], nfw_arguments(profile, per_kpc, efficiency) | place
         else:

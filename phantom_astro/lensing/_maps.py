@@ -8,7 +8,7 @@ divide by the critical density.
 from collections.abc import Callable, Iterable
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -21,7 +21,7 @@ from .._numerics.chunks import in_chunks
 from .._registry import choose, merge_references
 from ..exceptions import DataWarning, InputError, _warn
 from ..profiles._api import warn_if_changed
-from ._deflector import ComplexArray, Complexes, Deflector
+from ._deflector import ComplexArray, Deflector
 from ._lenstronomy import AnyLens, export
 from ._pixels import pixel_means
 from ._sky import ARCSEC_PER_RAD, Tile, image_tiles, warn_if_wide
@@ -39,9 +39,11 @@ _QUANTITIES = (
 #: Positions evaluated at once. Each piece builds its own tables, so pieces are long.
 _CHUNK = 2**17
 #: From the name of a deflector's field to its values, summed over the lenses.
-_Fields = Callable[[str], ComplexArray]
+#: Values on the plane: real for the density, and complex for the shear and the deflection.
+_Field: TypeAlias = NDArray[Any]
+_Fields = Callable[[str], _Field]
 #: Takes a field's name, its values, and those with another continuation of a tabulated profile.
-_Comparison = Callable[[str, ComplexArray, ComplexArray], None]
+_Comparison = Callable[[str, _Field, _Field], None]
 
 
 class LensPlane(Frozen):
@@ -175,7 +177,7 @@ class LensPlane(Frozen):
         widest, reach = 0.0, np.zeros(len(self._lenses))
         guessed: dict[str, list[tuple[complex, complex]]] = {}
 
-        def keep_worst(what: str, found: ComplexArray, varied: ComplexArray) -> None:
+        def keep_worst(what: str, found: _Field, varied: _Field) -> None:
             worst = np.argmax(np.nan_to_num(np.abs(varied / found - 1)))
             guessed.setdefault(what, []).append((found.flat[worst], varied.flat[worst]))
 
@@ -204,7 +206,7 @@ class LensPlane(Frozen):
     def _pixel_values(
         self, quantity: str, corners: ComplexArray, mask: NDArray[np.bool_], compare: _Comparison
     ) -> FloatArray:
-        def fields(field: str) -> ComplexArray:
+        def fields(field: str) -> _Field:
             means = partial(pixel_means, field=field, corners=corners, mask=mask)
             return self._summed(field, means, compare)
 
@@ -261,10 +263,10 @@ class LensPlane(Frozen):
         self,
         x: u.Quantity,
         y: u.Quantity,
-        quantity: Callable[[_Fields], Complexes],
+        quantity: Callable[[_Fields], _Field],
         dtype: type,
         warn_at_cusp: bool = False,
-    ) -> Complexes:
+    ) -> _Field:
         """A quantity that follows from the fields, at a user's positions."""
         x, y = self._lenses[0]._sky_position(x, y)
         positions = np.broadcast_to(0.0, common_shape(x=x, y=y))
@@ -273,7 +275,7 @@ class LensPlane(Frozen):
             common_shape(**lens._arrays) or lens._variant is not None for lens in self._lenses
         )
 
-        def over_positions(function: Callable[[Complexes], Complexes], dtype: type) -> Complexes:
+        def over_positions(function: Callable[[_Field], _Field], dtype: type) -> _Field:
             if whole:
                 return function(x + 1j * y)
             return in_chunks(lambda x, y: function(x + 1j * y), x, y, size=_CHUNK, dtype=dtype)
@@ -287,7 +289,7 @@ class LensPlane(Frozen):
             central = self._lensed(lens._deflector.mean_inside(0.0))
             return bool(np.any((zeta == 0) & np.isinf(central)))
 
-        def at(z: Complexes) -> Complexes:
+        def at(z: _Field) -> _Field:
             return quantity(lambda field: self._summed(field, methodcaller(field, z)))
 
         if sum(map(on_cusp, self._lenses)):
@@ -302,9 +304,9 @@ class LensPlane(Frozen):
     def _summed(
         self,
         field: str,
-        function: Callable[[Deflector], Floats],
+        function: Callable[[Deflector], _Field],
         compare: _Comparison = warn_if_changed,
-    ) -> Floats:
+    ) -> _Field:
         # A cusp's centre is infinite, and what follows from it is replaced.
         with np.errstate(divide="ignore", invalid="ignore"):
             values = sum(function(lens._deflector) for lens in self._lenses)
@@ -313,13 +315,13 @@ class LensPlane(Frozen):
                 compare("surface density" if field == "density" else field, values, varied)
         return values
 
-    def _lensed(self, values: Complexes) -> Complexes:
+    def _lensed(self, values: _Field) -> _Field:
         return scaled(values, self._lenses[0]._sources.efficiency)
 
-    def _deflection(self, fields: _Fields) -> Complexes:
+    def _deflection(self, fields: _Fields) -> _Field:
         return self._lensed(fields("deflection")) * (ARCSEC_PER_RAD / self._lenses[0]._distance)
 
-    def _magnification(self, fields: _Fields) -> Floats:
+    def _magnification(self, fields: _Fields) -> _Field:
         density, shear = fields("density"), np.abs(fields("shear"))
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._lenses[0]._sources.mean(magnification, density, shear)

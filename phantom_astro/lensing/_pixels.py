@@ -27,7 +27,7 @@ def pixel_means(
     Those of masked pixels mean nothing.
     """
     function = getattr(deflector, field)
-    middles: ComplexArray = sum(_around(corners)) / 4
+    middles = np.asarray(sum(_around(corners))) / 4
     values = function(np.concatenate([corners.ravel(), middles.ravel()]))
     at_corners = _around(values[: corners.size].reshape(corners.shape))
     # Exact for cubics, at two evaluations a pixel.
@@ -92,6 +92,7 @@ def _by_sides(deflector: Deflector, field: str, start: ComplexArray) -> ComplexA
     if field == "shear":
         return -0.5j * (end - start) * np.sum(weights * deflector.deflection(z), axis=0) / area
     # The others sum over the triangle between the side and the centre.
+    inward: ComplexArray
     if field == "density":
         inward = deflector.mean_inside(np.abs(side) * np.sqrt(squared + 1e-40)) / 2
     else:

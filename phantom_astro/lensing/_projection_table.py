@@ -39,7 +39,7 @@ class RadialGrid:
     def _stretched(self, index: Floats) -> Floats:
         return index * (1 + np.square(np.square(index / self._knee) * index / self._knee))
 
-    def _index(self, r: FloatArray) -> FloatArray:
+    def _index(self, r: Floats) -> Floats:
         """Where on the grid a radius lies, by Newton's method from beyond the root."""
         steps = np.log(r / self._middle) / self._step
         size = np.abs(steps) + 1e-100
@@ -55,7 +55,7 @@ class RadialGrid:
 
         def on_grid(r: FloatArray, rule: FloatArray, power: float = 2.0) -> FloatArray:
             # Interpolating rho r^power is exact for the slopes that reach the grid's coarse ends.
-            found = spread(self._index(r), rule / r**power, self._indices, self._points)
+            found = spread(np.asarray(self._index(r)), rule / r**power, self._indices, self._points)
             return (found * self.r**power).T
 
         first, last = self.r[[self.margin, -1 - self.margin]]

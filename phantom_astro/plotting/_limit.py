@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -11,6 +11,9 @@ import numpy as np
 from .._boundary import FloatArray
 from ._labels import Label, symbol
 from ._style import FIT_COLOURS, checked_axes, literal, space_log_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: The axis is linear for |ln B| below this, and logarithmic beyond, down to the second.
 _LINEAR, _DEEPEST = 10, -1000
@@ -30,7 +33,7 @@ class ExcludedBar(NamedTuple):
 def plot_limit(
     grid: u.Quantity,
     curves: Mapping[str, FloatArray],
-    ax: Any = None,
+    ax: "Axes | None" = None,
     *,
     band: FloatArray,
     tests: Mapping[str, FloatArray],
@@ -38,7 +41,7 @@ def plot_limit(
     bars: Sequence[ExcludedBar],
     quoted: Mapping[str, tuple[float, float]],
     parameter: str,
-) -> Any:
+) -> "Axes":
     """Draw each probe's ln B and their sum, with the sum's `band` and `tests`, above the bars."""
     if ax is None:
         import matplotlib.pyplot as plt
@@ -103,7 +106,7 @@ def plot_limit(
     return ax
 
 
-def _leave_room(ax: Any, low: float, high: float, rows: int) -> None:
+def _leave_room(ax: "Axes", low: float, high: float, rows: int) -> None:
     """Scale the y axis to show `low` to `high`, with space for `rows` bars under that."""
     ax.set_yscale("symlog", linthresh=_LINEAR, linscale=1.2)
     scale = ax.yaxis.get_transform()

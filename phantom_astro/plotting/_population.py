@@ -2,14 +2,24 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 
 from .._boundary import FloatArray
 from ._labels import Label, symbol
-from ._style import COMPONENT_STYLES, MODEL_COLOUR, checked_axes, literal, space_log_ticks
+from ._style import (
+    COMPONENT_STYLES,
+    MODEL_COLOUR,
+    GivenAxes,
+    checked_axes,
+    literal,
+    space_log_ticks,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: The lower panel shows how far ln Z lies below each galaxy's best, down to this.
 _DEPTH = 10
@@ -18,14 +28,14 @@ _DEPTH = 10
 def plot_population(
     grid: u.Quantity,
     each: FloatArray,
-    axes: Any = None,
+    axes: GivenAxes = None,
     *,
     marked: Mapping[str, int],
     cored: Mapping[str, float],
     baseline: str,
     parameter: str,
     title: str,
-) -> tuple[Any, Any]:
+) -> tuple["Axes", "Axes"]:
     """Draw the rows of `each`, which are ln Z less the `baseline`, as curves and as a map.
 
     `marked` has the rows to name, and `cored` the summed ln Z of other haloes, less the same.
@@ -47,8 +57,8 @@ def plot_population(
         rest = np.delete(each, list(marked.values()), axis=0).sum(axis=0)
         label = f"without {literal(*marked) if len(marked) == 1 else f'the top {len(marked)}'}"
         top.plot(x, rest, color=MODEL_COLOUR, linestyle="--", linewidth=1.4, label=label)
-    for (name, height), style in zip(cored.items(), cycle((":", "-."))):
-        top.axhline(height, color="black", linestyle=style, label=f"all, with {literal(name)}")
+    for (name, height), dashes in zip(cored.items(), cycle((":", "-."))):
+        top.axhline(height, color="black", linestyle=dashes, label=f"all, with {literal(name)}")
     if np.abs(top.get_ylim()).max() > 100:
         top.set_yscale("symlog", linthresh=10)
     top.set_ylabel(rf"$\ln Z - \ln Z_\mathrm{{{baseline}}}$")

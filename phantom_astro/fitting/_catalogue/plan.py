@@ -7,7 +7,7 @@ applied nowhere.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -106,7 +106,7 @@ def _named(members: Mapping[Any, Any], key: object) -> Member:
 
 
 def build_posteriors(
-    members: Mapping[Any, Any], models: list[HaloChoice], options: Mapping[str, Any]
+    members: Mapping[Any, Any], models: Sequence[HaloChoice], options: Mapping[str, Any]
 ) -> dict[Key, Any]:
     """For each member and model, its posterior or the error that prevents it."""
     loaded = load(members)
@@ -239,7 +239,7 @@ def _agree(one: Posterior, other: Posterior) -> bool:
         return np.allclose(one._target(x), other._target(x), rtol=1e-13, atol=0)
 
 
-def attempt(function: Callable[..., T], *arguments: Any) -> T | Exception:
+def attempt(function: Callable[..., T], *arguments: object) -> T | Exception:
     """What the function returns, or the error that it raises on purpose."""
     try:
         return function(*arguments)

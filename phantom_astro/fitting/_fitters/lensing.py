@@ -166,8 +166,8 @@ class LensingFitter(Fitter):
             Sigma_crit=Sigma_crit,
             regions=regions,
             limits={"R_min": R_min, "R_max": R_max},
-            to_length=lambda value, label, domain="positive": projected_length(
-                value, label, domain, cosmology, redshift, comoving
+            to_length=lambda value, label, domain="positive": np.asarray(
+                projected_length(value, label, domain, cosmology, redshift, comoving)
             ),
             h=cosmology._background.h,
             per_area=float(1 + redshift) ** 2 if comoving else 1.0,

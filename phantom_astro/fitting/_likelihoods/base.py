@@ -165,7 +165,18 @@ class Likelihood:
         return plain(gaussian_constant(points.error.value) - 0.5 * chi2)
 
     def float_log_likelihood(self, state: State) -> FloatArray:
-        """What a fit calls: one ln L for each row. Override it to work without units, for speed."""
+        """What a fit calls: one ln L for each row. Override it to work without units, for speed.
+
+        Parameters
+        ----------
+        state : State
+            A batch of n models; see the class.
+
+        Returns
+        -------
+        ndarray
+            The n values of ln L.
+        """
         if (points := state.traits.points) is not None:
             return -0.5 * points.chi2(_predictor(self, points, state))
         returned = self.log_likelihood(_subject(self, state), **_with_units(state))
@@ -174,27 +185,77 @@ class Likelihood:
         return _checked_values(returned, state.rows, state.traits.name)
 
     def complete_values(self, values: dict[str, Floats]) -> dict[str, Floats]:
-        """Its parameters' floats, with whatever follows from those alone; see ``state.values``."""
+        """Add whatever follows from this likelihood's parameters alone, for ``state.values``.
+
+        Parameters
+        ----------
+        values : dict
+            Its `parameters` by name, as floats in their units: of shape (n, 1), or scalars.
+
+        Returns
+        -------
+        dict
+            The same, with any derived values, such as the `galaxy_properties`.
+        """
         return values
 
     def suggest_starts(self, state: State, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
-        """Points from which to search for the peak: equally many floats for any of `parameters`.
+        """Points from which to search for the peak, if it is narrow or hard to find.
 
-        `state` has one row, at the medians of the priors.
+        Parameters
+        ----------
+        state : State
+            One row, at the medians of the priors.
+        rng : numpy.random.Generator
+            The source of any random numbers, so that one seed gives one fit.
+
+        Returns
+        -------
+        dict
+            For any of `parameters`, equally many floats in its unit. It may be empty.
         """
         return {}
 
     def report_chi2(self, best: State) -> FloatArray | None:
-        """Chi-square for each row, or None if the data have none."""
+        """The data's chi-square, for `FitResult.chi2`.
+
+        Parameters
+        ----------
+        best : State
+            One row, at the posterior's maximum.
+
+        Returns
+        -------
+        ndarray or None
+            One value for each row, or None if the data have no chi-square.
+        """
         points = best.traits.points
         return None if points is None else points.chi2(_predictor(self, points, best))
 
     def report_columns(self, samples: State) -> Mapping[str, u.Quantity | Floats]:
-        """Derived quantities for the fit's `samples`, each with one value for each row."""
+        """Derived quantities for the fit's `samples`.
+
+        Parameters
+        ----------
+        samples : State
+            A batch of the posterior's samples.
+
+        Returns
+        -------
+        dict
+            By name, a Quantity or an array with one value for each row.
+        """
         return {}
 
     def report_figure(self, best: State, draws: State) -> Curves | dict[str, Any] | None:
         """What `FitResult.plot` shows, from one row at the maximum and from many posterior draws.
+
+        Parameters
+        ----------
+        best : State
+            One row, at the posterior's maximum.
+        draws : State
+            Up to 1000 rows, drawn from the posterior.
 
         Returns
         -------
@@ -208,11 +269,35 @@ class Likelihood:
         return points.figure(_predictor(self, points, best), _predictor(self, points, draws))
 
     def report_notes(self, best: State, draws: State) -> list[str]:
-        """Sentences that the result shows; the arguments are those of `report_figure`."""
+        """What a reader of the fit should know, for `FitResult.notes`.
+
+        Parameters
+        ----------
+        best : State
+            One row, at the posterior's maximum.
+        draws : State
+            Up to 1000 rows, drawn from the posterior.
+
+        Returns
+        -------
+        list of str
+            Whole sentences.
+        """
         return []
 
     def report_warnings(self, best: State) -> list[str]:
-        """Sentences for the fit's one `CalibrationWarning`, which the result repeats."""
+        """Sentences for the fit's one `CalibrationWarning`, which the result repeats.
+
+        Parameters
+        ----------
+        best : State
+            One row, at the posterior's maximum.
+
+        Returns
+        -------
+        list of str
+            Whole sentences; none if the model is within its calibration.
+        """
         return []
 
     def report_settings(self) -> dict[str, Any]:

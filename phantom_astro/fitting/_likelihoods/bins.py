@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats, to_scalar
 from ...exceptions import InputError
 
 
-def same_length(**columns: Floats) -> None:
+def same_length(**columns: Floats | None) -> None:
     """Insist on one-dimensional columns of one length."""
     shapes = {name: np.shape(column) for name, column in columns.items() if column is not None}
     if len(set(shapes.values())) != 1 or any(len(shape) != 1 for shape in shapes.values()):
@@ -22,7 +23,7 @@ def same_length(**columns: Floats) -> None:
 
 def rows_in_range(
     radius: FloatArray, limits: dict[str, Any], convert: Callable[[Any, str], Floats]
-) -> Any:
+) -> NDArray[np.intp]:
     """The indices of the bins between the user's two optional `limits`, by rising radius."""
     low, high = (
         default if value is None else to_scalar(convert(value, name), name)

@@ -31,7 +31,7 @@ def checked_boost(
             raise InputError("boost_error has no effect without boost. Give both.")
         return np.ones(len(rows)), None
     if isinstance(boost, tuple | list) and len(boost) == 2 and np.ndim(boost[1]):
-        nodes, given = to_length(boost[0], "boost[0]"), to_number(boost[1], "boost[1]")
+        nodes, given = to_length(boost[0], "boost[0]"), np.asarray(to_number(boost[1], "boost[1]"))
         same_length(**{"boost[0]": nodes, "boost[1]": given})
         wanted, order = radius[rows], np.argsort(nodes)
         # Two profiles in the same bins have slightly different mean radii.
@@ -46,7 +46,7 @@ def checked_boost(
     else:
         if isinstance(boost, tuple | list) and len(boost) == 3 and np.ndim(boost[2]):
             raise InputError("boost is (radii, factors). Give their errors as boost_error.")
-        same_length(R=radius, boost=(given := to_number(boost, "boost")))
+        same_length(R=radius, boost=(given := np.asarray(to_number(boost, "boost"))))
 
         def in_bins(values: FloatArray) -> FloatArray:
             return values[rows]

@@ -150,7 +150,7 @@ class DensityLikelihood(ProfileLikelihood):
         scatter = _SCATTER.changed(prior=LogNormal(_AMPLITUDE / 10, 1.0))
         return [scatter] * (self._error is None) + _NOISE
 
-    def _sigma(self, p: Columns) -> Floats:
+    def _sigma(self, p: Columns) -> FloatArray:
         return p["scatter"] if self._error is None else self._error
 
     def _difference(self, profile: Profile) -> FloatArray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..._boundary import FloatArray, as_quantity, mask_of, to_number, to_value
 from ..._constants import DENSITY
@@ -20,16 +21,20 @@ _ROUNDING = 1e-3
 class Binned:
     """Columns in kpc and Msun/kpc^3, with NaN for gaps; `rows` are those within the range."""
 
+    r: FloatArray
+    rho: FloatArray
+    error: FloatArray | None
+
     def __init__(
         self,
-        r: Any,
-        rho: Any,
-        error: Any,
-        edges: Any,
-        limits: dict[str, Any],
+        r: u.Quantity,
+        rho: u.Quantity,
+        error: u.Quantity | None,
+        edges: u.Quantity | tuple[u.Quantity, u.Quantity] | None,
+        limits: dict[str, u.Quantity | None],
         h: float | None,
-        count: Any = None,
-        grid: tuple[float, Any] | None = None,
+        count: ArrayLike | None = None,
+        grid: tuple[float, FloatArray] | None = None,
     ) -> None:
         self.in_dex = _is_dex(getattr(error, "unit", None))
         self.r, self.rho = _with_gaps(r, u.kpc, "r", h), _with_gaps(rho, DENSITY, "rho", h)
@@ -41,7 +46,9 @@ class Binned:
         if (self.r < 0).any():
             raise InputError(f"r must not be negative, but reaches {np.nanmin(self.r):g} kpc.")
         self.edges = None if edges is None else _paired(edges, self.r, h)
-        self.count = None if count is None else to_number(count, "count", domain="non-negative")
+        self.count = (
+            None if count is None else np.asarray(to_number(count, "count", domain="non-negative"))
+        )
         self.grid = grid
         if self.edges is not None and grid is None:
             # An empty shell has no mean radius, and the first may be listed at 0.
@@ -50,7 +57,7 @@ class Binned:
             np.nan_to_num(self.r), limits, lambda x, label: to_value(x, u.kpc, label, h=h)
         )
 
-    def kept(self, usable: Any, what: str) -> Any:
+    def kept(self, usable: NDArray[np.bool_], what: str) -> NDArray[np.intp]:
         """The rows in range that are `usable`, with a warning of the others."""
         rows = self.rows
         if not (good := (usable & ((self.r > 0) | (self.grid is not None)))[rows]).all():
@@ -62,7 +69,7 @@ class Binned:
         enough_bins(int(good.sum()), 3, len(self.r))
         return rows[good]
 
-    def bins(self, rows: Any) -> Points:
+    def bins(self, rows: NDArray[np.intp]) -> Points:
         """What these rows measure."""
         if self.edges is None:
             return Points(self.r[rows])
@@ -114,10 +121,12 @@ def table_meta(table: Any) -> dict[str, Any]:
     return {str(key).lower(): value for key, value in getattr(table, "meta", {}).items()}
 
 
-def _paired(edges: Any, r: FloatArray, h: float | None) -> FloatArray:
+def _paired(
+    edges: u.Quantity | tuple[u.Quantity, u.Quantity], r: FloatArray, h: float | None
+) -> FloatArray:
     """Each bin's inner and outer edge, of shape (2, bins)."""
 
-    def radii(values: Any) -> FloatArray:
+    def radii(values: u.Quantity) -> FloatArray:
         values = foreign_to_quantity(values, u.kpc, "edges")
         return np.asarray(to_value(values, u.kpc, "edges", h=h, domain="non-negative"))
 
@@ -151,12 +160,12 @@ def _paired(edges: Any, r: FloatArray, h: float | None) -> FloatArray:
     return pairs
 
 
-def _is_dex(unit: Any) -> bool:
+def _is_dex(unit: u.UnitBase | None) -> bool:
     """Whether errors are logarithmic. Those of a column of log densities carry its own unit."""
     return getattr(unit, "function_unit", unit) == u.dex
 
 
-def _with_gaps(column: Any, unit: u.UnitBase, name: str, h: float | None) -> FloatArray:
+def _with_gaps(column: u.Quantity, unit: u.UnitBase, name: str, h: float | None) -> FloatArray:
     """A user's column as floats in `unit`, with NaN where it is masked or NaN."""
     column = foreign_to_quantity(column, unit, name)
     mask = mask_of(column)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, Floats, common_shape
 from ..._distributions import Choice
@@ -99,7 +100,7 @@ class FloatLikelihood(Likelihood, Frozen):
         return {name: choice for name, choice in found.items() if choice is not None}
 
     def log_likelihood(
-        self, profile: Profile | Cosmology | PowerSpectrum, **nuisance: Any
+        self, profile: Profile | Cosmology | PowerSpectrum, **nuisance: ArrayLike
     ) -> float | FloatArray:
         """See `Likelihood.log_likelihood`."""
         state, shape = self._state_of(profile, nuisance)

@@ -12,9 +12,10 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..._boundary import FloatArray, to_number, to_scalar, to_value
+from ..._boundary import FloatArray, Floats, to_number, to_scalar, to_value
 from ..._constants import KM_S, G
 from ..._numerics.roots import bracketed_root
 from ..._registry import unknown_name, warn_once
@@ -207,7 +208,7 @@ class GranuleHeating(FloatLikelihood):
         return float(_SMALLEST_ORBIT / orbit_in_waves(self._radius.value, self._sigma, 1.0))
 
     def log_likelihood(  # type: ignore[override]
-        self, cosmo: Cosmology | PowerSpectrum, **nuisance: Any
+        self, cosmo: Cosmology | PowerSpectrum, **nuisance: ArrayLike
     ) -> float | FloatArray:
         """The log probability that the dwarf survives in `cosmo`, which may be a batch.
 
@@ -215,6 +216,8 @@ class GranuleHeating(FloatLikelihood):
         ----------
         cosmo : Cosmology
             Its `m22` and `f_fdm` count. Below `lowest_valid_m22` there is a warning.
+        **nuisance : Quantity or array_like
+            Any of its `parameters`, as in `Likelihood.log_likelihood`.
 
         Returns
         -------
@@ -284,7 +287,7 @@ class GranuleHeating(FloatLikelihood):
     def _limit(self, heating: Heating) -> float:
         """The m22 at which L = 1/20."""
 
-        def excess(ln_m22: FloatArray) -> FloatArray:
+        def excess(ln_m22: Floats) -> Floats:
             allowed = heating.ln_allowed(self._radius, self._dispersion, np.exp(ln_m22), 1.0)
             return np.exp(allowed) - 0.05
 

@@ -60,7 +60,7 @@ class RotationCurveLikelihood(FloatLikelihood):
     _correlated: bool
     _covariance: FloatArray | None
 
-    def __init__(self, curve: RotationCurve, noise: str, covariance: Any) -> None:
+    def __init__(self, curve: RotationCurve, noise: str, covariance: u.Quantity | None) -> None:
         correlated = choose("kind of noise", noise, ("independent", "correlated")) == "correlated"
         if correlated and covariance is not None:
             raise InputError(
@@ -169,6 +169,7 @@ class RotationCurveLikelihood(FloatLikelihood):
         # The data's own radii are where the baryons' curves bend.
         grid = np.union1d(grid, radii[:: 1 + len(radii) // 128])
         squares = galaxy.squares(grid)
+        bodies: dict[str, Profile | Disk] = {**best.parts, **best.system.disks}
         parts = {
             name: _own_square(part, p["distance_ratio"] * grid) * p["sine_ratio"] ** 2
             for name, part in (best.parts | best.system.disks).items()
@@ -237,7 +238,7 @@ def _own_square(part: Profile | Disk, r: Floats) -> Floats:
     return part._squared_speed(r) if isinstance(part, Disk) else G * part._mass(r) / r
 
 
-def _checked_covariance(covariance: Any, curve: RotationCurve) -> FloatArray:
+def _checked_covariance(covariance: u.Quantity, curve: RotationCurve) -> FloatArray:
     matrix = to_value(covariance, KM2_S2, "covariance", domain="finite")
     if np.shape(matrix) != (len(curve),) * 2:
         raise InputError(

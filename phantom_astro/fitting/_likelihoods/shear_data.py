@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..._boundary import (
     Domain,
     FloatArray,
-    Floats,
     has_dimension,
     owned,
     to_count,
@@ -74,15 +73,15 @@ class ShearData(Frozen):
 
         def floats(
             value: ArrayLike | None, name: str, power: int = 1, domain: Domain = "finite"
-        ) -> Floats:
+        ) -> FloatArray:
             if name != "signal" and isinstance(
                 unit := getattr(value, "unit", None), u.FunctionUnitBase
             ):
                 raise InputError(f"{name} is in {unit}. Give it in linear units.")
             if is_shear:
-                return to_number(value, name, domain=domain)
+                return np.asarray(to_number(value, name, domain=domain))
             given = to_value(value, SURFACE_DENSITY**power, name, h=h, domain=domain)
-            return given * per_area**power
+            return np.asarray(given * per_area**power)
 
         if (error is None) == (covariance is None):
             raise InputError("Give either error or covariance, and not both.")

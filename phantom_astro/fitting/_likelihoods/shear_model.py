@@ -80,9 +80,9 @@ class ShearModel:
 
     def _measured(self, projections: list[FloatArray], sources: Sources | None) -> FloatArray:
         if sources is not None and self._is_shear:
-            return sources.mean(mean_ellipticity, *projections)
+            return sources.mean(mean_ellipticity, *projections)  # type: ignore[return-value]
         if sources is not None:
-            return sources.excess(*projections)
+            return sources.excess(*projections)  # type: ignore[return-value]
         if (critical := self._critical) is None:
             return projections[0]
         return critical * mean_ellipticity(*(values / critical for values in projections))

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.cosmology import FLRW
 
 from ..._boundary import FloatArray
 from ..._distributions import LogUniform
@@ -27,7 +28,9 @@ from ...data import SPARC, RotationCurve, StellarVelocities
 from ...exceptions import InputError
 from ...halo._api import parametrisation_of, profile_class
 from ...io._api import file_stem
+from ...linear import PowerSpectrum
 from ...linear._api import as_spectrum
+from ...profiles import Profile
 from .._catalogue.plan import attempt, by_name, load
 from .._catalogue.table import shared_settings
 from .._fitters.base import Fitter
@@ -74,8 +77,8 @@ class Probe:
         name: str,
         given: Any,
         particle: Particle,
-        model: Any,
-        cosmo: Any,
+        model: str | type[Profile] | None,
+        cosmo: FLRW | PowerSpectrum | None,
         outliers: float | None,
         options: Mapping[str, Any],
     ) -> None:
@@ -94,9 +97,9 @@ class Probe:
         }
         self.good = {k: v for k, v in self.posteriors.items() if not isinstance(v, Exception)}
         if not self.good:  # Then the fault lies in the options, and not in a galaxy.
-            raise next(iter(self.posteriors.values()))
+            raise next(one for one in self.posteriors.values() if isinstance(one, Exception))
 
-    def _members(self, given: Any, cosmo: Any) -> dict[str, Any]:
+    def _members(self, given: Any, cosmo: FLRW | PowerSpectrum | None) -> dict[str, Any]:
         """Bare data, fitters and posteriors by name. A likelihood becomes a posterior."""
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise InputError(
@@ -122,7 +125,7 @@ class Probe:
             raise InputError(f"The probe {self.name!r} is empty. Give it a member, or drop it.")
         return load({key: self._as_member(one, cosmo) for key, one in given.items()})
 
-    def _as_member(self, given: Any, cosmo: Any) -> Any:
+    def _as_member(self, given: object, cosmo: FLRW | PowerSpectrum | None) -> object:
         if not isinstance(given, Likelihood):
             return given
         if given.needs != "cosmology":
@@ -177,7 +180,7 @@ class Probe:
         posteriors = [self.good[name] for name in done]
         settings = next(iter(shared_settings({(k, ""): self.good[k] for k in done}).values()))
         settings["parameters"][self.particle.name] = "on the grid"
-        scatters = {soliton_scatter(one) for one in posteriors} - {None}
+        scatters = {width for width in map(soliton_scatter, posteriors) if width is not None}
         if len(scatters) > 1:
             raise InputError(f"The members of {self.name!r} differ in core_scatter. Choose one.")
         record = {

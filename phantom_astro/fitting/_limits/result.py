@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
 from ..._boundary import FloatArray, owned, plain, to_number, to_scalar
 from ..._frozen import Frozen
@@ -62,7 +63,7 @@ class LimitResult(Frozen):
             "members": QTable({name: column[rows] for name, column in self._columns.items()}),
         }
 
-    def _shown(self, values: Any) -> Any:
+    def _shown(self, values: ArrayLike) -> u.Quantity | float:
         return plain(np.array(values)) if self._unit == u.one else np.array(values) * self._unit
 
     @cached_property
@@ -122,7 +123,9 @@ class LimitResult(Frozen):
         """
         return {name: curve.copy() for name, curve in self._self_tests.items()}
 
-    def excluded(self, odds: float = 20, *, robust: bool = False) -> list[tuple[Any, Any]]:
+    def excluded(
+        self, odds: float = 20, *, robust: bool = False
+    ) -> list[tuple[u.Quantity | float, u.Quantity | float]]:
         """The ranges in which cold dark matter is more than `odds` times as likely.
 
         Parameters
@@ -152,6 +155,11 @@ class LimitResult(Frozen):
 
         The relation is scaled by a factor A, keeping its scatter, until the galaxies exclude it at
         these `odds`. This limit still holds if the relation's normalisation is wrong.
+
+        Parameters
+        ----------
+        odds : float
+            Above 1, as in `excluded`.
 
         Returns
         -------
@@ -217,7 +225,9 @@ class LimitResult(Frozen):
         """Every warning of the run, and whatever else you should know before quoting it."""
         return (*summary.failures(self), *summary.problems(self), *summary.notes(self))
 
-    def plot(self, ax: "Axes | None" = None, *, quoted: Mapping[str, Any] | None = None) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, quoted: Mapping[str, ArrayLike] | None = None
+    ) -> "Axes":
         """Draw ln B of each probe and of their sum, and under it the ranges that each excludes.
 
         Parameters
@@ -256,10 +266,12 @@ class LimitResult(Frozen):
             parameter=self.parameter,
         )
 
-    def _floats(self, value: Any) -> float:
+    def _floats(self, value: u.Quantity | float) -> float:
         return float(u.Quantity(value).to_value(self._unit))
 
-    def _quoted_ranges(self, quoted: Mapping[str, Any] | None) -> dict[str, tuple[float, float]]:
+    def _quoted_ranges(
+        self, quoted: Mapping[str, ArrayLike] | None
+    ) -> dict[str, tuple[float, float]]:
         """A user's published limits as excluded ranges, open ones reaching to 0 or inf."""
         found = {}
         try:
@@ -292,7 +304,17 @@ class LimitResult(Frozen):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "LimitResult":
-        """Restore a result that `write` stored."""
+        """Restore a result that `write` stored.
+
+        Parameters
+        ----------
+        path : path-like
+            The FITS file.
+
+        Returns
+        -------
+        LimitResult
+        """
         return STORED_LIMIT.read(as_path(path), cls._from_parts)[0]
 
     def __repr__(self) -> str:

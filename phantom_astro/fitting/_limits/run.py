@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -20,7 +20,8 @@ from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ...io._api import as_path, claim_folder
 from ...linear import PowerSpectrum
 from ...profiles import Profile
-from .._catalogue.plan import check_option_names, require_used
+from .._catalogue.plan import Member, check_option_names, require_used
+from .._likelihoods.base import Likelihood
 from .._likelihoods.floats import FloatLikelihood
 from .._likelihoods.points import measured
 from .._model.cosmology import PARTICLE_PARAMETERS
@@ -35,10 +36,14 @@ from .solitons import SHIFTS
 
 #: A default grid is refined until no edge of a probe without haloes lies in a wider step than this.
 _FINEST = 1.16
+#: What a user may give as one probe: a single data set, or a sample of them.
+GivenProbe: TypeAlias = (
+    Member | Likelihood | Sequence[Member | Likelihood] | Mapping[str, Member | Likelihood]
+)
 
 
 def constrain(
-    probes: Mapping[str, Any] | Sequence[Any],
+    probes: Mapping[str, GivenProbe] | GivenProbe,
     parameter: str = "m22",
     grid: ArrayLike | u.Quantity | None = None,
     *,

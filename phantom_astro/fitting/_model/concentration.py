@@ -92,5 +92,5 @@ def _table(
     rows, columns = (np.linspace(a, b, _STEPS * (b - a) + 1) for a, b in ((low, high), _HALOES))
     with np.errstate(all="ignore"):
         each = (with_cosmology(model, varied(model.cosmo, {name: 10**row})[0]) for row in rows)
-        ln_c = np.log([one._evaluate(10**columns, z) for one in each])
+        ln_c = np.log(np.array([one._evaluate(10**columns, z) for one in each]))
     return RectBivariateSpline(rows, columns, ln_c) if np.isfinite(ln_c).all() else None

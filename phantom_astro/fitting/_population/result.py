@@ -5,11 +5,12 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc
 
 from ..._boundary import FloatArray, owned, plain, to_number, to_scalar
@@ -21,6 +22,11 @@ from .._results.storage import Format
 from . import summary
 from .curve import EvidenceCurve
 from .folder import Entry
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ...plotting._api import GivenAxes
 
 STORED_POPULATION = Format("population", 2, "PopulationResult.write")
 #: The most galaxies that are named as carrying a result.
@@ -95,7 +101,7 @@ class PopulationResult(Frozen):
             "prior": QTable(self._fine),
         }
 
-    def _shown(self, values: Any) -> Any:
+    def _shown(self, values: ArrayLike) -> u.Quantity | float:
         return plain(np.array(values)) if self._unit == u.one else np.array(values) * self._unit
 
     @property
@@ -109,7 +115,7 @@ class PopulationResult(Frozen):
         return self._record["parameter"]
 
     @property
-    def grid(self) -> Any:
+    def grid(self) -> u.Quantity | FloatArray:
         """Its values, rising; a Quantity if it has a unit."""
         return self._shown(self._grid)
 
@@ -130,7 +136,7 @@ class PopulationResult(Frozen):
         return dict(self._record["errors"])
 
     @cached_property
-    def _used(self) -> Any:
+    def _used(self) -> NDArray[np.bool_]:
         return np.array([name not in self._record["errors"] for name in self.names])
 
     @property
@@ -158,7 +164,7 @@ class PopulationResult(Frozen):
         return self._curve_of(self.combined)
 
     @property
-    def best(self) -> Any:
+    def best(self) -> u.Quantity | float:
         """The grid value with the highest combined evidence, among those that the prior allows."""
         return self._shown(self._grid[self._curve.peak])
 
@@ -168,7 +174,7 @@ class PopulationResult(Frozen):
         curve = self._curve
         return QTable({self.parameter: self._shown(curve.values), "probability": curve.posterior})
 
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+    def interval(self, level: float = 0.95) -> tuple[u.Quantity | float, u.Quantity | float]:
         """The equal-tailed credible interval, or a one-sided limit.
 
         An end of the prior whose ln Z is within 4.5 of the highest is not ruled out. That side is
@@ -177,6 +183,16 @@ class PopulationResult(Frozen):
 
         It takes the model as true, even where cold dark matter does far better. For a limit on a
         particle, use `constrain`.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside, between 0 and 1.
+
+        Returns
+        -------
+        low, high : Quantity or float
+            In the unit of `grid`.
         """
         if not 0 < (share := to_scalar(to_number(level, "level"), "level")) < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, but got {level}.")
@@ -315,7 +331,7 @@ class PopulationResult(Frozen):
         """Every warning of the run, and whatever else you should know before quoting it."""
         return tuple(summary.notes(self))
 
-    def plot(self, axes: Any = None) -> tuple[Any, Any]:
+    def plot(self, axes: "GivenAxes" = None) -> tuple["Axes", "Axes"]:
         """Draw the evidences against that of NFW, and below them each galaxy's preferred values.
 
         Parameters

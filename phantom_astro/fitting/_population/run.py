@@ -17,7 +17,7 @@ from ..._workers import Workers
 from ...exceptions import ConvergenceWarning, DataWarning, InputError, _warn
 from ...io._api import as_path, claim_folder
 from ...profiles import Profile
-from .._catalogue.plan import attempt, by_name, check_option_names, load, require_used
+from .._catalogue.plan import Member, attempt, by_name, check_option_names, load, require_used
 from .._catalogue.table import shared_settings
 from .._posterior import Posterior
 from .._priors.parameters import as_choices, to_floats
@@ -28,7 +28,7 @@ from .result import PopulationResult
 
 
 def fit_population(
-    curves: Mapping[str, Any] | Sequence[Any],
+    curves: Mapping[str, Member] | Sequence[Member],
     model: str | type[Profile] | None,
     parameter: str,
     grid: ArrayLike | u.Quantity,
@@ -168,7 +168,11 @@ def require_free_for_grid(parameter: str, options: Mapping[str, Any], remedy: st
 
 
 def _shared_parameter(
-    galaxies: Mapping[str, Any], model: Any, parameter: str, grid: Any, options: Mapping[str, Any]
+    galaxies: Mapping[str, Any],
+    model: str | type[Profile] | None,
+    parameter: str,
+    grid: Any,
+    options: Mapping[str, Any],
 ) -> tuple[Parameter, dict[str, Posterior]]:
     """Its declaration, and the posterior of each galaxy that has one, at a value of the grid."""
     _require_values(grid, parameter)
@@ -179,7 +183,7 @@ def _shared_parameter(
     }
     posteriors = {name: each for name, each in built.items() if not isinstance(each, Exception)}
     if not posteriors:
-        raise next(iter(built.values()))
+        raise next(each for each in built.values() if isinstance(each, Exception))
     chosen = as_choices(options.get("parameters")) | {parameter: lowest}
     require_used({**options, "parameters": chosen}, list(posteriors.values()))
     spaces = (one._model.space for one in posteriors.values())

@@ -3,12 +3,16 @@
 import textwrap
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...io._api import printable
 from .._priors.space import FAR_PULL
+
+if TYPE_CHECKING:
+    from .result import PopulationResult
 
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
 STRONG = 5.0
@@ -25,12 +29,12 @@ _AGREEMENT = {
 }
 
 
-def title(result: Any) -> str:
+def title(result: "PopulationResult") -> str:
     """The model and the sample."""
     return printable(f"{result.model} for {_galaxies(result._used)}")
 
 
-def as_text(result: Any) -> str:
+def as_text(result: "PopulationResult") -> str:
     """The report."""
     grid, name = result._grid, result.parameter
     span = f"{len(grid)} values from {grid[0]:.3g} to {_value(result, grid[-1])}"
@@ -52,7 +56,7 @@ def as_text(result: Any) -> str:
     return "\n".join(textwrap.fill(line, 80, subsequent_indent="  ") for line in lines)
 
 
-def _findings(result: Any) -> list[str]:
+def _findings(result: "PopulationResult") -> list[str]:
     """The peak, with an interval only if the data bound it and no cold halo beats it."""
     name, curve, rivals = result.parameter, result._curve, result._rivals
     best = f"highest evidence is at {_value(result, result._grid[curve.peak])}"
@@ -69,7 +73,7 @@ def _findings(result: Any) -> list[str]:
     return [found, f"ln Bayes factor: {listed(factors)}"] if factors else [found]
 
 
-def _verdict(result: Any) -> str:
+def _verdict(result: "PopulationResult") -> str:
     """A preference over NFW alone says "core", so the model is judged against its best rival."""
     factors, model, name = result.log_bayes_factors, result.model, result.parameter
     meaning = MEANINGS.get(name, f"one {name}")
@@ -101,7 +105,7 @@ def _verdict(result: Any) -> str:
     )
 
 
-def _doubts(result: Any) -> list[str]:
+def _doubts(result: "PopulationResult") -> list[str]:
     """What keeps a peak from being a measurement, however high it is."""
     name, peak, agreement = result.parameter, result._curve.peak, result.agreement["verdict"]
     reasons = {
@@ -114,7 +118,7 @@ def _doubts(result: Any) -> list[str]:
     return [reason for reason, holds in reasons.items() if holds]
 
 
-def failure_note(result: Any) -> str:
+def failure_note(result: "PopulationResult") -> str:
     """Which galaxies are left out, and why the first is."""
     failed = result.failed
     name, why = next(iter(failed.items()))
@@ -124,7 +128,7 @@ def failure_note(result: Any) -> str:
     )
 
 
-def problems(result: Any) -> list[str]:
+def problems(result: "PopulationResult") -> list[str]:
     """What makes the numbers unfit to quote."""
     found, flags, grid = [], result.diagnostics, result._grid
     if doubtful := flags["unreliable"]:
@@ -151,7 +155,7 @@ def problems(result: Any) -> list[str]:
     return found
 
 
-def notes(result: Any) -> list[str]:
+def notes(result: "PopulationResult") -> list[str]:
     """The failures and the problems, and what the priors did."""
     found = [failure_note(result)] if result.failed else []
     found += problems(result)
@@ -197,7 +201,7 @@ def notes(result: Any) -> list[str]:
     return found
 
 
-def _unpaid(result: Any) -> Any:
+def _unpaid(result: "PopulationResult") -> NDArray[np.bool_]:
     """By how much the summed ln Z of an earlier release is too high, at each grid value."""
     if result._record.get("paid"):
         return np.zeros(len(result._grid))
@@ -205,7 +209,7 @@ def _unpaid(result: Any) -> Any:
     return -np.log(np.where(allowed > 0, allowed, 1.0)).sum(axis=0)
 
 
-def _unpaid_note(result: Any) -> str:
+def _unpaid_note(result: "PopulationResult") -> str:
     start = (
         "This result is from an earlier release, whose evidences did not pay for the share of the "
         "prior in which the model has no halo."
@@ -215,7 +219,7 @@ def _unpaid_note(result: Any) -> str:
     return f"{start} So the summed ln Z is too high, by up to {most:.3g}. Run it again."
 
 
-def _peaking_outside(result: Any) -> list[str]:
+def _peaking_outside(result: "PopulationResult") -> list[str]:
     """The influential galaxies that much prefer an end of the grid to the combined peak."""
     if not result._has_result or result.diagnostics["peak_at_edge"]:
         return []
@@ -227,28 +231,28 @@ def _peaking_outside(result: Any) -> list[str]:
     ]
 
 
-def _stand_ins(result: Any) -> Any:
+def _stand_ins(result: "PopulationResult") -> NDArray[np.bool_]:
     """Where a galaxy's prior had to admit the haloes that it otherwise leaves out."""
     return result._columns["fallback"][result._used, : len(result._grid)] > 0
 
 
-def _where(result: Any, flags: Any) -> str:
+def _where(result: "PopulationResult", flags: NDArray[np.bool_]) -> str:
     values = result._grid[flags.any(axis=0)]
     span = f"{values[0]:.3g} to " * (len(values) > 1) + _value(result, values[-1])
     return f"For {_galaxies(flags.any(axis=1))}, at {result.parameter} = {span}"
 
 
-def _galaxies(flags: Any) -> str:
+def _galaxies(flags: NDArray[np.bool_]) -> str:
     return "1 galaxy" if flags.sum() == 1 else f"{flags.sum()} galaxies"
 
 
-def _still_rising(result: Any) -> bool:
+def _still_rising(result: "PopulationResult") -> bool:
     curve = result._curve
     inner = 1 if curve.peak == 0 else -2
     return bool(-curve.heights[inner] > 1 + 3 * result.combined_error[curve.peak])
 
 
-def _value(result: Any, value: float) -> str:
+def _value(result: "PopulationResult", value: float) -> str:
     return f"{value:.3g} {result._unit}".strip()
 
 

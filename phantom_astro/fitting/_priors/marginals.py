@@ -51,7 +51,11 @@ class Marginal:
         x = np.where(np.abs(x - inside) < 1e-13 * (1 if self.log else np.abs(x)), inside, x)
         return x, -np.log(LN10 * value if self.log else value * value)
 
-    def quantile(self, q: FloatArray) -> FloatArray:
+    @overload
+    def quantile(self, q: FloatArray) -> FloatArray: ...
+    @overload
+    def quantile(self, q: Floats) -> Floats: ...
+    def quantile(self, q: Floats) -> Floats:
         """The coordinates below which these shares of the prior lie."""
         if self.distribution is not None:
             a, b = self._levels

@@ -7,7 +7,7 @@ stored figure's lines are interpolated.
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import astropy.units as u
 import numpy as np
@@ -116,23 +116,26 @@ def _kernel(fit: FitRecord, number: int) -> Kernel | None:
 
 
 def _rotation(
-    data: RotationCurveLikelihood, r: FloatArray, system: System, p: Columns
+    data: RotationCurveLikelihood, r: FloatArray, system: System, p: dict[str, Any]
 ) -> u.Quantity:
     listed = data._galaxy.curve.radius.value
     # Baryons act as a uniform sphere inside the first point, and as a point mass beyond the last.
     squares = (
         data._galaxy.squares(r) * np.minimum(r / listed[0], 1) ** 2 * np.minimum(listed[-1] / r, 1)
     )
-    return signed_root(data._squared(system, data.complete_values(p), r, squares)) * KM_S
+    return (
+        signed_root(data._squared(system, cast(Columns, data.complete_values(p)), r, squares))
+        * KM_S
+    )
 
 
 def _dispersion(
-    data: DispersionLikelihood, r: FloatArray, system: System, p: Columns
+    data: DispersionLikelihood, r: FloatArray, system: System, p: dict[str, Any]
 ) -> u.Quantity:
     rising, order = np.unique(r, return_inverse=True)
     data._tracer.require_light_at(rising)
     variances = StarVariances(data._tracer.profile, rising)(
-        total_of(system.parts), **data._jeans(data.complete_values(p))
+        total_of(system.parts), **data._jeans(cast(Columns, data.complete_values(p)))
     )
     return np.sqrt(variances)[:, order] * KM_S
 

@@ -70,12 +70,12 @@ def changed(
         if not isinstance(text, str) or "$" in text.strip("$") or not text.strip("$"):
             raise InputError(f"labels[{name!r}] must be one formula, such as 'M_h', not {text!r}.")
         found[name] = found[name]._replace(symbol=text.strip("$"))
-    for name, given in (units or {}).items():
+    for name, wanted in (units or {}).items():
         try:
-            found[name].unit.to(unit := u.Unit(given))
+            found[name].unit.to(unit := u.Unit(wanted))
         except (TypeError, ValueError):
             raise UnitError(
-                f"units[{name!r}] must be a unit like {str(found[name].unit)!r}, not {given!r}."
+                f"units[{name!r}] must be a unit like {str(found[name].unit)!r}, not {wanted!r}."
             ) from None
         found[name] = found[name]._replace(unit=unit)
     return found

@@ -1,9 +1,8 @@
 """What the likelihoods of counts share: a model that a user can evaluate, and its warnings."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._boundary import FloatArray
 from ...._numerics.chunks import slices
@@ -42,7 +41,7 @@ class CountLikelihood(FloatLikelihood):
         return np.concatenate(parts)
 
     def expected(
-        self, cosmo: Cosmology | PowerSpectrum, **nuisance: Any
+        self, cosmo: Cosmology | PowerSpectrum, **nuisance: ArrayLike
     ) -> u.Quantity | FloatArray:
         """The model's value for each datum, from which mock data can be drawn.
 
@@ -66,9 +65,16 @@ class CountLikelihood(FloatLikelihood):
         return model if self._unit is None else model << self._unit
 
     def log_likelihood(  # type: ignore[override]
-        self, cosmo: Cosmology | PowerSpectrum, **nuisance: Any
+        self, cosmo: Cosmology | PowerSpectrum, **nuisance: ArrayLike
     ) -> float | FloatArray:
-        """The ln L of the data; the arguments are those of `expected`.
+        """The ln L of the data.
+
+        Parameters
+        ----------
+        cosmo : Cosmology or PowerSpectrum
+            One, or a batch with parameters of shape (n, 1).
+        **nuisance : Quantity or array_like
+            Any of its `parameters`, as in `expected`.
 
         Returns
         -------

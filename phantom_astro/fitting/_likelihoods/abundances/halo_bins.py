@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from ...._boundary import (
     Domain,
     FloatArray,
-    Floats,
     as_quantity,
     owned,
     to_number,
@@ -29,9 +28,9 @@ _MOST_BINS = 200
 
 def _with_power_of_h(
     given: u.Quantity, unit: u.UnitBase, name: str, domain: Domain = "positive"
-) -> tuple[Floats, float]:
+) -> tuple[FloatArray, float]:
     """A Quantity's floats for h = 1, and the power of h that they are to be multiplied by."""
-    values = to_value(given, unit, name, h=1.0, domain=domain)
+    values = np.asarray(to_value(given, unit, name, h=1.0, domain=domain))
     one = u.Quantity(1.0, as_quantity(given, name, unit).unit)
     return values, math.log2(to_value(one, unit, name, h=2.0) / to_value(one, unit, name, h=1.0))
 

@@ -124,7 +124,7 @@ def ln_table(
     name = {"WDM": "m_wdm", "FDM": "m22"}.get(cosmo.scenario)
     if name is not None and cosmo._varied == {name}:
         lattice = _PARTICLES[name]
-        position = np.log(cosmo._columns[name][:, 0] / lattice[0]) / math.log(
+        position = np.log(np.ravel(cosmo._columns[name]) / lattice[0]) / math.log(
             lattice[1] / lattice[0]
         )
         all_masses = spectrum_for(spectrum, varied(cosmo._cdm, {name: lattice[:, None]})[0])
@@ -140,7 +140,8 @@ def _computed(
     ln_masses: tuple[float, ...],
 ) -> FloatArray:
     model, redshifts = abundance.of(spectrum), np.reshape(z, (-1, 1, 1))
-    return ln_above(lambda mass: halo_kernel(model)(mass, redshifts), np.array(ln_masses))
+    kernel = halo_kernel(model)
+    return ln_above(lambda mass: np.asarray(kernel(mass, redshifts)), np.array(ln_masses))
 
 
 _remembered = lru_cache(maxsize=8)(_computed)

@@ -333,5 +333,5 @@ def _diverges(subhaloes: str, suppression: str) -> bool:
     particle = {"m_wdm": 2 * u.keV} if is_warm else {"m22": 10}
     cosmo = Cosmology.from_name("Planck18").clone(**particle)
     kernel = subhalo_kernel(SubhaloMassFunction(cosmo, subhaloes, suppression=suppression))
-    lighter, heavier = kernel(np.array([1e-12, 1e-11]), np.float64(1e12), 0.0)
+    lighter, heavier = np.asarray(kernel(np.array([1e-12, 1e-11]), np.float64(1e12), 0.0))
     return bool(lighter > heavier)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...._boundary import (
     FloatArray,
+    Floats,
     as_quantity,
     has_dimension,
     to_number,
@@ -70,7 +71,7 @@ class Bins(NamedTuple):
             )
 
 
-def slab(background: Background, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+def slab(background: Background, z: FloatArray) -> tuple[Floats, FloatArray]:
     """The distance to z in Mpc, and the Mpc^3 per steradian from z - 1/2 to z + 1/2."""
     nodes, weights = gauss_legendre(3)
     volume = sum(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._boundary import FloatArray
+from ...._boundary import FloatArray, Floats
 from ...._frozen import Frozen
 from ...._numerics.roots import bracketed_root
 from ...._numerics.splines import UniformSpline
@@ -29,7 +29,7 @@ class Tracer(Frozen):
     #: In Msun, if it is known.
     mass: float | None
 
-    def __init__(self, tracer: Any, stars: StellarVelocities) -> None:
+    def __init__(self, tracer: str | Profile, stars: StellarVelocities) -> None:
         if not isinstance(tracer, Profile):
             profile = _sized(look_up(tracer, None)[1], stars)
             mass = math.nan if stars.stellar_mass is None else stars.stellar_mass.value
@@ -49,7 +49,7 @@ class Tracer(Frozen):
         """A length in kpc that is typical of it."""
         return self.half_light_radius or float(self.profile._scales[0])
 
-    def relative_light(self, R: FloatArray) -> FloatArray:
+    def relative_light(self, R: FloatArray) -> Floats:
         """Its surface density at radii in kpc, over that at its `size`."""
         if type(self.profile)._surface_density is Profile._surface_density:
             return np.exp(self._ln_light(np.log(R / self.size).clip(-_SPAN, _SPAN)))
@@ -62,14 +62,14 @@ class Tracer(Frozen):
         """For a profile without a closed form, which would need a quadrature for every star."""
         ln_x, step = np.linspace(-_SPAN, _SPAN, 401, retstep=True)
         with np.errstate(all="ignore"):
-            column = self.profile._surface_density(self.size * np.exp(ln_x))
+            column = np.asarray(self.profile._surface_density(self.size * np.exp(ln_x)))
         return UniformSpline(-_SPAN, float(step), np.log(np.fmax(column / column[200], 1e-100)))
 
     def require_light_at(self, R: np.ndarray) -> None:
         """Refuse stars at radii, in kpc, where it has none."""
         self.profile._check_radii(R, "A star's R")
         with np.errstate(all="ignore"):
-            column = self.profile._surface_density(R[[0, -1]])
+            column = np.asarray(self.profile._surface_density(R[[0, -1]]))
         if not (np.isfinite(column).all() and column[1] > 1e-200 * column[0]):
             raise InputError(
                 f"The tracer {self.profile!r} has no finite, positive surface density at the "
@@ -104,11 +104,11 @@ def _half_light_radius(profile: Profile) -> float | None:
     if not 0 < (total := _total_mass(profile)) < math.inf:
         return None
 
-    def excess(ln_R: Any) -> Any:
+    def excess(ln_R: Floats) -> Floats:
         R = np.exp(ln_R)
         return math.pi * R * R * profile._mean_surface_density(R) / total - 0.5
 
-    scales = np.log(profile._scales)
+    scales = np.log(np.array(profile._scales))
     with np.errstate(all="ignore"):
         found = np.exp(bracketed_root(excess, scales.min() - 12, scales.max() + 12))
     # Rounding keeps a Plummer radius the number that the user gave.
