@@ -79,9 +79,8 @@ def given_grid(given: list[str]) -> u.Quantity:
 def _default_grid(option: Parameter | None, parameter: str) -> u.Quantity:
     if option is None or not isinstance(prior := option.prior, LogUniform | Uniform):
         raise InputError(f"{parameter} has no default grid. Give --grid LOW HIGH N.")
-    ends = u.Quantity([prior.low, prior.high]).to_value(option.unit)
-    low, high = ends
-    return (np.geomspace if min(ends) > 0 else np.linspace)(low, high, 25) * option.unit
+    low, high = u.Quantity([prior._low, prior._high]).to_value(option.unit)
+    return (np.geomspace if low > 0 else np.linspace)(low, high, 25) * option.unit
 
 
 def has_all_values(grid: Any, old: Any) -> bool:

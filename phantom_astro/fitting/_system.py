@@ -9,10 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .._boundary import Floats
+from .._boundary import Flags, Floats
 from ..cosmology._api import BACKGROUND, Cosmology, MassDefinition, cosmology_of
 from ..halo._api import Constraint, HaloBatch, is_missing
 from ..linear import PowerSpectrum
@@ -36,7 +33,7 @@ class System:
     #: The other mass beside the halo, by name.
     components: Mapping[str, Profile | Disk] = field(default_factory=dict)
     #: Where the cosmology's parameters describe no universe.
-    no_universe: bool | NDArray[np.bool_] = False
+    no_universe: Flags = False
     #: Each likelihood's own values, which had to be worked out before the halo could be built.
     nuisances: Sequence[Mapping[str, Floats]] = ()
     #: The halo as the data see it, if baryons have contracted it.
@@ -48,7 +45,7 @@ class System:
         return None if self.source is None else cosmology_of(self.source)
 
     @property
-    def missing(self) -> bool | NDArray[np.bool_]:
+    def missing(self) -> Flags:
         """True for the rows whose universe or halo cannot exist."""
         if self.haloes is None or self.halo is None:
             return self.no_universe

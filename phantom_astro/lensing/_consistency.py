@@ -13,7 +13,7 @@ _SLACK = 0.005
 
 def warn_of_other_context(profile: Profile, z_lens: Floats, cosmo: Cosmology, linear: bool) -> None:
     """Warn of another redshift or cosmology; if `linear`, the power spectrum matters too."""
-    if profile.cosmo is None:
+    if profile.cosmo is None or profile._z is None:
         return
     common_shape(z=profile._z, z_lens=z_lens)
     own, z = np.broadcast_arrays(profile._z, z_lens)

@@ -97,7 +97,7 @@ class Deflector:
 
     def _radial(self, zeta: Floats, *spins: Spin) -> FloatArray:
         def total(r: FloatArray) -> FloatArray:
-            return sum(self.circular(r, spin) for spin in spins)  # type: ignore[return-value]
+            return np.asarray(sum(self.circular(r, spin) for spin in spins))
 
         return total(np.asarray(zeta)) if self.shape else interpolated(total, np.asarray(zeta))
 

@@ -193,7 +193,7 @@ class LensKernels(GranuleLensing):
     def _centred(self, radius: Floats, spin: Spin) -> Floats:
         kind = type(self._sphere)
         kernel = kind._excess_surface_density if spin else kind._surface_density
-        values = finite_values(_NAMES[spin], kernel, self._sphere, radius, "R")
+        values = finite_values(_NAMES[spin], kernel, self._sphere, radius, "R")  # type: ignore[arg-type]
         if self._neighbours is None or self._bias is None:
             return values
         if self._transition == "max":

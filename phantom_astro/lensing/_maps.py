@@ -8,7 +8,7 @@ divide by the critical density.
 from collections.abc import Callable, Iterable
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import astropy.units as u
 import numpy as np
@@ -278,7 +278,8 @@ class LensPlane(Frozen):
         def over_positions(function: Callable[[_Field], _Field], dtype: type) -> _Field:
             if whole:
                 return function(x + 1j * y)
-            return in_chunks(lambda x, y: function(x + 1j * y), x, y, size=_CHUNK, dtype=dtype)
+            found = in_chunks(lambda x, y: function(x + 1j * y), x, y, size=_CHUNK, dtype=dtype)
+            return np.asarray(found)
 
         def on_cusp(lens: AnyLens) -> bool:
             common_shape(positions=positions, **lens._arrays)
@@ -309,14 +310,15 @@ class LensPlane(Frozen):
     ) -> _Field:
         # A cusp's centre is infinite, and what follows from it is replaced.
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = sum(function(lens._deflector) for lens in self._lenses)
+            values = cast(_Field, sum(function(lens._deflector) for lens in self._lenses))
             if any(lens._variant is not None for lens in self._lenses):
-                varied = sum(function((p._variant or p)._deflector) for p in self._lenses)
+                each = (function((p._variant or p)._deflector) for p in self._lenses)
+                varied = cast(_Field, sum(each))
                 compare("surface density" if field == "density" else field, values, varied)
         return values
 
     def _lensed(self, values: _Field) -> _Field:
-        return scaled(values, self._lenses[0]._sources.efficiency)
+        return cast(_Field, scaled(values, self._lenses[0]._sources.efficiency))
 
     def _deflection(self, fields: _Fields) -> _Field:
         return self._lensed(fields("deflection")) * (ARCSEC_PER_RAD / self._lenses[0]._distance)

@@ -40,7 +40,8 @@ class Stack(NamedTuple):
     stretch: Floats = 1.0
     neighbours: TwoHalo | None = None
     bias: Floats = 0.0
-    offset: Floats | None = None
+    #: It counts only in a table that has an offset model.
+    offset: Floats = 0.0
     miscentred_fraction: Floats = 0.0
 
     def terms(self) -> tuple[FloatArray, FloatArray, Floats]:
@@ -51,7 +52,7 @@ class Stack(NamedTuple):
         around = mean + self.bias * self.neighbours.density(r)
         return *np.broadcast_arrays(sum(others, halo), around), mean  # type: ignore[return-value]
 
-    def two_halo(self, R: FloatArray, spin: Spin) -> FloatArray:
+    def two_halo(self, R: FloatArray, spin: Spin) -> Floats:
         """The projection of the two-halo term alone."""
         assert self.neighbours is not None
         return self.bias * self.neighbours.projected(R * self.stretch, spin)
@@ -121,7 +122,7 @@ class StackTable:
             terms.append(self._around(stack, stack.neighbours))
         return [sum(others, first) for first, *others in zip(*terms, strict=True)]
 
-    def _around(self, stack: Stack, neighbours: TwoHalo) -> list[FloatArray]:
+    def _around(self, stack: Stack, neighbours: TwoHalo) -> list[Floats]:
         """What the two-halo term adds."""
         R, spins = self._radii, self._spins
         if not neighbours.nonlinear and (np.ndim(stack.stretch) or stack.stretch != 1):
@@ -135,7 +136,7 @@ class StackTable:
         taken = {spin: stack.stretch * self._overlap_projection(twice, spin) for spin in spins}
         return [added_to_halo(stack.two_halo(reached, n), taken[n], R, n) for n in spins]
 
-    def _own(self, profile: Profile, s: Floats) -> list[FloatArray]:
+    def _own(self, profile: Profile, s: Floats) -> list[Floats]:
         """One profile's projections at s times the radii."""
         kind, R = type(profile), self._radii * s
         kernels = [

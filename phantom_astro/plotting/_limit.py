@@ -113,7 +113,7 @@ def _leave_room(ax: "Axes", low: float, high: float, rows: int) -> None:
     bottom, top = scale.transform(np.array([low, high]))
     taken = min(_BAR * (rows + 0.8), 0.6)
     top += 0.05 * (top - bottom)
-    ax.set_ylim(scale.inverted().transform(np.array([top - (top - bottom) / (1 - taken), top])))
+    ax.set_ylim(*scale.inverted().transform(np.array([top - (top - bottom) / (1 - taken), top])))
     steps = np.array([3, 10, 30, 100, 300, 1000, 3000, 10000])
     ticks = [tick for tick in (*-steps[::-1], 0, *steps) if 1.1 * low <= tick <= 1.1 * high]
     ax.set_yticks(ticks, [f"${tick}$" for tick in ticks])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from astropy.table import QTable
@@ -19,7 +19,7 @@ from ...exceptions import InputError
 from ...halo._api import as_source
 from ...linear import PowerSpectrum
 from ...profiles import Profile
-from .._priors.parameters import to_floats
+from .._priors.parameters import Columns, to_floats
 from .._priors.space import ParameterSpace
 from .._system import System
 from .base import Likelihood, State, Traits, require_context
@@ -131,7 +131,7 @@ class FloatLikelihood(Likelihood, Frozen):
             halo = halo._replaced(_values={name: v + zeros for name, v in halo._values.items()})
         with np.errstate(all="ignore"):
             p = self.complete_values({name: v + zeros for name, v in p.items()})
-        return State(System({"row": zeros}, source, halo), p, traits), shape
+        return State(System({"row": zeros}, source, halo), cast(Columns, p), traits), shape
 
     def _given(self, nuisance: Mapping[str, Any]) -> dict[str, Floats]:
         """A user's nuisance values as scalars or columns, with those that are left out."""

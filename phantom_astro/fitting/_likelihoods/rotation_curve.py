@@ -134,7 +134,7 @@ class RotationCurveLikelihood(FloatLikelihood):
 
     def _velocities(self, system: System, p: Columns) -> FloatArray:
         """The model at the data's radii, in km/s; shape (n, points)."""
-        return signed_root(self._squared(system, p, *self._points[:2]))
+        return signed_root(self._squared(system, p, *self._points[:2]))  # type: ignore[return-value]
 
     def _misfit(self, system: System, p: Columns) -> tuple[FloatArray, Floats]:
         """Model less data as independent unit Gaussians, and ln det C over that of the errors."""

@@ -7,6 +7,7 @@ only on the grid points around it, and never on where the grid ends.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray
 
@@ -42,7 +43,7 @@ def excluded_ranges(grid: FloatArray, log_factor: FloatArray, odds: float) -> li
 
 def unresolved_steps(
     grid: FloatArray, log_factor: FloatArray, odds: float, ratio: float
-) -> FloatArray:
+) -> NDArray[np.intp]:
     """The index of each step, wider than `ratio`, in which the curve crosses the threshold."""
     below = log_factor < -math.log(odds)
     return np.flatnonzero((below[1:] != below[:-1]) & (grid[1:] > ratio * grid[:-1]))

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._boundary import FloatArray
 from .ranges import with_outliers
@@ -83,7 +84,7 @@ class ProbeSums:
         ordered = np.sort(self.each, axis=0)
         return np.where(favoured, ordered[:-count].sum(axis=0), ordered[count:].sum(axis=0))
 
-    def tests(self, favoured: FloatArray) -> dict[str, FloatArray]:
+    def tests(self, favoured: NDArray[np.bool_]) -> dict[str, FloatArray]:
         """Ln B under each change that applies to this probe, but for resampling."""
         found = {}
         if self.has("outer_rings"):

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._boundary import Flags
 from ..._frozen import Frozen
 from ..._parameter import Parameter
 from ...cosmology._api import PARTICLE, VARIABLE, Cosmology, as_cosmology, varied
@@ -88,7 +88,7 @@ class FitCosmology(Frozen):
             # This refuses, with the remedy, what no value could mend, such as f_wdm without m_wdm.
             self._set(fiducial=in_cosmology(source, as_cosmology(source).clone(**changes)))
 
-    def at(self, p: Values) -> tuple[Source, bool | NDArray[np.bool_]]:
+    def at(self, p: Values) -> tuple[Source, Flags]:
         """The cosmologies for columns or scalars of values, and where none can exist."""
         if not self.free:
             return self.fiducial, False

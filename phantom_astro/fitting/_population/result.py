@@ -263,7 +263,18 @@ class PopulationResult(Frozen):
         return tuple(self.names[i] for i in order[:count])
 
     def without(self, names: Iterable[str] | str | None = None) -> "PopulationResult":
-        """The result without these galaxies; by default, without the `influential` ones."""
+        """The result without these galaxies; by default, without the `influential` ones.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The galaxies to leave out.
+
+        Returns
+        -------
+        PopulationResult
+            Nothing is fitted again.
+        """
         names = self.influential if names is None else [names] if isinstance(names, str) else names
         for name in (dropped := set(names)):
             if name not in self.names:
@@ -362,13 +373,30 @@ class PopulationResult(Frozen):
         )
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Store the whole result in one FITS file, without pickle; see `FitResult.write`."""
+        """Store the whole result in one FITS file, without pickle.
+
+        Parameters
+        ----------
+        path : path-like
+        overwrite : bool
+            Replace an existing file.
+        """
         content = STORED_POPULATION.encode(self._tables(), self._record)
         write_bytes(as_path(path), content, overwrite=overwrite)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "PopulationResult":
-        """Restore a result that `write` stored."""
+        """Restore a result that `write` stored.
+
+        Parameters
+        ----------
+        path : path-like
+            The FITS file.
+
+        Returns
+        -------
+        PopulationResult
+        """
         return STORED_POPULATION.read(as_path(path), cls._from_parts)[0]
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._boundary import FloatArray
 from ...io._api import printable
 from .._priors.space import FAR_PULL
 
@@ -60,7 +61,7 @@ def _findings(result: "PopulationResult") -> list[str]:
     """The peak, with an interval only if the data bound it and no cold halo beats it."""
     name, curve, rivals = result.parameter, result._curve, result._rivals
     best = f"highest evidence is at {_value(result, result._grid[curve.peak])}"
-    rival = max(rivals, key=rivals.get, default=None)
+    rival = max(rivals, key=rivals.__getitem__, default=None)
     if name in MEANINGS and rival and (lag := rivals[rival] - result.combined[curve.peak]) > 0:
         found = f"No interval for {name}: its {best}, where {rival} leads by {lag:.1f} in ln Z"
     elif any(curve.open_ends):
@@ -82,7 +83,7 @@ def _verdict(result: "PopulationResult") -> str:
     if not factors:
         but = f" But {listed(doubts)}." if doubts else ""
         return f"No cold halo was compared, so this says nothing for or against the model.{but}"
-    cusp, rival = next(iter(factors)), min(factors, key=factors.get)
+    cusp, rival = next(iter(factors)), min(factors, key=factors.__getitem__)
     if factors[cusp] < STRONG:
         return f"No detection of {meaning}: the galaxies do not prefer {model} to {cusp}.{advice}"
     if factors[rival] < STRONG:
@@ -201,7 +202,7 @@ def notes(result: "PopulationResult") -> list[str]:
     return found
 
 
-def _unpaid(result: "PopulationResult") -> NDArray[np.bool_]:
+def _unpaid(result: "PopulationResult") -> FloatArray:
     """By how much the summed ln Z of an earlier release is too high, at each grid value."""
     if result._record.get("paid"):
         return np.zeros(len(result._grid))
@@ -242,7 +243,7 @@ def _where(result: "PopulationResult", flags: NDArray[np.bool_]) -> str:
     return f"For {_galaxies(flags.any(axis=1))}, at {result.parameter} = {span}"
 
 
-def _galaxies(flags: NDArray[np.bool_]) -> str:
+def _galaxies(flags: np.bool_ | NDArray[np.bool_]) -> str:
     return "1 galaxy" if flags.sum() == 1 else f"{flags.sum()} galaxies"
 
 

@@ -68,8 +68,8 @@ def checked_extent(
     """The redshifts, and the volume or the area with its power of h."""
     redshifts = tuple(np.ravel(to_redshift(z)).tolist())
     if area is None and volume is not None and len(redshifts) == 1:
-        size, power = _with_power_of_h(volume, MPC3, "volume")
-        return redshifts, (to_scalar(size, "volume"), power)
+        given, power = _with_power_of_h(volume, MPC3, "volume")
+        return redshifts, (to_scalar(given, "volume"), power)
     if volume is None and area is not None and len(redshifts) == 2:
         if not redshifts[0] < redshifts[1] <= 30:
             raise InputError(f"z must rise, to at most 30, but is {redshifts}.")

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...._boundary import (
     FloatArray,
-    Floats,
     as_quantity,
     has_dimension,
     to_number,
@@ -71,14 +70,14 @@ class Bins(NamedTuple):
             )
 
 
-def slab(background: Background, z: FloatArray) -> tuple[Floats, FloatArray]:
+def slab(background: Background, z: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The distance to z in Mpc, and the Mpc^3 per steradian from z - 1/2 to z + 1/2."""
     nodes, weights = gauss_legendre(3)
     volume = sum(
         weight * volume_per_redshift(background, z + node - 0.5)
         for node, weight in zip(nodes, weights, strict=True)
     )
-    return background.transverse(background.comoving(z)), np.asarray(volume)
+    return np.asarray(background.transverse(background.comoving(z))), np.asarray(volume)
 
 
 def checked_bins(

@@ -49,13 +49,12 @@ class Tracer(Frozen):
         """A length in kpc that is typical of it."""
         return self.half_light_radius or float(self.profile._scales[0])
 
-    def relative_light(self, R: FloatArray) -> Floats:
+    def relative_light(self, R: FloatArray) -> FloatArray:
         """Its surface density at radii in kpc, over that at its `size`."""
         if type(self.profile)._surface_density is Profile._surface_density:
             return np.exp(self._ln_light(np.log(R / self.size).clip(-_SPAN, _SPAN)))
-        return self.profile._surface_density(R) / self.profile._surface_density(
-            np.float64(self.size)
-        )
+        column = self.profile._surface_density
+        return np.divide(column(R), column(np.float64(self.size)))
 
     @cached_property
     def _ln_light(self) -> UniformSpline:
