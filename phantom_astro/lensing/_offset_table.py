@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._boundary import FloatArray
+from .._boundary import FloatArray, Floats
 from ._log_grid import log_grid, spread, stencil
 from ._miscentring import Spin, gaussian_mixture, gaussian_rule
 
@@ -40,7 +40,7 @@ class OffsetTable:
         mixing = spread(np.log(widths)[:, None] + self._ln_scales, shares[:, None], ln_sigmas)
         self._matrix = np.tensordot(mixing, gaussians, 1)
 
-    def __call__(self, centred: FloatArray, scale: FloatArray) -> FloatArray:
+    def __call__(self, centred: FloatArray, scale: Floats) -> FloatArray:
         """Shape (n, R), from the profiles at `radii`, shape (n, radii), and n offset scales."""
         index, share = stencil(np.log(np.ravel(scale)), self._ln_scales)
         first, last = index.min(), index.max() + 1

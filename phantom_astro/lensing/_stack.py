@@ -88,7 +88,7 @@ class StackTable:
             self._radii = np.concatenate([R, max((t.radii for t in self._offsets), key=len)])
 
     #: The last two-halo term, and its projections at a bias of 1.
-    _unbiased: tuple[TwoHalo | None, list[FloatArray]] = (None, [])
+    _unbiased: tuple[TwoHalo | None, list[Floats]] = (None, [])
 
     def __call__(self, stack: Stack) -> list[FloatArray]:
         """An array of shape (n, R) for each spin."""
@@ -149,7 +149,7 @@ class StackTable:
             return [kernel(profile, R) for kernel in kernels]
         table = self._projection
         density = np.atleast_2d(profile._lensing_density(table.radii * s))
-        found = [s * table(density, spin) for spin in self._spins]
+        found: list[Floats] = [s * table(density, spin) for spin in self._spins]
         if smooth:
             return found
         # A user's profile may have an edge. Rows that show one get the slow, general quadrature.

@@ -282,7 +282,7 @@ class WaveHalo(Frozen):
             centre=np.zeros(3) * u.kpc,
             origin=np.full(3, x[0]) * u.kpc,
             cosmo=total.cosmo,
-            z=total.z,
+            z=None if total.z is None else float(total.z),
         )
 
     def write(

@@ -137,6 +137,18 @@ def test_population(command):
     assert pa.PopulationResult.read("out/soliton_nfw_m22.fits").names == ("D512-2",)
 
 
+def test_the_default_grid_of_a_population_spans_the_prior(command, monkeypatch):
+    grids = []
+
+    def stop(curves, model, parameter, grid, **options):
+        grids.append(grid)
+        raise pa.InputError("Stopped before the fits.")
+
+    monkeypatch.setattr("phantom_astro.cli._population.fit_population", stop)
+    assert "Stopped" in command("population", "D512-2", "--sparc", data_path("sparc")).err
+    assert grids[0].value == pytest.approx([10 ** (-2 + i / 6) for i in range(25)])
+
+
 def test_the_catalogue_reports_a_damaged_galaxy_and_goes_on(command):
     for name in ("SPARC_Lelli2016c.mrt", "Rotmod_LTG/D512-2_rotmod.dat"):
         Path(Path(name).name).write_bytes(data_path(f"sparc/{name}").read_bytes())

@@ -78,7 +78,7 @@ class ProbeSums:
             [each[rng.integers(count, size=count)].sum(axis=0) for _ in range(_RESAMPLINGS)]
         )
 
-    def without_influential(self, favoured: FloatArray) -> FloatArray:
+    def without_influential(self, favoured: NDArray[np.bool_]) -> FloatArray:
         """`total` less the members that add most to it where `favoured`, or else take most away."""
         count = int(np.clip(len(self.each) // 10, 1, _MOST_LEFT_OUT))
         ordered = np.sort(self.each, axis=0)

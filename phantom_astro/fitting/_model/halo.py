@@ -125,7 +125,8 @@ class FreeHalo(Frozen):
         placed = source is not None and z is not None
         definition = spherical_definition("200c" if mdef is None else mdef) if placed else None
         if self._is_by_mass(named, placed, mdef, self._tied_to_mass(options, named)):
-            recipe = ProfileRecipe.for_fit(model, source, definition, options)
+            # Without a cosmology there is no definition either, and `for_fit` refuses the first.
+            recipe = ProfileRecipe.for_fit(model, source, definition, options)  # type: ignore[arg-type]
             if defaults.whole_for:
                 recipe.require_whole_halo(defaults.whole_for)
             self._set(recipe=recipe, options=recipe._options, definition=definition)
