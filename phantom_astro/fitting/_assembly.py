@@ -128,7 +128,7 @@ def assemble(
     notes += [*(sentence for _, sentence in limits.values()), *_cut_off_notes(model, chain.samples)]
     notes += [*space.pulled(chain.best), *prior.notes()]
     notes += [*model.notes, *_relation_notes(model)]
-    if model.halo is not None:
+    if model.halo is not None and single.halo is not None:
         notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
 
     remarks = [*remarks, *prior.remarks(), *model.remarks_at(chain.best)]

@@ -169,7 +169,6 @@ class RotationCurveLikelihood(FloatLikelihood):
         # The data's own radii are where the baryons' curves bend.
         grid = np.union1d(grid, radii[:: 1 + len(radii) // 128])
         squares = galaxy.squares(grid)
-        bodies: dict[str, Profile | Disk] = {**best.parts, **best.system.disks}
         parts = {
             name: _own_square(part, p["distance_ratio"] * grid) * p["sine_ratio"] ** 2
             for name, part in (best.parts | best.system.disks).items()

@@ -12,7 +12,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._boundary import FloatArray
+from ...._boundary import FloatArray, Floats
 from ...._constants import KM_S
 from ....data import StellarVelocities
 from ....profiles import Profile
@@ -63,7 +63,7 @@ class FittedStars:
 
     def coefficients(self, p: Columns) -> FloatArray:
         """Of the `terms`, with shape (terms, n). Without a proper motion, there are two."""
-        found = [1.0, self.mean - p["v_sys"]]
+        found: list[Floats] = [1.0, self.mean - p["v_sys"]]
         if p.keys() & MOTIONS:
             found += [-p["distance_ratio"] * p.get(name, 0.0) for name in MOTIONS]
         return np.reshape(np.broadcast_arrays(*found), (len(found), -1))
