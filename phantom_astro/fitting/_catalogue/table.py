@@ -91,7 +91,7 @@ def _told_apart(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """The rows with a suffix, _2 and so on, on a name that an earlier row has in unlike units."""
     seen: dict[str, list[u.UnitBase]] = {}
 
-    def renamed(key: str, value: Any) -> str:
+    def renamed(key: str, value: object) -> str:
         stem, unit = _stem(key), getattr(value, "unit", u.one)
         units = seen.setdefault(stem, [unit])
         like = (i for i, known in enumerate(units) if known is unit or known.is_equivalent(unit))

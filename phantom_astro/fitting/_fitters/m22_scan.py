@@ -233,7 +233,9 @@ class _Scanner:
         return 2 * (reference - heights)
 
 
-def _named(curves: Any) -> dict[str, RotationCurve]:
+def _named(
+    curves: RotationCurve | Iterable[RotationCurve] | Mapping[str, RotationCurve],
+) -> dict[str, RotationCurve]:
     """The curves under distinct labels that can name the columns of a table."""
     listed = curves.values() if isinstance(curves, Mapping) else curves
     given = list(listed) if isinstance(listed, Iterable) else [listed]

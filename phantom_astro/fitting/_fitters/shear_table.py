@@ -4,17 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from astropy.cosmology import FLRW
 from astropy.table import QTable, Table
 
 from ..._boundary import to_number, to_scalar
 from ...cosmology._api import as_cosmology
 from ...exceptions import DataWarning, InputError, _warn
 from ...lensing._api import is_angle
+from ...linear import PowerSpectrum
 from .._likelihoods.annuli import Annuli
 from .survey_tables import in_our_terms
 
 
-def table_arguments(table: Any, z: Any, cosmo: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+def table_arguments(
+    table: QTable, z: float | None, cosmo: FLRW | PowerSpectrum | None, options: Mapping[str, Any]
+) -> dict[str, Any]:
     """What the table says, under the caller's `options`."""
     if not isinstance(table, Table):
         raise InputError(
@@ -54,7 +58,7 @@ def table_arguments(table: Any, z: Any, cosmo: Any, options: Mapping[str, Any]) 
     return found | dict(options)
 
 
-def _redshift(z: Any, meta: Mapping[str, Any]) -> float:
+def _redshift(z: float | None, meta: Mapping[str, Any]) -> float:
     if z is None and "z_lens" not in meta:
         raise InputError("The table does not hold the lens's redshift. Pass z.")
     z = to_scalar(to_number(meta["z_lens"] if z is None else z, "z"), "z")
@@ -80,7 +84,7 @@ def _errors(columns: Any, prefix: str, meta: Mapping[str, Any]) -> dict[str, Any
 
 
 def _warn_of_other_geometry(
-    meta: Mapping[str, Any], cosmo: Any, angles: bool, as_shear: bool
+    meta: Mapping[str, Any], cosmo: FLRW | PowerSpectrum | None, angles: bool, as_shear: bool
 ) -> None:
     if {"distance", "z_lens"} <= meta.keys() and not (angles and as_shear):
         ours = as_cosmology(cosmo)._background.angular_distance(0.0, np.float64(meta["z_lens"]))

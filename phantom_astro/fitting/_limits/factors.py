@@ -25,7 +25,7 @@ from ..._registry import distinct
 from ...data._api import COLUMNS
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._catalogue.plan import posterior_of
+from .._catalogue.plan import Member, posterior_of
 from .._fitters.base import galaxy_likelihood
 from .._likelihoods.base import Likelihood
 from .._likelihoods.rotation_curve import RotationCurveLikelihood
@@ -105,7 +105,7 @@ class Factors:
         place = "With a free core" if key == FREE_CORE else f"At {self.particle.name} = {key}"
         return place + ", without the innermost rings" * self.outer + ": "
 
-    def posterior(self, member: Any, key: str = "") -> Posterior:
+    def posterior(self, member: Member, key: str = "") -> Posterior:
         """The member's posterior with the particle free, whatever the key."""
         name, unit = self.particle.name, self.particle.unit
         chosen = {**(self.options.get("parameters") or {})}
@@ -119,7 +119,7 @@ class Factors:
         return free.replace(likelihoods=[_outer_part(rotation_curve_of(free))])
 
     def prepare(
-        self, member: Any, name: str, keys: Sequence[str], seed: int
+        self, member: Member, name: str, keys: Sequence[str], seed: int
     ) -> Callable[[str], Factor]:
         """See `Method.prepare`."""
         free, particle = self.posterior(member), self.particle

@@ -31,7 +31,7 @@ from ...io._api import file_stem
 from ...linear import PowerSpectrum
 from ...linear._api import as_spectrum
 from ...profiles import Profile
-from .._catalogue.plan import attempt, by_name, load
+from .._catalogue.plan import Member, attempt, by_name, load
 from .._catalogue.table import shared_settings
 from .._fitters.base import Fitter
 from .._likelihoods.base import Likelihood
@@ -136,7 +136,7 @@ class Probe:
         free = {self.particle.name: LogUniform(*self.particle.span * self.particle.unit)}
         return Posterior(likelihoods=[given], cosmo=cosmo, parameters=free)
 
-    def _method(self, member: Any, outer: bool = False) -> Factors:
+    def _method(self, member: Member, outer: bool = False) -> Factors:
         if not isinstance(member, _DATA):
             return Factors(self.particle, None, {}, outer)
         model, options = recipe(self.particle.name, self._model, self._options)
@@ -260,7 +260,9 @@ class Probe:
         return found
 
 
-def recipe(parameter: str, model: Any, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+def recipe(
+    parameter: str, model: str | type[Profile] | None, options: Mapping[str, Any]
+) -> tuple[Any, dict[str, Any]]:
     """The halo and the fitter's options for bare data: the user's, or else the particle's usual."""
     usual: dict[str, Any] = {} if "covariance" in options else {"noise": "correlated"}
     if model is None:

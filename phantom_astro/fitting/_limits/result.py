@@ -57,7 +57,7 @@ class LimitResult(Frozen):
         new._set(_grid=owned(grid.value), _unit=grid.unit, _columns=columns, _record=dict(record))
         return new
 
-    def _tables(self, rows: Any = slice(None)) -> dict[str, QTable]:
+    def _tables(self, rows: slice = slice(None)) -> dict[str, QTable]:
         return {
             "grid": QTable({"value": self._grid * self._unit}),
             "members": QTable({name: column[rows] for name, column in self._columns.items()}),

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,13 @@ from ...io._api import printable
 from .._population.summary import MEANINGS, STRONG, listed
 from .ranges import excluded_ranges, unresolved_steps
 
-if TYPE_CHECKING:
-    from .result import LimitResult
-
 #: The odds at which the summary and the figure exclude a value.
 ODDS = 20
 #: An edge inside a step of the grid that is wider than this factor is worth a note.
 _COARSE = 3.3
 
 
-def as_text(limit: "LimitResult") -> str:
+def as_text(limit: Any) -> str:
     """The report of a `LimitResult`."""
     name, probes = limit.parameter, limit._record["probes"]
     head = [f"{name} against cold dark matter"]
@@ -43,7 +40,7 @@ def as_text(limit: "LimitResult") -> str:
     return "\n".join([*filled(head), "", *_table(limit), "", *filled(lines)])
 
 
-def _table(limit: "LimitResult") -> list[str]:
+def _table(limit: Any) -> list[str]:
     """Ln B at each value of the grid, and the limit on the soliton's mass if there is one."""
     columns = {f"{limit.parameter} {limit._unit}".strip(): [f"{v:.3g}" for v in limit._grid]}
     several = len(limit.names) > 1
@@ -61,11 +58,11 @@ def _table(limit: "LimitResult") -> list[str]:
     return ["  ".join(row) for row in zip(*cells, strict=True)]
 
 
-def _ranges(limit: "LimitResult", curve: FloatArray) -> str:
+def _ranges(limit: Any, curve: FloatArray) -> str:
     return _in_words(limit, excluded_ranges(limit._grid, curve, ODDS))
 
 
-def _in_words(limit: "LimitResult", ranges: Sequence[Sequence[float]]) -> str:
+def _in_words(limit: Any, ranges: Sequence[Sequence[float]]) -> str:
     """Ranges, with a mark on every end that is only the grid's."""
 
     def end(value: float) -> str:
@@ -76,7 +73,7 @@ def _in_words(limit: "LimitResult", ranges: Sequence[Sequence[float]]) -> str:
     return f"{listed(spans)} {limit._unit}".strip() if spans else "nothing"
 
 
-def _half_mode_masses(limit: "LimitResult") -> list[str]:
+def _half_mode_masses(limit: Any) -> list[str]:
     """A warm limit is one on a cut-off; the mass that it stands for depends on a fit."""
     lines = []
     for probe, curve in zip(limit._record["probes"], limit.against_cold, strict=True):
@@ -91,7 +88,7 @@ def _half_mode_masses(limit: "LimitResult") -> list[str]:
     return lines
 
 
-def _verdict(limit: "LimitResult") -> str:
+def _verdict(limit: Any) -> str:
     """A detection must beat cold dark matter and a free core, in every test, inside the grid."""
     meaning, peak = MEANINGS[limit.parameter], int(limit.combined.argmax())
     height, where = limit.combined[peak], f"{limit.parameter} = {_value(limit, limit._grid[peak])}"
@@ -118,7 +115,7 @@ def _verdict(limit: "LimitResult") -> str:
     )
 
 
-def failures(limit: "LimitResult") -> list[str]:
+def failures(limit: Any) -> list[str]:
     """For each probe, which members are left out, and why the first is."""
     found = []
     for probe in limit._record["probes"]:
@@ -131,7 +128,7 @@ def failures(limit: "LimitResult") -> list[str]:
     return list(map(printable, found))
 
 
-def problems(limit: "LimitResult") -> list[str]:
+def problems(limit: Any) -> list[str]:
     """What may make the numbers unfit to quote."""
     found = []
     for probe in limit._probes:
@@ -146,7 +143,7 @@ def problems(limit: "LimitResult") -> list[str]:
     return found
 
 
-def notes(limit: "LimitResult") -> list[str]:
+def notes(limit: Any) -> list[str]:
     """What the grid leaves open, and what each probe has to say."""
     found, grid = [], limit._grid
     for step in unresolved_steps(grid, limit.combined, ODDS, _COARSE):
@@ -172,5 +169,5 @@ def notes(limit: "LimitResult") -> list[str]:
     return list(map(printable, found))
 
 
-def _value(limit: "LimitResult", value: float) -> str:
+def _value(limit: Any, value: float) -> str:
     return f"{value:.3g} {limit._unit}".strip()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from ..._workers import Workers
-from .._catalogue.plan import attempt
+from .._catalogue.plan import Member, attempt
 from .._catalogue.table import failure_row
 from .._posterior import Posterior
 from .folder import EvidenceFile, Layout
@@ -19,11 +19,11 @@ class Method(Protocol):
     def layout(self) -> Layout:
         """How its entries are stored."""
 
-    def posterior(self, galaxy: Any, key: str) -> Posterior:
+    def posterior(self, galaxy: Member, key: str) -> Posterior:
         """What identifies the galaxy's data and the settings."""
 
     def prepare(
-        self, galaxy: Any, name: str, keys: Sequence[str], seed: int
+        self, galaxy: Member, name: str, keys: Sequence[str], seed: int
     ) -> Callable[[str], Any]:
         """Do the work that the `keys` share, and return what computes the entry of each."""
 
@@ -118,7 +118,7 @@ def collect(
 
 
 def compute(
-    galaxy: Any, name: str, lacking: Sequence[tuple[Method, Sequence[str]]], seed: int
+    galaxy: Member, name: str, lacking: Sequence[tuple[Method, Sequence[str]]], seed: int
 ) -> Collected:
     """A worker's task. An entry that fails does not cost the others."""
     found: list[dict[str, Any]] = [{} for _ in lacking]

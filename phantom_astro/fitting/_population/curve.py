@@ -2,13 +2,12 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from astropy.table import QTable
 
 from ..._boundary import FloatArray
-from ..._distributions import LogUniform, Uniform
+from ..._distributions import Choice, LogUniform, Uniform
 from ..._parameter import Parameter
 from ...exceptions import InputError
 from .._priors.parameters import is_prior
@@ -28,7 +27,7 @@ def coordinate(values: FloatArray, grid: FloatArray) -> FloatArray:
 
 
 def shared_prior(
-    prior: Any, parameter: Parameter, grid: FloatArray, h: float | None
+    prior: Choice | None, parameter: Parameter, grid: FloatArray, h: float | None
 ) -> tuple[QTable, str]:
     """A fine grid of values with the prior's weight on each, and that prior in words."""
     if len(grid) == 1:

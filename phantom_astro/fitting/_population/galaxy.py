@@ -18,7 +18,7 @@ from ..._boundary import FloatArray
 from ..._distributions import Choice, LogUniform, Uniform
 from ...exceptions import InputError
 from ...profiles import Profile
-from .._catalogue.plan import posterior_of
+from .._catalogue.plan import Member, posterior_of
 from .._posterior import Posterior
 from .._priors.joint import EmptyPriorError
 from .._priors.parameters import as_choices
@@ -76,11 +76,11 @@ class Series:
         """See `Method.where`."""
         return f"At {self.parameter} = {key}: " if key else ""
 
-    def posterior(self, galaxy: Any, key: str) -> Posterior:
+    def posterior(self, galaxy: Member, key: str) -> Posterior:
         """With the parameter held at the value that `key` spells."""
         return self.given(galaxy, float(key) * self.unit if key else None)
 
-    def given(self, galaxy: Any, choice: Choice | None) -> Posterior:
+    def given(self, galaxy: Member, choice: Choice | None) -> Posterior:
         """With this prior or value for the parameter, or with its default."""
         held = {} if choice is None else {self.parameter: choice}
         chosen = as_choices(self.options.get("parameters")) | held
@@ -93,7 +93,7 @@ class Series:
         return posterior_of(galaxy, self.model, options, borrowed=borrowed)
 
     def prepare(
-        self, galaxy: Any, name: str, keys: Sequence[str], seed: int
+        self, galaxy: Member, name: str, keys: Sequence[str], seed: int
     ) -> Callable[[str], Entry]:
         """See `Method.prepare`."""
         guide = _Guide(self, galaxy, keys, generator(seed, name)) if any(keys) else None
@@ -119,7 +119,7 @@ class _Guide:
     """
 
     def __init__(
-        self, series: Series, galaxy: Any, keys: Sequence[str], rng: np.random.Generator
+        self, series: Series, galaxy: Member, keys: Sequence[str], rng: np.random.Generator
     ) -> None:
         self._values: FloatArray = np.empty(0)
         name, ends = series.parameter, np.array([float(keys[0]), float(keys[-1])])

@@ -94,7 +94,7 @@ class PopulationResult(Frozen):
         new._set(_fine={name: owned(column) for name, column in tables["prior"].columns.items()})
         return new
 
-    def _tables(self, rows: Any = slice(None)) -> dict[str, QTable]:
+    def _tables(self, rows: slice | list[int] = slice(None)) -> dict[str, QTable]:
         return {
             "grid": QTable({"value": self._grid * self._unit}),
             "evidences": QTable({name: column[rows] for name, column in self._columns.items()}),

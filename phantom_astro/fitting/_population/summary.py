@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,6 @@ from numpy.typing import NDArray
 from ..._boundary import FloatArray
 from ...io._api import printable
 from .._priors.space import FAR_PULL
-
-if TYPE_CHECKING:
-    from .result import PopulationResult
 
 #: A Bayes factor whose logarithm is above this is strong evidence (Jeffreys 1961).
 STRONG = 5.0
@@ -30,12 +27,12 @@ _AGREEMENT = {
 }
 
 
-def title(result: "PopulationResult") -> str:
+def title(result: Any) -> str:
     """The model and the sample."""
     return printable(f"{result.model} for {_galaxies(result._used)}")
 
 
-def as_text(result: "PopulationResult") -> str:
+def as_text(result: Any) -> str:
     """The report."""
     grid, name = result._grid, result.parameter
     span = f"{len(grid)} values from {grid[0]:.3g} to {_value(result, grid[-1])}"
@@ -57,7 +54,7 @@ def as_text(result: "PopulationResult") -> str:
     return "\n".join(textwrap.fill(line, 80, subsequent_indent="  ") for line in lines)
 
 
-def _findings(result: "PopulationResult") -> list[str]:
+def _findings(result: Any) -> list[str]:
     """The peak, with an interval only if the data bound it and no cold halo beats it."""
     name, curve, rivals = result.parameter, result._curve, result._rivals
     best = f"highest evidence is at {_value(result, result._grid[curve.peak])}"
@@ -74,7 +71,7 @@ def _findings(result: "PopulationResult") -> list[str]:
     return [found, f"ln Bayes factor: {listed(factors)}"] if factors else [found]
 
 
-def _verdict(result: "PopulationResult") -> str:
+def _verdict(result: Any) -> str:
     """A preference over NFW alone says "core", so the model is judged against its best rival."""
     factors, model, name = result.log_bayes_factors, result.model, result.parameter
     meaning = MEANINGS.get(name, f"one {name}")
@@ -106,7 +103,7 @@ def _verdict(result: "PopulationResult") -> str:
     )
 
 
-def _doubts(result: "PopulationResult") -> list[str]:
+def _doubts(result: Any) -> list[str]:
     """What keeps a peak from being a measurement, however high it is."""
     name, peak, agreement = result.parameter, result._curve.peak, result.agreement["verdict"]
     reasons = {
@@ -119,7 +116,7 @@ def _doubts(result: "PopulationResult") -> list[str]:
     return [reason for reason, holds in reasons.items() if holds]
 
 
-def failure_note(result: "PopulationResult") -> str:
+def failure_note(result: Any) -> str:
     """Which galaxies are left out, and why the first is."""
     failed = result.failed
     name, why = next(iter(failed.items()))
@@ -129,7 +126,7 @@ def failure_note(result: "PopulationResult") -> str:
     )
 
 
-def problems(result: "PopulationResult") -> list[str]:
+def problems(result: Any) -> list[str]:
     """What makes the numbers unfit to quote."""
     found, flags, grid = [], result.diagnostics, result._grid
     if doubtful := flags["unreliable"]:
@@ -156,7 +153,7 @@ def problems(result: "PopulationResult") -> list[str]:
     return found
 
 
-def notes(result: "PopulationResult") -> list[str]:
+def notes(result: Any) -> list[str]:
     """The failures and the problems, and what the priors did."""
     found = [failure_note(result)] if result.failed else []
     found += problems(result)
@@ -202,7 +199,7 @@ def notes(result: "PopulationResult") -> list[str]:
     return found
 
 
-def _unpaid(result: "PopulationResult") -> FloatArray:
+def _unpaid(result: Any) -> FloatArray:
     """By how much the summed ln Z of an earlier release is too high, at each grid value."""
     if result._record.get("paid"):
         return np.zeros(len(result._grid))
@@ -210,7 +207,7 @@ def _unpaid(result: "PopulationResult") -> FloatArray:
     return -np.log(np.where(allowed > 0, allowed, 1.0)).sum(axis=0)
 
 
-def _unpaid_note(result: "PopulationResult") -> str:
+def _unpaid_note(result: Any) -> str:
     start = (
         "This result is from an earlier release, whose evidences did not pay for the share of the "
         "prior in which the model has no halo."
@@ -220,7 +217,7 @@ def _unpaid_note(result: "PopulationResult") -> str:
     return f"{start} So the summed ln Z is too high, by up to {most:.3g}. Run it again."
 
 
-def _peaking_outside(result: "PopulationResult") -> list[str]:
+def _peaking_outside(result: Any) -> list[str]:
     """The influential galaxies that much prefer an end of the grid to the combined peak."""
     if not result._has_result or result.diagnostics["peak_at_edge"]:
         return []
@@ -232,12 +229,12 @@ def _peaking_outside(result: "PopulationResult") -> list[str]:
     ]
 
 
-def _stand_ins(result: "PopulationResult") -> NDArray[np.bool_]:
+def _stand_ins(result: Any) -> NDArray[np.bool_]:
     """Where a galaxy's prior had to admit the haloes that it otherwise leaves out."""
     return result._columns["fallback"][result._used, : len(result._grid)] > 0
 
 
-def _where(result: "PopulationResult", flags: NDArray[np.bool_]) -> str:
+def _where(result: Any, flags: NDArray[np.bool_]) -> str:
     values = result._grid[flags.any(axis=0)]
     span = f"{values[0]:.3g} to " * (len(values) > 1) + _value(result, values[-1])
     return f"For {_galaxies(flags.any(axis=1))}, at {result.parameter} = {span}"
@@ -247,13 +244,13 @@ def _galaxies(flags: np.bool_ | NDArray[np.bool_]) -> str:
     return "1 galaxy" if flags.sum() == 1 else f"{flags.sum()} galaxies"
 
 
-def _still_rising(result: "PopulationResult") -> bool:
+def _still_rising(result: Any) -> bool:
     curve = result._curve
     inner = 1 if curve.peak == 0 else -2
     return bool(-curve.heights[inner] > 1 + 3 * result.combined_error[curve.peak])
 
 
-def _value(result: "PopulationResult", value: float) -> str:
+def _value(result: Any, value: float) -> str:
     return f"{value:.3g} {result._unit}".strip()
 
 
