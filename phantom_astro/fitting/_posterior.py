@@ -42,6 +42,7 @@ from ._model.halo import HaloDefaults
 from ._model.joint import Model
 from ._priors.joint import TOLERANCE, Prior
 from ._priors.parameters import as_choices, to_floats
+from ._priors.space import require_known
 from ._results.record import as_row
 from ._results.result import FitResult
 from ._runnable import Runnable
@@ -198,8 +199,7 @@ class Posterior(Runnable):
         for name, choice in as_choices(changes.get("parameters")).items():
             if choice is not None:
                 continue
-            if name not in (known := {*self._model.space.declared, *VARIABLE}):
-                raise unknown_name("parameter", name, sorted(known))
+            require_known([name], [*self._model.space.declared, *self._model.halo_names, *VARIABLE])
             if any(name in term.traits.chosen for term in new._model.terms):
                 raise InputError(
                     f"The choice for {name} came with a likelihood, so None cannot take it back. "

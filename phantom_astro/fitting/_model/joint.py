@@ -203,6 +203,11 @@ class Model(Frozen):
         return self.terms[0].likelihood.kind if self.source is None else "cosmology"
 
     @property
+    def halo_names(self) -> list[str]:
+        """Every name that a parameter of the halo can have."""
+        return [] if self.halo is None else sorted(self.halo.names)
+
+    @property
     def likelihoods(self) -> dict[str, Likelihood]:
         """The likelihoods by label."""
         return {term.label: term.likelihood for term in self.terms}
