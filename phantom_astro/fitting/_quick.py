@@ -33,9 +33,16 @@ def ridge(
 
 
 def quick_evidence(
-    posterior: Posterior, rng: np.random.Generator, tolerance: float, hints: FloatArray
+    posterior: Posterior,
+    rng: np.random.Generator,
+    tolerance: float,
+    hints: FloatArray,
+    accepted: float = 0.0,
 ) -> tuple[Evidence, FloatArray]:
-    """The evidence and the highest peak: near the rows `hints`, by a search, or else by a chain."""
+    """The evidence and the highest peak: near the rows `hints`, by a search, or else by a chain.
+
+    An error below `accepted` spares the slow chain, even if the weights have a heavy tail.
+    """
     target, found = posterior._target, None
     with np.errstate(all="ignore"):
         starts = hints[target(hints) > -np.inf]
@@ -45,7 +52,8 @@ def quick_evidence(
             starts = np.concatenate([starts, more])
         if len(starts):
             found, peak = integrate(target, starts, rng, tolerance)
-        if found is None or found.heavy_tailed or found.error > 2 * tolerance:
+        doubtful = found is None or found.heavy_tailed or found.error > 2 * tolerance
+        if doubtful and (found is None or found.error >= accepted):
             chain = sample(target, rng, walkers=256, min_effective=1, max_steps=600)
             # An estimate can miss probability, but hardly invent it.
             if found is None or not found.log_mean > chain.evidence.log_mean + 1:

@@ -36,7 +36,7 @@ from .._priors.joint import EmptyPriorError
 from .._quick import quick_evidence
 from .._sampling.evidence import Evidence
 from .._sampling.modes import find_modes
-from .solitons import DRAWS, SolitonSampler
+from .solitons import DRAWS, TOLERATED, SolitonSampler
 
 #: The innermost points of a rotation curve, where the beam smears it most.
 INNER_RINGS = 2
@@ -144,9 +144,8 @@ class Factors:
                 return _with_soliton(free, name, seed, self.outer)
             if particle.name not in (free._model.halo.names if free._model.halo else ()):
                 return _reweighted(free, particle, name, seed, self.outer)
-            series = Series(
-                None, {}, particle.name, particle.unit, tolerance=0.06 * (1 + self.outer)
-            )
+            errors = (0.12, 2 * TOLERATED) if self.outer else (0.06, TOLERATED)
+            series = Series(None, {}, particle.name, particle.unit, errors=errors)
             entry_at = series.prepare(free, name, grid, seed)
             return lambda key: _ratio(entry_at(key), cold())
 
@@ -272,10 +271,12 @@ def _reweighted(
             error = float(spread.std()) / math.sqrt(len(x))
         else:
             hints = np.concatenate([modes.peaks.x, peak[None]])
-            found, peak = quick_evidence(posterior, generator(seed, f"{name} {key}"), 0.08, hints)
+            found, peak = quick_evidence(
+                posterior, generator(seed, f"{name} {key}"), 0.08, hints, TOLERATED
+            )
             error = math.hypot(found.error, reference.error)
         log_factor = float(found.log_mean - reference.log_mean)
-        return Factor(log_factor, error, error < 0.3, peak=peak.tolist())
+        return Factor(log_factor, error, error < TOLERATED, peak=peak.tolist())
 
     return factor_at
 

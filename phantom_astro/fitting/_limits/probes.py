@@ -245,6 +245,11 @@ class Probe:
                 "The errors are taken as independent, which makes every preference too strong. "
                 "Compare with noise='correlated'."
             )
+        if settings.get("model") == "sidm":
+            found.append(
+                "The model ends at core collapse, and haloes past that count as ruled out. So the "
+                "largest cross-sections are excluded in part by where it ends."
+            )
         each = np.array([[entries[0][key].log_factor for key in keys] for entries in done.values()])
         total = with_outliers(each, self.outliers).sum(axis=0)
         if (deep := np.flatnonzero(total < -math.log(ODDS))).size:

@@ -44,7 +44,7 @@ _ROUNDS, _TRIALS = (5, 8, 12, 16), 1024
 #: The draws behind a factor; half as many if it may be rough.
 DRAWS = 4096
 #: The error in ln B to aim for, and the error beyond which it is not trusted.
-_WANTED, _TOLERATED = 0.08, 0.3
+_WANTED, TOLERATED = 0.08, 0.3
 
 
 class SolitonFactor(NamedTuple):
@@ -246,7 +246,7 @@ class SolitonSampler:
         found = integrate(held, starts, rng, _WANTED / 2)[0]
         error = math.hypot(found.error, self._host.error)
         log_factor = found.log_mean - self._host.log_mean
-        return others._replace(log_factor=log_factor, error=error, reliable=error < _TOLERATED)
+        return others._replace(log_factor=log_factor, error=error, reliable=error < TOLERATED)
 
     def _factor(
         self, log_factor: float, error: float, log_mean: Callable[[float, float], float]
@@ -254,7 +254,7 @@ class SolitonSampler:
         """`log_mean` takes the centre and the width of a Gaussian in a."""
         scatters = [log_mean(0.0, width) for width in other_scatters(self._scatter)]
         shifted = [log_mean(centre, self._width) for centre in SHIFTS]
-        return SolitonFactor(log_factor, error, bool(error < _TOLERATED), scatters, shifted)
+        return SolitonFactor(log_factor, error, bool(error < TOLERATED), scatters, shifted)
 
 
 def _log_normal(a: FloatArray, centre: float, width: float) -> FloatArray:

@@ -42,7 +42,7 @@ def as_text(limit: Any) -> str:
 
 def _table(limit: Any) -> list[str]:
     """Ln B at each value of the grid, and the limit on the soliton's mass if there is one."""
-    columns = {f"{limit.parameter} {limit._unit}".strip(): [f"{v:.3g}" for v in limit._grid]}
+    columns = {f"{limit.parameter} {limit._unit}".strip(): [_rounded(v) for v in limit._grid]}
     several = len(limit.names) > 1
     curves = zip(limit.names, limit.against_cold, strict=True) if several else ()
     for title, curve in [*((f"{name} ", own) for name, own in curves), ("ln B", limit.combined)]:
@@ -67,7 +67,7 @@ def _in_words(limit: Any, ranges: Sequence[Sequence[float]]) -> str:
 
     def end(value: float) -> str:
         own = value in limit._grid[[0, -1]]
-        return f"{value:.3g} (the grid's end)" if own else f"{float(f'{value:.2g}'):g}"
+        return f"{_rounded(value)} (the grid's end)" if own else _rounded(value, 2)
 
     spans = [" to ".join(dict.fromkeys(map(end, ends))) for ends in ranges]
     return f"{listed(spans)} {limit._unit}".strip() if spans else "nothing"
@@ -99,7 +99,7 @@ def _verdict(limit: Any) -> str:
         does = "worse" if lead >= STRONG else "better" if lead <= -STRONG else "as well"
         core = f" A cold halo with a free core has ln B = {sum(cored):.1f}, and so does {does}."
     if height < STRONG:
-        return f"No detection of {meaning}: ln B is at most {height:.1f}, at {where}.{core}"
+        return f"No detection of {meaning}: ln B is at most {round(height, 1) + 0.0:.1f}, at {where}.{core}"
     start = f"the data prefer {where} to the cold model, with ln B = {height:.1f}"
     if cored and height - sum(cored) < STRONG:
         return f"No detection of {meaning}: {start}, as any core would have it.{core}"
@@ -170,4 +170,9 @@ def notes(limit: Any) -> list[str]:
 
 
 def _value(limit: Any, value: float) -> str:
-    return f"{value:.3g} {limit._unit}".strip()
+    return f"{_rounded(value)} {limit._unit}".strip()
+
+
+def _rounded(value: float, digits: int = 3) -> str:
+    """Without an exponent up to a million."""
+    return f"{float(f'{value:.{digits}g}'):g}"

@@ -51,8 +51,8 @@ class Series:
     unit: u.UnitBase = u.one
     #: What tells its files from those of the same profile with other options.
     label: str = ""
-    #: The error in ln Z to aim for.
-    tolerance: float = 0.03
+    #: The error in ln Z to aim for, and one that is accepted without further checks.
+    errors: tuple[float, float] = (0.03, 0.0)
 
     @classmethod
     def cold(cls, model: str | type[Profile], options: Mapping[str, Any], shared: str) -> "Series":
@@ -101,7 +101,7 @@ class Series:
         def entry_at(key: str) -> Entry:
             posterior, hints = self.posterior(galaxy, key), guide.hints(float(key)) if guide else []
             stream = f"{name} {posterior._model.key}{self.label} {key}"
-            return _entry(posterior, generator(seed, stream), hints, self.tolerance)
+            return _entry(posterior, generator(seed, stream), hints, *self.errors)
 
         return entry_at
 
@@ -149,7 +149,11 @@ class _Guide:
 
 
 def _entry(
-    posterior: Posterior, rng: np.random.Generator, hints: list[FloatArray], tolerance: float
+    posterior: Posterior,
+    rng: np.random.Generator,
+    hints: list[FloatArray],
+    tolerance: float,
+    accepted: float,
 ) -> Entry:
     posterior = posterior._normalised_to(PRIOR_TOLERANCE, int(rng.integers(2**63)))
     try:
@@ -159,7 +163,8 @@ def _entry(
     if normalisation.waived:
         return NO_HALO
     rows = np.concatenate([np.empty((0, posterior.ndim)), *hints])
-    found, peak = quick_evidence(posterior, rng, tolerance, rows)
+    found, peak = quick_evidence(posterior, rng, tolerance, rows, accepted)
     pull = max(map(abs, posterior._model.space.pulls(peak).values()))
+    reliable = found.error < accepted or not found.problems
     allowed = min(normalisation.allowed, 1.0)
-    return Entry(float(found.log_mean), found.error, not found.problems, allowed, pull, "")
+    return Entry(float(found.log_mean), found.error, reliable, allowed, pull, "")
