@@ -46,9 +46,7 @@ def _table(limit: Any) -> list[str]:
     several = len(limit.names) > 1
     curves = zip(limit.names, limit.against_cold, strict=True) if several else ()
     for title, curve in [*((f"{name} ", own) for name, own in curves), ("ln B", limit.combined)]:
-        columns[printable(title)] = [
-            f"{v + 0.0:.1f}" if v > -1e4 else f"{v:.0e}" for v in curve.round(1)
-        ]
+        columns[printable(title)] = [f"{v:z.1f}" if v > -1e4 else f"{v:.0e}" for v in curve]
     columns["+/-"] = [f"{error:.1f}" for error in limit.combined_error]
     if any(probe.has("shifted") for probe in limit._probes):
         most = limit.soliton_limit(ODDS)
@@ -99,7 +97,7 @@ def _verdict(limit: Any) -> str:
         does = "worse" if lead >= STRONG else "better" if lead <= -STRONG else "as well"
         core = f" A cold halo with a free core has ln B = {sum(cored):.1f}, and so does {does}."
     if height < STRONG:
-        return f"No detection of {meaning}: ln B is at most {round(height, 1) + 0.0:.1f}, at {where}.{core}"
+        return f"No detection of {meaning}: ln B is at most {height:z.1f}, at {where}.{core}"
     start = f"the data prefer {where} to the cold model, with ln B = {height:.1f}"
     if cored and height - sum(cored) < STRONG:
         return f"No detection of {meaning}: {start}, as any core would have it.{core}"
