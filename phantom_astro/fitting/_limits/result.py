@@ -20,7 +20,7 @@ from ...io._api import as_path, write_bytes
 from .._results.storage import Format
 from . import summary
 from .ranges import excluded_ranges, upper_limits
-from .self_tests import ProbeSums, resampled_band, self_tests
+from .self_tests import ProbeSums, for_exclusion, resampled_band, self_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,7 +141,7 @@ class LimitResult(Frozen):
             Edges are interpolated between the grid's values. A range that reaches an end of the
             grid stops there, since nothing is known beyond; that end is not a limit.
         """
-        curves = [self.combined, *self._self_tests.values()]
+        curves = [self.combined, *for_exclusion(self._self_tests, self.combined).values()]
         odds = _checked_odds(odds)
         ranges = excluded_ranges(self._grid, curves[0], odds)
         for curve in curves[1:] if to_flag(robust, "robust") else ():

@@ -18,6 +18,8 @@ _OTHER_SHARES = (0.01, 0.3)
 #: A tenth of the galaxies is left out as the most influential, but at least one and at most this.
 _MOST_LEFT_OUT = 8
 _RESAMPLINGS = 1000
+_INFLUENTIAL = "without the most influential galaxies"
+_RESAMPLED = "in 95% of resamplings of the galaxies"
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class ProbeSums:
         if self.has("outer_rings"):
             found["without the two innermost rings"] = self._replaced(self.columns["outer_rings"])
         if len(self.each) > 1:
-            found["without the most influential galaxies"] = self.without_influential(favoured)
+            found[_INFLUENTIAL] = self.without_influential(favoured)
         for i, width in enumerate(self.record["other_scatters"]):
             found[f"with {width:g} dex of scatter"] = self._replaced(
                 self.columns["scatters"][..., i]
@@ -112,12 +114,20 @@ def self_tests(probes: list[ProbeSums]) -> dict[str, FloatArray]:
     }
     if any(len(probe.each) > 1 for probe in probes):
         low, high = resampled_band(probes)
-        found["in 95% of resamplings of the galaxies"] = np.where(favoured, low, high)
-    # These two lean against the result, and so must not turn a preference into an exclusion.
-    for name in found:
-        if "influential" in name or "resamplings" in name:
-            found[name] = np.where(favoured, np.maximum(found[name], 0), found[name])
+        found[_RESAMPLED] = np.where(favoured, low, high)
     return found
+
+
+def for_exclusion(tests: dict[str, FloatArray], total: FloatArray) -> dict[str, FloatArray]:
+    """The tests as they bear on what is excluded.
+
+    Two of them lean against the result. Where that is a preference, they must not make it an
+    exclusion, or move the edge beside it.
+    """
+    return {
+        name: np.maximum(curve, total) if name in (_INFLUENTIAL, _RESAMPLED) else curve
+        for name, curve in tests.items()
+    }
 
 
 def resampled_band(probes: list[ProbeSums]) -> FloatArray:

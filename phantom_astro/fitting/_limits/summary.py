@@ -11,11 +11,12 @@ from ..._boundary import FloatArray
 from ...io._api import printable
 from .._population.summary import MEANINGS, STRONG, listed
 from .ranges import excluded_ranges, unresolved_steps
+from .self_tests import for_exclusion
 
 #: The odds at which the summary and the figure exclude a value.
 ODDS = 20
 #: An edge inside a step of the grid that is wider than this factor is worth a note.
-_COARSE = 3.3
+_COARSE = 3.4
 
 
 def as_text(limit: Any) -> str:
@@ -27,7 +28,7 @@ def as_text(limit: Any) -> str:
     if len(probes) > 1:
         pairs = zip(limit.names, limit.against_cold, strict=True)
         lines += [f"  by {probe} alone: {_ranges(limit, own)}" for probe, own in pairs]
-    if tests := limit.self_tests:
+    if tests := for_exclusion(limit.self_tests, limit.combined):
         lines += [f"  {test}: {_ranges(limit, curve)}" for test, curve in tests.items()]
         holds = [list(map(limit._floats, ends)) for ends in limit.excluded(ODDS, robust=True)]
         lines.append(f"Excluded in every one of these tests: {_in_words(limit, holds)}")
