@@ -159,6 +159,7 @@ def test_the_limit_on_the_solitons_mass():
         (made_up([bump(3, 2)] * 10), "The data prefer m22 = 3.16 to the cold model"),
         (made_up([bump(3, 0.3)] * 10), "No detection of a boson mass: ln B is at most 2.7"),
         (made_up([bump(3, 30)] + [0 * GRID] * 9), "not hold without the most influential"),
+        (made_up([bump(3, 9)] * 12 + [bump(3, -9)] * 8), "but many galaxies do not share"),
         (made_up([bump(0.1, 2)] * 10), "Inconclusive, and no detection of a boson mass"),
         (
             made_up([bump(3, 2)] * 10, GRID * CM2_G, "cross_section", free_core=np.full(10, 2.1)),
@@ -374,8 +375,8 @@ def test_the_command_resumes_and_loses_nothing(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_mocks_with_a_soliton_recover_it_and_seldom_exclude_it():
-    rng, grid = np.random.default_rng(3), [0.1, 0.3, 1, 3, 10]
-    limit = constrain_mocks(cored_sample(rng, 48, m22=1), "m22", grid)
+    rng, grid = np.random.default_rng(3), [0.3, 1, 3, 10]
+    limit = constrain_mocks(cored_sample(rng, 48, m22=1, error=14.0), "m22", grid)
     print(limit)
     assert grid[limit.combined.argmax()] == 1
     assert "The data prefer m22 = 1 to the cold model" in words(limit)
@@ -383,12 +384,12 @@ def test_mocks_with_a_soliton_recover_it_and_seldom_exclude_it():
     each = limit._columns["log_factor"]
     for size in (1, 2, 4):
         sums = each.reshape(-1, size, len(grid)).sum(axis=1)
-        wrong = np.count_nonzero(sums[:, 2] < -math.log(20))
+        wrong = np.count_nonzero(sums[:, 1] < -math.log(20))
         print(f"{wrong} of {len(sums)} samples of {size} exclude the truth")
         assert wrong < 0.05 * len(sums)
-    peaks = each.reshape(-1, 8, len(grid)).sum(axis=1).argmax(axis=1)
-    print(f"{np.count_nonzero(peaks == 2)} of {len(peaks)} samples of 8 peak at the truth")
-    assert np.count_nonzero(peaks == 2) >= 5
+    peaks = each.reshape(-1, 16, len(grid)).sum(axis=1).argmax(axis=1)
+    print(f"{np.count_nonzero(peaks == 1)} of {len(peaks)} samples of 16 peak at the truth")
+    assert np.all(peaks == 1)
 
 
 @pytest.mark.slow

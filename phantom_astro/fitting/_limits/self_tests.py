@@ -18,6 +18,7 @@ _OTHER_SHARES = (0.01, 0.3)
 #: A tenth of the galaxies is left out as the most influential, but at least one and at most this.
 _MOST_LEFT_OUT = 8
 _RESAMPLINGS = 1000
+MANY_OUTLIERS = f"with {_OTHER_SHARES[1]:.0%} of outliers"
 _INFLUENTIAL = "without the most influential galaxies"
 _RESAMPLED = "in 95% of resamplings of the galaxies"
 

@@ -11,7 +11,7 @@ from ..._boundary import FloatArray
 from ...io._api import printable
 from .._population.summary import MEANINGS, STRONG, listed
 from .ranges import excluded_ranges, unresolved_steps
-from .self_tests import for_exclusion
+from .self_tests import MANY_OUTLIERS, for_exclusion
 
 #: The odds at which the summary and the figure exclude a value.
 ODDS = 20
@@ -104,9 +104,13 @@ def _verdict(limit: Any) -> str:
         return f"No detection of {meaning}: {start}, as any core would have it.{core}"
     failed = [test for test, own in limit.self_tests.items() if own[peak] < STRONG]
     doubts = [f"that does not hold {listed(failed)}"] if failed else []
+    # The outlier model caps a galaxy's cost but not its gain, and so can hide dissent.
+    if limit.self_tests.get(MANY_OUTLIERS, limit.combined)[peak] > height + 1:
+        doubts.append("many galaxies do not share the preference")
     doubts += ["the peak is at the grid's end"] * (peak in (0, len(limit._grid) - 1))
     if doubts:
-        return f"Inconclusive, and no detection of {meaning}: {start}, but {listed(doubts)}.{core}"
+        but = "; and ".join(doubts)
+        return f"Inconclusive, and no detection of {meaning}: {start}, but {but}.{core}"
     tested = ", and in every self-test" * bool(limit.self_tests)
     return (
         f"{start[0].upper()}{start[1:]}{tested}.{core} That holds for these priors and errors, "

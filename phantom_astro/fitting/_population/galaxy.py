@@ -84,6 +84,9 @@ class Series:
         """With this prior or value for the parameter, or with its default."""
         held = {} if choice is None else {self.parameter: choice}
         chosen = as_choices(self.options.get("parameters")) | held
+        own = galaxy._arguments.parameters if isinstance(galaxy, Posterior) else {}
+        # None takes a choice back, and there may be none to take.
+        chosen = {name: one for name, one in chosen.items() if one is not None or name in own}
         options = {**self.options, "parameters": chosen}
         borrowed = not self.parameter and self.model is not None
         if self.label and isinstance(galaxy, Posterior):
