@@ -25,7 +25,7 @@ from .exceptions import InputError, UnitError
 
 FloatArray: TypeAlias = NDArray[np.float64]
 #: What kernels take and return: one number or an array. Use `FloatArray` if it must be an array.
-Floats: TypeAlias = Any
+Floats: TypeAlias = float | FloatArray
 #: Floats that are never a Python float, and so have `shape`, `ndim` and `size`.
 NumPyFloats: TypeAlias = np.float64 | FloatArray
 Mask: TypeAlias = NDArray[np.bool_]
