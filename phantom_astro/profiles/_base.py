@@ -76,7 +76,6 @@ class Profile(Kernels):
     models: ClassVar[Registry] = Registry("profile")
 
     __signature__ = DeclaredSignature()
-    _user_density: ClassVar[Any] = None
     #: What ``+`` makes. It is a subclass, so its own module sets this.
     _sum_class: ClassVar[Callable[..., "Profile"]]
     #: The same for `contracted`.

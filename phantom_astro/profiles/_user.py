@@ -6,7 +6,7 @@ functions below become methods of the subclass. Everything else then follows by 
 """
 
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -18,9 +18,6 @@ from ._engine.arrays import joint_shape
 from ._engine.features import find_kinks, find_mesh
 from ._engine.kernels import Kernels
 from ._parameters import Parametrised
-
-if TYPE_CHECKING:
-    from ._base import Profile
 
 
 def adopt_density(cls: Any, checked: Any) -> None:
@@ -38,7 +35,7 @@ def adopt_density(cls: Any, checked: Any) -> None:
         found.__set_name__(cls, name)
 
 
-def check_proportional(profile: "Profile", scaled: "Profile", factor: Floats) -> None:
+def check_proportional(profile: Kernels, scaled: Kernels, factor: Floats) -> None:
     """Refuse a rescaling of the amplitudes that did not rescale the density."""
     r = profile._scales[0] * np.ones(scaled.shape) * 0.5
     expected = factor * profile._density(r)
@@ -49,7 +46,7 @@ def check_proportional(profile: "Profile", scaled: "Profile", factor: Floats) ->
         )
 
 
-def set_once(profile: "Profile", name: str, value: object, base: type) -> None:
+def set_once(profile: Kernels, name: str, value: object, base: type) -> None:
     """Let a user's own constructor keep its arguments, under names that `base` does not use."""
     if type(profile).__init__ is Parametrised.__init__ or name in vars(profile):
         Kernels.__setattr__(profile, name, value)
@@ -61,13 +58,13 @@ def set_once(profile: "Profile", name: str, value: object, base: type) -> None:
     profile._set(**{name: value.copy() if isinstance(value, np.ndarray) else value})
 
 
-def _state(profile: "Profile") -> dict[str, Any]:
+def _state(profile: Kernels) -> dict[str, Any]:
     """What is pickled and copied. A frozen dataclass sets its fields without `set_once`."""
     fields = getattr(profile, "__dataclass_fields__", ())
     return Kernels.__getstate__(profile) | {k: v for k, v in vars(profile).items() if k in fields}
 
 
-def _mesh(profile: "Profile") -> FloatArray:
+def _mesh(profile: Kernels) -> FloatArray:
     """Radii at which to split the integrals, searched for if the class declares no length."""
     if not profile.shape:
         # At a single radius, an array that is not a declared parameter shows.
@@ -82,7 +79,7 @@ def _mesh(profile: "Profile") -> FloatArray:
     return find_mesh(profile)
 
 
-def _scales(profile: "Profile") -> tuple[Floats, ...]:
+def _scales(profile: Kernels) -> tuple[Floats, ...]:
     if len(profile._mesh):
         return profile._mesh[0], profile._mesh[-1]
     lengths = [profile._values[name] for name in profile._lengths]
@@ -91,7 +88,7 @@ def _scales(profile: "Profile") -> tuple[Floats, ...]:
     return tuple(np.where(length > 0, length, largest)[()] for length in lengths)
 
 
-def _density(profile: "Profile", r: Floats) -> Floats:
+def _density(profile: Kernels, r: Floats) -> Floats:
     with np.errstate(all="ignore"):
         result = profile._user_density(with_unit(r, u.kpc))
     unit = getattr(result, "unit", None)

@@ -2,7 +2,8 @@
 
 Everything here works on floats that broadcast radii against a profile's parameters.
 
-- `kernels`: the class that ties these files to a profile. Read it first.
+- `kernels`: the class that ties these files to a profile. Read it first. `protocol` says what
+  the files that it calls need of it in turn.
 - `evaluation`: from a user's radii through a kernel to checked values; `arrays` has its helpers.
 - `quadrature`: the panels over radius that the integrals share. `features` finds where to split
   them for a user's density.

@@ -6,7 +6,6 @@ method), so the work does not grow with the number of oscillations.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -14,10 +13,8 @@ from numpy.polynomial.legendre import legvander
 from ..._boundary import FloatArray, Floats
 from ..._numerics.quadrature import gauss_legendre
 from .arrays import in_pieces
+from .protocol import Sphere
 from .quadrature import edges_between, inward, piece_size
-
-if TYPE_CHECKING:
-    from .kernels import Kernels
 
 _ORDER = 12
 _NODES, _WEIGHTS = gauss_legendre(_ORDER)
@@ -28,12 +25,12 @@ _TO_LEGENDRE = (2 * np.arange(_ORDER)[:, None] + 1) * legvander(_X, _ORDER - 1).
 _SLOW_PHASE = 4.0
 
 
-def transform(profile: "Kernels", k: Floats, r_max: Floats) -> Floats:
+def transform(profile: Sphere, k: Floats, r_max: Floats) -> Floats:
     """The integral of rho sinc(k r) over the sphere r_max, in Msun."""
     return in_pieces(_transform, profile, k, r_max, size=piece_size(profile))
 
 
-def _transform(profile: "Kernels", k: FloatArray, r_max: FloatArray) -> FloatArray:
+def _transform(profile: Sphere, k: FloatArray, r_max: FloatArray) -> FloatArray:
     # Inside half a wavelength the ordinary rule serves.
     start = np.minimum(r_max, math.pi / k)
     panels = inward(start, profile)
@@ -45,9 +42,7 @@ def _transform(profile: "Kernels", k: FloatArray, r_max: FloatArray) -> FloatArr
     return 4 * math.pi * total
 
 
-def _oscillating(
-    profile: "Kernels", k: FloatArray, start: FloatArray, stop: FloatArray
-) -> FloatArray:
+def _oscillating(profile: Sphere, k: FloatArray, start: FloatArray, stop: FloatArray) -> FloatArray:
     """The integral of rho r sin(k r) dr by Filon's method, whose error does not grow with k.
 
     In each panel rho r is a Legendre series, and each term integrates to a spherical Bessel

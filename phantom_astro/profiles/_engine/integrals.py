@@ -13,7 +13,7 @@ singularity at s = R. `quadrature` lays out the nodes.
 import math
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..._boundary import FloatArray, Floats
 from ..._constants import G
 from ..._numerics.chunks import chunk
 from .arrays import in_pieces, joint_shape, recomputed
+from .protocol import Sphere
 from .quadrature import (
     edges_between,
     inward,
@@ -31,9 +32,6 @@ from .quadrature import (
     short_rule,
 )
 
-if TYPE_CHECKING:
-    from .kernels import Kernels
-
 _SPHERE = 4 * math.pi / 3
 
 
@@ -41,13 +39,13 @@ def _broadcasting(kernel: Callable[[Any, FloatArray], FloatArray]) -> Callable[.
     """Let a kernel for a short vector of radii take any radii and parameters."""
 
     @wraps(kernel)
-    def general(profile: "Kernels", r: Floats) -> Floats:
+    def general(profile: Sphere, r: Floats) -> Floats:
         return in_pieces(kernel, profile, r, size=piece_size(profile))
 
     return general
 
 
-def slope(profile: "Kernels", r: Floats) -> Floats:
+def slope(profile: Sphere, r: Floats) -> Floats:
     """The slope dln rho/dln r by fourth-order differences."""
     step = 2e-4
 
@@ -58,7 +56,7 @@ def slope(profile: "Kernels", r: Floats) -> Floats:
         return (8 * rise(step) - rise(2 * step)) / (12 * step)
 
 
-def mass(profile: "Kernels", r: Floats) -> Floats:
+def mass(profile: Sphere, r: Floats) -> Floats:
     """The mass inside r."""
     shape = joint_shape(profile, r)
     in_rows = profile.shape[-1:] == (1,) and shape[-1] >= 8 and 0 not in shape
@@ -75,7 +73,7 @@ def mass(profile: "Kernels", r: Floats) -> Floats:
     return result.reshape(shape)
 
 
-def _mass_by_shells(profile: "Kernels", r: FloatArray) -> FloatArray:
+def _mass_by_shells(profile: Sphere, r: FloatArray) -> FloatArray:
     """The mass inside r, which has one column for each halo."""
     inner = r.min(axis=0)
     edges = np.concatenate([r, edges_between(profile, inner, r.max(axis=0))])
@@ -89,7 +87,7 @@ def _mass_by_shells(profile: "Kernels", r: FloatArray) -> FloatArray:
     return edges[: len(r)]
 
 
-def _mass_at_each(profile: "Kernels", r: Floats) -> Floats:
+def _mass_at_each(profile: Sphere, r: Floats) -> Floats:
     if not profile.shape or len(profile._mesh):
         return _mass_in_panels(profile, r)
     # Panels must be laid out for each halo anew, so a batch tries one short rule first.
@@ -97,7 +95,7 @@ def _mass_at_each(profile: "Kernels", r: Floats) -> Floats:
     return recomputed(quick, np.isnan(quick), _mass_in_panels, profile, r)
 
 
-def _mass_if_smooth(profile: "Kernels", r: FloatArray) -> FloatArray:
+def _mass_if_smooth(profile: Sphere, r: FloatArray) -> FloatArray:
     """The mass inside r by one rule in (s / r)^(1/4), or NaN where that rule has not converged."""
     x, weights = short_rule()
     density = np.asarray(profile._density(r * x))
@@ -108,7 +106,7 @@ def _mass_if_smooth(profile: "Kernels", r: FloatArray) -> FloatArray:
 
 
 @_broadcasting
-def _mass_in_panels(profile: "Kernels", r: FloatArray) -> FloatArray:
+def _mass_in_panels(profile: Sphere, r: FloatArray) -> FloatArray:
     panels = inward(r, profile)
     x = np.exp(-panels.nodes)
     # The uniform part is done exactly, since in a core DeltaSigma is the small rest.
@@ -116,7 +114,7 @@ def _mass_in_panels(profile: "Kernels", r: FloatArray) -> FloatArray:
     return _SPHERE * r**3 * (local + 3 * panels.integral((profile._density(r * x) - local) * x**3))
 
 
-def mass_along(profile: "Kernels", starts: FloatArray, nodes: FloatArray) -> FloatArray:
+def mass_along(profile: Sphere, starts: FloatArray, nodes: FloatArray) -> FloatArray:
     """The mass inside the radii `nodes` of panels that begin at `starts`, added shell by shell."""
     shells = shell_mass(profile, starts[:-1], starts[1:])
     inside = np.cumsum(np.concatenate([profile._mass(starts[:1]), shells]), axis=0)
@@ -124,19 +122,19 @@ def mass_along(profile: "Kernels", starts: FloatArray, nodes: FloatArray) -> Flo
 
 
 @_broadcasting
-def outer_mass(profile: "Kernels", r: FloatArray) -> FloatArray:
+def outer_mass(profile: Sphere, r: FloatArray) -> FloatArray:
     """The mass outside r."""
     return 4 * math.pi * _outer_moment(profile, r, 3)
 
 
 @_broadcasting
-def potential(profile: "Kernels", r: FloatArray) -> FloatArray:
+def potential(profile: Sphere, r: FloatArray) -> FloatArray:
     """The potential that vanishes at infinity."""
     return -G * (profile._mass(r) / r + 4 * math.pi * _outer_moment(profile, r, 2))
 
 
 @_broadcasting
-def surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
+def surface_density(profile: Sphere, R: FloatArray) -> FloatArray:
     """The density summed along the whole line of sight."""
     panels = line_of_sight(R, profile)
     r = R * np.cosh(panels.nodes)
@@ -144,7 +142,7 @@ def surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
 
 
 @_broadcasting
-def mean_surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
+def mean_surface_density(profile: Sphere, R: FloatArray) -> FloatArray:
     """The sphere of radius R, plus the caps that the cylinder cuts from larger shells."""
     panels = line_of_sight(R, profile)
     r = R * np.cosh(panels.nodes)
@@ -153,7 +151,7 @@ def mean_surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
 
 
 @_broadcasting
-def excess_surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
+def excess_surface_density(profile: Sphere, R: FloatArray) -> FloatArray:
     """DeltaSigma as one integral, which keeps the digits that a difference would lose."""
     panels = line_of_sight(R, profile)
     falling = np.exp(-panels.nodes)
@@ -164,7 +162,7 @@ def excess_surface_density(profile: "Kernels", R: FloatArray) -> FloatArray:
     return (profile._mass(R) - _SPHERE * R**3 * local) / (math.pi * R * R) + 2 * R * outside
 
 
-def _outer_moment(profile: "Kernels", r: FloatArray, power: int) -> FloatArray:
+def _outer_moment(profile: Sphere, r: FloatArray, power: int) -> FloatArray:
     """The integral of rho s^power dln s from r outwards."""
     panels = outward(r, profile)
     s = r * np.exp(panels.nodes)

@@ -1,6 +1,6 @@
 """What every profile can compute on plain floats, and the numerical default for each."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
@@ -27,6 +27,8 @@ class Kernels(Parametrised):
     )
     #: If part of the profile is a guess, the profile with another guess.
     _variant: Any = None
+    #: The method `density` as a user's subclass wrote it, on Quantities.
+    _user_density: ClassVar[Any] = None
 
     @property
     def _scales(self) -> tuple[Floats, ...]:

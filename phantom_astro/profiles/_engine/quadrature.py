@@ -7,16 +7,14 @@ diverges. The starting radius is a vector; nodes have the shape (panel, node, ra
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._boundary import FloatArray, Floats
 from ..._numerics.quadrature import gauss_legendre
-
-if TYPE_CHECKING:
-    from .kernels import Kernels
+from .protocol import Sphere
 
 NODES, WEIGHTS = gauss_legendre(8)
 
@@ -50,22 +48,22 @@ class Panels:
         return total + np.where(np.isfinite(decay), tail, 0.0)
 
 
-def inward(r: FloatArray, *profiles: "Kernels") -> Panels:
+def inward(r: FloatArray, *profiles: Sphere) -> Panels:
     """Panels in d from 0 to infinity, for the radii r exp(-d)."""
     return Panels(_edges(r, profiles, -1.0))
 
 
-def outward(r: FloatArray, *profiles: "Kernels") -> Panels:
+def outward(r: FloatArray, *profiles: Sphere) -> Panels:
     """Panels in d from 0 to infinity, for the radii r exp(d)."""
     return Panels(_edges(r, profiles, 1.0))
 
 
-def line_of_sight(R: FloatArray, *profiles: "Kernels") -> Panels:
+def line_of_sight(R: FloatArray, *profiles: Sphere) -> Panels:
     """Panels in t from 0 to infinity, for the radii R cosh t, which removes Abel's singularity."""
     return Panels(np.arccosh(np.exp(_edges(R, profiles, 1.0))))
 
 
-def edges_between(profile: "Kernels", start: FloatArray, stop: FloatArray) -> FloatArray:
+def edges_between(profile: Sphere, start: FloatArray, stop: FloatArray) -> FloatArray:
     """Unsorted radii from start to stop, both included, that cut the range into narrow panels."""
     count = math.ceil(np.nanmax(np.log(stop / start), initial=0.0) / _NARROW) + 2
     rows = [start * np.exp(_NARROW * np.arange(count))[:, None]]
@@ -74,19 +72,19 @@ def edges_between(profile: "Kernels", start: FloatArray, stop: FloatArray) -> Fl
     return np.clip(np.concatenate(rows), start, stop)
 
 
-def _kink_rows(profile: "Kernels") -> list[FloatArray]:
+def _kink_rows(profile: Sphere) -> list[FloatArray]:
     """The radii at which a profile is not smooth, as rows that broadcast against a vector."""
     rows = [np.reshape(kink, (1, -1)) for kink in profile._kinks]
     return [*rows, profile._mesh[:, None]]
 
 
-def piece_size(*profiles: "Kernels", nested: int = 1) -> int:
+def piece_size(*profiles: Sphere, nested: int = 1) -> int:
     """How many radii to take at a time so that the nodes stay in the processor's cache."""
     edges = len(_OUTWARD) + sum(len(_AROUND) * len(p._scales) + len(p._mesh) for p in profiles)
     return max(8192 // (edges * nested), 1)
 
 
-def shell_mass(profile: "Kernels", inner: Floats, outer: Floats) -> Floats:
+def shell_mass(profile: Sphere, inner: Floats, outer: Floats) -> Floats:
     """The mass between two radii that lie within one panel."""
     span = np.log(outer / inner)
     r = inner * np.exp(np.multiply.outer(NODES, span))

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._numerics.roots import bracketed_root
 from .arrays import in_pieces
-
-if TYPE_CHECKING:
-    from .kernels import Kernels
+from .protocol import Sphere
 
 _SCAN = np.linspace(0, 1, 128)[:, None]
 TOWARDS_CENTRE = np.array([1e-15, 1e-30, 1e-45])
@@ -20,18 +18,18 @@ TOWARDS_CENTRE = np.array([1e-15, 1e-30, 1e-45])
 _SETTLING = 1 - 1e-5
 
 
-def peak_radius(profile: "Kernels") -> Floats:
+def peak_radius(profile: Sphere) -> Floats:
     """The radius of the highest local maximum of the circular velocity; NaN if there is none."""
     return in_pieces(_peak_radius, profile, 0.0, size=256)
 
 
-def overdensity_radius(profile: "Kernels", density: Floats) -> Floats:
+def overdensity_radius(profile: Sphere, density: Floats) -> Floats:
     """The radius inside which the mean density is `density`; NaN if there is none."""
     return in_pieces(_overdensity_radius, profile, density, size=8192)
 
 
 def central_limit(
-    kernel: Callable[..., Floats], power: float, profile: "Kernels", r: FloatArray, *more: Any
+    kernel: Callable[..., Floats], power: float, profile: Sphere, r: FloatArray, *more: Any
 ) -> FloatArray:
     """The limit of a kernel at the vector r = 0; see `limit_of`."""
     return limit_of(
@@ -55,14 +53,14 @@ def limit_of(probes: FloatArray, power: float = 1.0) -> FloatArray:
     return np.where(np.isfinite(probes).all(axis=0), limit, np.nan)
 
 
-def _span(profile: "Kernels", like: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _span(profile: Sphere, like: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The smallest and largest radius at which the profile has a feature, as vectors."""
     radii = (*profile._scales, *profile._kinks, *profile._mesh[:1], *profile._mesh[-1:])
     zeros = np.zeros_like(like)
     return reduce(np.minimum, radii) + zeros, reduce(np.maximum, radii) + zeros
 
 
-def _peak_radius(profile: "Kernels", like: FloatArray) -> FloatArray:
+def _peak_radius(profile: Sphere, like: FloatArray) -> FloatArray:
     def rise(ln_r: Floats) -> FloatArray:
         """The slope dln V^2/dln r."""
         r = np.exp(ln_r)
@@ -90,7 +88,7 @@ def _peak_radius(profile: "Kernels", like: FloatArray) -> FloatArray:
     return np.where(higher, first, second)
 
 
-def _overdensity_radius(profile: "Kernels", density: FloatArray) -> FloatArray:
+def _overdensity_radius(profile: Sphere, density: FloatArray) -> FloatArray:
     def excess(ln_r: Floats) -> FloatArray:
         return np.log(profile._mass(np.exp(ln_r)) / (4 * math.pi / 3 * density)) - 3 * ln_r
 
