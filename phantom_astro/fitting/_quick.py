@@ -52,8 +52,9 @@ def quick_evidence(
             starts = np.concatenate([starts, more])
         if len(starts):
             found, peak = integrate(target, starts, rng, tolerance)
-        doubtful = found is None or found.heavy_tailed or found.error > 2 * tolerance
-        if doubtful and (found is None or found.error >= accepted):
+        if found is None or (
+            (found.heavy_tailed or found.error > 2 * tolerance) and found.error >= accepted
+        ):
             chain = sample(target, rng, walkers=256, min_effective=1, max_steps=600)
             # An estimate can miss probability, but hardly invent it.
             if found is None or not found.log_mean > chain.evidence.log_mean + 1:
