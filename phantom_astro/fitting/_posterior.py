@@ -28,7 +28,6 @@ from .._boundary import FloatArray, Floats, common_shape, plain, to_count
 from .._distributions import Choice
 from .._numerics.chunks import by_rows
 from .._registry import merge_references, unknown_name, warn_once
-from ..cosmology._api import VARIABLE
 from ..exceptions import InputError
 from ..io._api import printable
 from ..linear import PowerSpectrum
@@ -199,7 +198,7 @@ class Posterior(Runnable):
         for name, choice in as_choices(changes.get("parameters")).items():
             if choice is not None:
                 continue
-            require_known([name], [*self._model.space.declared, *self._model.halo_names, *VARIABLE])
+            require_known([name], self._model.possible_names)
             if any(name in term.traits.chosen for term in new._model.terms):
                 raise InputError(
                     f"The choice for {name} came with a likelihood, so None cannot take it back. "

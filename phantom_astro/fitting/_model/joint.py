@@ -32,7 +32,14 @@ from .._system import System, with_one_cosmology
 from .components import checked_components, component_parameters, components_at, refuse_disks
 from .concentration import following
 from .contraction import checked_contraction, contracted_halo, contraction_notes
-from .cosmology import FitCosmology, Source, common_names, cosmological_parameters, in_cosmology
+from .cosmology import (
+    PARTICLE_PARAMETERS,
+    FitCosmology,
+    Source,
+    common_names,
+    cosmological_parameters,
+    in_cosmology,
+)
 from .halo import FreeHalo, own_parameters_conflict
 from .names import checked_shared, fit_names, joint_choices, merge
 
@@ -203,9 +210,10 @@ class Model(Frozen):
         return self.terms[0].likelihood.kind if self.source is None else "cosmology"
 
     @property
-    def halo_names(self) -> list[str]:
-        """Every name that a parameter of the halo can have."""
-        return [] if self.halo is None else sorted(self.halo.names)
+    def possible_names(self) -> list[str]:
+        """Those of its parameters, and all that its halo, cosmology and particle could add."""
+        of_halo = [] if self.halo is None else sorted(self.halo.names)
+        return [*dict.fromkeys([*self.space.declared, *of_halo, *VARIABLE, *PARTICLE_PARAMETERS])]
 
     @property
     def likelihoods(self) -> dict[str, Likelihood]:
