@@ -63,7 +63,7 @@ def curves(quick):
 
 
 def report(quick):
-    rounds, short = (1, {"min_effective": 100}) if quick else (3, {})
+    rounds, short = (1, {"walkers": 64, "max_steps": 100}) if quick else (3, {})
     discs = curves(quick)
     next(iter(discs.values())).run(0, progress=False, min_effective=100)
     header("fit", "free parameters", "time", "ratio")
