@@ -28,6 +28,8 @@ def test_script(script, tmp_path):
     arguments = (
         [str(data_path(DATA.get(script.name, "sparc")))] if "data_argument" in source else []
     )
+    if "--quick" in source:
+        arguments = [str(data_path(".")), "--quick"]
     run(
         ["-W", "error::UserWarning", "-W", "error::RuntimeWarning", str(script), *arguments],
         tmp_path,

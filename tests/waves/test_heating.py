@@ -184,6 +184,19 @@ def test_in_a_posterior(database, tmp_path):
     assert "factor of two" in " ".join(str(pa.FitResult.read(tmp_path / "fit.fits")).split())
 
 
+def test_as_a_probe(database):
+    one, two = (pa.GranuleHeating.read(database, name) for name in ("Segue 1", "Segue 2"))
+    grid = [1000, 2400, 2600, 1e4]
+    probes = {"alone": one, "sample": [two, pa.GranuleHeating.read(database, "Willman 1")]}
+    limit = pa.constrain(probes, "m22", grid, cosmo=PLANCK, jobs=1, progress=False)
+    assert limit["alone"].excluded(20)[0][1] == pytest.approx(2510, rel=0.01)
+    each = np.array([[ln_likelihood(dwarf, m22) for m22 in grid] for dwarf in probes["sample"]])
+    with_outliers = np.log(0.9 * np.exp(each) + 0.1).sum(axis=0)
+    np.testing.assert_allclose(limit["sample"].combined, with_outliers, atol=1e-6)
+    for name in probes:
+        assert "good to a factor of two" in " ".join(str(limit[name]).split())
+
+
 @pytest.mark.slow
 def test_stars_in_a_wave_halo_give_back_its_mass():
     """Cold stars move in a cusp, and in the potential of the wave's own fluctuations."""
