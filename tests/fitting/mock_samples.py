@@ -54,9 +54,9 @@ def tabulated_velocities(m22):
 
 
 def summed_evidences(tables, r, velocity, error):
-    """Ln Z for each table, as a plain mean over its haloes."""
+    """Ln Z for each table, as a plain mean over the lattice. A halo that does not cross adds 0."""
     each = (stats.norm.logpdf(table(np.log(r)), velocity, error).sum(axis=1) for table in tables)
-    return [special.logsumexp(values) - np.log(len(values)) for values in each]
+    return [special.logsumexp(values) - np.log(70**2) for values in each]
 
 
 def cored_haloes(rng, count, m22=None, scatter=0.15, shift=0.0):

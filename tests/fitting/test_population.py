@@ -409,7 +409,8 @@ def test_a_killed_command_resumes(tmp_path):
 @pytest.mark.slow
 def test_the_posterior_covers_the_truth_in_samples_of_30():
     """First the evidences are shown to equal plain sums, which are quick enough for 200 samples."""
-    rng, truth, grid = np.random.default_rng(4), 0.48, np.geomspace(0.22, 1.05, 10)
+    # At this mass 99.8% of the prior's haloes exist, so the mocks follow the model as it is fitted.
+    rng, truth, grid = np.random.default_rng(4), 0.8, np.geomspace(0.37, 1.75, 10)
     *tables, true = map(tabulated_velocities, [*grid, truth])
     curves = mock_sample(rng, 30, "soliton_nfw", truth, 10.0)
     summed = [summed_evidences(tables, c.radius.value, c.velocity.value, 10) for c in curves]
@@ -434,7 +435,7 @@ def test_the_posterior_covers_the_truth_in_samples_of_30():
 
 
 @pytest.mark.slow
-def test_cold_mocks_give_a_lower_limit_and_no_detection():
+def test_cold_mocks_give_an_open_interval_and_no_detection():
     result = fit_mocks(mock_sample(np.random.default_rng(2), 30), np.geomspace(0.1, 1000, 13))
     print(result)
     assert result.interval()[0] > 3
