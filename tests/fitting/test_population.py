@@ -12,7 +12,7 @@ import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import phantom_astro as pa
 from phantom_astro.fitting._population import galaxy
@@ -409,23 +409,29 @@ def test_a_killed_command_resumes(tmp_path):
 @pytest.mark.slow
 def test_the_posterior_covers_the_truth_in_samples_of_30():
     """First the evidences are shown to equal plain sums, which are quick enough for 200 samples."""
-    # At this mass 99.8% of the prior's haloes exist, so the mocks follow the model as it is fitted.
-    rng, truth, grid = np.random.default_rng(4), 0.8, np.geomspace(0.37, 1.75, 10)
-    *tables, true = map(tabulated_velocities, [*grid, truth])
-    curves = mock_sample(rng, 30, "soliton_nfw", truth, 10.0)
+    rng, grid = np.random.default_rng(4), np.geomspace(0.37, 1.75, 10)
+    tables = list(map(tabulated_velocities, grid))
+    curves = mock_sample(rng, 30, "soliton_nfw", 0.8, 10.0)
     summed = [summed_evidences(tables, c.radius.value, c.velocity.value, 10) for c in curves]
     miss = fit_mocks(curves, grid).log_evidence - summed
     # Each evidence aims for 0.03, and the lattice resolves the edge of the crossing to 0.02.
     assert miss.std() < 0.05
     assert abs(miss.mean()) < 0.015
 
-    def galaxy():
-        r = np.linspace(0.1, 1, 10) * rng.uniform(6, 12)
-        return summed_evidences(tables, r, rng.normal(rng.choice(true(np.log(r))), 10), 10)
-
-    samples = [made_up([galaxy() for _ in range(30)], grid=grid) for _ in range(200)]
+    # A credible interval has its stated rate when the truth is drawn from the prior. From m22 = 0.8
+    # up, 99.8% of the prior's haloes exist, so the mocks follow the model as it is fitted.
+    grid, ln_r = np.geomspace(0.8, 3.2, 13), np.log(np.linspace(0.6, 9, 10))
+    models = [tabulated_velocities(m22)(ln_r) for m22 in grid]
+    truths, samples = 0.8 * 4 ** rng.random(200), []
+    for truth in truths:
+        seen = rng.normal(rng.choice(tabulated_velocities(truth)(ln_r), 30), 4)
+        each = [(seen @ v.T - 0.5 * np.square(v).sum(axis=1)) / 4**2 for v in models]
+        samples.append(
+            made_up(np.transpose([special.logsumexp(x, axis=1) for x in each]), grid=grid)
+        )
     for level in (0.68, 0.95):
-        hits = sum(low < truth < high for low, high in (s.interval(level) for s in samples))
+        low, high = np.transpose([sample.interval(level) for sample in samples])
+        hits = np.count_nonzero((low < truths) & (truths < high))
         print(f"{level:.0%} intervals cover {hits} of 200")
         assert stats.binomtest(int(hits), 200, level).pvalue > 0.01
     agree = sum(sample.agreement["verdict"] != "disagree" for sample in samples)
