@@ -46,7 +46,8 @@ class Frozen:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
-        self._set(**state)
+        # Pickles of earlier releases call warnings "remarks".
+        self._set(**{name.replace("remark", "warning"): value for name, value in state.items()})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Frozen) or type(other) is not type(self):

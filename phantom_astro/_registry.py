@@ -254,7 +254,7 @@ def choose(kind: str, name: object, choices: Iterable[str]) -> str:
     raise unknown_name(kind, name, choices)
 
 
-class _Remarks(str):
+class _Warnings(str):
     """A warning's text, equal to any that differs from it only in its numbers.
 
     Python shows a warning once for each line and text, so a loop gives one warning, not hundreds.
@@ -265,7 +265,7 @@ class _Remarks(str):
         return _NUMBER.sub("", self)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, _Remarks):
+        if isinstance(other, _Warnings):
             return str.__eq__(self, other) or self._wording == other._wording
         return str.__eq__(self, other)
 
@@ -275,19 +275,19 @@ class _Remarks(str):
 
 
 def warn_once(sentences: Iterable[str]) -> None:
-    """Issue all of one call's calibration remarks as a single `CalibrationWarning`."""
+    """Issue all of one call's calibration warnings as a single `CalibrationWarning`."""
     if sentences := tuple(sentences):
         if (gathered := _GATHERED.get()) is None:
             _warn(_message(sentences))
         else:
-            gathered.update(dict.fromkeys(map(_Remarks, sentences)))
+            gathered.update(dict.fromkeys(map(_Warnings, sentences)))
 
 
-_GATHERED: ContextVar[dict[str, None] | None] = ContextVar("gathered remarks", default=None)
+_GATHERED: ContextVar[dict[str, None] | None] = ContextVar("gathered warnings", default=None)
 
 
 @contextmanager
-def gathered_remarks() -> Iterator[None]:
+def gathered_warnings() -> Iterator[None]:
     """Make one warning of all the calls of `warn_once` within, without near repeats."""
     gathered: dict[str, None] = {}
     token = _GATHERED.set(gathered)
@@ -301,7 +301,7 @@ def gathered_remarks() -> Iterator[None]:
 # A loop repeats its warning, and wording it anew would take a tenth of a short call.
 @lru_cache(maxsize=64)
 def _message(sentences: tuple[str, ...]) -> str:
-    return _Remarks(" ".join(dict.fromkeys(sentences)))
+    return _Warnings(" ".join(dict.fromkeys(sentences)))
 
 
 @lru_cache(maxsize=64)
@@ -310,8 +310,8 @@ def _sentence(start: str, value: float, end: str) -> str:
 
 
 def distinct(sentences: Iterable[str]) -> list[str]:
-    """The first of each set of remarks that differ only in their numbers."""
-    return [str(sentence) for sentence in dict.fromkeys(map(_Remarks, sentences))]
+    """The first of each set of warnings that differ only in their numbers."""
+    return [str(sentence) for sentence in dict.fromkeys(map(_Warnings, sentences))]
 
 
 def merge_references(*groups: Iterable[str]) -> tuple[str, ...]:

@@ -28,3 +28,9 @@ __all__ = [
     "unless_batch",
     "varied",
 ]
+
+#: The private attributes of this layer's objects that other layers may use.
+MEMBERS = """
+    _background _cdm _extreme_rows _fields _for_scenario _has_one_scenario _key _m_nu_total
+    _m_wdm_kev _need _only _t_cmb _varied _with_last_axis
+"""

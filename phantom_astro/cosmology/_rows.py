@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from .._boundary import as_quantity, common_shape, mask_of
 from .._numerics.chunks import CHUNK
-from .._registry import gathered_remarks
+from .._registry import gathered_warnings
 from ..exceptions import InputError
 
 RowIndex: TypeAlias = int | NDArray[np.intp]
@@ -101,7 +101,7 @@ def in_blocks(method: Method, together: bool = True) -> Method:
             keywords = dict(zip(named, pieces[len(args) :], strict=True))
             return method(part, *pieces[: len(args)], **keywords)
 
-        with gathered_remarks():
+        with gathered_warnings():
             arrays = map(_sliceable, (*args, *named.values()))
             return over_rows(self, call, *arrays, together=together and _allows_blocks(self))
 

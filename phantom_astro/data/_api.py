@@ -25,3 +25,8 @@ __all__ = [
     "refuse_other_redshift",
     "unbinned_radii",
 ]
+
+#: The private attributes of this layer's objects that other layers may use.
+MEMBERS = """
+    _cloud _read_from
+"""

@@ -102,7 +102,7 @@ def assemble(
     evidence_offset: float,
     rng: np.random.Generator,
     record: dict[str, Any],
-    remarks: list[str],
+    warnings: list[str],
 ) -> FitResult:
     """Complete a `record` that has the run's name, seed, settings and references."""
     space = model.space
@@ -131,9 +131,9 @@ def assemble(
     if model.halo is not None and single.halo is not None:
         notes += model.halo.parametrisation.notes(single.halo, single.haloes, samples.columns)
 
-    remarks = [*remarks, *prior.remarks(), *model.remarks_at(chain.best)]
+    warnings = [*warnings, *prior.warnings(), *model.warnings_at(chain.best)]
     for term, draws in zip(model.terms, drawn, strict=True):
-        remarks += term.likelihood._posterior_warnings(draws)
+        warnings += term.likelihood._posterior_warnings(draws)
     bounded, evidence = space.against_bounds(chain.samples, chain.best), chain.evidence
     expected = [name for name in bounded if space.declared[name].fills_prior]
     notes += [bounded[name] for name in expected]
@@ -153,11 +153,11 @@ def assemble(
         "log_evidence": evidence.log_mean + evidence_offset,
         "log_evidence_error": float(np.hypot(evidence.error, prior.normalisation.error)),
         "evidence_paid": True,
-        "converged": not chain.problems,
+        "converged": not chain.warnings,
         "diagnostics": chain.diagnostics | {"at_bound": list(bounded)},
         "warnings": {
-            "convergence": [*chain.problems, *troubling, *evidence.problems],
-            "calibration": list(dict.fromkeys(remarks)),
+            "convergence": [*chain.warnings, *troubling, *evidence.warnings],
+            "calibration": list(dict.fromkeys(warnings)),
         },
         "notes": notes,
         "references": list(merge_references(record["references"], cited)),

@@ -226,8 +226,8 @@ class Posterior(Runnable):
             target = self._target
             found = self._explaining_nan(lambda: find_modes(target, rng))
             best, height = polish(target, np.concatenate([found.peaks.x[:3], found.x[:3]]), rng)
-            table, remarks = best_table(self._model, best, height), self._model.remarks_at(best)
-        warn_once([*self._prior.remarks(), *remarks])
+            table, warnings = best_table(self._model, best, height), self._model.warnings_at(best)
+        warn_once([*self._prior.warnings(), *warnings])
         return as_row(table)
 
     @property
@@ -383,7 +383,7 @@ class Posterior(Runnable):
             x = self._by_name({name: x[name] for name in getattr(x, "colnames", x)})
         rows = self._as_rows(x, "x")
         if with_prior:
-            warn_once(self._prior.remarks())
+            warn_once(self._prior.warnings())
         with np.errstate(all="ignore"):
             found = by_rows(function, rows.reshape(-1, self.ndim), _CHUNK)
         return plain(np.fmax(found, -np.inf).reshape(rows.shape[:-1]))
@@ -502,7 +502,7 @@ class Posterior(Runnable):
         with np.errstate(all="ignore"):
             offset, (undefined, _) = self._evidence_offset, self._undefined_share()
             chain = self._explaining_nan(lambda: sample(self._target, rng, label=label, **options))
-            remarks = [
+            warnings = [
                 f"The likelihood is NaN for about {undefined:.0%} of the draws from the priors, "
                 "and counts as zero there."
             ] * bool(undefined)
@@ -512,7 +512,7 @@ class Posterior(Runnable):
                 "settings": self._settings | {"run": options},
                 "references": self.references,
             }
-            return assemble(self._model, self._prior, chain, offset, rng, record, remarks)
+            return assemble(self._model, self._prior, chain, offset, rng, record, warnings)
 
     def _undefined_share(self) -> tuple[float, float]:
         """The shares of draws from the priors whose ln L is NaN, and is finite."""

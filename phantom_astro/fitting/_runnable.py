@@ -80,6 +80,6 @@ class Runnable(Frozen):
 def warn_of(fit: FitResult) -> FitResult:
     """Issue the warnings that a fit has recorded, and return it."""
     warn_once(fit._record["warnings"]["calibration"])
-    if problems := fit._record["warnings"]["convergence"]:
-        _warn(f"{fit._title}: {' '.join(problems)}", ConvergenceWarning)
+    if warnings := fit._record["warnings"]["convergence"]:
+        _warn(f"{fit._title}: {' '.join(warnings)}", ConvergenceWarning)
     return fit

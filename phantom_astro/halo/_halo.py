@@ -183,7 +183,7 @@ class Halo(Frozen):
         if relation._needs_concentration:
             like = HaloBatch(None, _required(c), halo._z, halo._definition, halo._source)
             mass = halo._found(mass_with_core(r_c, relation, like), r_c, "r_c", "kpc")
-            return halo._finish(mass, c, relation._remarks(mass, halo._z))
+            return halo._finish(mass, c, relation._warnings(mass, halo._z))
         mass = virial = relation._halo_mass(r_c, halo._z)
         if halo._definition != VIRIAL:
             # In an NFW profile the mass changes less than the overdensity squared.
@@ -191,8 +191,8 @@ class Halo(Frozen):
             spread = spread / VIRIAL.density(halo.cosmo._background, halo._z)
             spread = 1.001 * np.maximum(spread, 1 / spread) ** 2
             mass = halo._solve(lambda x: x.virial_mass, virial, virial, 1 / spread, spread, c)
-        remarks = relation._remarks(virial, halo._z)
-        return halo._finish(halo._found(mass, r_c, "r_c", "kpc"), c, remarks)
+        warnings = relation._warnings(virial, halo._z)
+        return halo._finish(halo._found(mass, r_c, "r_c", "kpc"), c, warnings)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -253,10 +253,10 @@ class Halo(Frozen):
     @property
     def peak_height(self) -> Floats:
         """1.68647 / sigma(M, z), with the cosmology's own, possibly suppressed, spectrum."""
-        remarks: list[str] = []
-        haloes = self._haloes(remarks, needs_c=False)
+        warnings: list[str] = []
+        haloes = self._haloes(warnings, needs_c=False)
         nu = haloes.peak_height(self._mass, spectrum_of(self._source))
-        warn_once(remarks)
+        warn_once(warnings)
         return plain(nu)
 
     @property
@@ -357,10 +357,10 @@ class Halo(Frozen):
         if options.get("core_halo") is None and "core_halo" in known:
             options["core_halo"] = self._core_halo
         recipe = ProfileRecipe(model, self._source, self._definition, **options)
-        profile, remarks = recipe.checked(
+        profile, warnings = recipe.checked(
             self._mass, self._concentration, self._z, self._references
         )
-        warn_once(remarks)
+        warn_once(warnings)
         return profile
 
     def __repr__(self) -> str:
@@ -407,12 +407,12 @@ class Halo(Frozen):
         self._set(_z=owned(z), _core_halo=relation)
         return value, concentration
 
-    def _finish(self, mass: Floats, concentration: Any, remarks: list[str] | None = None) -> Self:
-        remarks = list(remarks or ())
+    def _finish(self, mass: Floats, concentration: Any, warnings: list[str] | None = None) -> Self:
+        warnings = list(warnings or ())
         references: tuple[str, ...] = ()
         if isinstance(model := concentration, Concentration):
             concentration, noted = model._assess(mass, self._z)
-            remarks, references = remarks + noted, model.references
+            warnings, references = warnings + noted, model.references
         shape = common_shape(
             M=mass, z=self._z, concentration=concentration, **batch_axes(self.cosmo)
         )
@@ -421,7 +421,7 @@ class Halo(Frozen):
             _c=None if concentration is None else owned(concentration),
             _references=references,
         )
-        warn_once(remarks)
+        warn_once(warnings)
         return self
 
     def _like(self, mass: Floats, concentration: Floats | None, z: Floats) -> Self:
@@ -438,10 +438,10 @@ class Halo(Frozen):
     def _core_relation(self) -> CoreHaloRelation:
         return core_halo_relation(self._core_halo, self._source)
 
-    def _haloes(self, remarks: list[str] | None = None, needs_c: bool = True) -> HaloBatch:
+    def _haloes(self, warnings: list[str] | None = None, needs_c: bool = True) -> HaloBatch:
         concentration = self._concentration if needs_c else None
         return HaloBatch(
-            self._mass, concentration, self._z, self._definition, self._source, remarks
+            self._mass, concentration, self._z, self._definition, self._source, warnings
         )
 
     def _each(self, quantity: Callable[[HaloBatch], Floats], needs_c: bool = True) -> Floats:
@@ -457,14 +457,14 @@ class Halo(Frozen):
         return chunked(lambda m, z: np.sqrt(G * m / radius(m, background, z)), mass, self._z)
 
     def _core_radius(self) -> Floats:
-        remarks: list[str] = []
+        warnings: list[str] = []
         relation, needs_c = self._core_relation, self._definition != VIRIAL or self._c is not None
 
         def kernel(mass: Floats, c: Floats, z: Floats) -> Floats:
-            return core_radius(self._like(mass, c, z)._haloes(remarks, needs_c), relation)
+            return core_radius(self._like(mass, c, z)._haloes(warnings, needs_c), relation)
 
         r_c = unless_batch(self.cosmo, elementwise)(kernel, self._mass, self._c, self._z)
-        warn_once(distinct(remarks))
+        warn_once(distinct(warnings))
         return r_c
 
     def _solve(

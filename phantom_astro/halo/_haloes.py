@@ -18,7 +18,7 @@ VIRIAL = parse_mdef("vir")
 class HaloBatch:
     """Masses in Msun, NFW concentrations and redshifts that broadcast, for the span of one call.
 
-    `remarks` collects what the user should be warned of. Where it is None, nothing is checked.
+    `warnings` collects what the user should be warned of. Where it is None, nothing is checked.
     """
 
     def __init__(
@@ -28,13 +28,13 @@ class HaloBatch:
         z: Floats,
         definition: MassDefinition,
         source: CosmologyLike,
-        remarks: list[str] | None = None,
+        warnings: list[str] | None = None,
     ) -> None:
         # Either is None only in a batch made for a calculation that does not read it.
         self.mass: Floats = mass  # type: ignore[assignment]
         self.concentration: Floats = concentration  # type: ignore[assignment]
         self.z = z
-        self.definition, self.source, self.remarks = definition, source, remarks
+        self.definition, self.source, self.warnings = definition, source, warnings
         self.cosmo = cosmology_of(source)
         self.background: Background = self.cosmo._background
         self.references: list[str] = []
@@ -84,8 +84,8 @@ class HaloBatch:
 
     def peak_height(self, mass: Floats, spectrum: PowerSpectrum) -> Floats:
         """1.68647 / sigma(mass, z)."""
-        if self.remarks is not None and np.size(mass):
-            self.remarks += spectrum._mass_remarks(np.array(extremes(mass)))
+        if self.warnings is not None and np.size(mass):
+            self.warnings += spectrum._mass_warnings(np.array(extremes(mass)))
         growth = self.background.growth
         return unless_batch(self.cosmo, elementwise)(
             lambda m, z: DELTA_C_EDS / (spectrum._sigma(m) * growth(z)), mass, self.z
@@ -93,8 +93,8 @@ class HaloBatch:
 
     def note(self, sentence: str) -> None:
         """Add a sentence to this call's warning."""
-        if self.remarks is not None:
-            self.remarks.append(sentence)
+        if self.warnings is not None:
+            self.warnings.append(sentence)
 
     def first(self, where: Flags) -> str:
         """The first of the haloes at which `where` holds, in words."""

@@ -90,7 +90,7 @@ def require_same_cosmology(part: Any, source: CosmologyLike) -> None:
     Another spectrum gets only a warning, since that can be deliberate.
     """
     ours, theirs = cosmology_of(source), part.cosmo
-    if part._fallback_remarks:
+    if part._fallback_warnings:
         theirs = theirs._cdm if ours.scenario == "CDM" else theirs
     if theirs._key not in (ours._key, ours._cdm._key):
         raise InputError(
@@ -111,7 +111,7 @@ def _other_spectrum(part: Any, source: PowerSpectrum) -> PowerSpectrum | None:
         theirs = part.spectrum if part._reads_spectrum else None
     else:
         theirs = part._spectrum
-    if theirs is None or (part._fallback_remarks and theirs._source == source._source):
+    if theirs is None or (part._fallback_warnings and theirs._source == source._source):
         return None
     same = any((theirs._source, theirs._cut) == (x._source, x._cut) for x in (source, source._cdm))
     return None if same else theirs

@@ -110,10 +110,10 @@ class ProfileRecipe(Frozen):
         return self.build(self.haloes(mass, concentration, z), self._options)
 
     def haloes(
-        self, mass: Floats, concentration: Floats, z: Floats, remarks: list[str] | None = None
+        self, mass: Floats, concentration: Floats, z: Floats, warnings: list[str] | None = None
     ) -> HaloBatch:
         """These haloes, in the recipe's cosmology and mass definition."""
-        return HaloBatch(mass, concentration, z, self._definition, self._source, remarks)
+        return HaloBatch(mass, concentration, z, self._definition, self._source, warnings)
 
     def build(self, haloes: HaloBatch, options: Mapping[str, Any]) -> Profile:
         """The profile of `haloes`, given all its options as floats."""
@@ -134,7 +134,7 @@ class ProfileRecipe(Frozen):
         whole = math.prod(shape) <= CHUNK or cosmology_of(self._source).shape
         if whole or any(np.shape(v) not in ((), shape) for v in given.values()):
             return self._checked_piece(mass, concentration, z, self._options, references)
-        remarks: list[str] = []
+        warnings: list[str] = []
         values: dict[str, Floats] = {}
         for part in slices(math.prod(shape)):
             piece = [chunk(v, shape, part) if np.ndim(v) else v for v in given.values()]
@@ -142,13 +142,13 @@ class ProfileRecipe(Frozen):
             profile, noted = self._checked_piece(
                 piece[-3], piece[-2], piece[-1], options, references
             )
-            remarks += noted
+            warnings += noted
             for name, value in profile._values.items():
                 if not part.start:
                     values[name] = np.empty(shape) if np.ndim(value) else value
                 if np.ndim(value):
                     np.ravel(values[name])[part] = value
-        return profile._replaced(_values=values, _z=z), distinct(remarks)
+        return profile._replaced(_values=values, _z=z), distinct(warnings)
 
     def _checked_piece(
         self,
@@ -158,8 +158,8 @@ class ProfileRecipe(Frozen):
         options: Mapping[str, Any],
         references: tuple[str, ...],
     ) -> tuple[Profile, list[str]]:
-        remarks: list[str] = []
-        haloes = self.haloes(mass, concentration, z, remarks)
+        warnings: list[str] = []
+        haloes = self.haloes(mass, concentration, z, warnings)
         haloes.references += references
         profile = self.build(haloes, options)
         if np.any(missing := is_missing(profile)):
@@ -167,7 +167,7 @@ class ProfileRecipe(Frozen):
                 f"No {self.key!r} profile with these options holds a halo of "
                 f"{haloes.first(missing)}. Change the options, or use another profile."
             )
-        return profile, remarks + self.parametrisation.cautions(profile, haloes)
+        return profile, warnings + self.parametrisation.warnings_of_halo(profile, haloes)
 
     @property
     def references(self) -> tuple[str, ...]:

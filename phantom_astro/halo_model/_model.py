@@ -173,11 +173,11 @@ class HaloModel(Frozen):
         k = self._within(k, PER_MPC, "k", (0.0, _LARGEST_K))
         one, two = _selected(term)
 
-        def kernel(haloes: Population, remarks: list[str], k: FloatArray) -> FloatArray:
+        def kernel(haloes: Population, warnings: list[str], k: FloatArray) -> FloatArray:
             one_halo, factor, typical = haloes.integrals(k)
-            remarks += self._remarks(haloes, typical)
+            warnings += self._warnings(haloes, typical)
             if two:
-                remarks += self.spectrum._k_remarks(k)
+                warnings += self.spectrum._k_warnings(k)
             return one * one_halo + two * self._linear(k, haloes.z) * factor**2
 
         return with_unit(self._by_redshift(kernel, z, k=k), MPC3)
@@ -200,11 +200,11 @@ class HaloModel(Frozen):
         r = self._within(r, u.Mpc, "r", _R_RANGE)
         one, two = _selected(term)
 
-        def kernel(haloes: Population, remarks: list[str], r: FloatArray) -> FloatArray:
+        def kernel(haloes: Population, warnings: list[str], r: FloatArray) -> FloatArray:
             one_halo, factor = haloes.interpolated(K)
-            remarks += self._remarks(haloes, haloes.typical_mass(r))
+            warnings += self._warnings(haloes, haloes.typical_mass(r))
             if two:
-                remarks += self.spectrum._r_remarks(r)
+                warnings += self.spectrum._r_warnings(r)
             power = one * one_halo + two * self._linear(K, haloes.z) * factor**2
             return fftlog_table(power)(np.log(r))
 
@@ -237,15 +237,15 @@ class HaloModel(Frozen):
         one, two = _selected(term)
 
         def kernel(
-            haloes: Population, remarks: list[str], r: FloatArray, mass: FloatArray
+            haloes: Population, warnings: list[str], r: FloatArray, mass: FloatArray
         ) -> FloatArray:
             result = np.zeros(len(r))
             if one:
-                result += self._own_overdensity(r, mass, haloes.z, remarks)
+                result += self._own_overdensity(r, mass, haloes.z, warnings)
             if two:
                 bias, noted = self.bias._assess(mass, haloes.z)
-                remarks += noted + self._remarks(haloes, haloes.typical_mass(r))
-                remarks += self.spectrum._r_remarks(r)
+                warnings += noted + self._warnings(haloes, haloes.typical_mass(r))
+                warnings += self.spectrum._r_warnings(r)
                 power = self._linear(K, haloes.z) * haloes.interpolated(K)[1]
                 result += bias * fftlog_table(power)(np.log(r))
             return result
@@ -253,12 +253,12 @@ class HaloModel(Frozen):
         return plain(self._by_redshift(kernel, z, r=r, M=mass))
 
     def _own_overdensity(
-        self, r: FloatArray, mass: FloatArray, z: Floats, remarks: list[str]
+        self, r: FloatArray, mass: FloatArray, z: Floats, warnings: list[str]
     ) -> FloatArray:
         """The one-halo term around haloes, taken in real space, where its edge does not ring."""
         background = self.cosmo._background
-        profile, noted = self._recipe.checked(mass, self._concentration_at(mass, z, remarks), z)
-        remarks += noted
+        profile, noted = self._recipe.checked(mass, self._concentration_at(mass, z, warnings), z)
+        warnings += noted
         radius, edge = 1e3 * r / (1 + z), self._definition.radius(mass, background, z)
         # The composite holds a little more or less than M, which the transform also divides out.
         density = profile._density(np.minimum(radius, edge)) * mass / profile._mass(edge)
@@ -272,10 +272,10 @@ class HaloModel(Frozen):
         shape = common_shape(**values, z=z)
         flat = [np.broadcast_to(array, shape).ravel() for array in values.values()]
         result = np.empty(shape).ravel()
-        remarks: list[str] = []
+        warnings: list[str] = []
         for redshift, rows in _groups(np.broadcast_to(z, shape).ravel()):
-            result[rows] = kernel(self._population(redshift), remarks, *(x[rows] for x in flat))
-        warn_once(_first_of_each_kind(remarks))
+            result[rows] = kernel(self._population(redshift), warnings, *(x[rows] for x in flat))
+        warn_once(_first_of_each_kind(warnings))
         return result.reshape(shape)[()]
 
     @cached_property
@@ -299,28 +299,28 @@ class HaloModel(Frozen):
         return np.asarray(self.spectrum._power(k) * self.cosmo._background.growth(z) ** 2)
 
     def _concentration_at(
-        self, mass: FloatArray, z: Floats, remarks: list[str] | None = None
+        self, mass: FloatArray, z: Floats, warnings: list[str] | None = None
     ) -> FloatArray:
         if isinstance(self.concentration, float):
             return np.full(np.shape(mass), self.concentration)
-        if remarks is None:
+        if warnings is None:
             return np.asarray(self.concentration._evaluate(mass, z))
         concentration, noted = self.concentration._assess(mass, z)
-        remarks += noted
+        warnings += noted
         return np.asarray(concentration)
 
-    def _remarks(self, haloes: Population, typical: FloatArray) -> list[str]:
+    def _warnings(self, haloes: Population, typical: FloatArray) -> list[str]:
         """What to warn of. The integrals pass every calibration, so only typical haloes count."""
         mass, z = np.array(extremes(typical)), haloes.z
-        remarks = self.mass_function._remarks(mass, z) + self.bias._remarks(mass, z)
-        remarks += self._recipe.checked(mass, self._concentration_at(mass, z, remarks), z)[1]
+        warnings = self.mass_function._warnings(mass, z) + self.bias._warnings(mass, z)
+        warnings += self._recipe.checked(mass, self._concentration_at(mass, z, warnings), z)[1]
         if haloes.remainder < 0:
-            remarks.append(
+            warnings.append(
                 f"Weighted by bias, the haloes hold {1 - haloes.remainder:.3g} times all matter, "
                 "so the two-halo term is unreliable on small scales. Raise the lower end of "
                 "mass_range, or choose a bias that belongs to the mass function."
             )
-        return remarks
+        return warnings
 
 
 def _statistic(
@@ -378,9 +378,9 @@ def _groups(z: FloatArray) -> Iterator[tuple[float, Any]]:
             yield float(z[rows[0]]), rows
 
 
-def _first_of_each_kind(remarks: list[str]) -> list[str]:
-    """Drop the remarks that repeat an earlier one with other numbers, as each redshift would."""
+def _first_of_each_kind(warnings: list[str]) -> list[str]:
+    """Drop the warnings that repeat an earlier one with other numbers, as each redshift would."""
     kinds: dict[str, str] = {}
-    for remark in remarks:
-        kinds.setdefault(re.sub(r"(?<= )[0-9][0-9.e+-]*", "", remark), remark)
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"(?<= )[0-9][0-9.e+-]*", "", warning), warning)
     return list(kinds.values())

@@ -144,8 +144,8 @@ class LensKernels(GranuleLensing):
         if self._offset is None:
             self._sphere._check_radii(self._scaling[0] * zeta, name)
         if self._neighbours is not None:
-            joined = self._larger_term.remarks if self._transition == "max" else []
-            warn_once(self._neighbours.remarks(zeta) + joined)
+            joined = self._larger_term.warnings if self._transition == "max" else []
+            warn_once(self._neighbours.warnings(zeta) + joined)
 
     @cached_property
     def _neighbours(self) -> TwoHalo | None:

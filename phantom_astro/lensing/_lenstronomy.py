@@ -40,14 +40,14 @@ def export(
     lenses: Sequence[AnyLens], R_min: float | None, R_max: float | None
 ) -> tuple[list[str], list[dict[str, Floats]]]:
     """The names and arguments of models for every part of every lens, good between two radii."""
-    remarks: list[str] = []
-    models = [model for lens in lenses for model in _models(lens, R_min, R_max, remarks)]
-    warn_once(remarks)
+    warnings: list[str] = []
+    models = [model for lens in lenses for model in _models(lens, R_min, R_max, warnings)]
+    warn_once(warnings)
     return [name for name, _ in models], [arguments for _, arguments in models]
 
 
 def _models(
-    lens: AnyLens, R_min: float | None, R_max: float | None, remarks: list[str]
+    lens: AnyLens, R_min: float | None, R_max: float | None, warnings: list[str]
 ) -> Iterator[tuple[str, dict[str, Floats]]]:
     lens._refuse_stack("A lenstronomy model")
     deflector, (shrink, boost) = lens._deflector, lens._scaling
@@ -64,12 +64,12 @@ def _models(
         elif type(profile) in NFW_MODELS and q == 1:
             yield NFW_MODELS[type(profile)], nfw_arguments(profile, per_kpc, efficiency) | place
         else:
-            low, high = _range(profile, R_min, R_max, float(shrink), _SMALLEST / per_kpc, remarks)
+            low, high = _range(profile, R_min, R_max, float(shrink), _SMALLEST / per_kpc, warnings)
             # A circle of either radius crosses contours this far beyond it.
             found = gaussian_expansion(profile, low * math.sqrt(q), high / math.sqrt(q))
             if found.worst > TOLERANCE:
                 start, stop = (radius * per_kpc for radius in found.missed)
-                remarks.append(
+                warnings.append(
                     f"Gaussians cannot follow {profile!r} to {TOLERANCE:g} from {start:.3g} to "
                     f"{stop:.3g} arcsec, where it has an edge or a bend: the "
                     + ", ".join(f"{k} is off by up to {v:.2g}" for k, v in found.errors.items())
@@ -91,7 +91,7 @@ def _range(
     R_max: float | None,
     shrink: float,
     smallest: float,
-    remarks: list[str],
+    warnings: list[str],
 ) -> tuple[float, float]:
     """The radii of the spherical profile between which to follow it."""
     low, high = float(min(profile._scales)), float(max(profile._scales))
@@ -106,5 +106,7 @@ def _range(
         )
     profile._check_radii(np.array([low, high]), "R_min or R_max")
     if low < smallest:
-        remarks.append(f"R_min is inside {_SMALLEST:g} arcsec, which lenstronomy does not resolve.")
+        warnings.append(
+            f"R_min is inside {_SMALLEST:g} arcsec, which lenstronomy does not resolve."
+        )
     return low, high

@@ -22,7 +22,7 @@ from ..profiles._api import is_resolved, recomputed
 from ._miscentring import Spin, smeared_points
 from ._offset_table import OffsetTable
 from ._projection_table import ProjectionTable
-from ._transition import INNERMOST, OVERLAP_GRID, added_to_halo, overlap, swamped_remarks
+from ._transition import INNERMOST, OVERLAP_GRID, added_to_halo, overlap, swamped_warnings
 from ._two_halo import TwoHalo
 
 #: These have no closed projection, and are smooth whatever their parameters.
@@ -57,12 +57,12 @@ class Stack(NamedTuple):
         assert self.neighbours is not None
         return self.bias * self.neighbours.projected(R * self.stretch, spin)
 
-    def remarks(self, R: FloatArray) -> list[str]:
+    def warnings(self, R: FloatArray) -> list[str]:
         """What to warn of in the two-halo term at these radii."""
         if self.neighbours is None:
             return []
-        joined = swamped_remarks(*self.terms()) if self.neighbours.nonlinear else []
-        return self.neighbours.remarks(R * self.stretch) + joined
+        joined = swamped_warnings(*self.terms()) if self.neighbours.nonlinear else []
+        return self.neighbours.warnings(R * self.stretch) + joined
 
 
 class StackTable:

@@ -53,7 +53,7 @@ def overlap(halo: FloatArray, around: FloatArray, mean_density: Floats) -> Float
     return twice
 
 
-def swamped_remarks(halo: FloatArray, around: FloatArray, mean_density: Floats) -> list[str]:
+def swamped_warnings(halo: FloatArray, around: FloatArray, mean_density: Floats) -> list[str]:
     """A sentence if the two-halo term replaces the halo's body; arguments as for `overlap`."""
     # An NFW halo has this density at about half of R200m.
     body = halo > 300 * mean_density
@@ -85,7 +85,7 @@ class LargerTerm:
         terms = np.broadcast_arrays(halo, mean + bias * neighbours.density(r), mean)
         halo, around, mean = (np.moveaxis(term, 0, -1) for term in terms)
         #: What to warn of.
-        self.remarks = swamped_remarks(halo, around, mean)
+        self.warnings = swamped_warnings(halo, around, mean)
         self._overlap = overlap(halo, around, mean)
         self._tables: dict[Spin, Callable[[Floats], Floats]] = {}
 

@@ -24,7 +24,7 @@ from ..linear._api import (
     NonlinearScale,
     PowerSpectrum,
     halofit,
-    halofit_remarks,
+    halofit_warnings,
     nonlinear_scale,
 )
 from ._log_grid import interpolant
@@ -88,7 +88,7 @@ class TwoHalo:
         """The physical density of matter, in Msun/kpc^3."""
         return self.spectrum.cosmo._background.rho_m(self.z)
 
-    def remarks(self, R: Floats) -> list[str]:
+    def warnings(self, R: Floats) -> list[str]:
         """What to warn of at these radii; an error beyond the table."""
         low, high = extremes(1e-3 * R * (1 + self.z))
         if high > _LARGEST:
@@ -100,10 +100,10 @@ class TwoHalo:
             return []
         # Below 0.5 Mpc the term is negligible beside the halo, so smaller scales need not be known.
         k = 1 / np.maximum([low, high], 0.5)
-        remarks = self.spectrum._k_remarks(k)
+        warnings = self.spectrum._k_warnings(k)
         if self.nonlinear:
-            remarks += halofit_remarks(self.spectrum, k[0], self.z, self._scale)
-        return remarks
+            warnings += halofit_warnings(self.spectrum, k[0], self.z, self._scale)
+        return warnings
 
     @cached_property
     def _scale(self) -> NonlinearScale:

@@ -104,14 +104,16 @@ def _table(
         scale = LinearField(cosmo, Table(k, today, key, normalise=True), None).amplitude
     else:
         scale = A_s / _TRIAL_AMPLITUDE
-    remark = "" if cb else neutrino_remark(cosmo, f'use PowerSpectrum(cosmo, "{key}", field="cb")')
+    warning = (
+        "" if cb else neutrino_warning(cosmo, f'use PowerSpectrum(cosmo, "{key}", field="cb")')
+    )
     return Table(
         k,
         power * scale / cosmo._background.growth(z) ** 2,
         key,
         references=MODELS[key].references,
         normalise=A_s is None and not cb and z == 0,
-        halo_remark=remark,
+        halo_warning=warning,
     )
 
 
@@ -120,7 +122,7 @@ def is_cold_field(field: str) -> bool:
     return choose("field", field, ("total", "cb")) == "cb"
 
 
-def neutrino_remark(cosmo: Cosmology, remedy: str) -> str:
+def neutrino_warning(cosmo: Cosmology, remedy: str) -> str:
     """What those who count haloes must know of a spectrum of all matter, if anything."""
     if cosmo._m_nu_total <= MOST_NEUTRINO_MASS:
         return ""

@@ -1,7 +1,7 @@
 """Which results depend on wavenumbers at which a spectrum is only extrapolated.
 
 A table ends, and some fits are tested only up to some k, but sigma and xi are integrals over all k.
-So each integral is done twice, in whole and over the unknown part alone. A result gets a remark if
+So each integral is done twice, in whole and over the unknown part alone. A result gets a warning if
 that part's share is above a threshold.
 """
 
@@ -26,21 +26,21 @@ _CORRELATION_SHARE = 1e-3
 
 
 class Coverage:
-    """The range of k in which a field is known, and remarks on results that reach beyond it."""
+    """The range of k in which a field is known, and warnings on results that reach beyond it."""
 
     def __init__(self, field: LinearField, first: float, last: float, what: str) -> None:
         self._field, self._first, self._last = field, first, last
         self._what = f"{what} k = {first:.3g} to {last:.3g}/Mpc"
         self._variance_shares = lru_cache(maxsize=8)(partial(_variance_shares, field, first, last))
 
-    def k_remarks(self, low: float, high: float) -> list[str]:
+    def k_warnings(self, low: float, high: float) -> list[str]:
         if self._first * (1 - 1e-9) <= low and high <= self._last * (1 + 1e-9):
             return []
         k = high if high > self._last else low
         return [f"{self._what}, and is extrapolated to k = {k:.3g}/Mpc."]
 
-    def variance_remarks(self, low: float, high: float, smoothing: Filter) -> list[str]:
-        """Remarks for filter radii from `low` to `high`."""
+    def variance_warnings(self, low: float, high: float, smoothing: Filter) -> list[str]:
+        """Warnings for filter radii from `low` to `high`."""
         ln_r = _variance.LN_R
         variance, slope = (_worst(ln_r, s, low, high) for s in self._variance_shares(smoothing))
         if variance[0] > _VARIANCE_SHARE:
@@ -49,8 +49,8 @@ class Coverage:
             return [self._sentence("the slope of sigma at R", *slope)]
         return []
 
-    def correlation_remarks(self, low: float, high: float) -> list[str]:
-        """Remarks for separations from `low` to `high`."""
+    def correlation_warnings(self, low: float, high: float) -> list[str]:
+        """Warnings for separations from `low` to `high`."""
         share, r = _worst(*self._correlation_shares, low, high)
         return [self._sentence("xi at r", share, r)] if share > _CORRELATION_SHARE else []
 
@@ -73,19 +73,21 @@ class Coverage:
 
 
 class BatchCoverage:
-    """The remarks of a batch: those of its extreme rows, since each row's take milliseconds."""
+    """The warnings of a batch: those of its extreme rows, since each row's take milliseconds."""
 
     def __init__(self, rows: list[Coverage]) -> None:
         self._rows = rows
 
-    def k_remarks(self, low: float, high: float) -> list[str]:
-        return distinct(x for row in self._rows for x in row.k_remarks(low, high))
+    def k_warnings(self, low: float, high: float) -> list[str]:
+        return distinct(x for row in self._rows for x in row.k_warnings(low, high))
 
-    def variance_remarks(self, low: float, high: float, smoothing: Filter) -> list[str]:
-        return distinct(x for row in self._rows for x in row.variance_remarks(low, high, smoothing))
+    def variance_warnings(self, low: float, high: float, smoothing: Filter) -> list[str]:
+        return distinct(
+            x for row in self._rows for x in row.variance_warnings(low, high, smoothing)
+        )
 
-    def correlation_remarks(self, low: float, high: float) -> list[str]:
-        return distinct(x for row in self._rows for x in row.correlation_remarks(low, high))
+    def correlation_warnings(self, low: float, high: float) -> list[str]:
+        return distinct(x for row in self._rows for x in row.correlation_warnings(low, high))
 
 
 def batch_coverage_of(field: BatchField) -> BatchCoverage | None:

@@ -15,7 +15,7 @@ from ..cosmology._api import Cosmology
 from ..exceptions import InputError, UnitError
 from ..io._api import FileTable, check_unit, describe_header, read_table
 from ..units import Mpc_h
-from ._boltzmann import is_cold_field, neutrino_remark, primordial_amplitude
+from ._boltzmann import is_cold_field, neutrino_warning, primordial_amplitude
 from ._field import LinearField
 from ._file_facts import at_one_redshift, check_hubble, column_at, redshift_of
 from ._tables import WIDE_LEEWAY, Table, user_table
@@ -91,7 +91,7 @@ def read_spectrum(
     # Less is in doubt where nothing had to be assumed.
     is_explicit = z is not None and file.unit(column) is not None
     check_hubble(file, h)
-    remark = "" if cb else neutrino_remark(cosmo, GIVE_COLD_FIELD)
+    warning = "" if cb else neutrino_warning(cosmo, GIVE_COLD_FIELD)
     if kind != "P(k)" and power_unit is not None:
         raise InputError(f"{file.source} holds {kind}. Drop power_unit.")
     if kind == _TRANSFERS:
@@ -105,7 +105,7 @@ def read_spectrum(
                 A_s = _TRIAL_AMPLITUDE * LinearField(cosmo, table, None).amplitude
             power = _power_of_transfer(k, cold, cosmo, None) * (float(A_s) / _TRIAL_AMPLITUDE)
         elif cold is not None:
-            remark = _transfer_remark(total[order[-1]], cold[order[-1]], cosmo)
+            warning = _transfer_warning(total[order[-1]], cold[order[-1]], cosmo)
     elif A_s is not None:
         raise InputError(f"{file.source} holds {kind}, which has its amplitude already. Drop A_s.")
     elif kind == "P(k)":
@@ -123,7 +123,7 @@ def read_spectrum(
         leeway=WIDE_LEEWAY if is_explicit or not cosmo.sigma8 else _LEEWAY,
         references=references or _code_references(file),
         normalise=kind == _TRANSFERS and A_s is None,
-        halo_remark=remark,
+        halo_warning=warning,
     )
 
 
@@ -186,11 +186,11 @@ def _cold_transfer(file: FileTable, cosmo: Cosmology, needed: bool) -> Any:
     return cdm + cosmo.Ob0 / cosmo.Om0 * (baryons - cdm)
 
 
-def _transfer_remark(total: float, cold: float, cosmo: Cosmology) -> str:
+def _transfer_warning(total: float, cold: float, cosmo: Cosmology) -> str:
     """The file may show neutrinos that the cosmology counts in Om0."""
     remedy = 'read the file with field="cb"'
     if cosmo._m_nu_total or abs(total) >= (1 - _NEUTRINO_SHARE) * abs(cold):
-        return neutrino_remark(cosmo, remedy)
+        return neutrino_warning(cosmo, remedy)
     return (
         f"The spectrum includes neutrinos, which do not join haloes. For halo statistics {remedy}."
     )

@@ -121,35 +121,35 @@ def halofit(spectrum: SpectrumKernels, k: Floats, z: Floats, scale: NonlinearSca
     return np.where(np.isnan(radius), linear, quasi + volume * halo)[()]
 
 
-def halofit_remarks(
+def halofit_warnings(
     spectrum: SpectrumKernels, k: Floats, z: Floats, scale: NonlinearScale
 ) -> list[str]:
     """Sentences on what lies outside the simulations to which halofit was fitted."""
-    background, remarks = spectrum.cosmo._background, []
+    background, warnings = spectrum.cosmo._background, []
     if spectrum._is_suppressed:
-        remarks.append(
+        warnings.append(
             "Halofit is calibrated on cold dark matter only, and does not follow how a cut-off "
             "changes the haloes. For the effect of the cut-off, use HaloModel."
         )
     if (highest := extremes(k / background.h)[1]) > _HIGHEST_K * (1 + 1e-9):
-        remarks.append(
+        warnings.append(
             f"Halofit is calibrated up to k = {_HIGHEST_K:g} h/Mpc, but k reaches {highest:.3g}."
         )
     if (earliest := extremes(z)[1]) > _HIGHEST_Z:
-        remarks.append(f"Halofit is calibrated up to z = {_HIGHEST_Z:g}, but z is {earliest:.3g}.")
+        warnings.append(f"Halofit is calibrated up to z = {_HIGHEST_Z:g}, but z is {earliest:.3g}.")
     unfitted = {
         "curvature": np.abs(background.Ok0) > 0.01,
         "a changing w": (background.wa != 0) | (background.wz != 0),
         "w beyond -1.2 to -0.8": np.abs(background.w0 + 1) > 0.2 + 1e-9,
     }
     if names := [name for name, present in unfitted.items() if np.any(present)]:
-        remarks.append(f"Halofit was not fitted to cosmologies with {' or '.join(names)}.")
+        warnings.append(f"Halofit was not fitted to cosmologies with {' or '.join(names)}.")
     if np.isnan(scale.radius).any():
-        remarks.append(
+        warnings.append(
             f"At z = {earliest:.3g} no scale above {_SMALLEST:g} Mpc is non-linear, so halofit "
             "gives the linear spectrum."
         )
     elif (smallest := extremes(scale.radius)[0]) < math.inf:
         # The variance takes its power from k up to about 2 / R.
-        remarks += spectrum._k_coverage(np.float64(2 / smallest))
-    return remarks
+        warnings += spectrum._k_coverage(np.float64(2 / smallest))
+    return warnings

@@ -22,9 +22,9 @@ from ._transfer import Formula
 
 
 class SpectrumKernels(Frozen):
-    """The unchecked kernels of `PowerSpectrum`, and the remarks that go with them.
+    """The unchecked kernels of `PowerSpectrum`, and the warnings that go with them.
 
-    A kernel's value counts only if the matching remarks method does not raise. `filter` is a key,
+    A kernel's value counts only if the matching warnings method does not raise. `filter` is a key,
     or the result of `get_filter`. For a batch of cosmologies the kernels broadcast with it, but
     leave out the axes of parameters that they do not depend on.
     """
@@ -32,7 +32,7 @@ class SpectrumKernels(Frozen):
     cosmo: Cosmology
     _source: Formula | Table
     _cut: Formula | None
-    #: Remarks that hold for every result.
+    #: Warnings that hold for every result.
     _standing: tuple[str, ...]
 
     @cached_property
@@ -138,38 +138,38 @@ class SpectrumKernels(Frozen):
         """The half-mode mass in Msun; 0 if the transfer function never falls to half of CDM's."""
         return plain(self._mass_in_radius(math.pi / self._field.half_mode))
 
-    def _k_remarks(self, k: Floats) -> list[str]:
+    def _k_warnings(self, k: Floats) -> list[str]:
         return [*self._standing, *self._k_coverage(k)]
 
     @cached_property
     def _plain_masses(self) -> Span:
-        """The masses whose top-hat sigma needs no remark; an empty range if all may."""
+        """The masses whose top-hat sigma needs no warning; an empty range if all may."""
         if self._standing or self._coverage is not None or isinstance(self._source, Table):
             return math.inf, 0.0
         return _mass_limits(extremes(self._mass_in_radius(1.0, TOPHAT)))
 
-    def _mass_remarks(self, mass: Floats | Span, filter: str | Filter = "tophat") -> list[str]:
+    def _mass_warnings(self, mass: Floats | Span, filter: str | Filter = "tophat") -> list[str]:
         (low, high), (least, most) = extremes(mass), self._plain_masses
         if filter is TOPHAT and least <= low <= high <= most:
             return []
-        remarks = [*self._standing, *self._scale_coverage(mass, True, get_filter(filter))]
-        if isinstance(self._source, Table) and self._source.halo_remark:
-            remarks.append(self._source.halo_remark)
-        return remarks
+        warnings = [*self._standing, *self._scale_coverage(mass, True, get_filter(filter))]
+        if isinstance(self._source, Table) and self._source.halo_warning:
+            warnings.append(self._source.halo_warning)
+        return warnings
 
-    def _r_remarks(self, r: Floats) -> list[str]:
+    def _r_warnings(self, r: Floats) -> list[str]:
         return [*self._standing, *self._r_coverage(r)]
 
     def _k_coverage(self, k: Floats) -> list[str]:
         low, high = within(k, K_RANGE, "k", "/Mpc", "the spectrum is defined")
-        return [] if self._coverage is None else self._coverage.k_remarks(low, high)
+        return [] if self._coverage is None else self._coverage.k_warnings(low, high)
 
     def _r_coverage(self, r: Floats) -> list[str]:
         low, high = within(r, _correlation.R_RANGE, "r", " Mpc", "xi is computed")
-        return [] if self._coverage is None else self._coverage.correlation_remarks(low, high)
+        return [] if self._coverage is None else self._coverage.correlation_warnings(low, high)
 
     def _scale_coverage(self, scale: Floats | Span, is_mass: bool, smoothing: Filter) -> list[str]:
-        """Remarks on sigma at masses, or else at radii."""
+        """Warnings on sigma at masses, or else at radii."""
         if is_mass:
             units = extremes(self._mass_in_radius(1.0, smoothing))
             low, high = within(scale, _mass_limits(units), "M", " Msun", "sigma is computed")
@@ -178,7 +178,7 @@ class SpectrumKernels(Frozen):
             low, high = within(scale, _variance.R_RANGE, "R", " Mpc", "sigma is computed")
         if self._coverage is None:
             return []
-        return self._coverage.variance_remarks(low, high, smoothing)
+        return self._coverage.variance_warnings(low, high, smoothing)
 
 
 def _mass_limits(units: Span) -> Span:

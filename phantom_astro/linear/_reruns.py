@@ -25,8 +25,8 @@ def table_for(table: Table, old: Cosmology, new: Cosmology) -> Table:
     return table
 
 
-def own_cut_off_remarks(table: Table, cosmo: Cosmology) -> list[str]:
-    """A remark if a batch varies the particle on a table that cannot follow it."""
+def own_cut_off_warnings(table: Table, cosmo: Cosmology) -> list[str]:
+    """A warning if a batch varies the particle on a table that cannot follow it."""
     if table.cold or not (names := sorted(cosmo._varied & PARTICLE)):
         return []
     return [f"The spectrum from {table.label} has its own cut-off, whatever {names[0]} is."]

@@ -24,15 +24,15 @@ from ..cosmology._api import (
 from ..exceptions import InputError
 from . import _tables
 from ._batch_field import parts_of_rows
-from ._boltzmann import is_cold_field, neutrino_remark
+from ._boltzmann import is_cold_field, neutrino_warning
 from ._field import K_RANGE
 from ._files import GIVE_COLD_FIELD, read_spectrum
 from ._filters import FILTERS
 from ._kernels import within
 from ._lyman_alpha import K_LOW, K_TOP, equivalent_relic
-from ._reruns import own_cut_off_remarks, require_variable, table_for
+from ._reruns import own_cut_off_warnings, require_variable, table_for
 from ._statistics import SpectrumStatistics
-from ._suppression import cut_remarks, default_cut, no_fuzzy_mixture
+from ._suppression import cut_warnings, default_cut, no_fuzzy_mixture
 from ._tables import Table, checked_columns, tabulated, user_table
 from ._transfer import MODELS, MOST_NEUTRINO_MASS, Formula
 
@@ -147,7 +147,7 @@ class PowerSpectrum(SpectrumStatistics):
             )
         cosmo = cosmology_of(cosmo)
         model = None if transfer is None else MODELS[transfer]
-        remarks: list[str] = []
+        warnings: list[str] = []
         default = None
         if model is None or not _is_suppression(model):
             if model is not None and baseline is not None:
@@ -159,7 +159,7 @@ class PowerSpectrum(SpectrumStatistics):
                 default = default_cut(cosmo)
                 model = None if default is None else default.model
         else:
-            cosmo, remarks = _cosmology_for(model, cosmo)
+            cosmo, warnings = _cosmology_for(model, cosmo)
         cut = None
         if model is not None:
             own = {name: options.pop(name) for name in model.options if name in options}
@@ -175,33 +175,33 @@ class PowerSpectrum(SpectrumStatistics):
             raise no_fuzzy_mixture()
         if isinstance(source, Table) and cosmo.shape:
             require_variable(source, cosmo._varied)
-            remarks += own_cut_off_remarks(source, cosmo)
-        self._assemble(cosmo, source, cut, remarks)
+            warnings += own_cut_off_warnings(source, cosmo)
+        self._assemble(cosmo, source, cut, warnings)
         warn_once(self._standing)
 
     def _assemble(
-        self, cosmo: Cosmology, source: Formula | Table, cut: Formula | None, remarks: list[str]
+        self, cosmo: Cosmology, source: Formula | Table, cut: Formula | None, warnings: list[str]
     ) -> Self:
         if isinstance(source, Formula):
             cosmo._need("ns")
             if (total := cosmo._m_nu_total) > MOST_NEUTRINO_MASS:
-                remarks.append(
+                warnings.append(
                     f"The neutrinos weigh {total:.3g} eV, but {source.model.key!r} does not model "
                     'their free streaming. Use PowerSpectrum(cosmo, "camb") or "class".'
                 )
         if normalised := isinstance(source, Formula) or source.normalise:
             cosmo._need("sigma8")
         if cut is not None:
-            remarks += cut_remarks(cut, cosmo, normalised)
-        self._set(cosmo=cosmo, _source=source, _cut=cut, _standing=tuple(remarks))
+            warnings += cut_warnings(cut, cosmo, normalised)
+        self._set(cosmo=cosmo, _source=source, _cut=cut, _standing=tuple(warnings))
         return self
 
     @classmethod
     def _of(
-        cls, cosmo: Cosmology, source: Formula | Table, cut: Formula | None = None, *remarks: str
+        cls, cosmo: Cosmology, source: Formula | Table, cut: Formula | None = None, *warnings: str
     ) -> Self:
-        """Build without warning; the remarks come with those of each result."""
-        return cls.__new__(cls)._assemble(cosmo, source, cut, list(remarks))
+        """Build without warning; the warnings come with those of each result."""
+        return cls.__new__(cls)._assemble(cosmo, source, cut, list(warnings))
 
     @classmethod
     def from_file(
@@ -298,9 +298,9 @@ class PowerSpectrum(SpectrumStatistics):
             It can be given wherever a function takes `cosmo`.
         """
         cosmo = as_cosmology(cosmo)
-        remark = "" if is_cold_field(field) else neutrino_remark(cosmo, GIVE_COLD_FIELD)
+        warning = "" if is_cold_field(field) else neutrino_warning(cosmo, GIVE_COLD_FIELD)
         columns = checked_columns(k, power, cosmo)
-        return cls._of(cosmo, user_table(*columns, cosmo, z, "your arrays", halo_remark=remark))
+        return cls._of(cosmo, user_table(*columns, cosmo, z, "your arrays", halo_warning=warning))
 
     @classmethod
     def from_function(
@@ -422,13 +422,13 @@ class PowerSpectrum(SpectrumStatistics):
             raise InputError(f"transfer={transfer!r} is no thermal relic. Choose from {relics}.")
         cold = self._cdm
         mass = equivalent_relic(cold._power, self._field.suppression, cold.cosmo, Formula(model))
-        remarks = self._k_remarks(np.array([K_LOW, K_TOP]) * self.cosmo.h) + list(cold._standing)
+        warnings = self._k_warnings(np.array([K_LOW, K_TOP]) * self.cosmo.h) + list(cold._standing)
         if self.cosmo.scenario.startswith("mixed"):
-            remarks.append(
+            warnings.append(
                 "The area criterion is least safe for a mixture, whose cut-off has another shape "
                 "than a relic's."
             )
-        warn_once(remarks)
+        warn_once(warnings)
         return with_unit(mass, u.keV)
 
     def __repr__(self) -> str:
@@ -464,7 +464,7 @@ class PowerSpectrum(SpectrumStatistics):
         if isinstance(source, Table):
             source = table_for(source, self.cosmo, cosmo)
             if not source.cold:
-                return self._of(cosmo, source, None, *own_cut_off_remarks(source, cosmo))
+                return self._of(cosmo, source, None, *own_cut_off_warnings(source, cosmo))
         suits = cut is not None and (
             cut.model.scenario in ("any", cosmo.scenario) or self.cosmo.scenario == cosmo.scenario
         )
@@ -492,12 +492,12 @@ def spectrum_for(spectrum: PowerSpectrum, cosmo: Cosmology) -> PowerSpectrum:
     return spectrum._with_cosmology(cosmo)
 
 
-def partial_cut_off_remarks(spectrum: PowerSpectrum) -> list[str]:
-    """For models of pure warm or fuzzy dark matter: a remark if a table looks like a mixture's."""
+def partial_cut_off_warnings(spectrum: PowerSpectrum) -> list[str]:
+    """For models of pure warm or fuzzy dark matter: a warning if a table looks like a mixture's."""
     table, cosmo = spectrum._source, spectrum.cosmo
     if not isinstance(table, Table) or table.cold:
         return []
-    return _tables.mixture_remarks(table, cosmo._rows(0) if cosmo.shape else cosmo)
+    return _tables.mixture_warnings(table, cosmo._rows(0) if cosmo.shape else cosmo)
 
 
 def as_spectrum(source: CosmologyLike) -> PowerSpectrum:
@@ -520,7 +520,7 @@ def _is_suppression(model: Model) -> bool:
 
 
 def _cosmology_for(model: Model, cosmo: Cosmology) -> tuple[Cosmology, list[str]]:
-    """The cosmology to use with a suppression, and remarks on the choice."""
+    """The cosmology to use with a suppression, and warnings on the choice."""
     user = f"the suppression {model.key!r}"
     if model.scenario == "mixed" and cosmo.scenario not in ("mixed", "WDM"):
         raise InputError(

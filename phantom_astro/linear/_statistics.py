@@ -28,9 +28,9 @@ from ..exceptions import InputError, UnitError
 from . import _correlation, _variance
 from ._field import K_RANGE
 from ._filters import TOPHAT, Filter, get_filter
-from ._halofit import halofit, halofit_remarks, nonlinear_scale
+from ._halofit import halofit, halofit_warnings, nonlinear_scale
 from ._kernels import SpectrumKernels, within
-from ._suppression import half_mode_remarks
+from ._suppression import half_mode_warnings
 from ._tables import Table
 
 
@@ -89,7 +89,7 @@ class SpectrumStatistics(SpectrumKernels):
         k, z = to_value(k, PER_MPC, "k", h=self.cosmo._background.h), to_redshift(z)
         common_shape(k=k, z=z)
         scale = nonlinear_scale(self, z)
-        warn_once(self._k_checked(k) + halofit_remarks(self, k, z, scale))
+        warn_once(self._k_checked(k) + halofit_warnings(self, k, z, scale))
         return with_unit(halofit(self, k, z, scale), MPC3)
 
     @in_blocks
@@ -405,7 +405,7 @@ class SpectrumStatistics(SpectrumKernels):
                 "This spectrum has no half mode: its transfer function never falls to half that "
                 "of cold dark matter. Set a cut-off, as in cosmo.clone(m_wdm=3 * u.keV)."
             )
-        warn_once(self._k_coverage(k) + half_mode_remarks(self._cut, self.cosmo))
+        warn_once(self._k_coverage(k) + half_mode_warnings(self._cut, self.cosmo))
         return with_unit(k + np.zeros(self.cosmo.shape), PER_MPC)
 
     @property
@@ -467,8 +467,8 @@ class SpectrumStatistics(SpectrumKernels):
     def _wavenumber(self, k: u.Quantity) -> NumPyFloats:
         """Check a user's k, and warn."""
         k = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
-        if remarks := self._k_checked(k):
-            warn_once(remarks)
+        if warnings := self._k_checked(k):
+            warn_once(warnings)
         return k
 
     def _k_checked(self, k: Floats) -> list[str]:
@@ -493,6 +493,6 @@ class SpectrumStatistics(SpectrumKernels):
             )
         unit, name = (u.Msun, "M") if is_mass else (u.Mpc, "R")
         scale = to_value(R_or_M, unit, name, h=self.cosmo._background.h)
-        if remarks := self._scale_coverage(scale, is_mass, smoothing):
-            warn_once(remarks)
+        if warnings := self._scale_coverage(scale, is_mass, smoothing):
+            warn_once(warnings)
         return scale, (lambda mass: self._ln_radius(mass, smoothing)) if is_mass else np.log

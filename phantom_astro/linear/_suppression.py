@@ -203,32 +203,32 @@ def cut_of_row(cut: Formula | None, row: Cosmology) -> Formula | None:
     return Formula(cut.model, cut.options, row.h)
 
 
-def cut_remarks(cut: Formula, cosmo: Cosmology, normalised: bool) -> list[str]:
+def cut_warnings(cut: Formula, cosmo: Cosmology, normalised: bool) -> list[str]:
     """What holds for every result with this cut-off. It also checks the options."""
     if cosmo.shape and not cut.broadcasts:
         rows = [cosmo._rows(row) for row in cosmo._extreme_rows]
         own = [(one, row) for row in rows if (one := cut_of_row(cut, row)) is not None]
-        return distinct(x for one, row in own for x in cut_remarks(one, row, normalised))
-    remarks = []
+        return distinct(x for one, row in own for x in cut_warnings(one, row, normalised))
+    warnings = []
     # Such a cut-off takes about 5% from sigma8^2.
     if np.any(cut(np.atleast_1d(0.4 * cosmo.h), cosmo) < 0.9) and normalised:
-        remarks.append(
+        warnings.append(
             f"The cut-off of {cut.model.key!r} reaches the scale of sigma8, so imposing "
             "sigma8 raises the large-scale power above that of cold dark matter."
         )
     if cut.model.formula is cold_warm and np.any((cosmo.f_wdm > 0.5) & (cosmo.f_wdm < 1)):
-        remarks.append(
+        warnings.append(
             "The fit 'cold_warm' is over 10% low in P near its cut-off once f_wdm reaches 0.8. "
             "As f_wdm nears 1 it tends to 'vogel23', whereas f_wdm = 1 gets 'viel05', so results "
             "jump there unless you name 'vogel23' for it."
         )
     masses = {"m_wdm": cosmo._m_wdm_kev, "m22": cosmo.m22}
     known = {name: mass for name, mass in masses.items() if mass is not None}
-    return remarks + cut.model._outside(1.0, known)
+    return warnings + cut.model._outside(1.0, known)
 
 
-def half_mode_remarks(cut: Formula | None, cosmo: Cosmology) -> list[str]:
-    """A remark if an older fit for thermal relics misplaces the half mode by over 30% in mass."""
+def half_mode_warnings(cut: Formula | None, cosmo: Cosmology) -> list[str]:
+    """A warning if an older fit for thermal relics misplaces the half mode by over 30% in mass."""
     if cut is None or cut.options or cut.model.formula not in (viel05, bode01):
         return []
     ratio = extremes((_vogel_half_mode(cosmo) / cut.half_mode(cosmo)) ** 3)[1]

@@ -37,7 +37,7 @@ class Table(Frozen):
     """P(k) today in Mpc^3, at rising k in 1/Mpc.
 
     `normalise` says that its amplitude is arbitrary, and `cold` that it holds cold dark matter,
-    to which a suppression may be applied. `halo_remark` is for those who count haloes with it.
+    to which a suppression may be applied. `halo_warning` is for those who count haloes with it.
     """
 
     k: FloatArray
@@ -46,7 +46,7 @@ class Table(Frozen):
     references: tuple[str, ...]
     normalise: bool
     cold: bool
-    halo_remark: str
+    halo_warning: str
     #: The Boltzmann code that made it, with its options.
     recipe: Formula | None = None
 
@@ -59,10 +59,10 @@ class Table(Frozen):
         references: tuple[str, ...] = (),
         normalise: bool = False,
         cold: bool = True,
-        halo_remark: str = "",
+        halo_warning: str = "",
     ) -> None:
         self._set(k=owned(k), power=owned(power), label=label, references=references)
-        self._set(normalise=normalise, cold=cold, halo_remark=halo_remark)
+        self._set(normalise=normalise, cold=cold, halo_warning=halo_warning)
 
     def made_by(self, recipe: Formula | None) -> "Table":
         """A copy that knows how to compute the table of another cosmology, and has none yet."""
@@ -287,8 +287,8 @@ def _suspicion(table: Table, cosmo: Cosmology) -> str:
     return ""
 
 
-def mixture_remarks(table: Table, cosmo: Cosmology) -> list[str]:
-    """A remark if the dark matter is all warm or all fuzzy, but the table's cut-off levels off."""
+def mixture_warnings(table: Table, cosmo: Cosmology) -> list[str]:
+    """A warning if the dark matter is all warm or all fuzzy, but the table's cut-off levels off."""
     suppression = default_suppression(cosmo)
     if suppression is None or cosmo.scenario not in ("WDM", "FDM"):
         return []

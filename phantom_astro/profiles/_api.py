@@ -68,3 +68,12 @@ __all__ = [
     "soliton_total",
     "warn_if_changed",
 ]
+
+#: The private attributes of this layer's objects that other layers may use.
+MEMBERS = """
+    _adding _amplitudes _attached _central_density _check_radii _completed_at _crosses _density
+    _enclosing _excess_surface_density _fourier _from_floats _from_record _h _host _in_baryons
+    _joined_at _junction _kinks _lengths _lensing_density _map _mass _matched _mean_surface_density
+    _mesh _overdensity_radius _overlap _p _peak _references _scale_name _scales _squared_speed
+    _sum_class _surface_density _total_mass _values _warnings _warnings_at _z
+"""

@@ -99,7 +99,7 @@ class Profile(Kernels):
                 "NFWProfile, or define density(self, r) in a subclass."
             )
         super()._set_values(values)
-        warn_once(self._remarks())
+        warn_once(self._warnings())
 
     def _scaled(self, factor: Floats) -> Self:
         scaled = super()._scaled(factor)

@@ -21,3 +21,9 @@ __all__ = [
     "subhalo_kernel",
     "with_cosmology",
 ]
+
+#: The private attributes of this layer's objects that other layers may use.
+MEMBERS = """
+    _assess _evaluate _fallback_warnings _halo_mass _minimum_mass _model _needs_concentration
+    _reads_spectrum _record _refuse_light _spectrum _warnings
+"""

@@ -42,7 +42,7 @@ from ._binding import (
     given_spectrum,
     is_fitted_for,
     is_suppressed,
-    logarithm_remarks,
+    logarithm_warnings,
     title,
 )
 from ._options import check_options, check_threshold, select_variant
@@ -76,7 +76,7 @@ class Relation(Frozen):
     _always_needs_slope: ClassVar[bool] = False
     #: The smallest result that makes sense.
     _floor: ClassVar[float] = 0.0
-    #: The smallest that needs no remark, and the end of the remark on a smaller one.
+    #: The smallest that needs no warning, and the end of the warning on a smaller one.
     _plain_floor: ClassVar[float] = 0.0
     _below_plain_floor: ClassVar[str]
 
@@ -89,7 +89,7 @@ class Relation(Frozen):
     _fit_options: dict[str, Any]
     _definition: MassDefinition
     _source: PowerSpectrum | None
-    _fallback_remarks: tuple[str, ...]
+    _fallback_warnings: tuple[str, ...]
     _settings: dict[str, Any]
     _filter: Any = TOPHAT
 
@@ -153,7 +153,7 @@ class Relation(Frozen):
             if mdef is None and given.get("baseline") is None:
                 mdef = self._default_mdef
         model = self.models[name]
-        cosmo, source, remarks = fit_to_scenario(model, cosmo, source)
+        cosmo, source, warnings = fit_to_scenario(model, cosmo, source)
         definition = None if mdef is None else parse_mdef(mdef)
 
         if "baseline" in (own := model.options):
@@ -183,7 +183,7 @@ class Relation(Frozen):
             _fit_options=fit_options,
             _definition=definition,
             _source=source,
-            _fallback_remarks=tuple(remarks),
+            _fallback_warnings=tuple(warnings),
             _settings={},
         )
 
@@ -276,7 +276,7 @@ class Relation(Frozen):
         """`_evaluate` with what to warn of, or an error where the formula has no meaning."""
         return self._checked(self._kernel, {"mass": mass}, z)
 
-    def _remarks(self, mass: Floats, z: Floats) -> list[str]:
+    def _warnings(self, mass: Floats, z: Floats) -> list[str]:
         return self._assess(mass, z)[1]
 
     def _run(
@@ -314,9 +314,9 @@ class Relation(Frozen):
         return part
 
     def _run_batch(
-        self, kernel: Kernel, known: dict[str, Floats], z: Floats, remarks: list[str] | None
+        self, kernel: Kernel, known: dict[str, Floats], z: Floats, warnings: list[str] | None
     ) -> Floats:
-        """`_run` for a batch of cosmologies. If there is a list of `remarks`, it also checks.
+        """`_run` for a batch of cosmologies. If there is a list of `warnings`, it also checks.
 
         Our own formulas get blocks of cosmologies, as arrays. A user's gets one at a time.
         """
@@ -326,9 +326,9 @@ class Relation(Frozen):
             if not all(map(np.size, (z, *values))):
                 return np.float64(0)
             step = part._run_chunk if part.cosmo.shape else part._run
-            result = step(kernel, given, z, None if remarks is None else record)
-            if remarks is not None:
-                remarks[:] = distinct(remarks + part._judged(result, given, z, record))
+            result = step(kernel, given, z, None if warnings is None else record)
+            if warnings is not None:
+                warnings[:] = distinct(warnings + part._judged(result, given, z, record))
             return result
 
         # A model from an old pickle lacks the trait.
@@ -364,8 +364,8 @@ class Relation(Frozen):
         self, kernel: Kernel, known: dict[str, Floats], z: Floats
     ) -> tuple[Floats, list[str]]:
         if self.cosmo.shape:
-            remarks: list[str] = []
-            return self._run_batch(kernel, known, z, remarks), remarks
+            warnings: list[str] = []
+            return self._run_batch(kernel, known, z, warnings), warnings
         record = Record()
         result = self._run(kernel, known, z, record)
         return result, self._judged(result, known, z, record)
@@ -374,22 +374,22 @@ class Relation(Frozen):
         self, result: Floats, known: dict[str, Floats], z: Floats, record: Record
     ) -> list[str]:
         """What to warn of, or an error where the formula has no meaning."""
-        remarks, seen = [*self._standing_remarks, *record.notes], record.seen
+        warnings, seen = [*self._standing_warnings, *record.notes], record.seen
         if "smoothed" in seen:
-            remarks += self._field._mass_remarks(seen["smoothed"], self._filter)
+            warnings += self._field._mass_warnings(seen["smoothed"], self._filter)
         if "delta_c" in self._settings and not record.read_threshold and np.size(result):
-            remarks.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
+            warnings.append(f"{title(self._fit)} gives this result whatever delta_c is set to.")
         if "mass" in known:
-            remarks += logarithm_remarks(known.get("_mass_span") or known["mass"])
+            warnings += logarithm_warnings(known.get("_mass_span") or known["mass"])
         low, high = extremes(result)
         if not (low >= self._plain_floor and high < math.inf):
             self._refuse_breakdown(result, known, z)
-            remarks.append(f"{title(self._model)} gives {self._below_plain_floor}")
+            warnings.append(f"{title(self._model)} gives {self._below_plain_floor}")
         h = self.cosmo._background.h
-        remarks += self._model._outside(h, seen)
+        warnings += self._model._outside(h, seen)
         if self._fit is not self._model:
-            remarks += self._fit._outside(h, seen)
-        return remarks
+            warnings += self._fit._outside(h, seen)
+        return warnings
 
     def _refuse_breakdown(self, result: Floats, known: dict[str, Floats], z: Floats) -> None:
         low, high = extremes(result)
@@ -410,11 +410,11 @@ class Relation(Frozen):
         )
 
     @cached_property
-    def _standing_remarks(self) -> tuple[str, ...]:
+    def _standing_warnings(self) -> tuple[str, ...]:
         """The warnings that apply to every call, whatever its masses and redshifts."""
-        return (*self._fallback_remarks, *self._scenario_remarks())
+        return (*self._fallback_warnings, *self._scenario_warnings())
 
-    def _scenario_remarks(self) -> list[str]:
+    def _scenario_warnings(self) -> list[str]:
         if self._model.scenario != "CDM":
             return []
         start = f"{title(self._model)} is calibrated for cold dark matter, but this"
@@ -433,15 +433,15 @@ class Relation(Frozen):
         z = to_redshift(z)
         if z.ndim or not 0 < mass.size <= CHUNK or self.cosmo.shape:
             common_shape(M=mass, z=z, **batch_axes(self.cosmo))
-            result, remarks = self._checked(kernel, {"mass": mass}, z)
+            result, warnings = self._checked(kernel, {"mass": mass}, z)
         else:
             # The usual call in a likelihood: nothing to broadcast, and one look at the masses.
             known: dict[str, Any] = {"mass": mass, "_mass_span": span}
             record = Record()
             result = _filled(self._run_chunk(kernel, known, z, record), mass.shape)
-            remarks = self._judged(result, known, z, record)
-        if remarks:
-            warn_once(remarks)
+            warnings = self._judged(result, known, z, record)
+        if warnings:
+            warn_once(warnings)
         return result
 
 

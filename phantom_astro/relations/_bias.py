@@ -157,14 +157,16 @@ class HaloBias(Relation):
         if k is not None:
             known["k"] = to_value(k, PER_MPC, "k", h=self.cosmo._background.h)
         common_shape(**{"M" if name == "mass" else name: v for name, v in known.items()}, z=z)
-        bias, remarks = self._checked(self._kernel, known, z)
+        bias, warnings = self._checked(self._kernel, known, z)
         if self._model.formula is _bias_fits.wdm and not self._options.get("extrapolate"):
             # The kernel keeps its values, which a halo model must integrate over.
             spurious = self._run(_is_spurious, known, z) > 0
             if np.any(spurious):
                 bias = np.where(spurious, np.nan, bias)
-                remarks.append("The bias is NaN below the half-mode mass, unless extrapolate=True.")
-        warn_once(remarks)
+                warnings.append(
+                    "The bias is NaN below the half-mode mass, unless extrapolate=True."
+                )
+        warn_once(warnings)
         return plain(bias)
 
 

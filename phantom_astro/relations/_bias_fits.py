@@ -141,8 +141,8 @@ def pillepich10(x: HaloVariables, *, f_nl: float = 0.0) -> Floats:
             "and -80 <= f_nl <= 750, and is extrapolated here."
         )
     spectrum = x._relation._field
-    for remark in spectrum._k_remarks(x.k):
-        x._note(remark)
+    for warning in spectrum._k_warnings(x.k):
+        x._note(warning)
     # The matter overdensity per unit of primordial potential.
     response = (x.k * background.hubble_distance) ** 2 * spectrum._transfer(x.k)
     response = response * x.growth / (1.5 * background.Om0 * _early_growth(background))

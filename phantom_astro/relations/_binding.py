@@ -10,7 +10,7 @@ from .._boundary import Floats, Span, extremes
 from .._frozen import Frozen
 from .._registry import Model
 from ..cosmology._api import MASS_ASSUMED, Cosmology, MassDefinition
-from ..linear._api import CosmologyLike, PowerSpectrum, partial_cut_off_remarks, spectrum_for
+from ..linear._api import CosmologyLike, PowerSpectrum, partial_cut_off_warnings, spectrum_for
 from ._registries import ANY_OVERDENSITY, ANY_SPLASHBACK
 
 R = TypeVar("R", bound=Frozen)
@@ -28,15 +28,15 @@ def with_cosmology(relation: R, cosmo: Cosmology) -> R:
     elif source is not None:
         source = cosmo
     # A mass that had to be assumed is known now, but what was said of the dark matter may hold.
-    kept = state["_fallback_remarks"] if cosmo.scenario == state["cosmo"].scenario else ()
-    remarks = tuple(remark for remark in kept if not remark.startswith(MASS_ASSUMED))
+    kept = state["_fallback_warnings"] if cosmo.scenario == state["cosmo"].scenario else ()
+    warnings = tuple(warning for warning in kept if not warning.startswith(MASS_ASSUMED))
     copy = type(relation).__new__(type(relation))
-    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_remarks": remarks})
+    copy._set(**state | {"cosmo": cosmo, "_source": source, "_fallback_warnings": warnings})
     return copy
 
 
-def logarithm_remarks(mass: Floats | Span) -> list[str]:
-    """A remark if halo masses in Msun look like their own logarithms, in Msun or in Msun/h."""
+def logarithm_warnings(mass: Floats | Span) -> list[str]:
+    """A warning if halo masses in Msun look like their own logarithms, in Msun or in Msun/h."""
     low, high = extremes(mass)
     if not 5 <= low <= high <= 25:
         return []
@@ -59,23 +59,23 @@ def given_spectrum(cosmo: CosmologyLike) -> PowerSpectrum | None:
 def fit_to_scenario(
     model: Model, cosmo: Cosmology, source: PowerSpectrum | None
 ) -> tuple[Cosmology, PowerSpectrum | None, list[str]]:
-    """The cosmology and the user's spectrum as a WDM or FDM model needs them, with remarks."""
+    """The cosmology and the user's spectrum as a WDM or FDM model needs them, with warnings."""
     if model.scenario not in ("WDM", "FDM"):
         return cosmo, source, []
     if model.scenario == "WDM" and cosmo.scenario == "CDM" and is_suppressed(source):
         # These fits need only the spectrum's own half-mode mass, not a particle mass.
-        remark = f"{title(model)} is for thermal relics, and is applied to another cut-off."
-        return cosmo, source, [remark]
-    wanted, remarks = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
+        warning = f"{title(model)} is for thermal relics, and is applied to another cut-off."
+        return cosmo, source, [warning]
+    wanted, warnings = cosmo._for_scenario(model.scenario, "t" + title(model)[1:])
     if source is not None and wanted is not cosmo:
         source = source._with_cosmology(wanted)
     cut = None if source is None else source._cut
-    remarks += [] if source is None else partial_cut_off_remarks(source)
+    warnings += [] if source is None else partial_cut_off_warnings(source)
     if model.scenario == "FDM" and cut is not None and cut.model.scenario != "FDM":
-        remarks.append(
+        warnings.append(
             f"{title(model)} takes its scale from m22, not from the cut-off {cut.model.key!r}."
         )
-    return wanted, source, remarks
+    return wanted, source, warnings
 
 
 def default_mdef(model: Model) -> str:

@@ -120,7 +120,7 @@ class CoreHaloRelation(Frozen):
     cosmo: Cosmology
     model: str
     _model: Model
-    _fallback_remarks: tuple[str, ...]
+    _fallback_warnings: tuple[str, ...]
     _options: dict[str, Any]
     _spectrum: Any = None
 
@@ -128,7 +128,7 @@ class CoreHaloRelation(Frozen):
         chosen = self.models[model]
         user = f"the core-halo relation {chosen.key!r}"
         spectrum = given_spectrum(cosmo)
-        cosmo, remarks = cosmology_of(cosmo)._for_scenario("FDM", user)
+        cosmo, warnings = cosmology_of(cosmo)._for_scenario("FDM", user)
         options = chosen._check_options(options)
         if chosen.formula is mocz17:
             options = {name: to_scalar(to_number(x, name), name) for name, x in options.items()}
@@ -136,11 +136,11 @@ class CoreHaloRelation(Frozen):
             cosmo=cosmo,
             model=chosen.key,
             _model=chosen,
-            _fallback_remarks=tuple(remarks),
+            _fallback_warnings=tuple(warnings),
             _options=options,
         )
         if spectrum is not None:
-            self._set(_spectrum=spectrum._with_cosmology(cosmo) if remarks else spectrum)
+            self._set(_spectrum=spectrum._with_cosmology(cosmo) if warnings else spectrum)
 
     @classmethod
     def register(cls, key: str, *, reference: str, **facts: Any) -> Callable[..., Any]:
@@ -286,7 +286,7 @@ class CoreHaloRelation(Frozen):
         c = self._given(concentration)
         common_shape(core=r_c, z=z, concentration=c)
         mass = self._halo_mass(r_c, z, concentration=c)
-        warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
+        warn_once(self._warnings(mass, z) + self._default_warnings(mass, z, c))
         return with_unit(mass, u.Msun)
 
     @row_by_row
@@ -306,7 +306,7 @@ class CoreHaloRelation(Frozen):
             In Msun.
         """
         mass = self._minimum_mass(to_redshift(z))
-        warn_once(self._fallback_remarks)
+        warn_once(self._fallback_warnings)
         return with_unit(mass, u.Msun)
 
     @cached_property
@@ -331,10 +331,10 @@ class CoreHaloRelation(Frozen):
             )
         return to_number(concentration, "concentration")
 
-    def _default_remarks(self, m_vir: Floats, z: Floats, given: Floats | None) -> list[str]:
-        """The remarks of the default concentration model, if it is used."""
+    def _default_warnings(self, m_vir: Floats, z: Floats, given: Floats | None) -> list[str]:
+        """The warnings of the default concentration model, if it is used."""
         if given is None and self._needs_concentration:
-            return self._default_concentration._remarks(m_vir, z)
+            return self._default_concentration._warnings(m_vir, z)
         return []
 
     def _checked_radius(
@@ -344,7 +344,7 @@ class CoreHaloRelation(Frozen):
         c = self._given(concentration)
         common_shape(M=mass, z=z, concentration=c)
         self._refuse_light(mass, z)
-        warn_once(self._remarks(mass, z) + self._default_remarks(mass, z, c))
+        warn_once(self._warnings(mass, z) + self._default_warnings(mass, z, c))
         return elementwise(self._evaluate, mass, z, *(() if c is None else (c,)))
 
     def _evaluate(self, m_vir: Floats, z: Floats, concentration: Any = None) -> Floats:
@@ -358,11 +358,11 @@ class CoreHaloRelation(Frozen):
             self._model, m_vir, cosmo.m22, z, cosmo._background, concentration=c, **self._options
         )
 
-    def _remarks(self, m_vir: Floats, z: Floats) -> list[str]:
+    def _warnings(self, m_vir: Floats, z: Floats) -> list[str]:
         outside = self._model._outside(
             self.cosmo._background.h, {"M": m_vir, "z": z, "m22": self.cosmo.m22}
         )
-        return [*self._fallback_remarks, *outside]
+        return [*self._fallback_warnings, *outside]
 
     def _minimum_mass(self, z: Floats) -> Floats:
         chunked = unless_batch(self.cosmo, elementwise)

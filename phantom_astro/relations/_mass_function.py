@@ -267,14 +267,14 @@ class MassFunction(Relation):
         """
         mass, z = to_value(M, u.Msun, "M", h=self.cosmo._background.h), to_redshift(z)
         common_shape(M=mass, z=z)
-        remarks = self._remarks(mass, z)
+        warnings = self._warnings(mass, z)
         # The FDM barrier has a step, which must fall on the edge of a quadrature panel.
         m22 = self.cosmo.m22
         edge = 1.0 if m22 is None else float(barrier_mass(m22, self.cosmo._background))
         with np.errstate(all="ignore"):
             counts = count_above(self._evaluate, mass, z, edge)
         self._refuse_breakdown(counts, {"mass": mass}, z)
-        warn_once(remarks)
+        warn_once(warnings)
         return with_unit(counts, PER_MPC3)
 
     def _kernel(self, x: HaloVariables) -> Floats:
@@ -287,15 +287,15 @@ class MassFunction(Relation):
     def _per_mass(self, x: HaloVariables) -> Floats:
         return self._kernel(x) / x.mass
 
-    def _scenario_remarks(self) -> list[str]:
+    def _scenario_warnings(self) -> list[str]:
         key = self._settings.get("filter", "tophat")
         if key == "tophat":
-            return super()._scenario_remarks()
+            return super()._scenario_warnings()
         if not self._model.traits["any_filter"]:
             return [
                 f"{title(self._model)} is calibrated with the top-hat filter, not "
                 f"{key!r}. Pair that filter with the model 'st'.",
-                *super()._scenario_remarks(),
+                *super()._scenario_warnings(),
             ]
         # A filter that is compact in k space is how these formulas describe a cut-off.
-        return super()._scenario_remarks() if key == "gaussian" else []
+        return super()._scenario_warnings() if key == "gaussian" else []

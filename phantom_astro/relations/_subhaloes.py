@@ -134,7 +134,7 @@ class SubhaloMassFunction(Frozen):
     _model: Model
     _suppression: Model | None
     _source: CosmologyLike
-    _fallback_remarks: tuple[str, ...]
+    _fallback_warnings: tuple[str, ...]
     _options: dict[str, Any]
 
     def __init__(
@@ -151,11 +151,11 @@ class SubhaloMassFunction(Frozen):
             warm = "lovell20_field" if chosen.traits["at_infall"] else "lovell20"
             suppression = "schive16" if cosmo.scenario == "FDM" else warm
         factor = None
-        remarks: list[str] = []
+        warnings: list[str] = []
         if suppression is not None:
             factor = self.suppressions[suppression]
             if (cosmo.scenario, factor.scenario) != ("mixed", "WDM"):
-                cosmo, source, remarks = fit_to_scenario(factor, cosmo, source)
+                cosmo, source, warnings = fit_to_scenario(factor, cosmo, source)
         self._set(
             cosmo=cosmo,
             model=chosen.key,
@@ -163,7 +163,7 @@ class SubhaloMassFunction(Frozen):
             _model=chosen,
             _suppression=factor,
             _source=cosmo if source is None else source,
-            _fallback_remarks=tuple(remarks),
+            _fallback_warnings=tuple(warnings),
             _options=chosen._check_options(options),
         )
 
@@ -348,22 +348,25 @@ class SubhaloMassFunction(Frozen):
         common_shape(m=m, M=M, z=z)
         if (least := extremes(psi := m / M)[0]) < _LEAST_RATIO:
             raise InputError(f"m / M = {least:.3g} is below the limit, {_LEAST_RATIO:g}. Raise m.")
-        remarks = [*self._fallback_remarks, *self._model._outside(h, {"M": M, "z": z, "psi": psi})]
+        warnings = [
+            *self._fallback_warnings,
+            *self._model._outside(h, {"M": M, "z": z, "psi": psi}),
+        ]
         if self._suppression:
-            remarks += self._suppression._outside(h, {"M": m, "z": z})
+            warnings += self._suppression._outside(h, {"M": m, "z": z})
         elif self.cosmo.scenario == "mixed_fdm":
-            remarks.append(
+            warnings.append(
                 "No suppression is fitted for a fuzzy part f_fdm below 1, so these are CDM counts."
             )
         elif isinstance(self._source, PowerSpectrum) and self._source._is_suppressed:
-            remarks.append(
+            warnings.append(
                 "The spectrum is suppressed, but its cosmology is CDM, so these are CDM counts. "
                 "Set m_wdm or m22 on the cosmology, or name a suppression."
             )
         if self._model.traits["needs_sigma"]:
             spectrum = spectrum_of(self._source)._cdm
-            remarks += spectrum._mass_remarks(M / 2) or spectrum._mass_remarks(M)
-        warn_once(remarks)
+            warnings += spectrum._mass_warnings(M / 2) or spectrum._mass_warnings(M)
+        warn_once(warnings)
         return m, M, z
 
     def _rows(self, index: RowIndex) -> Self:

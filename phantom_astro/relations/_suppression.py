@@ -36,7 +36,7 @@ def barrier_mass(m22: Floats, background: Background) -> Floats:
 
 
 def fdm_barrier(x: HaloVariables) -> Floats:
-    """The FDM collapse threshold over the CDM one (Marsh 2016), with remarks beyond its fit."""
+    """The FDM collapse threshold over the CDM one (Marsh 2016), with warnings beyond its fit."""
     m22 = x.cosmo.m22
     jeans = barrier_mass(m22, x._background)
     m = x.mass / jeans

@@ -32,7 +32,7 @@ class _Lazy(Generic[T]):
 
 
 class Record:
-    """What one evaluation touched, from which its remarks are made afterwards."""
+    """What one evaluation touched, from which its warnings are made afterwards."""
 
     __slots__ = ("notes", "read_threshold", "seen")
 

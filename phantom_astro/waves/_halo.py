@@ -113,7 +113,7 @@ class WaveHalo(Frozen):
             seed=secrets.randbits(32) if seed is None else to_count(seed, "seed", 0),
         )
         self._equilibrium.check_radii(np.float64(self._r_cut), "r_cut")
-        warn_once(self._solution.remarks())
+        warn_once(self._solution.warnings())
 
     @property
     def r_cut(self) -> u.Quantity:

@@ -63,33 +63,33 @@ class Solution:
             f"The mass inside {found.outer:.3g} kpc is off by {found.mass:+.1%}."
         )
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What to warn of."""
-        remarks = []
+        warnings = []
         if self._soliton_m22 is not None and abs(self._soliton_m22 / self.m22 - 1) > 0.05:
-            remarks.append(
+            warnings.append(
                 f"The profile's soliton is one for m22 = {self._soliton_m22:.3g}, but the wave has "
                 f"m22 = {self.m22:g}, and so cannot make it. Use the same mass for both."
             )
         if self.fitted and self.residual.rms > _POOR:
-            remarks.append(
+            warnings.append(
                 f"The wave does not match the profile. {self.match()} It has no structure below "
                 "its wavelength, and needs more than a few modes: raise m22 or r_cut."
             )
         # A fit sets the ground state's weight without regard to f.
         judged = np.concatenate(self._eddington)[1 if self.fitted else 0 :]
         if negative := np.count_nonzero(judged < 0):
-            remarks.append(
+            warnings.append(
                 f"No isotropic halo has this density: f is negative for {negative} of the "
                 f"{len(judged)} pairs (n, l), and was taken as 0."
                 + ("" if self.fitted and self.residual.rms > _POOR else f" {self.match()}")
             )
         if self._energy_error > 1e-4:
-            remarks.append(
+            warnings.append(
                 f"The potential is so sharp that energies are good to only "
                 f"{self._energy_error:.0g} of its depth. Lower r_cut."
             )
-        return remarks
+        return warnings
 
     def _solve(self, progress: bool | None) -> list[_modes.States]:
         expected, states = round(self.well.expected_modes), []

@@ -29,7 +29,7 @@ def test_the_integral_of_two_distant_modes(weight):
 
     evidence = run(log_density, 4).evidence
     assert abs(evidence.log_mean - 7) < 4 * evidence.error < 0.04
-    assert not evidence.problems
+    assert not evidence.warnings
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.3, 1.0])
@@ -37,7 +37,7 @@ def test_the_tail_of_pareto_weights(shape):
     weights = stats.genpareto(shape).rvs(40_000, random_state=1)
     # The standard error is (1 + k) / sqrt(600), for the 600 weights of the tail.
     assert pareto_shape(weights) == pytest.approx(shape, abs=3 * (1 + shape) / 600**0.5)
-    assert bool(Evidence.from_weights(np.log(weights)).problems) == (shape > 0.7)
+    assert bool(Evidence.from_weights(np.log(weights)).warnings) == (shape > 0.7)
 
 
 def test_an_evidence_that_cannot_be_trusted_says_so():

@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.io import fits
+from phantom_astro.fitting._likelihoods.dispersion.warnings_of_halo import compact_halo_warnings
 from scipy.interpolate import CubicSpline
 from scipy.special import erfc
 from scipy.stats import kstest, norm
@@ -14,7 +15,6 @@ from scipy.stats import kstest, norm
 import phantom_astro as pa
 from phantom_astro.data._api import membership_cut
 from phantom_astro.fitting._likelihoods.dispersion.binaries import WEIGHTS, WIDTHS
-from phantom_astro.fitting._likelihoods.dispersion.cautions import compact_halo_warnings
 from tests.data.dwarfs import dwarf
 from tests.support import assert_agrees
 
@@ -140,7 +140,7 @@ def test_a_fit_finds_the_members_and_keeps_them(tmp_path):
 def test_a_cut_is_warned_of(foreground, words):
     cut = pickle.loads(pickle.dumps(dwarf("Carina")[::2].members(0.99)))
     model = pa.DispersionFitter(cut.clone(name="cut"), foreground=foreground).posterior._model
-    assert any(words in each for each in model.remarks_at(model.space.medians[0]))
+    assert any(words in each for each in model.warnings_at(model.space.medians[0]))
 
 
 def test_a_stored_membership_opens():

@@ -39,7 +39,7 @@ def test_correlated_gaussian_with_very_unequal_widths():
     centre, widths = np.array([1.0, -3.0, 7.0, 0.5]), np.array([1e-4, 1e-2, 0.3, 1.0])
     precision = np.linalg.inv((0.98 + 0.02 * np.eye(4)) * np.outer(widths, widths))
     chain = run(lambda x: -0.5 * (((x - centre) @ precision) * (x - centre)).sum(axis=1), 4)
-    assert not chain.problems
+    assert not chain.warnings
     assert not chain.diagnostics["multimodal"]
     np.testing.assert_allclose((chain.best - centre) / widths, 0, atol=1e-3)
     for values, mean, sigma in zip(chain.samples.T, centre, widths, strict=True):
@@ -48,7 +48,7 @@ def test_correlated_gaussian_with_very_unequal_widths():
 
 def test_thin_curved_ridge():
     chain = run(lambda x: -0.5 * (x[:, 0] ** 2 + ((x[:, 1] - x[:, 0] ** 2 / 2) / 0.1) ** 2), 2)
-    assert not chain.problems
+    assert not chain.warnings
     x, y = chain.samples.T
     assert_follows(x, stats.norm(), chain.diagnostics["effective_samples"])
     assert_follows(y - x**2 / 2, stats.norm(0, 0.1), chain.diagnostics["effective_samples"])
@@ -78,7 +78,7 @@ def test_two_distant_modes_get_their_weights(weight, seed):
         return np.atleast_1d(np.logaddexp(*parts))
 
     chain = run(log_density, 4, seed)
-    assert not chain.problems
+    assert not chain.warnings
     error = np.sqrt(weight * (1 - weight) / chain.diagnostics["effective_samples"])
     assert np.mean(chain.samples[:, 0] < 0) == pytest.approx(weight, abs=4 * error)
     assert bool(chain.diagnostics["multimodal"]) == (weight > 0.05)
@@ -87,13 +87,13 @@ def test_two_distant_modes_get_their_weights(weight, seed):
 
 def test_a_short_chain_says_so():
     chain = run(lambda x: -0.5 * np.square(x).sum(axis=1), 2, max_steps=30)
-    assert "has not converged" in chain.problems[0]
+    assert "has not converged" in chain.warnings[0]
     assert chain.diagnostics["steps"] + chain.diagnostics["burn_in"] == 30
 
 
 def test_more_effective_samples_on_request():
     chain = run(lambda x: -0.5 * np.square(x).sum(axis=1), 2, walkers=32, min_effective=9000)
-    assert not chain.problems
+    assert not chain.warnings
     assert chain.diagnostics["effective_samples"] >= 9000
 
 

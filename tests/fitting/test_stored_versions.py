@@ -84,3 +84,14 @@ def test_an_evidence_that_did_not_pay_keeps_its_number_and_says_so(tmp_path):
     fit.write(tmp_path / "again.fits")
     assert pa.FitResult.read(tmp_path / "again.fits").notes == fit.notes
     assert "does not pay" not in str(pa.FitResult.read(FOLDER / "joint.fits"))
+
+
+def test_a_fit_without_a_halo_of_format_3():
+    path = FOLDER.with_name("release3") / "no_halo.fits"
+    fit, best = pa.FitResult.read(path), fits.getdata(path, "BEST")
+    assert (fits.getval(path, "VERSION"), fit.model) == (3, "cosmology")
+    np.testing.assert_array_equal(fit.samples["Om0"], fits.getdata(path, "SAMPLES")["Om0"])
+    assert (fit.cosmo.Om0, fit.cosmo.m_wdm.value) == (best["Om0"][0], best["m_wdm"][0])
+    assert "flat in the inverse" in fit.to_latex()
+    assert "InverseUniform(0.5)" in str(fit)
+    plt.close(fit.plot()[0].figure)

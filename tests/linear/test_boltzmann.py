@@ -92,8 +92,8 @@ def test_neutrinos(key, module):
     # Far below their free-streaming length the neutrinos are smooth, and far above they follow.
     fraction = 0.3 / 93.14 / (0.3 / 93.14 + HEAVY.Om0 * HEAVY.h**2)
     assert_allclose((total(K) / cb(K))[[0, -1]], [1, (1 - fraction) ** 2], 5e-4)
-    assert 'field="cb"' in total._mass_remarks(1e14)[0]
-    assert not cb._mass_remarks(1e14)
+    assert 'field="cb"' in total._mass_warnings(1e14)[0]
+    assert not cb._mass_warnings(1e14)
 
 
 @slow

@@ -168,7 +168,7 @@ def test_heavy_neutrinos_warn_and_light_ones_do_not():
     assert PowerSpectrum(light).sigma8 == pytest.approx(light.meta["sigma8"])
     with pytest.warns(CalibrationWarning, match="free streaming"):
         ps = PowerSpectrum(light.clone(m_nu=[0, 0, 0.2] * u.eV))
-    assert "free streaming" in ps._mass_remarks(1e12)[0]
+    assert "free streaming" in ps._mass_warnings(1e12)[0]
 
 
 def test_a_cut_off_near_8_mpc_warns():

@@ -93,7 +93,7 @@ def test_a_table_with_its_own_cut_off():
     # Hu et al.'s fit, taken far below the masses that it was made for.
     assert ps.half_mode_wavenumber.value == pytest.approx(5.078 * 1e-4 ** (4 / 9), 0.2)
     assert ps(1e-3 / u.Mpc).value == pytest.approx(ps._cdm(1e-3 / u.Mpc).value, 0.05)
-    assert "without its cut-off" in ps._cdm._mass_remarks(1e12)[0]
+    assert "without its cut-off" in ps._cdm._mass_warnings(1e12)[0]
     # Nothing is left beyond the table, so small masses need no warning.
     mass = np.geomspace(1.0, 1e17, 12) * u.Msun
     expected = [sigma_and_slope(ps._power, r) for r in ps.filter_radius(mass).value]
@@ -126,13 +126,13 @@ def test_whatever_does_not_warn_is_right(name):
     # The true spectrum is warm, which the table's continuation cannot know.
     truth = PowerSpectrum(PLANCK.clone(m_wdm=2 * u.keV))
     ps = PowerSpectrum.from_arrays(K, truth(K), PLANCK)
-    mass = [m for m in np.geomspace(1e6, 1e17, 200) if not ps._mass_remarks(m, name)] * u.Msun
+    mass = [m for m in np.geomspace(1e6, 1e17, 200) if not ps._mass_warnings(m, name)] * u.Msun
     assert mass[0] < 1e13 * u.Msun
     assert_allclose(ps.sigma(mass, filter=name), truth.sigma(mass, filter=name), 5e-4)
     assert_allclose(
         ps.dlnsigma_dlnm(mass, filter=name), truth.dlnsigma_dlnm(mass, filter=name), 1e-2
     )
-    r = [r for r in np.geomspace(0.01, 80, 100) if not ps._r_remarks(r)] * u.Mpc
+    r = [r for r in np.geomspace(0.01, 80, 100) if not ps._r_warnings(r)] * u.Mpc
     assert r[0] < 5 * u.Mpc
     assert_allclose(ps.correlation(r), truth.correlation(r), 1e-3)
 

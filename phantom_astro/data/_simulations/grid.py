@@ -263,7 +263,7 @@ class DensityGrid(Frozen):
         count, radii, total = sums[:, kept + 1]
         rho = total / count * self._scale
         if self._given_centre is None and steps[0] == 0 and len(rho) > 1:
-            _remark_on_resolution(radii / count, rho)
+            _warning_on_resolution(radii / count, rho)
         return shell_table(
             radii / count * self._size,
             steps[kept] * self._size,
@@ -286,7 +286,7 @@ def cell_radii(offset: FloatArray, edges: FloatArray) -> tuple[FloatArray, np.nd
     return np.sqrt(r2), np.searchsorted(r2, (edges * _ROUNDING) ** 2)
 
 
-def _remark_on_resolution(r: FloatArray, rho: FloatArray) -> None:
+def _warning_on_resolution(r: FloatArray, rho: FloatArray) -> None:
     if (r[rho < rho[0] / 2] < 1.6).any():
         _warn(
             "The density halves within a cell and a half of its peak, so the grid does not "

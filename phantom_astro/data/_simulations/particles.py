@@ -392,23 +392,23 @@ class Particles(HaloTables):
                 f"{spelled(self._centre)}, too few for a circular velocity. Check the centre."
             )
         speed, radius = found
-        remark = ""
+        warning = ""
         if virial is None and (inner := radial.inner_peak(self._shells, radius)):
-            remark = (
+            warning = (
                 f"The circular velocity is highest at {radius:.4g} kpc, but has another peak at "
                 f"{inner:.4g} kpc. If that is your halo, cut it out with sphere(radius)."
             )
         elif 1.05 * radius > min(limit, self._outermost):
-            remark = (
+            warning = (
                 f"The circular velocity still rises at {radius:.4g} kpc, where the halo or the "
                 "particles end, so v_max and r_vmax are lower limits."
             )
-        return speed, radius, remark
+        return speed, radius, warning
 
     def _checked_peak(self) -> tuple[float, float]:
-        speed, radius, remark = self._peak
-        if remark:
-            _warn(remark, DataWarning)
+        speed, radius, warning = self._peak
+        if warning:
+            _warn(warning, DataWarning)
         return speed, radius
 
     @property

@@ -229,6 +229,8 @@ def _from_posterior(
     changes = {name: value for name, value in changes.items() if name not in of_data}
     if of_data:
         changes["likelihoods"] = [changed_likelihood(posterior, of_data)]
+    own = posterior._arguments.parameters
+    chosen = {name: choice for name, choice in chosen.items() if choice is not None or name in own}
     return posterior.replace(parameters=chosen, **changes)
 
 

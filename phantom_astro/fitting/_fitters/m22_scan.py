@@ -154,7 +154,7 @@ def scan_m22(
     if "m22" in chosen:
         raise InputError("The scan sets m22, so parameters must not. Pass its values as m22=.")
 
-    rows, remarks = [], []
+    rows, warnings = [], []
     references: list[str] = []
     fallbacks: dict[float, list[str]] = {}
     with progress_bar("m22 scan", progress, total=len(named), unit="galaxy") as bar:
@@ -163,7 +163,7 @@ def scan_m22(
             with np.errstate(all="ignore"):
                 rows.append(scanner.delta_chi2(masses))
             references += scanner.plain.references
-            remarks += scanner.remarks
+            warnings += scanner.warnings
             fallbacks |= scanner.fallbacks
             bar.update()
     references += Profile.models["soliton_nfw"].references
@@ -176,7 +176,7 @@ def scan_m22(
     scan._set(m22=owned(masses), names=tuple(named), delta_chi2=owned(np.array(rows)))
     scan._set(references=merge_references(references))
     where = ", ".join(f"{mass:.3g}" for mass in sorted(fallbacks))
-    warn_once(remarks[:1] + [f"At m22 = {where}: {' '.join(s)}" for s in fallbacks.values()][:1])
+    warn_once(warnings[:1] + [f"At m22 = {where}: {' '.join(s)}" for s in fallbacks.values()][:1])
     if (empty := np.isinf(scan.combined)).any():
         _warn(
             f"At m22 = {', '.join(f'{m:.3g}' for m in masses[empty])} the priors allow no halo as "
@@ -198,7 +198,7 @@ class _Scanner:
         if is_fuzzy_relation(cold.get("concentration")):
             del cold["concentration"]
         self.plain = RotationCurveFitter(curve, "nfw", parameters=shared, **cold).posterior
-        self.remarks: list[str] = []
+        self.warnings: list[str] = []
         #: The masses at which a prior had to admit haloes that it leaves out elsewhere, and why.
         self.fallbacks: dict[float, list[str]] = {}
         self._rng = np.random.default_rng(0)
@@ -214,7 +214,7 @@ class _Scanner:
         target, model = self.plain._target, self.plain._model
         peaks = find_modes(target, self._rng).peaks.x
         best, reference = polish(target, peaks, self._rng)
-        self.remarks += model.halo_remarks(model.space.scalars(best))
+        self.warnings += model.halo_warnings(model.space.scalars(best))
         heights, starts = np.full(len(masses), -np.inf), None
         for i, mass in enumerate(masses):
             try:
@@ -224,7 +224,7 @@ class _Scanner:
             if starts is None:
                 free = self._composite(LogUniform(masses[0] / 2, masses[-1] * 2))
                 starts = ridge(free, "m22", masses, self._rng, _STARTS + _FEW // len(masses))
-            if said := posterior._prior.remarks():
+            if said := posterior._prior.warnings():
                 self.fallbacks[mass] = said
             rows = (
                 starts[i] if len(starts[i]) and not said else find_modes(target, self._rng).peaks.x

@@ -178,16 +178,16 @@ class LensingLikelihood(FloatLikelihood):
         data, z = self._shear, np.float64(self.z)
         scene = self._scene(best)
         typical = scene.members[len(scene.members) // 2][1]
-        remarks = typical.remarks(data.R) + self._fiducial_remarks(best)
+        warnings = typical.warnings(data.R) + self._fiducial_warnings(best)
         if (model := self._bias_in(best.cosmo)) is not None:
             mass = best.system.halo_mass(self._definition, z)
-            remarks += [] if "bias" in best.values else model._remarks(mass, z)
+            warnings += [] if "bias" in best.values else model._warnings(mass, z)
             if (
                 self._transition == "sum"
                 and np.ravel(mass)[0] > _LIGHTEST_CLUSTER
                 and self._reach(best) > 1
             ):
-                remarks.append(
+                warnings.append(
                     "The plain sum of a halo and the linear two-halo term biases a cluster's mass. "
                     "On mocks of the model that DES uses, from 0.2 to 30 Mpc, M is 16 to 18% "
                     "low with 'nfw', and 8 to 12% low with 'tnfw'. Use transition='max'."
@@ -196,13 +196,13 @@ class LensingLikelihood(FloatLikelihood):
         efficiency = efficiency if data.Sigma_crit is None else 1 / data.Sigma_crit[0]
         inside = best.profile._mean_surface_density(data.R[:1] * typical.stretch)
         if np.any(inside * efficiency > 1):
-            remarks.append(
+            warnings.append(
                 "The innermost bin lies inside the Einstein radius, where galaxies are drawn into "
                 "arcs and their shapes are not calibrated. Raise R_min."
             )
-        return remarks
+        return warnings
 
-    def _fiducial_remarks(self, best: State) -> list[str]:
+    def _fiducial_warnings(self, best: State) -> list[str]:
         """A sentence if the fit changes the distances, and some of the data cannot follow."""
         data = self._shear
         kept = ["radii"] * (not data.is_angular) + ["DeltaSigma"] * (not data.is_shear)

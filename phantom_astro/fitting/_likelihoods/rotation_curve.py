@@ -210,7 +210,7 @@ class RotationCurveLikelihood(FloatLikelihood):
 
     def report_warnings(self, best: State) -> list[str]:
         r = best.values["distance_ratio"] * self._points[0]
-        return [remark for disk in best.system.disks.values() for remark in disk._remarks_at(r)]
+        return [warning for disk in best.system.disks.values() for warning in disk._warnings_at(r)]
 
     def report_notes(self, best: State, draws: State) -> list[str]:
         curve, beside = self._galaxy.curve, best.system.components

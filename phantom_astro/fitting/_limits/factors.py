@@ -188,7 +188,7 @@ def soliton_scatter(free: Posterior) -> float | None:
     return to_dex(arguments.options.get("core_scatter", 0.0), "core_scatter", "non-negative")
 
 
-def remarks_at(free: Posterior, particle: Particle, value: float, factor: Factor) -> list[str]:
+def warnings_at(free: Posterior, particle: Particle, value: float, factor: Factor) -> list[str]:
     """What the likelihoods of a member without a halo have to say at one value."""
     model = free._model
     if model.halo is not None or len(factor.peak) != free.ndim - 1:
@@ -199,7 +199,7 @@ def remarks_at(free: Posterior, particle: Particle, value: float, factor: Factor
         notes = [
             note for term, state in pairs for note in term.likelihood.report_notes(state, state)
         ]
-        return distinct([*model.remarks_at(x[0]), *notes])
+        return distinct([*model.warnings_at(x[0]), *notes])
 
 
 def _row(

@@ -39,7 +39,7 @@ from .._model.cosmology import in_cosmology
 from .._population.collect import Collected, Request
 from .._population.galaxy import FREE_CORE
 from .._posterior import Posterior
-from .factors import Factor, Factors, Particle, remarks_at, rotation_curve_of, soliton_scatter
+from .factors import Factor, Factors, Particle, rotation_curve_of, soliton_scatter, warnings_at
 from .ranges import with_outliers
 from .solitons import SHIFTS, other_scatters
 from .summary import ODDS
@@ -260,8 +260,8 @@ class Probe:
                 f" {self.particle.name} = {float(keys[edge]):.3g} {self.particle.unit}".rstrip()
             )
             at = float(keys[edge]), done[name][0][keys[edge]]
-            if remarks := remarks_at(self.good[name], self.particle, *at):
-                found.append(f"{about}: {' '.join(remarks)}")
+            if warnings := warnings_at(self.good[name], self.particle, *at):
+                found.append(f"{about}: {' '.join(warnings)}")
         return found
 
 

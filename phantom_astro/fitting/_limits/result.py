@@ -223,7 +223,7 @@ class LimitResult(Frozen):
     @property
     def notes(self) -> tuple[str, ...]:
         """Every warning of the run, and whatever else you should know before quoting it."""
-        return (*summary.failures(self), *summary.problems(self), *summary.notes(self))
+        return (*summary.failures(self), *summary.warnings(self), *summary.notes(self))
 
     def plot(
         self, ax: "Axes | None" = None, *, quoted: Mapping[str, ArrayLike] | None = None

@@ -161,8 +161,8 @@ def constrain(
         result = result_of(made, keys or _default_keys(made, particle, result_of))
     if failures := summary.failures(result):
         _warn(" ".join(failures), DataWarning)
-    if problems := summary.problems(result):
-        _warn(" ".join(problems), ConvergenceWarning)
+    if warnings := summary.warnings(result):
+        _warn(" ".join(warnings), ConvergenceWarning)
     return result
 
 

@@ -131,7 +131,7 @@ def failures(limit: Any) -> list[str]:
     return list(map(printable, found))
 
 
-def problems(limit: Any) -> list[str]:
+def warnings(limit: Any) -> list[str]:
     """What may make the numbers unfit to quote."""
     found = []
     for probe in limit._probes:

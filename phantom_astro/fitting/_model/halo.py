@@ -335,25 +335,25 @@ class FreeHalo(Frozen):
         assert self.definition is not None
         return 1 / np.sqrt(G**3 * self.definition.mass(1.0, background, 0.0)) * velocity**3
 
-    def haloes(self, p: Values, source: Source, remarks: list[str] | None = None) -> HaloBatch:
+    def haloes(self, p: Values, source: Source, warnings: list[str] | None = None) -> HaloBatch:
         """The masses and concentrations, of a halo that has a `recipe`."""
         assert self.definition is not None
         mass = p[self.mass.name]
         if self.mass.name == "V200":
             mass = self._mass_of(mass, cosmology_of(source)._background)
-        return HaloBatch(mass, p["concentration"], self.z, self.definition, source, remarks)
+        return HaloBatch(mass, p["concentration"], self.z, self.definition, source, warnings)
 
     def build(
-        self, p: Values, source: Source | None, remarks: list[str] | None = None
+        self, p: Values, source: Source | None, warnings: list[str] | None = None
     ) -> tuple[Profile, HaloBatch | None, dict[Constraint, Floats]]:
-        """The profile, its haloes and their margins. With `remarks`, the values are checked."""
+        """The profile, its haloes and their margins. With `warnings`, the values are checked."""
         options, haloes = self.options | {name: p[name] for name in self._varying}, None
         if self.recipe is None:
             cosmo = None if source is None else cosmology_of(source)
             profile = self.parametrisation.from_own(**options)._attached(cosmo, self.z)
         else:
             assert source is not None
-            haloes = self.haloes(p, source, remarks)
+            haloes = self.haloes(p, source, warnings)
             profile = self.recipe.build(haloes, options)
         return profile, haloes, self.parametrisation.margins(profile, haloes, options)
 

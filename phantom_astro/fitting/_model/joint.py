@@ -235,13 +235,13 @@ class Model(Frozen):
         assert self.cosmology is not None
         return self._completed(p)[0], self.halo.haloes(p, self.cosmology.at(p)[0])
 
-    def system(self, p: Values, remarks: list[str] | None = None) -> System:
-        """What these values describe. With `remarks`, the values are scalars, and are checked."""
+    def system(self, p: Values, warnings: list[str] | None = None) -> System:
+        """What these values describe. With `warnings`, the values are scalars, and are checked."""
         p, nuisances = self._completed(p)
         source, impossible = (None, False) if self.cosmology is None else self.cosmology.at(p)
         if self.halo is None:
             return System(p, source, no_universe=impossible, nuisances=nuisances)
-        halo, haloes, margins = self.halo.build(p, source, remarks)
+        halo, haloes, margins = self.halo.build(p, source, warnings)
         if self.cosmology is not None and np.ndim(impossible):
             halo = with_one_cosmology(
                 halo, as_cosmology(self.cosmology.fiducial), self.cosmology.free
@@ -280,9 +280,9 @@ class Model(Frozen):
         np.copyto(total, found, where=wanted)
         return total
 
-    def remarks_at(self, x: FloatArray) -> list[str]:
+    def warnings_at(self, x: FloatArray) -> list[str]:
         """What lies outside the calibration of the models, at one row of coordinates."""
-        checks = [partial(self.halo_remarks, self.space.scalars(x))]
+        checks = [partial(self.halo_warnings, self.space.scalars(x))]
         pairs = zip(self.terms, self.states(self.system(self.space.values(x[None]))), strict=True)
         checks += [partial(term.likelihood.report_warnings, state) for term, state in pairs]
         found = list(self.warnings)
@@ -293,18 +293,18 @@ class Model(Frozen):
                 found.append(f"At the maximum: {error}")
         return found
 
-    def halo_remarks(self, scalars: Values) -> list[str]:
-        """The part of `remarks_at` that is about the halo and the components."""
+    def halo_warnings(self, scalars: Values) -> list[str]:
+        """The part of `warnings_at` that is about the halo and the components."""
         single, found = self.system(scalars), list[str]()
         if self.halo is None or single.halo is None:
             return []
         for relation in self.relations:
             assert single.haloes is not None
-            found += relation.remarks(single.values, single.haloes)
+            found += relation.warnings(single.values, single.haloes)
         self.system(scalars, found)
-        found += self.halo.parametrisation.remarks(single.halo, single.haloes)
+        found += self.halo.parametrisation.warnings_of_fit(single.halo, single.haloes)
         spheres = [part for part in single.components.values() if isinstance(part, Profile)]
-        return found + [s for part in spheres for s in part._remarks()]
+        return found + [s for part in spheres for s in part._warnings()]
 
     def suggested_starts(self, rng: np.random.Generator) -> list[FloatArray]:
         """The likelihoods' starting points as rows of coordinates; the rest is from the priors."""

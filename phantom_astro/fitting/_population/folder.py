@@ -29,7 +29,7 @@ class Entry(NamedTuple):
     allowed: float
     #: The most widths that a parameter lies from the centre of its prior, at the highest peak.
     pull: float
-    #: What the prior had to admit, if anything.
+    #: A warning of what the prior had to admit, if anything. Stored files have it under this name.
     remark: str
 
 

@@ -168,6 +168,6 @@ def _entry(
     rows = np.concatenate([np.empty((0, posterior.ndim)), *hints])
     found, peak = quick_evidence(posterior, rng, tolerance, rows, accepted)
     pull = max(map(abs, posterior._model.space.pulls(peak).values()))
-    reliable = found.error < accepted or not found.problems
+    reliable = found.error < accepted or not found.warnings
     allowed = min(normalisation.allowed, 1.0)
     return Entry(float(found.log_mean), found.error, reliable, allowed, pull, "")

@@ -80,9 +80,9 @@ class PopulationResult(Frozen):
             for name in Entry._fields[:-1]
         }
         columns["fallback"] = np.array([[bool(entry.remark) for entry in row] for row in filled])
-        remarks = dict.fromkeys(entry.remark for row in filled for entry in row if entry.remark)
+        warnings = dict.fromkeys(entry.remark for row in filled for entry in row if entry.remark)
         tables = {"grid": QTable({"value": grid}), "evidences": QTable(columns), "prior": prior}
-        return cls._from_parts(tables, {**record, "names": list(rows), "remarks": list(remarks)})
+        return cls._from_parts(tables, {**record, "names": list(rows), "remarks": list(warnings)})
 
     @classmethod
     def _from_parts(cls, tables: Mapping[str, QTable], record: Mapping[str, Any]) -> Self:
@@ -335,7 +335,7 @@ class PopulationResult(Frozen):
 
     @property
     def _problems(self) -> list[str]:
-        return summary.problems(self)
+        return summary.warnings(self)
 
     @property
     def notes(self) -> tuple[str, ...]:

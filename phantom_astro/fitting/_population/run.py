@@ -154,8 +154,8 @@ def fit_population(
     result = PopulationResult._from_entries(values << declared.unit, rows, fine, record)
     if result.failed:
         _warn(result._failure_note, DataWarning)
-    if problems := result._problems:
-        _warn(" ".join(problems), ConvergenceWarning)
+    if warnings := result._problems:
+        _warn(" ".join(warnings), ConvergenceWarning)
     return result
 
 

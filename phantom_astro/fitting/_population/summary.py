@@ -126,7 +126,7 @@ def failure_note(result: Any) -> str:
     )
 
 
-def problems(result: Any) -> list[str]:
+def warnings(result: Any) -> list[str]:
     """What makes the numbers unfit to quote."""
     found, flags, grid = [], result.diagnostics, result._grid
     if doubtful := flags["unreliable"]:
@@ -137,7 +137,7 @@ def problems(result: Any) -> list[str]:
     if (fallback := _stand_ins(result)).any():
         found.append(
             f"{_where(result, fallback)}, the evidence is that of another model, and cannot be "
-            f"compared with the rest of the curve. {' '.join(result._record['remarks'])}"
+            f"compared with the rest of the curve. {' '.join(result._record['warnings'])}"
         )
     if flags["peak_at_edge"] and _still_rising(result):
         found.append(
@@ -156,7 +156,7 @@ def problems(result: Any) -> list[str]:
 def notes(result: Any) -> list[str]:
     """The failures and the problems, and what the priors did."""
     found = [failure_note(result)] if result.failed else []
-    found += problems(result)
+    found += warnings(result)
     if result.diagnostics["peak_at_edge"] and not _still_rising(result):
         found.append(
             "The highest evidence is at the grid's edge, on a plateau. So interval() depends on "

@@ -209,7 +209,7 @@ class Prior:
             )
         return notes
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """The warnings that a fit gives about this prior."""
         return [
             f"The priors give only haloes {kind.which}, which a fit leaves out if it can. "

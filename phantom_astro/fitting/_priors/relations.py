@@ -61,7 +61,7 @@ class ScalingRelation(Frozen):
         """Roughly the centre and width, in log10 of `parameter`, of the values that it allows."""
         return np.log10(self.median(p, haloes)), self.width
 
-    def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
+    def warnings(self, p: Values, haloes: HaloBatch) -> list[str]:
         """What lies outside its calibration, for one halo."""
         return []
 
@@ -145,9 +145,9 @@ class ConcentrationRelation(ScalingRelation):
     def _model_at(self, p: Values) -> Concentration:
         return self.model
 
-    def remarks(self, p: Values, haloes: HaloBatch) -> list[str]:
-        """See `ScalingRelation.remarks`."""
-        return self._model_at(p)._remarks(haloes.mass, haloes.z)
+    def warnings(self, p: Values, haloes: HaloBatch) -> list[str]:
+        """See `ScalingRelation.warnings`."""
+        return self._model_at(p)._warnings(haloes.mass, haloes.z)
 
 
 def scaling_relations(

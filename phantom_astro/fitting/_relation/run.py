@@ -98,12 +98,12 @@ def fit_relation(
         name=likelihood.name,
     )
     fit = posterior._run(seed, progress=progress, **run)
-    problems, notes = _checks(likelihood, fit)
+    warnings, notes = _checks(likelihood, fit)
     if unconverged:
-        problems.append(f"The fits to {few(unconverged)} had not converged. Run them further.")
+        warnings.append(f"The fits to {few(unconverged)} had not converged. Run them further.")
     record: dict[str, Any] = fit._record | {"notes": [*fit._record["notes"], *notes]}
     record["warnings"] = record["warnings"] | {
-        "convergence": record["warnings"]["convergence"] + problems
+        "convergence": record["warnings"]["convergence"] + warnings
     }
     return warn_of(FitResult._from_parts(fit._tables, record))
 

@@ -59,7 +59,7 @@ class Evidence:
         return self.pareto_k > _HEAVY_TAIL and self.largest > _DOMINANT
 
     @property
-    def problems(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """A sentence if it cannot be trusted."""
         if not self.heavy_tailed and self.error <= _TOLERATED:
             return []

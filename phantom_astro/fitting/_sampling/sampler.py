@@ -44,14 +44,14 @@ _BAR = "{l_bar}{bar}| {elapsed}"
 
 @dataclass(frozen=True)
 class Chain:
-    """Thinned samples and the maximum, in sampled coordinates. No `problems` means converged."""
+    """Thinned samples and the maximum, in sampled coordinates. No `warnings` means converged."""
 
     samples: FloatArray
     log_posterior: FloatArray
     best: FloatArray
     best_log_posterior: float
     diagnostics: dict[str, Any]
-    problems: list[str]
+    warnings: list[str]
     evidence: Evidence
 
 
@@ -107,7 +107,7 @@ def sample(
     """Sample a posterior; with a `label`, show a progress bar.
 
     The options are those of `Posterior.run`. It stops after `max_steps` whatever has happened,
-    and says in the result's `problems` if that was too soon.
+    and says in the result's `warnings` if that was too soon.
     """
     space = target.space
     with progress_bar(label or "", label is not None, total=1, bar_format=_BAR) as bar:
@@ -155,10 +155,10 @@ def sample(
 
     evidence = evidence_of(target, ensemble.jump.log_weights, flat[:, :-1], found.safeguard, rng)
 
-    problems = []
+    warnings = []
     if len(chain) < LENGTH * tau or effective.min() < min_effective:
         slowest = [*space.marginals, "the log posterior"][times.argmax()]
-        problems.append(
+        warnings.append(
             f"The chain has not converged: it stopped at {spent} steps with "
             f"{len(chain) / tau:.1f} autocorrelation times of {slowest} ({LENGTH} are needed) and "
             f"{effective.min():.0f} effective samples ({min_effective} are needed). Do not use "
@@ -173,14 +173,14 @@ def sample(
         "effective_samples": math.floor(effective.min()),
         "acceptance": ensemble.acceptance,
         "pareto_k": evidence.pareto_k,
-        "evidence_reliable": not evidence.problems,
+        "evidence_reliable": not evidence.warnings,
         "multimodal": [
             name
             for i, name in enumerate(space.marginals)
             if has_separate_peaks(flat[:, i], effective[i])
         ],
     }
-    return Chain(flat[:, :-1], flat[:, -1].copy(), best, height, diagnostics, problems, evidence)
+    return Chain(flat[:, :-1], flat[:, -1].copy(), best, height, diagnostics, warnings, evidence)
 
 
 def _after_burn_in(chain: FloatArray, discarded: int) -> tuple[FloatArray, FloatArray]:

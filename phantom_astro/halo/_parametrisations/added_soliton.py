@@ -56,7 +56,7 @@ class AddedSoliton(Parametrisation):
     ) -> dict[str, Parameter]:
         """The boson mass is the cosmology's if it has one."""
         relation = given["core_halo"]
-        m22 = M22 if relation._fallback_remarks else M22.changed(prior=relation.cosmo.m22)
+        m22 = M22 if relation._fallback_warnings else M22.changed(prior=relation.cosmo.m22)
         added = {"m22": m22, "core_factor": self.options["core_factor"]}
         own = {name: option for name, option in added.items() if name not in given}
         return self.host.fitted(_of_host(given), cosmo, free_shape) | own
@@ -88,9 +88,9 @@ class AddedSoliton(Parametrisation):
         host, soliton = profile.parts
         return self.host.derived(host) | {"soliton_mass": soliton._total_mass() << u.Msun}
 
-    def remarks(self, profile: Any, haloes: HaloBatch | None) -> list[str]:
-        """See `Parametrisation.remarks`."""
-        return self.host.remarks(profile.parts[0], haloes)
+    def warnings_of_fit(self, profile: Any, haloes: HaloBatch | None) -> list[str]:
+        """See `Parametrisation.warnings`."""
+        return self.host.warnings_of_fit(profile.parts[0], haloes)
 
     def notes(
         self, profile: Any, haloes: HaloBatch | None, samples: Mapping[str, Any]

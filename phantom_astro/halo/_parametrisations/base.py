@@ -102,13 +102,13 @@ class Parametrisation:
         """Columns for a fit's samples, besides the profile's parameters."""
         return {}
 
-    def cautions(self, profile: Profile, haloes: HaloBatch) -> list[str]:
+    def warnings_of_halo(self, profile: Profile, haloes: HaloBatch) -> list[str]:
         """What `Halo.profile` warns of, besides what `build` noted."""
-        return list(profile._remarks())
+        return list(profile._warnings())
 
-    def remarks(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
+    def warnings_of_fit(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
         """What a fit warns of at its maximum, besides what `build` noted."""
-        return list(profile._remarks())
+        return list(profile._warnings())
 
     def notes(
         self, profile: Profile, haloes: HaloBatch | None, samples: Mapping[str, Any]

@@ -50,7 +50,7 @@ class Einasto(Parametrisation):
 def note_cold_fit(haloes: HaloBatch, what: str, remedy: str) -> None:
     """Cite the relation of shape to peak height, and say if it is used beyond cold dark matter."""
     haloes.references.append("Gao et al. 2008, MNRAS 387, 536")
-    if haloes.remarks is not None and spectrum_of(haloes.source)._is_suppressed:
+    if haloes.warnings is not None and spectrum_of(haloes.source)._is_suppressed:
         haloes.note(
             f"The {what} is calibrated for cold dark matter, but this spectrum is suppressed, so "
             f"the peak height of the unsuppressed one is used. {remedy}".strip()

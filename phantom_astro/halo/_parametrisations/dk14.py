@@ -84,9 +84,9 @@ class DK14(Parametrisation):
 
         if haloes.definition == _MEAN_200:
             return build(haloes.radius)
-        remarks, haloes.remarks = haloes.remarks, None
+        warnings, haloes.warnings = haloes.warnings, None
         r200m = _own_r200m(build, haloes)
-        haloes.remarks = remarks
+        haloes.warnings = warnings
         return build(r200m)
 
 

@@ -69,8 +69,8 @@ class BareSoliton(Parametrisation):
         """See `Parametrisation.derived`."""
         return {"m22": profile.m22}
 
-    def remarks(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
-        """See `Parametrisation.remarks`."""
+    def warnings_of_fit(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
+        """See `Parametrisation.warnings_of_fit`."""
         if haloes is None or haloes.cosmo.m22 is None:
             return []
         return [
@@ -99,7 +99,7 @@ class Composite(Parametrisation):
         """The boson mass is the cosmology's if it has one."""
         found = super().fitted(given, cosmo, free_shape)
         relation = given["core_halo"]
-        if "m22" in found and not relation._fallback_remarks:
+        if "m22" in found and not relation._fallback_warnings:
             found["m22"] = M22.changed(prior=relation.cosmo.m22)
         return found | ({"junction": _FREE_JUNCTION} if given.get("junction") == "free" else {})
 
@@ -141,7 +141,7 @@ class Composite(Parametrisation):
         r_c = core_factor * _chosen_radius(haloes, core_halo, r_c, m22)
         m22 = core_halo.cosmo.m22 if m22 is None else m22
         own_envelope = junction is None or isinstance(junction, str)
-        checked = haloes.remarks is not None
+        checked = haloes.warnings is not None
         if soliton_in_baryons:
             # The relation sets the soliton's mass, which baryons that gather slowly do not change.
             core = SqueezedComposite._in_baryons(r_c, m22, baryons())
@@ -197,17 +197,17 @@ class Composite(Parametrisation):
         found |= {"m22": values["m22"], "soliton_mass": values["soliton_mass"] << u.Msun}
         return found | profile.soliton.baryons._values
 
-    def cautions(self, profile: Profile, haloes: HaloBatch) -> list[str]:
-        """See `Parametrisation.cautions`."""
+    def warnings_of_halo(self, profile: Profile, haloes: HaloBatch) -> list[str]:
+        """See `Parametrisation.warnings_of_halo`."""
         found, ratio = [], profile._mass(haloes.radius) / haloes.mass
         if np.any(off := np.abs(ratio - 1) > _MASS_TOLERANCE):
             found.append(
                 f"The composite of {haloes.first(off)} holds {np.extract(off, ratio)[0]:.3g} times "
                 "that mass, as its soliton is a large part of it."
             )
-        return found + super().cautions(profile, haloes)
+        return found + super().warnings_of_halo(profile, haloes)
 
-    def remarks(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
+    def warnings_of_fit(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
         """A step is there only on request or with a warning of its own, and `notes` counts them."""
         return []
 
@@ -252,11 +252,11 @@ def core_radius(haloes: HaloBatch, relation: CoreHaloRelation, m22: Floats | Non
     """The core radius in kpc at the virial mass, for the relation's boson mass unless given."""
     haloes.references += relation.references
     mass, z, background = haloes.virial_mass, haloes.z, haloes.background
-    if haloes.remarks is not None and m22 is None:
+    if haloes.warnings is not None and m22 is None:
         relation._refuse_light(mass, z)
-        haloes.remarks += relation._remarks(mass, z)
-    elif haloes.remarks is not None and m22 is not None:
-        haloes.remarks += relation._model._outside(background.h, {"M": mass, "z": z, "m22": m22})
+        haloes.warnings += relation._warnings(mass, z)
+    elif haloes.warnings is not None and m22 is not None:
+        haloes.warnings += relation._model._outside(background.h, {"M": mass, "z": z, "m22": m22})
 
     def concentration() -> Floats:
         if haloes.concentration is None:
@@ -302,8 +302,8 @@ def _chosen_radius(
 ) -> Floats:
     if r_c is None:
         return core_radius(haloes, relation, m22)
-    if m22 is None and haloes.remarks is not None:
-        haloes.remarks += haloes.cosmo._for_scenario("FDM", "a soliton")[1]
+    if m22 is None and haloes.warnings is not None:
+        haloes.warnings += haloes.cosmo._for_scenario("FDM", "a soliton")[1]
     return r_c + np.zeros_like(haloes.mass)
 
 

@@ -62,7 +62,7 @@ class SelfInteracting(NFW):
             nfw = haloes.nfw._values
             age = _age_since_formation(haloes) if age is None else age
             tau = gravothermal_phase(nfw["rho_s"], nfw["r_s"], given, age, w)
-            if haloes.remarks is not None and np.any(collapsed := tau > TAU_MAX):
+            if haloes.warnings is not None and np.any(collapsed := tau > TAU_MAX):
                 haloes.note(
                     f"The halo of {haloes.first(collapsed)} is past core collapse, where the SIDM "
                     f"model ends, so tau is held at {TAU_MAX}."
@@ -96,7 +96,7 @@ class SelfInteracting(NFW):
 def _age_since_formation(haloes: HaloBatch) -> Floats:
     formed = formation_redshift(haloes.virial_mass)
     haloes.references.append("Correa et al. 2015, MNRAS 450, 1514")
-    if haloes.remarks is not None:
+    if haloes.warnings is not None:
         if np.any(unborn := formed <= haloes.z):
             raise InputError(
                 f"The default age counts from z = {np.min(formed):.2f} or so, when today's haloes "

@@ -37,8 +37,8 @@ class Disk(Parametrised):
             SPARC's tables. Add components as ``V * abs(V)``.
         """
         squares = self._evaluated(type(self)._squared_speed, R)
-        for remark in self._remarks_at(to_value(R, u.kpc, "R", domain="non-negative")):
-            _warn(remark, DataWarning)
+        for warning in self._warnings_at(to_value(R, u.kpc, "R", domain="non-negative")):
+            _warn(warning, DataWarning)
         return with_unit(signed_root(squares), KM_S)
 
     def surface_density(self, R: u.Quantity) -> u.Quantity:
@@ -74,7 +74,7 @@ class Disk(Parametrised):
         checked_shape(R=radii, parameters=self)
         return in_pieces(kernel, self, radii, size=CHUNK)
 
-    def _remarks_at(self, R: Floats) -> list[str]:
+    def _warnings_at(self, R: Floats) -> list[str]:
         """Sentences on what is doubtful about the velocity at these radii."""
         return []
 

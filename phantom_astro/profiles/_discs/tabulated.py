@@ -122,7 +122,7 @@ class TabulatedDisk(LayeredDisk):
             f"height={brief(p.height)} kpc)"
         )
 
-    def _remarks_at(self, R: Floats) -> list[str]:
+    def _warnings_at(self, R: Floats) -> list[str]:
         if not self._guessed or not np.size(R):
             return []
         radial, height = self._radial, np.min(self._p.height) / self._size

@@ -66,8 +66,8 @@ def distribution_function(profile: Kernels, total: Kernels, E: u.Quantity) -> Fl
     values = at_radius(profile, total, radius)
     warn_if_guessed("distribution function", values, _at_energy, profile, total, energy)
     values = np.where(bound, values, 0.0)[()]
-    if remark := why_not_isotropic(profile, total, radius, values):
-        _warn(remark)
+    if warning := why_not_isotropic(profile, total, radius, values):
+        _warn(warning)
     return values
 
 

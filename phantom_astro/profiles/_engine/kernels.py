@@ -40,7 +40,7 @@ class Kernels(Parametrised):
         """Further radii at which the density or its slope jumps."""
         return ()
 
-    def _remarks(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         """Sentences on what lies outside the model's calibration."""
         return []
 

@@ -321,7 +321,7 @@ class HaloCounts(CountLikelihood):
         middles = np.exp((ln_edges[:, 1:] + ln_edges[:, :-1]) / 2)
         used = self._counts > 0 if self._counts.any() else slice(None)
         z = np.reshape(self._redshifts, (-1, 1, 1))
-        return self._abundance.of(spectrum)._remarks(middles[:, used], z)
+        return self._abundance.of(spectrum)._warnings(middles[:, used], z)
 
     def report_notes(self, best: State, draws: State) -> list[str]:
         """The mass definition, and any error that the noise leaves out."""

@@ -244,18 +244,18 @@ class SatelliteCount(CountLikelihood):
     def report_warnings(self, best: State) -> list[str]:
         """What is out of calibration, and whether the count converges at low mass."""
         relation = self._relation(spectrum_in(best))
-        remarks = list(relation._fallback_remarks)
+        warnings = list(relation._fallback_warnings)
         if relation.suppression is None:
-            return remarks
+            return warnings
         if relation.cosmo.scenario == "mixed":
             cause, other = "a cold part in the dark matter", ""
         elif _diverges(self._subhaloes, relation.suppression):
             cause = f"the suppression {relation.suppression!r}"
             other = ", or use a steeper suppression such as 'lovell14'"
         else:
-            return remarks
+            return warnings
         return [
-            *remarks,
+            *warnings,
             f"With {cause} the number of subhaloes does not converge at low mass, so the lower end "
             f"of the prior on threshold_mass sets the limit. Vary that prior{other}.",
         ]

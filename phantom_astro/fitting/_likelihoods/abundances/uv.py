@@ -355,13 +355,15 @@ class UVLuminosity(CountLikelihood, FromTable):
         """What lies outside the calibration of the mass function or of the dust."""
         z = self._binned.redshifts
         # Haloes of about this mass hold the galaxies that surveys see.
-        remarks = self._abundance.of(spectrum_in(best))._remarks(np.float64(1e11), z[:, None, None])
+        warnings = self._abundance.of(spectrum_in(best))._warnings(
+            np.float64(1e11), z[:, None, None]
+        )
         if self._dust and z[0] < REDSHIFTS[0]:
-            remarks.append(
+            warnings.append(
                 f"The UV slopes that give the dust are measured from z = {REDSHIFTS[0]}, and those "
                 f"are used at z = {z[0]:g}."
             )
-        return remarks
+        return warnings
 
     def report_notes(self, best: State, draws: State) -> list[str]:
         """What a limit on the particle rests on."""

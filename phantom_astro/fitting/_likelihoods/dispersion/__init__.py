@@ -6,7 +6,7 @@
 - `binaries.py`: the distribution of a member's velocity, with or without orbital motion.
 - `foreground.py`: the mixture of those members with stars of the Milky Way.
 - `residuals.py`: the binned dispersions of the figure, and the test for contamination.
-- `cautions.py`: the warnings and notes on how the stars were chosen and on the halo found.
+- `checks.py`: the warnings and notes on how the stars were chosen and on the halo found.
 
 For a batch of haloes, `StarVariances` gives the dispersion at each star, block by block. Plain
 Gaussians then sum to ln L directly. With binaries or foreground, each block goes through

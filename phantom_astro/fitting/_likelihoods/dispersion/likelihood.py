@@ -29,9 +29,9 @@ from ..base import State
 from ..floats import FloatLikelihood
 from ..galaxy import DISTANCE, as_measured
 from ..points import Curves
-from . import cautions
+from . import checks
 from .binaries import BINARY_FRACTION, BINARY_REFERENCES, orbital_shares
-from .residuals import binned, foreground_remarks
+from .residuals import binned, foreground_warnings
 from .stars import MOTIONS, FittedStars
 from .tracer import Tracer
 
@@ -282,9 +282,9 @@ class DispersionLikelihood(FloatLikelihood):
     def _posterior_warnings(self, draws: State) -> list[str]:
         found, halo, size = [], draws.system.halo, draws.values.get("effective_radius")
         if self._has_foreground:
-            found += cautions.few_members_warnings(self._membership(draws))
+            found += checks.few_members_warnings(self._membership(draws))
         if halo is not None and size is not None:
-            found += cautions.compact_halo_warnings(halo, size)
+            found += checks.compact_halo_warnings(halo, size)
         return found
 
     def report_settings(self) -> dict[str, Any]:
@@ -297,18 +297,18 @@ class DispersionLikelihood(FloatLikelihood):
 
     def report_warnings(self, best: State) -> list[str]:
         used, left = self._used, self._residuals(best)
-        remarks = cautions.cut_warnings(self._stars, self._has_foreground)
-        remarks += foreground_remarks(left.offset / np.sqrt(left.model + left.noise), left.weight)
+        warnings = checks.cut_warnings(self._stars, self._has_foreground)
+        warnings += foreground_warnings(left.offset / np.sqrt(left.model + left.noise), left.weight)
         stars = np.linspace(0, len(used.R) - 1, 9).astype(int)
         jeans = self._jeans(best.values)
         variance = used.solver(best.profile, **jeans)[0, stars]
         exact = used.solver.by_quadrature(stars, best.profile, **jeans)
         if not (worst := np.abs(np.sqrt(variance / exact) - 1).max()) < 3e-3:
-            remarks.append(
+            warnings.append(
                 f"At the maximum, the fit's dispersions differ from los_dispersion's by up to "
                 f"{worst:.1%}. Use a tracer that has no edge, and falls faster than r^-3."
             )
-        return remarks
+        return warnings
 
     def report_notes(self, best: State, draws: State) -> list[str]:
         stars, tracer, p, notes = self._stars, self._tracer, best.values, []
@@ -338,5 +338,5 @@ class DispersionLikelihood(FloatLikelihood):
                 "probabilities came from these velocities; foreground=True is not."
             )
         if self._has_foreground:
-            notes += cautions.foreground_notes(stars, self._membership(draws))
+            notes += checks.foreground_notes(stars, self._membership(draws))
         return notes

@@ -49,7 +49,7 @@ def _bin(
     return middle, found**0.5, width / 2, expected**0.5, (found - expected) / error(expected)
 
 
-def foreground_remarks(pull: FloatArray, weight: FloatArray) -> list[str]:
+def foreground_warnings(pull: FloatArray, weight: FloatArray) -> list[str]:
     """A sentence if residuals in units of their expected spread look contaminated."""
     order = np.argsort(pull)
     share = np.cumsum(weight[order]) / weight.sum()

@@ -61,7 +61,7 @@ class DC14Profile(DoublePowerLaw):
     def _exponents(self) -> tuple[Floats, Floats, Floats]:
         return dc14_slopes(self._p.log_stellar_fraction)
 
-    def _remarks(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         X = np.ravel(self._p.log_stellar_fraction)
         beyond = X[np.clip(X, *_DC14_RANGE) != X]
         return [

@@ -132,12 +132,12 @@ class SIDMProfile(ScaledProfile):
         common_shape(**nfw._values, cross_section=sigma, age=time, w=speed)
         tau = gravothermal_phase(nfw._p.rho_s, nfw._p.r_s, sigma, time, speed)
         new = cls._from_floats(**nfw._values, tau=owned(np.minimum(tau, TAU_MAX)))
-        warn_once(phase_remarks(tau))
+        warn_once(phase_warnings(tau))
         cited = () if w is None else ("Yang & Yu 2022, JCAP 09, 077",)
         return new._attached(nfw.cosmo, nfw._z, (*nfw._references, *cited))
 
-    def _remarks(self) -> list[str]:
-        return phase_remarks(self._p.tau)
+    def _warnings(self) -> list[str]:
+        return phase_warnings(self._p.tau)
 
     @cached_property
     def _evolved(self) -> tuple[Floats, Floats, Floats]:
@@ -168,7 +168,7 @@ class SIDMProfile(ScaledProfile):
         return -(x**4) / (x**4 + core**4) - 2 * x / (x + radius)
 
 
-def phase_remarks(tau: Floats) -> list[str]:
+def phase_warnings(tau: Floats) -> list[str]:
     """A sentence if the evolution has gone beyond the fits."""
     if (latest := extremes(tau)[1]) <= 1:
         return []

@@ -248,7 +248,7 @@ class SolitonNFWComposite(Profile):
     def _kinks(self) -> tuple[Floats, ...]:
         return (self._junction,)
 
-    def _remarks(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         apart = ~np.asarray(self._crosses)
         if not apart.any():
             return []

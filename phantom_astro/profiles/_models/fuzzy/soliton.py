@@ -82,9 +82,9 @@ class Core(Profile):
         if m22 is not None:
             given["m22"] = to_m22(m22)
         elif len(given) == 1 and j_c is None and self.cosmo is not None:
-            fuzzy, remarks = self.cosmo._for_scenario("FDM", type(self).__name__)
+            fuzzy, warnings = self.cosmo._for_scenario("FDM", type(self).__name__)
             given["m22"] = fuzzy.m22
-            warn_once(remarks)
+            warn_once(warnings)
         if len(given) != 2 or set(given) == {"j_c", "m22"}:
             raise InputError(
                 f"{type(self).__name__} needs exactly two of rho_c, r_c, M_c and m22 (or j_c in "
