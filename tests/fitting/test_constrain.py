@@ -165,6 +165,7 @@ def test_the_limit_on_the_solitons_mass():
             made_up([bump(3, 2)] * 10, GRID * CM2_G, "cross_section", free_core=np.full(10, 2.1)),
             "as any core would have it. A cold halo with a free core has ln B = 20.1, and so",
         ),
+        (made_up([np.where(GRID < 1.1, 9, -9)] * 9), "An edge is interpolated between 1 and 1.78"),
         (made_up([bump(3, -9)]), "made up cannot exclude anything alone"),
     ],
 )

@@ -15,8 +15,9 @@ from .self_tests import MANY_OUTLIERS, for_exclusion
 
 #: The odds at which the summary and the figure exclude a value.
 ODDS = 20
-#: An edge inside a step of the grid that is wider than this factor is worth a note.
-_COARSE = 3.4
+#: An edge inside a step of the grid that is wider than this factor is worth a note. Beside a
+#: preferred value the curve's shape is less sure, and the second factor holds.
+_COARSE, _FINE = 3.4, 1.5
 
 
 def as_text(limit: Any) -> str:
@@ -149,7 +150,10 @@ def warnings(limit: Any) -> list[str]:
 def notes(limit: Any) -> list[str]:
     """What the grid leaves open, and what each probe has to say."""
     found, grid = [], limit._grid
-    for step in unresolved_steps(grid, limit.combined, ODDS, _COARSE):
+    for step in unresolved_steps(grid, limit.combined, ODDS, _FINE):
+        preferred = limit.combined[step : step + 2].max() > STRONG
+        if not preferred and grid[step + 1] <= _COARSE * grid[step]:
+            continue
         found.append(
             f"An edge is interpolated between {grid[step]:.3g} and {_value(limit, grid[step + 1])}."
             " Add values there; with a folder, the others are reused."
