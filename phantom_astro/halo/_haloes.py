@@ -1,4 +1,10 @@
-"""Haloes as plain floats."""
+"""Haloes as plain floats.
+
+A `HaloBatch` is what a parametrisation builds its profiles from. Its radius R follows from M = (4
+pi / 3) R^3 times the density of the mass definition. For a mass in another definition, each halo is
+taken to be NFW with r_s = R / concentration. The batch also collects the references and the
+warnings of the call that made it.
+"""
 
 from functools import cached_property
 
@@ -97,7 +103,7 @@ class HaloBatch:
             self.warnings.append(sentence)
 
     def first(self, where: Flags) -> str:
-        """The first of the haloes at which `where` holds, in words."""
+        """The mass and redshift of the first halo for which `where` is true, for a message."""
         where, mass, z = np.broadcast_arrays(where, self.mass, self.z)
         index = np.argmax(where)
         return f"M = {mass.flat[index]:.4g} Msun at z = {z.flat[index]:.4g}"

@@ -11,6 +11,7 @@ model replaces where it has a closed form. Each public method, on Quantities, ha
 - `_user`: how a user's ``density`` on Quantities becomes a kernel.
 - `_sum`, `_contraction`, `_equilibrium`: sums of profiles, a halo's response to baryons, and a
   halo in equilibrium in a given potential.
+- `_lookup`: from a name to a class. `_astropy_model`: a profile for `astropy.modeling`.
 - `_discs`: flattened baryons, which are not a `Profile`.
 
 ``profile.enclosed_mass(r)`` calls `_engine.evaluation.evaluate`, which converts and checks r, and

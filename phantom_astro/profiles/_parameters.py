@@ -1,4 +1,11 @@
-"""A profile's parameters: how they are declared, checked and kept."""
+"""A profile's parameters: how they are declared, checked and kept.
+
+A class declares each parameter as a `ProfileParameter`. `Parametrised` collects those declarations,
+converts a user's Quantities to floats in kpc, Msun and km/s, and keeps them in `_values`; kernels
+read them as ``self._p.r_s``. The units also give the parameters their roles: the first length is
+the scale radius, and the densities and masses are *amplitudes*, which scale the whole profile. Fits
+skip the checks by building their profiles with `_from_floats`.
+"""
 
 import inspect
 import math

@@ -1,4 +1,9 @@
-"""The sum of several profiles."""
+"""The sum of several profiles.
+
+The density, mass, potential, projections and Fourier transform are linear in the density, so each
+is the sum of the parts' own, closed forms included. The slope is the parts' mean, weighted by their
+densities. All else, such as the circular velocity, follows from those sums.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -4,6 +4,15 @@
 puts the mass M inside R. A subclass declares further options as `Parameter`s, changes `build`, and
 says in `margins` which haloes cannot exist. A profile gets the parametrisation of its nearest
 ancestor that has one, so a user's subclass of `NFWProfile` behaves like NFW.
+
+The subclasses, simplest first:
+
+- `cold`: NFW, truncated NFW and Einasto.
+- `dk14`: the profile with splashback, whose shape depends on its own R200m.
+- `feedback`: coreNFW and DC14, which follow the stars.
+- `sidm`: self-interacting haloes, from a cross-section and an age.
+- `fuzzy`: a soliton, alone or inside an NFW envelope.
+- `added_soliton`: a soliton added to another halo.
 """
 
 from ... import profiles

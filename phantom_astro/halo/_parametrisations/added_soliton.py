@@ -89,7 +89,7 @@ class AddedSoliton(Parametrisation):
         return self.host.derived(host) | {"soliton_mass": soliton._total_mass() << u.Msun}
 
     def warnings_of_fit(self, profile: Any, haloes: HaloBatch | None) -> list[str]:
-        """See `Parametrisation.warnings`."""
+        """See `Parametrisation.warnings_of_fit`."""
         return self.host.warnings_of_fit(profile.parts[0], haloes)
 
     def notes(

@@ -1,4 +1,10 @@
-"""The parametrisation of any profile, and the terms in which a special one is declared."""
+"""The default way from a halo to a profile, and the hooks by which a subclass changes it.
+
+A halo has a mass M, a radius R and a concentration c. `build` sets the profile's scale radius to R
+/ c, and scales its amplitude so that it holds M inside R. The profile's other parameters are
+*options*, which a user gives or a fit frees. `Halo.profile` and fits both call `build`. A fit also
+asks which options are free (`fitted`), which haloes cannot exist (`margins`), and what to report.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -58,8 +64,9 @@ class Parametrisation:
     ) -> dict[str, Parameter]:
         """The options that are parameters of a fit even if the user does not name them.
 
-        `given` has the options that the user or the data have set, with the values of those that
-        were keywords. Unless `free_shape`, whatever can follows from the halo.
+        `given` has the options that the user or the data have set, with the values of those
+        that were keywords. Without `free_shape`, an option that can be derived from the halo is
+        not fitted.
         """
         return {
             name: option
@@ -69,7 +76,7 @@ class Parametrisation:
         }
 
     def required(self, given: Mapping[str, Any], known: Collection[str]) -> list[str]:
-        """What else `build` needs, for the `given` options, of what is `known` from the data."""
+        """The names of the values in `known`, which the data supply, that `build` also needs."""
         return []
 
     def build(self, haloes: HaloBatch, **options: Any) -> Profile:
@@ -92,9 +99,10 @@ class Parametrisation:
     def margins(
         self, profile: Profile, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
-        """For each kind that a fit leaves out, a smooth number of order 1 that is negative there.
+        """For each `Constraint`, a smooth number of order 1, negative for haloes that break it.
 
-        An optimiser follows the edge of the allowed region by it. `haloes` may be unknown.
+        An optimiser uses it to follow the edge of the allowed region. `haloes` is None if the fit
+        has no mass and concentration.
         """
         return {}
 
@@ -113,7 +121,7 @@ class Parametrisation:
     def notes(
         self, profile: Profile, haloes: HaloBatch | None, samples: Mapping[str, Any]
     ) -> list[str]:
-        """What a fit says of its best halo and of its samples."""
+        """Notes for a fit's summary, on its best halo and its samples."""
         return []
 
     def settings(self, options: Mapping[str, Any], named: Collection[str]) -> dict[str, Any]:

@@ -1,4 +1,12 @@
-"""The haloes of cold dark matter without baryons."""
+"""The haloes of cold dark matter without baryons.
+
+NFW needs only the default rule. Truncated NFW is cut at the halo's radius. Einasto's shape follows
+the peak height nu of the virial mass (Gao et al. 2008, MNRAS 387, 536),
+
+    alpha = 0.155 + 0.0095 nu^2, up to 0.3.
+
+That was calibrated for cold dark matter, so nu always comes from the spectrum without a cut-off.
+"""
 
 import astropy.units as u
 import numpy as np

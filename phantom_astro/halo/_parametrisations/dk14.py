@@ -1,4 +1,9 @@
-"""The halo of Diemer & Kravtsov 2014, whose shape depends on its own R200m."""
+"""The halo of Diemer & Kravtsov 2014, whose shape depends on its own R200m.
+
+The published fits give alpha, r_t and the outer term from R200m and its peak height. If the mass is
+in another definition, R200m depends in turn on the profile. So it is iterated, from NFW's value,
+until the profile built for it has 200 times the mean density inside it.
+"""
 
 import math
 from collections.abc import Callable, Mapping

@@ -1,4 +1,10 @@
-"""Haloes that their stars have reshaped."""
+"""Haloes that their stars have reshaped.
+
+- coreNFW (Read, Agertz & Collins 2016) carves a core into the halo's NFW profile. Its radius is
+  1.75 times the stars' effective radius, and its depth grows with the time of star formation.
+- DC14 (Di Cintio et al. 2014) takes its slopes from log10(stellar mass / virial mass). The halo's
+  concentration is the one without baryons, which their Eq. 6 turns into the scale radius.
+"""
 
 from collections.abc import Mapping
 from typing import Any

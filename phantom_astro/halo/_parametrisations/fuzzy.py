@@ -1,4 +1,13 @@
-"""Haloes of fuzzy dark matter: a soliton, alone or inside an NFW envelope."""
+"""Haloes of fuzzy dark matter: a soliton, alone or inside an NFW envelope.
+
+A core-halo relation gives the core radius from the virial mass, and the boson mass then fixes the
+central density. By default the envelope is the halo's own NFW profile, joined where the two
+densities cross, so the mass inside R is only close to M. With a number as `junction`, the envelope
+is solved for instead, so that it meets the soliton at that many core radii and the mass is M.
+
+A fit leaves out haloes that are lighter than a bare soliton, and those whose parts cannot
+be joined.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any

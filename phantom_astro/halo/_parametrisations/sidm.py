@@ -1,4 +1,10 @@
-"""Haloes of self-interacting dark matter."""
+"""Haloes of self-interacting dark matter.
+
+The halo starts as NFW. The cross-section and the halo's age give tau, the age over the time to core
+collapse, and tau gives the profile (Yang, Nadler, Yu & Zhong 2024). The age counts by default from
+the formation redshift of Correa et al. 2015. The model ends at `TAU_MAX`: `Halo.profile` holds a
+later halo there and warns, and a fit of the cross-section leaves it out.
+"""
 
 from collections.abc import Mapping
 from typing import Any

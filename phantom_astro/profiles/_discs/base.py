@@ -1,4 +1,9 @@
-"""What every disc offers, and its average over spheres."""
+"""What every disc offers, and its average over spheres.
+
+A subclass writes kernels on floats: V^2 = R dPhi/dR in the mid-plane, the surface density, and the
+mass and the mean density of a sphere about the centre. `SphericalAverage` turns the last two into a
+`Profile`, for methods that assume a spherical mass, such as adiabatic contraction.
+"""
 
 from collections.abc import Callable
 from typing import ClassVar, NoReturn, Self

@@ -1,4 +1,12 @@
-"""The exponential disc (Freeman 1970, ApJ 160, 811), thin or thick."""
+"""The exponential disc (Freeman 1970, ApJ 160, 811), thin or thick.
+
+With x = R / scale_length,
+
+    Sigma = M exp(-x) / (2 pi scale_length^2),    M(<R) = M [1 - (1 + x) exp(-x)].
+
+Every such disc is a rescaled copy of one with unit mass and scale length. So `layered` computes the
+velocities of that disc once, and all the others read its table.
+"""
 
 import math
 from functools import cache

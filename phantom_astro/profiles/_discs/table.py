@@ -1,4 +1,9 @@
-"""A smooth function of a disc's radius and height, as a bicubic spline in their logarithms."""
+"""A smooth function of a disc's radius and height, as a bicubic spline in their logarithms.
+
+The table has a row for each height and a column for each radius, both in units of the disc's size.
+SciPy evaluates the spline at arbitrary points. A fit has one height for each disc of its batch, so
+there the spline is first reduced to cubics in the radius alone, which is quicker.
+"""
 
 import math
 

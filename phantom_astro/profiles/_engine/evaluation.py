@@ -1,4 +1,10 @@
-"""From a user's radii through a kernel to checked values."""
+"""From a user's radii through a kernel to checked values.
+
+The public methods of a profile pass through `evaluate`, which converts the radii to kpc and calls
+the kernel, in chunks if the arrays are long. Kernels need r > 0, so a value at r = 0 that is not
+finite is replaced by the limit there. Any other such value becomes an error, which says whether the
+integral diverges. For a tabulated profile, it also warns if the result depends on extrapolation.
+"""
 
 import math
 from collections.abc import Callable, Mapping

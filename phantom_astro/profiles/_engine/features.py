@@ -1,4 +1,10 @@
-"""Where a user's density has an edge or bends, found from its values alone."""
+"""Where a user's density has an edge or bends, found from its values alone.
+
+Quadrature is accurate only where its integrand is smooth, so its panels must end at such kinks. ln
+rho is sampled evenly in ln r. Its fourth difference is tiny wherever it is smooth, and large at a
+jump in the density or the slope. Each place that stands out is then narrowed down on ever finer
+grids, by the largest second difference.
+"""
 
 import math
 from functools import reduce

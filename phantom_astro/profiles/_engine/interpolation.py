@@ -1,4 +1,8 @@
-"""A costly, positive function of radius at many radii, from its values at a few."""
+"""A costly, positive function of radius at many radii, from its values at a few.
+
+ln f is fitted by a Chebyshev series in ln r through 20 nodes. The series is accepted if its last
+three coefficients are below 1e-10; otherwise the range is halved, and each half is tried in turn.
+"""
 
 from collections.abc import Callable
 

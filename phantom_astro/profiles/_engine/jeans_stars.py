@@ -1,4 +1,10 @@
-"""The line-of-sight variance at each of many stars, for a batch of haloes, to 1e-3 or better."""
+"""The line-of-sight variance at each of many stars, for a batch of haloes, to 1e-3 or better.
+
+The Jeans equation is solved on a grid in ln r (`jeans_grid`), and a fixed matrix interpolates the
+result to the stars. So only that product grows with their number. There are three grids, called
+levels, from coarse to fine. A halo gets a finer one if the sixth difference of its ln M is large,
+or if the tracer has a kink. Results come in blocks of haloes and stars, to keep the arrays small.
+"""
 
 import math
 from collections.abc import Iterator
@@ -138,7 +144,7 @@ class StarVariances(Frozen):
     def _shifted(
         self, variance: FloatArray, level: int, grid: JeansGrid, stretch: Floats
     ) -> Floats:
-        """From a wider `grid` to `stretch` times the radii of the stars' own."""
+        """Interpolate variances on a wider `grid` to the usual grid's radii times `stretch`."""
         radii = self._grid(level, 0).R
         first, weights = grid.weights(radii[0] * np.ravel(stretch))
         nodes = first[:, 0] + np.arange(len(radii) + weights.shape[1] - 1)[:, None]
@@ -147,7 +153,7 @@ class StarVariances(Frozen):
 
     @cached_property
     def _coarsest(self) -> int:
-        """The first level that serves the tracer. Its variance has a kink where its density has."""
+        """The coarsest level that the tracer allows: a kink in its density needs the finest."""
         r = self._grid(0, 0).r
         with np.errstate(all="ignore"):
             density = self.tracer._density(r)
@@ -168,7 +174,7 @@ class StarVariances(Frozen):
         return self._built[level, margin]
 
     def _carriers(self, level: int) -> list[tuple[slice, slice, FloatArray]]:
-        """Runs of stars, the few grid radii that each needs, and the matrix between the two."""
+        """The interpolation to the stars: for each block of them, its grid radii and matrix."""
         if (level, None) not in self._built:
             grid, found = self._grid(level, 0), []
             for start in range(0, len(self.R), _STARS):

@@ -1,4 +1,10 @@
-"""Radii and limits that have to be searched for."""
+"""Radii and limits that have to be searched for.
+
+- The circular velocity peaks where dln V^2/dln r = 4 pi r^3 rho / M - 1 falls through zero. A scan
+  in ln r brackets the two highest peaks; both are solved for, and the higher is kept.
+- An overdensity radius is the root of M(<r) = (4 pi / 3) r^3 times the given density.
+- A limit at r = 0 is extrapolated from three tiny radii, by Aitken's method.
+"""
 
 import math
 from collections.abc import Callable

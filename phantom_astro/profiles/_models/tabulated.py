@@ -1,4 +1,10 @@
-"""A profile interpolated from a table."""
+"""A profile interpolated from a table.
+
+ln rho is a monotone cubic (PCHIP) in ln r, which cannot overshoot between the rows. Beyond each end
+it is a power law. The mass is summed once over thin shells, so a call integrates only the last part
+of a shell. To tell whether a result depends on an end slope that was fitted rather than stated, it
+is computed again for `_variant`, a copy with other slopes.
+"""
 
 import math
 from functools import cached_property

@@ -1,4 +1,12 @@
-"""The sphere whose projection is exponential."""
+"""The sphere whose projection is exponential.
+
+With x = r / r_s, Abel's inversion of Sigma = M exp(-R / r_s) / (2 pi r_s^2) gives
+
+    rho = M K_0(x) / (2 pi^2 r_s^3),
+
+where K_0 is a modified Bessel function. The projected masses are incomplete gamma functions. The
+mass in a sphere is integrated once over x, and then read from a spline.
+"""
 
 import math
 from functools import cache

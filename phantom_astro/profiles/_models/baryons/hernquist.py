@@ -1,4 +1,12 @@
-"""The Hernquist profile, whose projections follow from those of NFW."""
+"""The Hernquist profile, whose projections follow from those of NFW.
+
+With x = r / r_s (Hernquist 1990, ApJ 356, 359),
+
+    rho = rho_s / [x (1 + x)^3],    M(<r) = 2 pi rho_s r_s^3 x^2 / (1 + x)^2.
+
+In projection, Sigma = rho_s r_s [(2 + x^2) F - 3] / (x^2 - 1)^2, with the function F(x) of
+`nfw.projection_terms`. That is 0 / 0 at x = 1, so a series replaces it nearby.
+"""
 
 import numpy as np
 

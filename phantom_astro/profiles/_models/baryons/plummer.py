@@ -1,4 +1,9 @@
-"""The Plummer sphere."""
+"""The Plummer sphere.
+
+All its quantities are closed forms in s^2 = r^2 + r_s^2 (Plummer 1911, MNRAS 71, 460):
+
+    Phi = -G M / s,    M(<r) = M r^3 / s^3,    Sigma = M r_s^2 / (pi s^4).
+"""
 
 import math
 

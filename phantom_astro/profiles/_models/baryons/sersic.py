@@ -1,4 +1,13 @@
-"""The sphere whose projection is Sersic's law."""
+"""The sphere whose projection is Sersic's law.
+
+The law Sigma ~ exp[-b (R / R_e)^(1/n)] (Sersic 1963) makes the projected masses incomplete gamma
+functions. The density has no closed form, and comes from Abel's inversion,
+
+    rho(r) = -(1 / pi) * integral of (dSigma/dR) / sqrt(R^2 - r^2) dR, for R from r to infinity.
+
+Substituting R = r cosh t removes the singularity at R = r, and leaves a Gauss-Legendre sum. The
+mass, the slope and the potential are the same integral with other weights.
+"""
 
 import math
 from collections.abc import Callable

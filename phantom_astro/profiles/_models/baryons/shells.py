@@ -1,4 +1,13 @@
-"""A galaxy's baryons as spherical shells."""
+"""A galaxy's baryons as spherical shells.
+
+A rotation curve tabulates the circular velocity V of its gas, disk and bulge. Each becomes the
+sphere with M(<r) = V^2 r / G, made of shells of uniform density. In each shell the potential is
+
+    Phi = C - A / r + B r^2.
+
+A, B and C are linear in the mass-to-light ratios. So `Spheres` works them out once for a galaxy,
+and `Shells` combines them for a whole batch of ratios in one matrix product.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,12 @@
-"""The series that keep the digits of cored profiles near their centre."""
+"""The series that keep the digits of cored profiles near their centre.
+
+At small x = r / r_s the terms of a core's closed forms nearly cancel, and rounding errors take
+over. There the mass is x^3 times a power series, and the surface density is
+
+    Sigma / (rho_s r_s) = sum of x^2n [a_n + b_n ln(2 / x)].
+
+Each profile supplies its own coefficients. The mean Sigma follows by averaging term by term.
+"""
 
 import math
 from functools import partial
@@ -14,6 +22,7 @@ _SMALL = 0.02
 
 
 def with_series(closed: Floats, x: Floats, coefficients: list[float]) -> Floats:
+    """The `closed` form of a mass, replaced at small x by x^3 times this power series."""
     return recomputed(closed, x < _SMALL, lambda x: x**3 * power_series(x, coefficients), x)
 
 

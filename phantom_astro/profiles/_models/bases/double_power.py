@@ -1,4 +1,12 @@
-"""Double power laws (Zhao 1996, MNRAS 278, 488)."""
+"""Double power laws (Zhao 1996, MNRAS 278, 488).
+
+With x = r / r_s, the inner slope gamma, the outer slope beta and the sharpness alpha,
+
+    rho = rho_s x^-gamma (1 + x^alpha)^((gamma - beta) / alpha).
+
+Substituting y = x^alpha / (1 + x^alpha) turns the mass and the potential into incomplete beta
+functions. The projections have no closed form, and are left to quadrature.
+"""
 
 from functools import cache
 

@@ -1,4 +1,12 @@
-"""The base of profiles that are a scale density times a function of r / r_s."""
+"""The base of profiles that are a scale density times a function of r / r_s.
+
+With x = r / r_s, a subclass writes two functions without units: the density g(x), as `_g`, and the
+mass m(x), as `_m`, which is the integral of s^2 g(s) from 0 to x. Then
+
+    rho = rho_s g(x),    M(<r) = 4 pi rho_s r_s^3 m(x).
+
+`_potential_unit` and `_column_unit` give the units to its potential and its surface densities.
+"""
 
 import math
 from functools import cache

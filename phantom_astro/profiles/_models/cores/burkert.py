@@ -1,4 +1,13 @@
-"""The Burkert profile."""
+"""The Burkert profile.
+
+With x = r / r_s (Burkert 1995, ApJ 447, L25),
+
+    rho = rho_s / [(1 + x)(1 + x^2)],
+    M(<r) = pi rho_s r_s^3 [ln(1 + x^2) + 2 ln(1 + x) - 2 arctan x].
+
+The potential and the projections are closed forms too. Near the centre the mass and the projections
+lose digits, and the series of `bases.cored` replace them.
+"""
 
 import math
 

@@ -1,4 +1,12 @@
-"""The coreNFW profile."""
+"""The coreNFW profile.
+
+It is defined by its mass (Read, Agertz & Collins 2016, MNRAS 459, 2573),
+
+    M(<r) = M_NFW(<r) tanh(r / r_c)^n,
+
+and the density is dM/dr over 4 pi r^2. n = 0 leaves the cusp, and n = 1 makes a flat core. The
+longer the stars have been forming, the closer n comes to 1; see `core_strength`.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""The DC14 profile of haloes reshaped by supernova feedback."""
+"""The DC14 profile of haloes reshaped by supernova feedback.
+
+It is a double power law (`bases.double_power`) whose three exponents are fitted functions of X =
+log10(stellar mass / halo mass) (Di Cintio et al. 2014, MNRAS 441, 2986, Eq. 3). The centre is
+flattest near X = -2.7, and cuspy with far fewer or far more stars. Outside the calibrated range, X
+is held at the nearer end.
+"""
 
 from functools import cached_property
 

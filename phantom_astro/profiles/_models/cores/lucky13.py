@@ -1,4 +1,12 @@
-"""The Lucky13 profile."""
+"""The Lucky13 profile.
+
+With x = r / r_s and y = x / (1 + x) (Li, Lelli, McGaugh & Schombert 2020, ApJS 247, 31),
+
+    rho = rho_s / (1 + x)^3,    M(<r) = 4 pi rho_s r_s^3 [ln(1 + x) - y - y^2 / 2].
+
+This density is NFW's minus Hernquist's, so its projections are the difference of theirs. Both have
+a cusp, so near the centre the series of `bases.cored` replace that difference.
+"""
 
 import math
 

@@ -1,4 +1,12 @@
-"""The pseudo-isothermal sphere."""
+"""The pseudo-isothermal sphere.
+
+With x = r / r_s (Begeman, Broeils & Sanders 1991, MNRAS 249, 523),
+
+    rho = rho_s / (1 + x^2),    M(<r) = 4 pi rho_s r_s^3 (x - arctan x),
+
+and in projection Sigma = pi rho_s r_s / sqrt(1 + x^2). Far out the mass grows as r, so the circular
+velocity tends to a constant.
+"""
 
 import math
 

@@ -1,4 +1,13 @@
-"""The gravothermal profile of self-interacting dark matter (Yang, Nadler, Yu & Zhong 2024)."""
+"""The gravothermal profile of self-interacting dark matter (Yang, Nadler, Yu & Zhong 2024).
+
+Scattering conducts heat through a halo, which first grows a core and later collapses. All haloes
+follow one track in tau = age / t_c, where the initial NFW halo sets the collapse time,
+
+    t_c = 200 / [(sigma / m) rho_s r_s sqrt(4 pi G rho_s)].
+
+The present scale density, scale radius and core radius are the paper's fits in tau. The mass has no
+closed form: it is a short quadrature inside the core, and outside it NFW's mass less a deficit.
+"""
 
 import math
 from functools import cached_property

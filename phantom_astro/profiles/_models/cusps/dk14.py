@@ -1,4 +1,13 @@
-"""The profile of Diemer & Kravtsov 2014, with its splashback and its outer term."""
+"""The profile of Diemer & Kravtsov 2014, with its splashback and its outer term.
+
+The density is an Einasto profile, a factor that steepens it beyond r_t, and the matter outside:
+
+    rho = Einasto(r) [1 + (r / r_t)^beta]^(-gamma / beta)
+          + rho_m {b_e / [0.001 + (r / r_pivot)^s_e] + 1}.
+
+The mass and the projections come from quadrature; the projections leave out the mean density, which
+does not lens. `dk14_shape` gives the shape that is typical of a halo's peak height.
+"""
 
 import math
 from functools import cached_property

@@ -1,4 +1,12 @@
-"""The Einasto profile."""
+"""The Einasto profile.
+
+With x = r / r_s, the logarithmic slope is -2 x^alpha (Einasto 1965), so that
+
+    rho = rho_s exp[-(2 / alpha)(x^alpha - 1)].
+
+In the variable (2 / alpha) x^alpha, the mass and the potential are incomplete gamma functions. The
+projections need quadrature. DeltaSigma has a shorter rule of its own for alpha up to 0.4.
+"""
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln

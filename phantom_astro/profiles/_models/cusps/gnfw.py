@@ -1,4 +1,8 @@
-"""The generalised NFW profile."""
+"""The generalised NFW profile.
+
+It is the double power law (Zhao 1996, MNRAS 278, 488) with alpha = 1, beta = 3 and a free inner
+slope gamma; gamma = 1 is NFW. All its formulas are in `bases.double_power`.
+"""
 
 from ...._boundary import Floats
 from ..._base import Profile

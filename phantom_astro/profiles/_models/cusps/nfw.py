@@ -1,4 +1,15 @@
-"""The NFW profile."""
+"""The NFW profile.
+
+With x = r / r_s (Navarro, Frenk & White 1997, ApJ 490, 493),
+
+    rho = rho_s / [x (1 + x)^2],    M(<r) = 4 pi rho_s r_s^3 [ln(1 + x) - x / (1 + x)].
+
+The projections (Wright & Brainerd 2000, ApJ 534, 34) use F = acosh(1 / x) / sqrt(1 - x^2):
+
+    Sigma = 2 rho_s r_s (1 - F) / (x^2 - 1),    mean Sigma = 4 rho_s r_s [F + ln(x / 2)] / x^2.
+
+These lose digits near x = 1 and x = 0, where series or rearranged forms replace them.
+"""
 
 from typing import overload
 

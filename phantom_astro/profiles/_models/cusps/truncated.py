@@ -1,4 +1,12 @@
-"""The smoothly truncated NFW profile."""
+"""The smoothly truncated NFW profile.
+
+With x = r / r_s and tau = r_t / r_s (Baltz, Marshall & Oguri 2009, JCAP 01, 015),
+
+    rho = rho_s / [x (1 + x)^2] * tau^2 / (tau^2 + x^2).
+
+The mass and the projections are the paper's closed forms, each a sum of terms of both signs. Where
+those cancel to 1e-5 of their size, quadrature takes over, or for Sigma far out a series in 1 / x.
+"""
 
 import math
 from collections.abc import Callable

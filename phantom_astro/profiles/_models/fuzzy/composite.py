@@ -1,4 +1,15 @@
-"""A soliton inside an NFW envelope."""
+"""A soliton inside an NFW envelope.
+
+The density is the soliton's inside a junction radius, and NFW's outside. There are two ways to
+join them:
+
+- Both parts are given, and `junction` finds the outermost radius where their densities are equal.
+- The junction is given, in core radii, and the NFW part is solved for a continuous density and the
+  halo's mass (Robles, Bullock & Boylan-Kolchin 2019, MNRAS 483, 289).
+
+Outside the junction the halo acts as NFW plus a point mass: what the soliton holds beyond the cusp
+that it replaces. So only the projections inside the junction need quadrature.
+"""
 
 import math
 from functools import cached_property

@@ -1,4 +1,14 @@
-"""The exact ground state of the Schrodinger-Poisson equations."""
+"""The exact ground state of the Schrodinger-Poisson equations.
+
+In scaled units, the wave chi and the potential less the energy, U, obey
+
+    laplacian chi = 2 U chi,    laplacian U = chi^2,
+
+and the density is chi^2 (Ruffini & Bonazzola 1969, Phys. Rev. 187, 1767). Every isolated soliton is
+a rescaled copy of the solution with chi(0) = 1 and no nodes. That is found once, as a Chebyshev
+series, and kept as splines; its far tail is that of a wave bound to a point mass. Baryons break the
+scaling, so with them `schrodinger_poisson` solves for each soliton.
+"""
 
 import math
 from collections.abc import Callable

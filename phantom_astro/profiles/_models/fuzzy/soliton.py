@@ -1,4 +1,13 @@
-"""The soliton at the centre of a fuzzy-dark-matter halo."""
+"""The soliton at the centre of a fuzzy-dark-matter halo.
+
+Schive, Chiueh & Broadhurst 2014 (Nature Phys. 10, 496) fit the ground state by
+
+    rho = rho_c (1 + t)^-8,    t = 0.091 (r / r_c)^2,
+
+whose mass, potential and projections are closed forms in t. The boson mass fixes rho_c r_c^4, and
+the core mass fixes rho_c r_c^3. `Core` solves any two such conditions for rho_c and r_c, both for
+this fit and for the exact profile of `ground_state`.
+"""
 
 import math
 from typing import NamedTuple

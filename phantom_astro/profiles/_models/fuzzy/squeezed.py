@@ -1,4 +1,9 @@
-"""A soliton that baryons have squeezed, inside an NFW envelope."""
+"""A soliton that baryons have squeezed, inside an NFW envelope.
+
+The soliton keeps the mass that it would have alone, and its shape is solved for in the potential of
+the galaxy's gas and stars, taken as spherical. It joins the envelope as in `composite`. Its density
+is now a table, so the crossing is bracketed on the table's grid and refined by secant steps.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
