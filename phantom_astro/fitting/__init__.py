@@ -13,6 +13,9 @@ Read in this order:
 - `_assembly.py` and `_results/`: from a chain to a `FitResult`, and how that is shown and stored.
 - `_fitters/`: thin constructors of a `Posterior`, one for each kind of data.
 - `_catalogue/`, `_population/`, `_limits/` and `_relation/`: many posteriors at once.
+- `_quick.py`: evidences without a chain, for the grids of populations and limits.
+- `_records.py`: cosmologies and profiles in a form that can be stored.
+- `_soliton_limit.py`: the heaviest soliton that a rotation curve allows, without a fit.
 
 ``fitter.run()`` calls the sampler, which calls the posterior with some hundred rows of parameters
 at a time. docs/architecture.md follows that call step by step.

@@ -448,7 +448,7 @@ class Posterior(Runnable):
 
     @property
     def _target(self) -> Target:
-        """What the sampler sees: -chi^2/2 and the priors' penalties, in the sampled coordinates."""
+        """The density that is sampled: -chi^2/2 and the priors' penalties, in coordinates."""
 
         def log_rest(x: FloatArray, barrier: float = 0.0) -> FloatArray:
             total = by_rows(partial(self._log_rest, barrier=barrier), x, _CHUNK)
@@ -458,7 +458,7 @@ class Posterior(Runnable):
 
     @property
     def _evidence_offset(self) -> float:
-        """What turns the log integral of `_target` into the log evidence.
+        """The constant to add to the log integral of `_target` to get the log evidence.
 
         A model that can make none of the prior's haloes is still fitted, but has no evidence.
         """

@@ -78,7 +78,10 @@ def stored_fit(
 
 
 def _same_posterior(fit: FitResult, posterior: Posterior) -> bool:
-    """Catches what no setting records, such as an edit to the code of a user's profile."""
+    """Whether the posterior still gives the density that is stored with the fit's samples.
+
+    This catches what no setting records, such as an edit to the code of a user's profile.
+    """
     samples = fit.samples[:: len(fit.samples) // 16 + 1]
     space = posterior._model.space
     values = np.column_stack([np.asarray(samples[name]) for name in space.marginals])
@@ -125,7 +128,7 @@ def _identity(
 
 
 def set_aside_unpaid(folder: Path) -> None:
-    """Rename the fits whose evidence did not pay for excluded haloes, and the table that has them.
+    """Rename old fits whose evidence ignored the excluded haloes, and the table that has them.
 
     They stay readable, and a folder never has both kinds of evidence under its usual names.
     """

@@ -148,7 +148,10 @@ def fit_catalogue(
 def _fit(
     posterior: Posterior, *, seed: int, run: Mapping[str, Any], store: bool
 ) -> tuple[dict[str, Any], bytes]:
-    """A fit's row and file. Workers make both, or the parent would hold many of them up."""
+    """Run one fit, and return its row and the content of its file.
+
+    The worker makes both, since the parent process would otherwise keep the workers waiting.
+    """
     result = posterior._run(seed, **run)
     return fit_row(result), result._encoded() if store else b""
 

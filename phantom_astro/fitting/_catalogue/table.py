@@ -88,7 +88,7 @@ def as_table(rows: Sequence[Mapping[str, Any]], meta: Mapping[str, Any]) -> Tabl
 
 
 def _told_apart(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The rows with a suffix, _2 and so on, on a name that an earlier row has in unlike units."""
+    """The rows, with a suffix such as _2 on a name that an earlier row has in other units."""
     seen: dict[str, list[u.UnitBase]] = {}
 
     def renamed(key: str, value: object) -> str:

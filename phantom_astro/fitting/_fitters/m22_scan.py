@@ -187,7 +187,7 @@ def scan_m22(
 
 
 class _Scanner:
-    """One galaxy's posteriors."""
+    """One galaxy's posteriors with and without a soliton, and the search for their maxima."""
 
     def __init__(
         self, curve: RotationCurve, chosen: dict[str, Choice], options: dict[str, Any]

@@ -1,4 +1,9 @@
-"""From the table of `ShearCatalogue.profile` to the arguments of `LensingFitter`."""
+"""From the table of `ShearCatalogue.profile` to the arguments of `LensingFitter`.
+
+The signal is DeltaSigma, unless the table lacks it, or has "g_t" and the caller gives `z_source`. A
+covariance is preferred to errors. The table's metadata supply the lens's redshift and whether
+lengths are comoving; they also show if it was made in another cosmology than the fit's.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +24,7 @@ from .survey_tables import in_our_terms
 def table_arguments(
     table: QTable, z: float | None, cosmo: FLRW | PowerSpectrum | None, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """What the table says, under the caller's `options`."""
+    """The fitter's keywords from the table. The caller's `options` take precedence."""
     if not isinstance(table, Table):
         raise InputError(
             "table must be an astropy table, such as that of ShearCatalogue.profile, but got a "

@@ -1,4 +1,9 @@
-"""Lensing profiles as other pipelines write them, under the column names of our own tables."""
+"""Lensing profiles as other pipelines write them, under the column names of our own tables.
+
+A table is recognised by its column names. One of dsigma lists only the edges of its rings, so R is
+each ring's area-weighted mean radius. One of KiDS has h in the names of its units; that is
+converted to the fit's cosmology, and the signal and its error are divided by the calibration 1 + K.
+"""
 
 import re
 from collections.abc import Mapping

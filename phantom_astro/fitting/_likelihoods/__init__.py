@@ -3,8 +3,13 @@
 - `base.py`: `Likelihood`, the one protocol, and the `State` that a fit hands to it.
 - `points.py`: what follows from a user's `predict` for data with Gaussian errors.
 - `floats.py`: `FloatLikelihood`, the base of ours, whose formula is a kernel on plain floats.
-- `rotation_curve.py`: a whole one, to read first. The other files and folders each hold a kind of
-  data, or a helper of one.
+- `rotation_curve.py`: a whole one, to read first. `galaxy.py` has its baryons and geometry.
+- `density.py` and `counts.py`: binned densities and particles, with `density_data.py` for the input
+  and `averages.py` for what a bin measures.
+- `lensing.py`: shear profiles, with `shear_data.py`, `shear_model.py`, `annuli.py` and `boost.py`.
+- `dispersion/`: stars' velocities. `heating.py`: a dwarf's limit on the boson mass.
+- `abundances/`: counts of galaxies, satellites and haloes.
+- `noise.py` and `bins.py`: correlated errors, and checks on bins, for several of these.
 
 To add a kind, subclass `FloatLikelihood`, and set `kind` and `needs`.
 

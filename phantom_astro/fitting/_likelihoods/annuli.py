@@ -1,4 +1,10 @@
-"""Where in its bins a lensing profile was measured, as a rule for averaging a model."""
+"""Averaging a lensing model over the sources in each radial bin.
+
+A bin's signal is a mean over its sources, and not the value at one radius. So the model is a
+weighted sum over four radii in each bin. If only the edges are known, the sources fill the ring
+evenly, and the rule is Gauss-Legendre with a weight R. If their mean radius and spread are known
+too, it is the Gauss-Jacobi rule of the beta distribution with those two moments.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

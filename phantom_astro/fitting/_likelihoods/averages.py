@@ -1,4 +1,13 @@
-"""What a bin of a density profile measures: a point, a shell, or some cells of a grid."""
+"""What a bin of a density profile measures: a point, a shell, or some cells of a grid.
+
+Comparing a wide bin with the density at one radius would bias a fit. So the model is averaged as
+the data were. For a shell, that is
+
+    rho = [M(<outer) - M(<inner)] / [(4 pi / 3)(outer^3 - inner^3)].
+
+On a grid it is the mean of the density at the middles of the shell's cells. `condensed` replaces
+their many radii by a few weighted ones; far from the centre, they count as a filled shell.
+"""
 
 import itertools
 import math

@@ -423,7 +423,7 @@ def _name_of(likelihood: Likelihood) -> str:
 
 
 def _follows_from_predict(likelihood: Likelihood) -> bool:
-    """Whether it has neither of the two methods that give ln L directly."""
+    """Whether ln L must come from `predict`, as neither direct method is overridden."""
     return all(
         getattr(getattr(likelihood, name), "__func__", None) is getattr(Likelihood, name)
         for name in ("log_likelihood", "float_log_likelihood")

@@ -1,4 +1,13 @@
-"""The likelihoods of particles: counted in shells, or each at its own radius."""
+"""The likelihoods of particles: counted in shells, or each at its own radius.
+
+With n particles in a shell where the model expects mu, the counts are Poisson:
+
+    ln L = sum over the shells of n ln mu - mu - ln n!
+
+Unequal masses are counted in units of sum(m^2) / sum(m) (Bohm & Zech 2014). Without shells the
+particles form a Poisson process in radius; see `UnbinnedLikelihood`. Its sum over all the particles
+is taken over a few weighted radii, from `averages.condensed`.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,13 @@
-"""The Gaussian likelihood of binned densities, and what the others of densities share with it."""
+"""The Gaussian likelihood of binned densities, and the base of all likelihoods of densities.
+
+With d the data less the model, which is averaged over each bin as in `averages`,
+
+    ln L = -1/2 [d^T C^-1 d + ln det(2 pi C)].
+
+d is in log10 of the density, unless the errors are linear and independent. C has the squared errors
+on its diagonal, or a fitted scatter if there are none. Correlated noise adds the term of `noise`,
+along ln r.
+"""
 
 import math
 from dataclasses import replace

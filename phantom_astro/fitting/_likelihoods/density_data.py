@@ -70,7 +70,7 @@ class Binned:
         return rows[good]
 
     def bins(self, rows: NDArray[np.intp]) -> Points:
-        """What these rows measure."""
+        """The `Points`, `Shells` or `Cells` over which these rows average the density."""
         if self.edges is None:
             return Points(self.r[rows])
         inner, outer = self.edges[:, rows]
@@ -80,7 +80,7 @@ class Binned:
 
     @property
     def is_shot_noise(self) -> bool:
-        """Whether the counts are of particles, and the errors, if there are any, theirs."""
+        """Whether the counts are of particles, and any errors are just their shot noise."""
         if self.count is None or self.edges is None or self.grid is not None or self.in_dex:
             return False
         known = ~np.isnan(self.rho)

@@ -1,4 +1,13 @@
-"""A galaxy's baryons, distance and inclination as parameters (Li et al. 2020, ApJS 247, 31)."""
+"""A galaxy's baryons, distance and inclination as parameters (Li et al. 2020, ApJS 247, 31).
+
+A curve lists the velocities of its gas and stars at one distance. With d the fit's distance over
+that, radii scale as d and masses as d^2, so
+
+    V_baryons^2 = d (V_gas |V_gas| + ml_disk V_disk |V_disk| + ml_bulge V_bulge |V_bulge|).
+
+The mass-to-light ratios have log-normal priors of 0.1 dex, about 0.5 for the disk and 0.7 for the
+bulge. The distance and the inclination have Gaussian priors from their listed errors.
+"""
 
 import math
 from collections.abc import Mapping
@@ -54,7 +63,7 @@ class Galaxy(Frozen):
         self._set(effective_radius=_effective_radius(curve))
 
     def parameters(self) -> list[Parameter]:
-        """Those that the curve has data for. One with no stated error is held fixed."""
+        """The parameters that apply to this curve. A value without a stated error is held."""
         curve = self.curve
         found = [ratio for part, ratio in _MASS_TO_LIGHT.items() if part in self.components]
         if curve.includes_mass_to_light:
@@ -111,7 +120,7 @@ class Galaxy(Frozen):
         return found
 
     def notes(self, has_components: bool) -> list[str]:
-        """What the curve lacks, and what that means for the result."""
+        """Notes on baryons that the curve lacks, and on its quality."""
         found, rest = (
             [],
             "the halo and the components stand" if has_components else "the halo stands",

@@ -113,7 +113,7 @@ class LensingLikelihood(FloatLikelihood):
 
     @cached_property
     def _two_halo(self) -> TwoHalo:
-        """In the data's own cosmology. Looking it up takes as long as the rest of a step."""
+        """The two-halo term in the data's own cosmology, kept since looking it up is slow."""
         assert self._bias is not None
         return two_halo(self._bias.spectrum, np.float64(self.z), self._transition)
 

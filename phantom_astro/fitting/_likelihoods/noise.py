@@ -1,4 +1,13 @@
-"""Gaussian errors that are correlated: by a given covariance, or along a coordinate."""
+"""Gaussian errors that are correlated: by a given covariance, or along a coordinate.
+
+A given covariance is factorised once (Cholesky), so that one matrix product makes the residuals
+independent, or *whitens* them. Fitted noise (Posti 2022, RNAAS 6, 233) has here the covariance
+
+    C_ij = variance_i delta_ij + amplitude^2 exp(-|x_i - x_j| / length),
+
+which changes with each trial. For this kernel a Kalman filter gives chi-square and ln det C
+exactly, in one pass over the points, and no matrix is inverted.
+"""
 
 import astropy.units as u
 import numpy as np

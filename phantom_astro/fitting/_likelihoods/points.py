@@ -137,6 +137,9 @@ def gaussian_constant(errors: FloatArray) -> float:
 
 
 def measured(data: QTable) -> object:
-    """What tells one data set from another. A covariance is a choice of noise, as in `noise=`."""
+    """A hashable key of a table's content, which tells one data set from another.
+
+    A covariance is left out: like ``noise=``, it is a choice about the same measurements.
+    """
     columns = {name: column for name, column in data.columns.items() if name != "covariance"}
     return hashable({name: np.asarray(column, dtype=float) for name, column in columns.items()})

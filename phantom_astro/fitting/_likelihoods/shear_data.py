@@ -1,4 +1,9 @@
-"""A measured lensing profile, checked and cut to the range of a fit."""
+"""A measured lensing profile, checked and cut to the range of a fit.
+
+The bins in range are kept, in physical units, and their covariance is factorised once. If it was
+estimated from N jackknife regions for p bins, its inverse is too large on average, and is
+multiplied by (N - p - 2) / (N - 1) (Hartlap et al. 2007, A&A 464, 399).
+"""
 
 import math
 from collections.abc import Callable

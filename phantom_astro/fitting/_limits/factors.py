@@ -189,7 +189,7 @@ def soliton_scatter(free: Posterior) -> float | None:
 
 
 def warnings_at(free: Posterior, particle: Particle, value: float, factor: Factor) -> list[str]:
-    """What the likelihoods of a member without a halo have to say at one value."""
+    """The warnings and notes of a member without a halo, at one value of the grid."""
     model = free._model
     if model.halo is not None or len(factor.peak) != free.ndim - 1:
         return []
@@ -244,7 +244,11 @@ def _likelihood_ratio(free: Posterior, particle: Particle) -> Callable[[str], Fa
 def _reweighted(
     free: Posterior, particle: Particle, name: str, seed: int, rough: bool
 ) -> Callable[[str], Factor]:
-    """With the same draws and the same lattice for the prior, errors cancel as B nears 1."""
+    """A function that gives the factor at a key by reweighting draws made for the cold fit.
+
+    Both evidences use the same draws, and the same lattice for the prior, so their errors cancel as
+    B nears 1.
+    """
     rng = generator(seed, name)
     lattice = int(rng.integers(2**63))
 

@@ -148,7 +148,7 @@ class Probe:
         return any(map(rotation_curve_of, self.good.values()))
 
     def requests(self, keys: Sequence[str], folder: Path | None) -> list[Request]:
-        """What is wanted of each member at these grid values."""
+        """A `Request` for each member's Bayes factors at these grid values."""
         found, home = [], folder and folder / file_stem(self.name)
         for name, member in self.members.items():
             if isinstance(posterior := self.posteriors[name], Exception):

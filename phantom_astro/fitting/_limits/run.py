@@ -1,4 +1,9 @@
-"""`constrain`: the probes, the grid, and the collection of every member's Bayes factors."""
+"""`constrain`: the probes, the grid, and the collection of every member's Bayes factors.
+
+The default grid is even in the logarithm. Probes without a halo are cheap, so they are run first,
+and each step in which their ln B crosses the threshold is halved until its ends are within 16%.
+Then all the probes are evaluated on that grid. No member's factor is computed twice.
+"""
 
 import math
 import os

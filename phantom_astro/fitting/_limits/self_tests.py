@@ -51,7 +51,7 @@ class ProbeSums:
 
     @property
     def variance(self) -> FloatArray:
-        """Of `total`, from the random numbers alone."""
+        """The variance of `total` that comes from the random numbers alone."""
         with np.errstate(invalid="ignore"):
             slope = (1 - self.record["outliers"]) * np.exp(self.columns["log_factor"] - self.each)
             return np.nansum(np.square(slope * self.columns["error"]), axis=0)

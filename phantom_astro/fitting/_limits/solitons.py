@@ -60,7 +60,7 @@ class SolitonFactor(NamedTuple):
 
 
 def other_scatters(scatter: float) -> tuple[float, float]:
-    """Those in dex that the self-tests try in place of `scatter`."""
+    """The scatters in dex that the self-tests try in place of `scatter`."""
     middle = max(scatter, 2 * _NARROWEST)
     return middle / 2, middle * 2
 
@@ -140,7 +140,7 @@ class SolitonSampler:
         return -0.5 * (a / max(self._scatter, 0.2)) ** 2
 
     def factor(self, m22: float, rng: np.random.Generator) -> SolitonFactor:
-        """At one boson mass."""
+        """The galaxy's Bayes factors at one boson mass."""
         log_m22 = math.log10(m22)
 
         def log_rest(x: FloatArray) -> FloatArray:
@@ -239,7 +239,7 @@ class SolitonSampler:
     def _without_scatter(
         self, others: SolitonFactor, flat: Target, peaks: FloatArray, rng: np.random.Generator
     ) -> SolitonFactor:
-        """A sample that is spread over a has no draw at a = 0, so that takes one of its own."""
+        """The factor exactly on the relation, a = 0, which needs a sample of its own."""
         host = self._space._host  # type: ignore[attr-defined]
         held = Target(host, lambda x: flat.log_rest(np.column_stack([x, np.zeros(len(x))])))
         starts = np.concatenate([peaks[:, :-1], find_modes(held, rng).peaks.x])
@@ -251,7 +251,10 @@ class SolitonSampler:
     def _factor(
         self, log_factor: float, error: float, log_mean: Callable[[float, float], float]
     ) -> SolitonFactor:
-        """`log_mean` takes the centre and the width of a Gaussian in a."""
+        """Collect ln B under each assumption that the self-tests make about the relation.
+
+        `log_mean` gives ln B averaged over a Gaussian in a, from that Gaussian's centre and width.
+        """
         scatters = [log_mean(0.0, width) for width in other_scatters(self._scatter)]
         shifted = [log_mean(centre, self._width) for centre in SHIFTS]
         return SolitonFactor(log_factor, error, bool(error < TOLERATED), scatters, shifted)

@@ -1,4 +1,10 @@
-"""A limit in words: what is excluded, which part of that holds, and whether anything is found."""
+"""A limit in words: what is excluded, which part of that holds, and whether anything is found.
+
+A value is excluded at odds of 20 to 1, and the report repeats that under each self-test. The
+verdict on a detection is stricter. The highest ln B must be strong against cold dark matter, and
+against a cold halo with a free core if one was fitted. It must also hold in every self-test, and
+lie inside the grid.
+"""
 
 import math
 import textwrap
@@ -74,7 +80,10 @@ def _in_words(limit: Any, ranges: Sequence[Sequence[float]]) -> str:
 
 
 def _half_mode_masses(limit: Any) -> list[str]:
-    """A warm limit is one on a cut-off; the mass that it stands for depends on a fit."""
+    """For each warm probe, its transfer function and the half-mode mass at its limit.
+
+    The data limit the cut-off. Which particle mass that means depends on the transfer function.
+    """
     lines = []
     for probe, curve in zip(limit._record["probes"], limit.against_cold, strict=True):
         if (cut := probe["cut_off"]) is None:
@@ -89,7 +98,7 @@ def _half_mode_masses(limit: Any) -> list[str]:
 
 
 def _verdict(limit: Any) -> str:
-    """A detection must beat cold dark matter and a free core, in every test, inside the grid."""
+    """The verdict. A detection must beat cold haloes and a free core, in every self-test."""
     meaning, peak = MEANINGS[limit.parameter], int(limit.combined.argmax())
     height, where = limit.combined[peak], f"{limit.parameter} = {_value(limit, limit._grid[peak])}"
     cored = [probe.free_core for probe in limit._probes if probe.has("free_core")]
@@ -133,7 +142,7 @@ def failures(limit: Any) -> list[str]:
 
 
 def warnings(limit: Any) -> list[str]:
-    """What may make the numbers unfit to quote."""
+    """Warnings of unreliable Bayes factors that could change the sum."""
     found = []
     for probe in limit._probes:
         # Far below the outliers' floor an error changes nothing.
@@ -148,7 +157,7 @@ def warnings(limit: Any) -> list[str]:
 
 
 def notes(limit: Any) -> list[str]:
-    """What the grid leaves open, and what each probe has to say."""
+    """Notes on where the grid is too coarse or too short, and each probe's own notes."""
     found, grid = [], limit._grid
     for step in unresolved_steps(grid, limit.combined, ODDS, _FINE):
         preferred = limit.combined[step : step + 2].max() > STRONG
@@ -181,5 +190,5 @@ def _value(limit: Any, value: float) -> str:
 
 
 def _rounded(value: float, digits: int = 3) -> str:
-    """Without an exponent up to a million."""
+    """The value to these significant digits, without an exponent up to a million."""
     return f"{float(f'{value:.{digits}g}'):g}"

@@ -174,7 +174,10 @@ class FreeHalo(Frozen):
     def _is_by_mass(
         self, named: Collection[str], placed: bool, mdef: str | None, tied: list[str]
     ) -> bool:
-        """Whether the mass and the concentration are fitted. `placed` is in a cosmology, at a z."""
+        """Whether the mass and the concentration are fitted, and not the profile's parameters.
+
+        `placed` says whether the halo has a cosmology and a redshift.
+        """
         cls, kind = self._class, self.parametrisation
         if not self._defaults.spans:
             return True
@@ -379,7 +382,7 @@ class FreeHalo(Frozen):
         return found | {"radius": radius << u.kpc}
 
     def derived(self, profile: Profile) -> dict[str, Floats]:
-        """Columns that are special to this kind of halo, less a boson mass that went into it."""
+        """Columns that are special to this kind of halo, but not a boson mass that was an input."""
         found = self.parametrisation.derived(profile)
         if self.recipe is not None and self.recipe.m22 is not None:
             found.pop("m22", None)

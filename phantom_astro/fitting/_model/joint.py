@@ -72,7 +72,7 @@ class Term(NamedTuple):
 
 
 class Model(Frozen):
-    """What turns the values of a fit's parameters into a `System`, and that into ln L.
+    """Turns the values of a fit's parameters into a `System`, and that into ln L.
 
     `relations` has the user's `priors`, `concentration` and `scatter`. The other arguments are
     those of `Posterior`.
@@ -281,7 +281,7 @@ class Model(Frozen):
         return total
 
     def warnings_at(self, x: FloatArray) -> list[str]:
-        """What lies outside the calibration of the models, at one row of coordinates."""
+        """Warnings of models used outside their calibration, at one row of coordinates."""
         checks = [partial(self.halo_warnings, self.space.scalars(x))]
         pairs = zip(self.terms, self.states(self.system(self.space.values(x[None]))), strict=True)
         checks += [partial(term.likelihood.report_warnings, state) for term, state in pairs]

@@ -1,4 +1,9 @@
-"""Gathering what is wanted of each galaxy: from a folder if it is there, or else from a worker."""
+"""Collecting each galaxy's evidences or Bayes factors, from a folder or else from a worker.
+
+A `Request` lists the grid values, or *keys*, that are wanted of one galaxy, and the `Method` that
+computes them. `collect` reads those that are stored, sends each galaxy's missing ones to a worker
+as one task, and stores the answers as they arrive. So an interrupted run resumes where it stopped.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -20,7 +25,7 @@ class Method(Protocol):
         """How its entries are stored."""
 
     def posterior(self, galaxy: Member, key: str) -> Posterior:
-        """What identifies the galaxy's data and the settings."""
+        """The posterior at this key, by which a stored file's data and settings are checked."""
 
     def prepare(
         self, galaxy: Member, name: str, keys: Sequence[str], seed: int
@@ -32,7 +37,7 @@ class Method(Protocol):
 
 
 class Request(NamedTuple):
-    """What is wanted of one galaxy."""
+    """One galaxy, and for each `Method` the keys at which its entries are wanted."""
 
     name: str
     #: Its data, fitter or posterior; or the error that prevented its loading.
@@ -52,7 +57,7 @@ class Request(NamedTuple):
 
 
 class Collected(NamedTuple):
-    """What there is of one galaxy."""
+    """One galaxy's entries by key, for each method, and the message of its first failure."""
 
     #: For each method, the entries by key. After a failure some are missing.
     entries: list[dict[str, Any]]

@@ -1,4 +1,11 @@
-"""What a curve of ln Z on a grid says of the shared parameter."""
+"""The posterior of the shared parameter, from the summed ln Z on a grid of its values.
+
+    p(value | data) = prior(value) Z(value) / integral of prior Z
+
+ln Z is interpolated to a grid 32 times finer, by a cubic spline, or by a monotone cubic if the two
+differ by 1 or more near the peak. A value is ruled out where ln Z lies 4.5 below the peak, as at
+three sigma. If an end of the range is not ruled out, the interval is one-sided.
+"""
 
 import math
 from functools import cached_property
@@ -22,7 +29,7 @@ _DEEPEST = 1e6
 
 
 def coordinate(values: FloatArray, grid: FloatArray) -> FloatArray:
-    """What the curve is interpolated in: the logarithm, if the grid is positive."""
+    """The coordinate for interpolation: log10 of the values, if the grid is positive."""
     return np.log10(values) if grid[0] > 0 else values
 
 
@@ -97,12 +104,15 @@ class EvidenceCurve:
 
     @property
     def moments(self) -> tuple[float, float]:
-        """The posterior mean of ln Z, and twice its variance: the parameters that it constrains."""
+        """The posterior mean of ln Z, and twice its variance.
+
+        The second is the effective number of parameters that the data constrain.
+        """
         mean = float(self.posterior @ self._interpolated)
         return self._top + mean, 2 * float(self.posterior @ (self._interpolated - mean) ** 2)
 
     def quantile(self, level: float) -> float:
-        """Of the posterior."""
+        """The value below which this share of the posterior lies."""
         below = np.cumsum(self.posterior) - self.posterior / 2
         return float(np.interp(level, below, self.values))
 

@@ -38,7 +38,7 @@ NO_HALO = Entry(-math.inf, 0.0, True, 0.0, 0.0, "")
 
 
 def _paid(old: Entry) -> Entry:
-    """An entry of format version 1, as it would be computed today."""
+    """An entry of format version 1, corrected for the prior's share of impossible haloes."""
     if old.remark or not old.allowed:  # A stand-in for a model that had no halo at all.
         return NO_HALO
     return old._replace(log_evidence=old.log_evidence + math.log(old.allowed))
@@ -114,7 +114,7 @@ class EvidenceFile:
             prepare_folder(folder)
 
     def add(self, entries: Mapping[str, Any]) -> None:
-        """Keep these too."""
+        """Add these entries, and write them to the file if there is a folder."""
         self.entries |= entries
         if entries and self.path is not None:
             listed = {key: entry._asdict() for key, entry in self.entries.items()}

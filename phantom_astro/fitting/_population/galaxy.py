@@ -110,7 +110,7 @@ class Series:
 
 
 def generator(seed: int, label: str) -> np.random.Generator:
-    """Each evidence has random numbers of its own, so that a sum's errors add in quadrature."""
+    """A separate random generator for each evidence, so that their errors add in quadrature."""
     return np.random.default_rng([seed, zlib.crc32(label.encode())])
 
 

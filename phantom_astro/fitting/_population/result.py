@@ -132,7 +132,7 @@ class PopulationResult(Frozen):
 
     @property
     def failed(self) -> dict[str, str]:
-        """Why each galaxy that lacks an evidence does. None of these enters any combined figure."""
+        """The error of each galaxy that lacks an evidence. None of these enters any sum."""
         return dict(self._record["errors"])
 
     @cached_property

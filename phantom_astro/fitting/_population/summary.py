@@ -28,12 +28,12 @@ _AGREEMENT = {
 
 
 def title(result: Any) -> str:
-    """The model and the sample."""
+    """A heading that names the model and the sample."""
     return printable(f"{result.model} for {_galaxies(result._used)}")
 
 
 def as_text(result: Any) -> str:
-    """The report."""
+    """The report of a `PopulationResult`."""
     grid, name = result._grid, result.parameter
     span = f"{len(grid)} values from {grid[0]:.3g} to {_value(result, grid[-1])}"
     lines = [f"{title(result)}, sharing {name}: {span}", f"Prior: {result._record['prior']}"]
@@ -72,7 +72,7 @@ def _findings(result: Any) -> list[str]:
 
 
 def _verdict(result: Any) -> str:
-    """A preference over NFW alone says "core", so the model is judged against its best rival."""
+    """The model against its best cold rival, since any core may be preferred to NFW."""
     factors, model, name = result.log_bayes_factors, result.model, result.parameter
     meaning = MEANINGS.get(name, f"one {name}")
     advice = " For a limit on the particle, use constrain." * (name in MEANINGS)
@@ -104,7 +104,7 @@ def _verdict(result: Any) -> str:
 
 
 def _doubts(result: Any) -> list[str]:
-    """What keeps a peak from being a measurement, however high it is."""
+    """Reasons not to take the peak for a measurement, however high it is."""
     name, peak, agreement = result.parameter, result._curve.peak, result.agreement["verdict"]
     reasons = {
         f"the galaxies want different values of {name}": agreement == "disagree",
@@ -127,7 +127,7 @@ def failure_note(result: Any) -> str:
 
 
 def warnings(result: Any) -> list[str]:
-    """What makes the numbers unfit to quote."""
+    """Warnings of anything that makes the numbers unfit to quote."""
     found, flags, grid = [], result.diagnostics, result._grid
     if doubtful := flags["unreliable"]:
         found.append(
@@ -154,7 +154,7 @@ def warnings(result: Any) -> list[str]:
 
 
 def notes(result: Any) -> list[str]:
-    """The failures and the problems, and what the priors did."""
+    """The failures, the warnings, and notes on what the priors did."""
     found = [failure_note(result)] if result.failed else []
     found += warnings(result)
     if result.diagnostics["peak_at_edge"] and not _still_rising(result):

@@ -7,8 +7,7 @@
 - `joint.py`: the product of all those, its normalisation, and the haloes that cannot exist.
 
 The sampler sees only coordinates, in which most priors are flat or Gaussian. The classes that users
-call, such as `LogUniform`, are in ``phantom_astro/_distributions.py``, since profiles need them
-too.
+call, such as `LogUniform`, are in ``phantom_astro/_distributions.py``, as profiles need them too.
 """
 
 # Pickles of earlier releases look for the priors here.

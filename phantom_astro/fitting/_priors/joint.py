@@ -210,7 +210,7 @@ class Prior:
         return notes
 
     def warnings(self) -> list[str]:
-        """The warnings that a fit gives about this prior."""
+        """Warnings on this prior, which a fit repeats."""
         return [
             f"The priors give only haloes {kind.which}, which a fit leaves out if it can. "
             f"{kind.fallback} The model itself has no such halo, so its evidence is zero."

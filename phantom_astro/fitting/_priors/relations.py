@@ -62,7 +62,7 @@ class ScalingRelation(Frozen):
         return np.log10(self.median(p, haloes)), self.width
 
     def warnings(self, p: Values, haloes: HaloBatch) -> list[str]:
-        """What lies outside its calibration, for one halo."""
+        """Warnings if this one halo lies outside the relation's calibration."""
         return []
 
     def __str__(self) -> str:

@@ -85,7 +85,7 @@ def _opened(listed: Sequence[tuple[str | None, Stored]]) -> Iterator[tuple[str, 
 
 
 def _identity(fit: FitResult) -> object:
-    """What two fits of one object have in common. A plain function has no data to tell by."""
+    """A key by which two fits of the same data are noticed. A plain function has no data."""
     data = [measured(table) for name, table in fit._tables.items() if name.startswith("data")]
     return frozenset(data) or (fit.name, fit._record["log_likelihood"])
 

@@ -1,4 +1,9 @@
-"""`fit_relation`: from many fits to the posterior of a power law, and the checks on it."""
+"""`fit_relation`: from many fits to the posterior of a power law, and the checks on it.
+
+The likelihood is a sum over each fit's samples, and so is noisy. With N samples of an object, of
+which N_eff count under the relation, ln L has the variance sum(1 / N_eff - 1 / N) (Talbot & Golomb
+2023, MNRAS 526, 3495). The result warns if that reaches 1, or if any N_eff is below 10.
+"""
 
 import os
 from collections.abc import Iterable, Mapping

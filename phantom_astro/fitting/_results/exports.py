@@ -198,7 +198,10 @@ class Exports(FitRecord):
 
 
 def _flat_prior_ends(entry: Mapping[str, Any]) -> list[float]:
-    """From the stored quantiles at 1e-6 and 1 - 1e-6. Any other prior has none."""
+    """The ends of a flat prior, from its stored quantiles at 1e-6 and 1 - 1e-6.
+
+    Any other prior has none.
+    """
     kind = re.match(r"(Log)?Uniform\(", entry["prior"])
     if kind is None or "quantiles" not in entry:
         return []

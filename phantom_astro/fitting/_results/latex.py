@@ -1,4 +1,9 @@
-"""Numbers rounded to their errors, and LaTeX tables that need no package."""
+"""Numbers rounded to their errors, and LaTeX tables that need no package.
+
+A value and its errors are rounded at the second significant digit of the smaller error. Very large
+and very small values share one power of ten with their errors. A doubtful number gets a mark, such
+as a dagger for one against a bound of its prior, which a note under the table explains.
+"""
 
 import math
 import re

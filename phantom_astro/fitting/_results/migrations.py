@@ -1,4 +1,10 @@
-"""Reading what earlier format versions stored: each step brings a record one version on."""
+"""Reading what earlier format versions stored: each step brings a record one version on.
+
+A file is never rewritten: its record is upgraded in memory, and the keys that it lacks show its
+version. Version 2 added joint fits, components and the evidence. Its evidence ignored the share of
+the prior in which the model can make no halo. Where that matters, the value is too high, and gets a
+note that says so. docs/stored-fits.md describes each version.
+"""
 
 import ast
 import re

@@ -309,7 +309,7 @@ class FitRecord(Frozen):
 
     @property
     def _halo_name(self) -> str:
-        """The model's key, with what tells it from the plain halo in a table or a figure."""
+        """The model's key, with any option that sets it apart from the plain halo."""
         settings = self._record["settings"]
         core = " (free core)" * (settings.get("options", {}).get("core") == "free")
         return self.model + core + " + soliton" * bool(settings.get("soliton"))

@@ -60,7 +60,7 @@ class Evidence:
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence if it cannot be trusted."""
+        """A warning if the estimate cannot be trusted."""
         if not self.heavy_tailed and self.error <= _TOLERATED:
             return []
         return [
@@ -77,7 +77,7 @@ def evidence_of(
     safeguard: Mixture,
     rng: np.random.Generator,
 ) -> Evidence:
-    """From the weights that the chain's own trials had, or if those are poor from fresh ones."""
+    """The evidence from the weights of the chain's own trials, or fresh ones if those are poor."""
     found = Evidence.from_weights(np.concatenate([*log_weights, [-np.inf]]))
     for components in (16, 30):
         if not found.heavy_tailed and found.error <= _WANTED:

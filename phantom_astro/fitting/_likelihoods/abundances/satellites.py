@@ -227,7 +227,7 @@ class SatelliteCount(CountLikelihood):
         return self._ln_likelihood(inside) + np.minimum(ln_mean - inside, 0.0)
 
     def report_chi2(self, best: State) -> None:
-        """One number and several parameters leave nothing for chi-square to test."""
+        """None: with one number and several parameters, chi-square tests nothing."""
 
     def report_columns(self, samples: State) -> dict[str, FloatArray]:
         """The mean number of satellites, for each sample."""

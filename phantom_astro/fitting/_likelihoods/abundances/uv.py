@@ -344,7 +344,7 @@ class UVLuminosity(CountLikelihood, FromTable):
         return -0.5 * np.square(self._residuals(self._model(state))).sum(axis=1)
 
     def suggest_starts(self, state: State, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
-        """Galaxies like the observed ones, from which an optimiser finds the peak."""
+        """Parameters that give realistic galaxies, as starting points for the optimiser."""
         return _STARTS
 
     def report_settings(self) -> dict[str, Any]:
@@ -366,7 +366,7 @@ class UVLuminosity(CountLikelihood, FromTable):
         return warnings
 
     def report_notes(self, best: State, draws: State) -> list[str]:
-        """What a limit on the particle rests on."""
+        """Notes on the assumptions behind a limit on the particle's mass."""
         spectrum = spectrum_in(best)
         if not spectrum._is_suppressed:
             return []

@@ -1,4 +1,10 @@
-"""The model's density in given bins: all that depends on the bins alone is worked out once."""
+"""The UV luminosity function that a model predicts in a table's bins.
+
+A bin's density is the number of galaxies between its two edges, over its width. The edges are
+corrected for dust and distance once, when the model is built, and neighbouring bins share them.
+Each call then evolves the star formation to every redshift, counts the galaxies brighter than each
+edge (`uv_galaxies`), takes differences, and rescales to the volume of the table's own cosmology.
+"""
 
 import math
 
@@ -55,7 +61,7 @@ class BinnedModel:
         return inside * (volume[..., self._which] / (self.bins.volume * self.bins.width))
 
     def on_a_grid(self) -> "BinnedModel":
-        """The same for a figure: overlapping bins that span the data at each redshift."""
+        """A model for a smooth line in a figure: overlapping bins across the data at each z."""
         rows, magnitudes = [], []
         for i in range(len(self.redshifts)):
             own = np.flatnonzero(self._which == i)

@@ -1,4 +1,4 @@
-"""What a dwarf's fit says of how its stars were chosen, and of a halo smaller than they are."""
+"""Warnings and notes for a dwarf's fit: on cuts in membership, and on very compact haloes."""
 
 import numpy as np
 

@@ -65,7 +65,10 @@ class Foreground:
         return [_RATIO, _MEAN.changed(prior=mean), _WIDTH]
 
     def numerator(self, member: FloatArray, stars: slice, p: Columns) -> FloatArray:
-        """That of L, times sqrt(2 pi). `member` is the `member_density`, and becomes its part."""
+        """The numerator of each star's L, times sqrt(2 pi).
+
+        `member` is the `member_density`. It is overwritten with the members' term.
+        """
         total = self._powers[stars] @ self._parabola(p)
         np.exp(total, out=total)
         member *= self._light(stars, p["stretch"])
@@ -85,7 +88,7 @@ class Foreground:
         return most < least - _NEGLIGIBLE, powers.sum(axis=0) @ parabola
 
     def ln_denominator(self, p: Columns) -> FloatArray:
-        """The sum over all the stars, for values of shape (n, 1)."""
+        """The log of L's denominator, summed over the stars, for values of shape (n, 1)."""
         ratio, stretch = np.ravel(p["foreground_ratio"]), np.ravel(p["stretch"])
         ln_ratio = np.log(ratio)
         if np.all((stretch == 1) & (ln_ratio > _LN_RATIOS[0]) & (ln_ratio < _LN_RATIOS[-1])):

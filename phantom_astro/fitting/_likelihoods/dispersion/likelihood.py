@@ -184,7 +184,7 @@ class DispersionLikelihood(FloatLikelihood):
         return ("stellar_mass",) * weighed + ("effective_radius",) * sized
 
     def complete_values(self, p: dict[str, Floats]) -> dict[str, Floats]:
-        """Sizes and masses are listed for the data's distance, and follow the fit's."""
+        """`p` with what follows from it, such as the tracer's size at the fit's distance."""
         stars, listed = self._stars, self._tracer.half_light_radius
         ratio = 1.0 if stars.distance is None else p["distance"] / stars.distance.value
         found = {**p, "distance_ratio": ratio, "size": ratio, "stretch": 1.0}
@@ -202,7 +202,7 @@ class DispersionLikelihood(FloatLikelihood):
         return found
 
     def _jeans(self, p: Columns) -> dict[str, Any]:
-        """The solver's arguments besides the profile."""
+        """The arguments of the Jeans solver, `StarVariances`, besides the profile."""
         orbits = {"anisotropy": p["r_a" if self._om else "beta"], "om": self._om}
         return orbits | {
             "size": p["size"],
@@ -220,7 +220,10 @@ class DispersionLikelihood(FloatLikelihood):
         return self._used.membership(state.profile, state.values, self._jeans(state.values))
 
     def _residuals(self, best: State) -> _Residuals:
-        """With binaries, a star is split among the Gaussians that its velocity may come from."""
+        """The stars' residuals about the best model.
+
+        With binaries, a star is split among the Gaussians that its velocity may come from.
+        """
         used, p = self._used, best.values
         coefficients = used.coefficients(p)[:, 0]
         offset = coefficients @ used.terms[: len(coefficients)]

@@ -1,4 +1,10 @@
-"""What stars' residual velocities show: their dispersion in bins, and whether they are Gaussian."""
+"""Checks on a fit from the stars' residual velocities. Neither enters the likelihood.
+
+For the figure, the stars are put into radial bins of equal weight. Each bin's dispersion is the
+maximum of a Gaussian likelihood that includes the errors of measurement. To detect foreground stars
+or binaries, the residuals in units of their expected spread are compared with a Gaussian by a
+Kolmogorov-Smirnov test, and those beyond seven sigma are counted.
+"""
 
 import math
 

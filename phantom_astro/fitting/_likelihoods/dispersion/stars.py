@@ -31,7 +31,7 @@ _INNERMOST = 1e-3
 
 
 class FittedStars:
-    """Those stars that count, by rising radius; but any that are clearly foreground come last."""
+    """The stars that enter the fit, by rising radius, with the clear foreground last."""
 
     def __init__(self, stars: StellarVelocities, tracer: Tracer, foreground: bool) -> None:
         weight = stars.membership
@@ -62,7 +62,10 @@ class FittedStars:
         self.solver = StarVariances(tracer.profile, self.R)
 
     def coefficients(self, p: Columns) -> FloatArray:
-        """Of the `terms`, with shape (terms, n). Without a proper motion, there are two."""
+        """What multiplies each of the `terms` in a star's velocity offset; shape (terms, n).
+
+        Without a proper motion there are two terms.
+        """
         found: list[Floats] = [1.0, self.mean - p["v_sys"]]
         if p.keys() & MOTIONS:
             found += [-p["distance_ratio"] * p.get(name, 0.0) for name in MOTIONS]

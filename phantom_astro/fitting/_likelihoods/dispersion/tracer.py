@@ -58,7 +58,7 @@ class Tracer(Frozen):
 
     @cached_property
     def _ln_light(self) -> UniformSpline:
-        """For a profile without a closed form, which would need a quadrature for every star."""
+        """A spline of ln `relative_light`, which spares a quadrature for every star."""
         ln_x, step = np.linspace(-_SPAN, _SPAN, 401, retstep=True)
         with np.errstate(all="ignore"):
             column = np.asarray(self.profile._surface_density(self.size * np.exp(ln_x)))
