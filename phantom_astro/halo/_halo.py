@@ -1,4 +1,8 @@
-"""The `Halo` class."""
+"""The `Halo` class: masses, redshifts and concentrations, with units and checks.
+
+The radius follows from M = (4 pi / 3) R^3 times the density of the mass definition. The work on
+floats is done by `_haloes`, and that of building a profile by `_recipe`.
+"""
 
 import math
 from collections.abc import Callable

@@ -63,7 +63,7 @@ class HaloBatch:
 
     @cached_property
     def virial(self) -> tuple[Floats, Floats]:
-        """The mass and concentration that the fits for cores, shapes and ages are written in."""
+        """The virial mass and concentration, which the fits for cores, shapes and ages need."""
         if self.definition == VIRIAL:
             return self.mass, self.concentration
         return self.converted(VIRIAL)

@@ -24,7 +24,7 @@ def as_source(cosmo: CosmologyLike) -> Any:
 
 
 def warn_of_unused_models(cosmo: object, remedy: str, *, refuse_halo_model: bool) -> None:
-    """A `HaloModel` or a relation passes as a cosmology, but only its linear spectrum is used."""
+    """Warn or refuse if `cosmo` is a `HaloModel` or a relation: only its spectrum is used."""
     is_halo_model = isinstance(getattr(cosmo, "mass_function", None), Relation)
     if is_halo_model or isinstance(cosmo, Relation):
         text = (
@@ -119,7 +119,7 @@ def _other_spectrum(part: Any, source: PowerSpectrum) -> PowerSpectrum | None:
 
 @lru_cache(maxsize=16)
 def _named_relation(cosmo: Cosmology, key: str) -> CoreHaloRelation:
-    """A population builds thousands of fits, and this would clone the cosmology for each."""
+    """The relation with this key, cached: building one may clone the cosmology, for every fit."""
     return CoreHaloRelation(cosmo, key)
 
 

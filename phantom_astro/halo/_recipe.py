@@ -101,7 +101,7 @@ class ProfileRecipe(Frozen):
 
     @cached_property
     def parametrisation(self) -> Parametrisation:
-        """What this kind of halo's options are, and how it is built."""
+        """The `Parametrisation` that lists this profile's options and builds it."""
         kind = parametrisation_of(self.key, self._class)
         return AddedSoliton(kind) if self._adds_soliton else kind
 

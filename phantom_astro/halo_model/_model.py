@@ -1,4 +1,13 @@
-"""The `HaloModel` class."""
+"""The `HaloModel` class: the power spectrum and correlations of matter that lies in haloes.
+
+With the mass function n, the bias b, the mean density rho, and the Fourier transform u(k, M) of a
+halo's profile, normalised to 1 at k = 0 (Cooray & Sheth 2002, Phys. Rep. 372, 1),
+
+    P(k) = integral of n (M / rho)^2 u^2 dM + P_lin(k) [integral of n b (M / rho) u dM]^2.
+
+The second integral is completed to 1 on large scales, for the matter outside its range of masses.
+`_population` does the integrals, and FFTLog turns the result into a correlation function.
+"""
 
 import re
 from collections.abc import Callable, Iterator

@@ -8,7 +8,8 @@ model replaces where it has a closed form. Each public method, on Quantities, ha
 - `_engine/kernels`: the kernels and their defaults. The rest of `_engine` does the integrals.
 - `_base`: `Profile`, with the public methods.
 - `_models`: the published profiles. Start with ``cusps/nfw.py``.
-- `_user`: how a user's ``density`` on Quantities becomes a kernel.
+- `_user`: how a user's ``density`` on Quantities becomes a kernel. `_overrides` checks that
+  such a class's other methods agree with its density.
 - `_sum`, `_contraction`, `_equilibrium`: sums of profiles, a halo's response to baryons, and a
   halo in equilibrium in a given potential.
 - `_lookup`: from a name to a class. `_astropy_model`: a profile for `astropy.modeling`.

@@ -1,4 +1,8 @@
-"""The public face of every profile."""
+"""`Profile`: the public methods that every profile has.
+
+Each converts a user's Quantities, calls a kernel on floats, and attaches the unit. The formulas are
+in `_engine`, or in the model's own file where it has closed forms.
+"""
 
 import math
 from collections.abc import Callable

@@ -177,7 +177,7 @@ CONTRACTIONS: dict[str, type[ContractedProfile]] = {
 
 
 def _rise(profile: Profile, r: Floats) -> Floats:
-    """DM / dln r."""
+    """The derivative of the enclosed mass, dM/dln r."""
     return 4 * math.pi * r**3 * profile._density(r)
 
 

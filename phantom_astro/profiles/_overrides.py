@@ -21,7 +21,7 @@ _METHODS = (
 
 
 def overrides(cls: type) -> list[str]:
-    """Those of the methods that are the user's own."""
+    """The names of the checked public methods that a user's class overrides."""
     methods = {name: getattr(cls, name) for name in _METHODS if hasattr(cls, name)}
     return [k for k, f in methods.items() if not f.__module__.startswith("phantom_astro.")]
 

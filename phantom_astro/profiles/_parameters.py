@@ -142,7 +142,7 @@ class ProfileParameter(Parameter):
 
 
 def shown(values: Floats, unit: u.UnitBase) -> Any:
-    """Floats that a profile keeps, in a form through which a user cannot change them."""
+    """A profile's own floats with their unit, as a view that a user cannot write to."""
     if isinstance(values, np.ndarray):
         values = values.view()
         values.setflags(write=False)

@@ -111,11 +111,11 @@ class Parametrisation:
         return {}
 
     def warnings_of_halo(self, profile: Profile, haloes: HaloBatch) -> list[str]:
-        """What `Halo.profile` warns of, besides what `build` noted."""
+        """Warnings for `Halo.profile` to issue, besides those that `build` collected."""
         return list(profile._warnings())
 
     def warnings_of_fit(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
-        """What a fit warns of at its maximum, besides what `build` noted."""
+        """Warnings on a fit's best halo, besides those that `build` collected."""
         return list(profile._warnings())
 
     def notes(

@@ -52,7 +52,7 @@ class DK14(Parametrisation):
     def fitted(
         self, given: Mapping[str, Any], cosmo: FLRW | None, free_shape: bool
     ) -> dict[str, Parameter]:
-        """Either of the options that select among the published shapes asks for such a shape."""
+        """Giving `accretion_rate` or `outer` selects a published shape, which is then not free."""
         published = "accretion_rate" in given or given.get("outer")
         return super().fitted(given, cosmo, free_shape and not published)
 
@@ -96,9 +96,10 @@ class DK14(Parametrisation):
 
 
 def _own_r200m(build: Callable[[Floats], Profile], haloes: HaloBatch) -> Floats:
-    """The R200m that the profile built for it really has, or NaN, by the secant method.
+    """Solve for the R200m that agrees with the profile built from it; NaN if there is none.
 
-    It starts from NFW's. A bracket wide enough for any halo would reach peaks with no profile.
+    The secant method starts from NFW's value. A bracketed search would not do: a bracket wide
+    enough for any halo reaches peak heights at which the profile does not exist.
     """
     background, z = haloes.background, haloes.z
     ln_r = np.log(_MEAN_200.radius(haloes.mass_in(_MEAN_200), background, z))

@@ -183,7 +183,10 @@ class Composite(Parametrisation):
     def margins(
         self, profile: Any, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
-        """A sampler would use a step in the density as a free shell of mass."""
+        """Leave out haloes that are too light, have no envelope, or whose parts do not cross.
+
+        The last have a step in their density, which a sampler would use as a free shell of mass.
+        """
         found: dict[Constraint, Floats] = {}
         junction = options.get("junction", "crossing")
         if haloes is not None:
@@ -217,7 +220,7 @@ class Composite(Parametrisation):
         return found + super().warnings_of_halo(profile, haloes)
 
     def warnings_of_fit(self, profile: Profile, haloes: HaloBatch | None) -> list[str]:
-        """A step is there only on request or with a warning of its own, and `notes` counts them."""
+        """None: a step in the density was asked for or is warned of already; see also `notes`."""
         return []
 
     def notes(
@@ -317,7 +320,7 @@ def _chosen_radius(
 
 
 def _squeezing(profile: Any) -> str:
-    """What the baryons do to the best halo's soliton."""
+    """A note on how much the baryons shrink the best halo's soliton."""
     p = profile._p
     alone = GroundStateProfile(r_c=1 * u.kpc, m22=p.m22).total_mass.value / p.soliton_mass
     sentence = (

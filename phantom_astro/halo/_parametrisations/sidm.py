@@ -83,7 +83,10 @@ class SelfInteracting(NFW):
     def margins(
         self, profile: Profile, haloes: HaloBatch | None, options: Mapping[str, Any]
     ) -> dict[Constraint, Floats]:
-        """Held at its cap, a collapsed halo would fit as well at any higher cross-section."""
+        """Leave out the haloes that are past core collapse, unless tau itself is given.
+
+        They all get the profile of `TAU_MAX`, and so would fit as well at any higher cross-section.
+        """
         left = TAU_MAX - profile._values["tau"]
         return {} if "tau" in options else {_COLLAPSED: np.where(left == 0, -1.0, left)}
 

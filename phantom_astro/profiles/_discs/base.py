@@ -80,7 +80,7 @@ class Disk(Parametrised):
         return in_pieces(kernel, self, radii, size=CHUNK)
 
     def _warnings_at(self, R: Floats) -> list[str]:
-        """Sentences on what is doubtful about the velocity at these radii."""
+        """Warnings if the velocity at these radii is doubtful."""
         return []
 
     # Kernels in kpc, Msun and km/s.

@@ -73,7 +73,10 @@ class UnitDisk:
 
 
 def _rough_mass(x: Floats, height: Floats) -> Floats:
-    """The table holds the ratio to this, which varies little, and is constant past its ends."""
+    """An approximate mass in a sphere, by which the tabulated one is divided.
+
+    That ratio varies little, and is constant past the table's ends.
+    """
     squared = x * x
     return squared / (1 + squared) * (x / np.sqrt(squared + height * height))
 

@@ -151,7 +151,10 @@ class TabulatedDisk(LayeredDisk):
 
 
 def luminosity_of(model: object) -> float | None:
-    """In Lsun, if this is a table of light whose velocities are for 1 Msun/Lsun."""
+    """The luminosity in Lsun of a disc that was tabulated as light, or else None.
+
+    The velocities of such a disc are for 1 Msun/Lsun.
+    """
     # A fit may have given the table another mass since.
     if isinstance(model, TabulatedDisk) and np.all(model._luminosity == model._p.M):
         return model._luminosity

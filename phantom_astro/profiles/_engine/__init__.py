@@ -11,6 +11,5 @@ Everything here works on floats that broadcast radii against a profile's paramet
 - `fourier`, `cone`, `eddington`: u(k), the J- and D-factors, and the distribution function.
 - `searches`: the peak of the circular velocity, overdensity radii, and limits at the centre.
 - `jeans`: velocity dispersions by quadrature. `interpolation` makes it fast for many radii;
-  `jeans_grid` for many haloes, as used by `jeans_batch` (a fit's samples) and `jeans_stars` (a
-  likelihood).
+  `jeans_grid` for many haloes, in `jeans_batch` (a fit's samples) and `jeans_stars` (a likelihood).
 """

@@ -22,7 +22,10 @@ def in_pieces(kernel: Callable[..., Floats], *items: Any, size: int) -> NumPyFlo
 
 
 def recomputed(values: Floats, where: Flags, kernel: Callable[..., Floats], *items: Any) -> Floats:
-    """Overwrite fresh `values` with ``kernel(*items)`` where told, computing only those."""
+    """Replace `values` by ``kernel(*items)`` at the places `where`, computing only those.
+
+    This is how a series takes over where a closed form loses digits. `values` may be overwritten.
+    """
     if not np.count_nonzero(where):
         return values
     values = np.asarray(values)

@@ -110,7 +110,7 @@ def warn_if_guessed(what: str, values: Floats, kernel: Callable[..., Floats], *i
 
 
 def warn_if_changed(what: str, values: Floats, varied: Floats) -> None:
-    """Warn if a result differs from the one with a table's other continuation."""
+    """Warn if `values` differ by over 1% from `varied`, those with other end slopes."""
     with np.errstate(all="ignore"):
         change = np.abs(varied / values - 1)
     if (worst := np.max(change, where=~np.isnan(change), initial=0.0)) > 0.01:

@@ -108,7 +108,7 @@ def aperture(both: Any, R: FloatArray, anisotropy: FloatArray, om: bool) -> Floa
 
 
 def _per_tracer(pressure: FloatArray, column: FloatArray) -> FloatArray:
-    """Their ratio, which counts as divergent if the tracer's own column is."""
+    """`pressure` over `column`. It counts as divergent if the tracer's own column is."""
     return np.where(np.isinf(column), np.inf, pressure / column)
 
 

@@ -1,4 +1,10 @@
-"""What every profile can compute on plain floats, and the numerical default for each."""
+"""What every profile can compute on plain floats, and the numerical default for each.
+
+A *kernel* is the private twin of a public method: `_mass` is ``enclosed_mass`` without units or
+checks. Only `_density` has no default. The others call `integrals`, `fourier` or `searches`, which
+place their nodes by the profile's `_scales` and `_kinks`. Since the kernels call each other, a
+closed form for one, such as the mass, also speeds up those that follow from it.
+"""
 
 from typing import Any, ClassVar, Self
 
@@ -41,7 +47,7 @@ class Kernels(Parametrised):
         return ()
 
     def _warnings(self) -> list[str]:
-        """Sentences on what lies outside the model's calibration."""
+        """Warnings if the parameters lie outside the model's calibration."""
         return []
 
     def _check_radii(self, r: Floats, name: str) -> None:

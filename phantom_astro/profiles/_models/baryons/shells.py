@@ -38,9 +38,9 @@ class Spheres(Frozen):
 
     @classmethod
     def from_speeds(cls, radius: FloatArray, speeds: Mapping[str, FloatArray]) -> Self:
-        """Those with these circular velocities in km/s, at rising radii in kpc.
+        """The spheres that have these circular velocities in km/s, at rising radii in kpc.
 
-        Where a disc pulls outwards, or V^2 r falls, no sphere can follow it, and no mass is put.
+        Where a disc pulls outwards, or V^2 r falls, no sphere can follow it, and no mass is added.
         """
         radii = np.geomspace(radius[0], max(radius[-1], 1.01 * radius[0]), _EDGES)
         inwards = {name: np.maximum(np.interp(radii, radius, v), 0.0) for name, v in speeds.items()}
@@ -64,7 +64,7 @@ class Spheres(Frozen):
         return np.stack(found, axis=1)
 
     def profile(self, values: Mapping[str, Floats]) -> "Shells":
-        """Their sum, for a "distance_ratio" and any ratios such as "ml_disk" in `values`."""
+        """All the components as one profile, for a "distance_ratio" and any "ml_" `values`."""
         names = ["distance_ratio", *(f"ml_{name}" for name in self.masses)]
         new = Shells._from_floats(**{name: values[name] for name in names if name in values})
         new._set(_spheres=self)

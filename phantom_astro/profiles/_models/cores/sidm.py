@@ -178,7 +178,7 @@ class SIDMProfile(ScaledProfile):
 
 
 def phase_warnings(tau: Floats) -> list[str]:
-    """A sentence if the evolution has gone beyond the fits."""
+    """A warning if tau exceeds 1, where the calibration ends."""
     if (latest := extremes(tau)[1]) <= 1:
         return []
     held = f", and the profile is held as it was at {TAU_MAX}" if latest > TAU_MAX else ""

@@ -85,7 +85,7 @@ class EinastoProfile(ScaledProfile):
         return recomputed(quick, self._p.alpha > 0.4, Profile._excess_surface_density, self, R)
 
     def _quick_excess(self, R: FloatArray) -> FloatArray:
-        """The general integral in a single panel, which the gentle shapes of haloes allow."""
+        """DeltaSigma from a single panel of quadrature, which is enough for small alpha."""
         alpha, x = self._p.alpha, R / self._p.r_s
         depth = 2 / alpha * x**alpha
         # The line of sight, r = R cosh t, ends where the density has fallen by exp(-25).

@@ -5,4 +5,5 @@
 - ``ground_state.py``: the exact soliton, alone or in the potential of baryons.
 - ``schrodinger_poisson.py``: the solver that finds it in such a potential.
 - ``squeezed.py``: the composite whose soliton comes from that solver. Fits build it.
+- ``added.py``: any halo with a soliton added to its density.
 """

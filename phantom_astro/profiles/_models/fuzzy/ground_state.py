@@ -124,7 +124,7 @@ def _ln_coulomb_density(r: float | np.ndarray) -> np.ndarray:
 
 
 class _Alone:
-    """The soliton on its own, with the methods of `Waves`, in the lengths of `_solve`."""
+    """The isolated soliton behind the same methods as `Waves`, in the scaled units of `_solve`."""
 
     @property
     def core(self) -> FloatArray:

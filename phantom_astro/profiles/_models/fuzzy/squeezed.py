@@ -50,7 +50,7 @@ class SqueezedComposite(SolitonNFWComposite):
         return new
 
     def _completed_at(self, multiple: Floats, mass: Floats, radius: Floats, strict: bool) -> Self:
-        """With the envelope of `from_junction`."""
+        """A copy with the NFW envelope that joins at `multiple` core radii; see `from_junction`."""
         core, r_j = self._core, multiple * self._p.r_c
         r_s = self._envelope_radius(core, multiple, mass, radius, strict)
         solved = {"rho_s": core._density(r_j) / nfw_g(r_j / r_s), "r_s": r_s, "r_junction": r_j}
