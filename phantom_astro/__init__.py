@@ -1,4 +1,18 @@
-"""From a cosmology to dark-matter halo observables and fits."""
+"""From a cosmology to dark-matter halo observables and fits.
+
+The package is built in layers, and each imports only from those before it. Every folder's
+``__init__`` is a guide to its files; docs/architecture.md follows a fit through them.
+
+- `cosmology`: expansion, distances and growth. `io`: reading users' tables.
+- `linear`: power spectra and their variance. `profiles`: densities, and what follows from them.
+- `relations`: mass functions, bias and concentration. `halo`: from a mass to a profile.
+- `lensing` and `halo_model`: observables. `data`: observations and simulations.
+- `waves`: a fuzzy halo as a wave. `plotting`: figures from plain arrays.
+- `fitting`: posteriors, evidences and limits. `cli`: the ``phantom-astro`` command.
+
+The modules beside this file serve all the layers. Start with `_boundary`, which turns a user's
+Quantities into the plain floats used inside. Most layers load only when one of their names is used.
+"""
 
 import importlib as _importlib
 import typing as _typing

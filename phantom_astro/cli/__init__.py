@@ -7,8 +7,9 @@ prints the result. No physics is here. Read in this order:
 - `_main.py`: `main`, which turns errors and warnings into single lines and an exit status.
 - `_values.py`: from an option's text, such as "3 Mpc", to a number or a Quantity.
 - `_output.py`: printing, and writing files without overwriting any by accident.
-- One module for each command, such as `_fit.py` or `_halo.py`. `_galaxies.py` has what the commands
-  that fit galaxies share.
+- One module for each command: `_halo.py`, `_models.py`, `_fit.py`, `_fit_dispersion.py`,
+  `_fit_profile.py`, `_fit_shear.py`, `_population.py` and `_constrain.py`. `_galaxies.py` has what
+  the commands that fit galaxies share.
 
 ``phantom-astro fit curve.csv --out results`` goes from `main` through `build_parser` to `_fit.fit`,
 which reads the curve, checks that it may write its files, runs a `RotationCurveFitter` and stores

@@ -26,7 +26,7 @@ from ._from_astropy import astropy_arguments, check_same_expansion
 from ._growth import GROWTH_MODELS
 from ._presets import PRESETS, preset_arguments, warn_of_double_count
 
-#: How the warning begins that a model had to assume a particle mass.
+#: The start of the warning that a model had to assume a particle mass.
 MASS_ASSUMED = "The cosmology is CDM, but"
 _NEUTRINO_EV_PER_K = float(const.k_B.to_value(u.eV / u.K)) * (4 / 11) ** (1 / 3)
 _NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)

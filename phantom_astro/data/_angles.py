@@ -1,4 +1,8 @@
-"""Right ascensions and declinations that are written in sexagesimal."""
+"""Right ascensions and declinations that are written in sexagesimal.
+
+Cells such as 03:12:31.4, 03 12 31.4 and 3h12m31.4s become degrees. A right ascension is in hours,
+unless its cells are marked as degrees, its heading says d:m:s, or most of its values exceed 24.
+"""
 
 import re
 

@@ -1,4 +1,10 @@
-"""Cells and numbers as programs and spreadsheets write them."""
+"""Cells and numbers as programs and spreadsheets write them.
+
+A number may have a decimal point or comma, and an exponent in E, D or Q. Fortran drops the letter
+before a three-digit exponent, as in 1.5-100, which is read too. A file has one decimal mark, the
+one that most of its numbers use. If every comma could also separate thousands, as in 1,234, the
+mark is left undecided. Cells such as "nan", "n/a" and "--" are missing values.
+"""
 
 import csv
 import re

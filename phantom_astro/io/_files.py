@@ -1,4 +1,9 @@
-"""Reading a file's bytes: size limits, compression and encodings."""
+"""Reading a file's bytes: size limits, compression and encodings.
+
+A file is read in blocks, so that the size limit also holds for what a gzip unpacks to. Its encoding
+comes from a byte-order mark, or from the pattern of zero bytes in UTF-16. Otherwise it is UTF-8, or
+Windows-1252 if that fails.
+"""
 
 import codecs
 import gzip

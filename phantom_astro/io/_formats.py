@@ -1,4 +1,9 @@
-"""The self-describing formats, which astropy reads: FITS, VOTable, ECSV and journal tables."""
+"""The self-describing formats, which astropy reads: FITS, VOTable, ECSV and journal tables.
+
+The format is recognised by the content, and not by the file's name. A file must hold exactly one
+table, apart from the header tables of a FITS-LDAC catalogue. A VOTable that declares entities or
+points to data elsewhere is refused.
+"""
 
 import io
 import re

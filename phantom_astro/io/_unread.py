@@ -1,4 +1,9 @@
-"""Lines above a table that could not be matched to its columns, but still say something of them."""
+"""Checks of a reader's assumptions against the lines above a table that were not its header.
+
+If a file gives a column no unit or no name, a reader may assume one. But an unmatched line may list
+other units, or the quantities in another order. If that line looks like a header, the file is
+refused; if it looks like prose, the reader warns and goes on.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

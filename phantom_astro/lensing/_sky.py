@@ -1,4 +1,9 @@
-"""Between the lens plane and the sky: angles, lengths and the pixels of a WCS."""
+"""Between the lens plane and the sky: angles, lengths and the pixels of a WCS.
+
+An angle is a length over the angular diameter distance, which holds for small angles; beyond 10
+degrees a warning says so. An image is mapped tile by tile. Each pixel's corner becomes x + iy, in
+radians west and north of the centre, with its true separation as the modulus.
+"""
 
 import math
 from collections.abc import Iterator

@@ -5,8 +5,8 @@ times a *cut-off* T_s for warm or fuzzy dark matter. All is computed at z = 0, a
 
 Read in this order:
 
-- `_transfer` and `_suppression`: the formulas for T and T_s. `_tables`, `_files` and `_boltzmann`
-  give a table in place of T.
+- `_transfer` and `_suppression`: the formulas for T and T_s. `_tables`, `_files` (with
+  `_file_facts`) and `_boltzmann` give a table in place of T.
 - `_field`: one normalised spectrum on floats. `_variance` (with `_filters` and `_sampling`) makes
   its table of sigma(R), and `_correlation` that of xi(r).
 - `_kernels`: what the halo layers call. `_coverage` tells when a result leans on extrapolation.

@@ -1,4 +1,9 @@
-"""Spectra from the Boltzmann codes CAMB and CLASS, run in this process."""
+"""Spectra from the Boltzmann codes CAMB and CLASS, run in this process.
+
+The code runs once, without any warm or fuzzy particle, at a trial amplitude. Linear power is
+proportional to A_s, so the result is then rescaled to the user's A_s, or else to sigma8. It is
+divided by D(z)^2 and kept as a table at z = 0, like any other spectrum.
+"""
 
 import math
 from collections.abc import Callable

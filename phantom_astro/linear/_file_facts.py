@@ -1,4 +1,9 @@
-"""What a spectrum's file says of its redshift and its cosmology."""
+"""What a spectrum's file says of its redshift and its cosmology.
+
+The redshift may stand in a comment, as z or as a scale factor; in a column of its own; or in a
+column's name, as in "P(z=1)". A file with several needs the caller's choice. A stated h that
+differs from the cosmology's by over 2% gets a warning, since the file's units depend on it.
+"""
 
 import math
 import re

@@ -1,4 +1,13 @@
-"""The power-spectrum and transfer-function files that CAMB, axionCAMB and CLASS write."""
+"""The power-spectrum and transfer-function files that CAMB, axionCAMB and CLASS write.
+
+Columns are found by name. Without a header, two columns are k and P, and 7, 9 or 13 are CAMB's
+transfer functions, if cold matter, baryons and the total agree at the lowest k. Those give
+
+    P(k) = 2 pi^2 A_s (k / k_pivot)^(ns - 1) k T^2,
+
+which is normalised to sigma8 if A_s is not given. A column of Delta^2 gives P = 2 pi^2 Delta^2
+/ k^3.
+"""
 
 import math
 import re

@@ -1,4 +1,13 @@
-"""Smoothing filters W(x), x = kR, with the mass calibration M = 4/3 pi rho (radius_factor R)^3."""
+"""Smoothing filters W(x), x = kR, with the mass calibration M = 4/3 pi rho (radius_factor R)^3.
+
+The variance of the linear density field on the scale R is
+
+    sigma^2(R) = integral of k^3 P(k) W^2(kR) / (2 pi^2) dln k.
+
+The top-hat is a sphere in real space, so its mass is plain. Filters in k space have no such edge,
+and their radius_factor is calibrated on simulations. They suit spectra with a cut-off, where the
+top-hat's broad window predicts too many light haloes.
+"""
 
 import math
 from typing import NamedTuple

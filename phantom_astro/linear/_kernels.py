@@ -24,7 +24,7 @@ from ._transfer import Formula
 class SpectrumKernels(Frozen):
     """The unchecked kernels of `PowerSpectrum`, and the warnings that go with them.
 
-    A kernel's value counts only if the matching warnings method does not raise. `filter` is a key,
+    A kernel's value counts only if the method for its warnings does not raise. `filter` is a key,
     or the result of `get_filter`. For a batch of cosmologies the kernels broadcast with it, but
     leave out the axes of parameters that they do not depend on.
     """

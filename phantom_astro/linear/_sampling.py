@@ -1,4 +1,10 @@
-"""A spectrum's values on a logarithmic grid, such that sums over them are its integrals."""
+"""A spectrum's values on a logarithmic grid, such that sums over them are its integrals.
+
+- `with_coarse_tails` saves time on a formula. It is evaluated at every node across the baryon
+  wiggles, and elsewhere at every few, between which ln P is a six-point Lagrange interpolation.
+- `cell_averaged` is for a spectrum with features narrower than the grid. It samples each cell
+  finely, and shares that variance among the nearest nodes, so that a spike is not missed.
+"""
 
 import math
 from functools import lru_cache

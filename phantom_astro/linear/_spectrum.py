@@ -200,7 +200,7 @@ class PowerSpectrum(SpectrumStatistics):
     def _of(
         cls, cosmo: Cosmology, source: Formula | Table, cut: Formula | None = None, *warnings: str
     ) -> Self:
-        """Build without warning; the warnings come with those of each result."""
+        """Build silently. These `warnings` are issued later, with each result."""
         return cls.__new__(cls)._assemble(cosmo, source, cut, list(warnings))
 
     @classmethod

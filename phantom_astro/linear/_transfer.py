@@ -1,4 +1,10 @@
-"""The registry of spectrum models, and the analytic transfer functions of cold dark matter."""
+"""The registry of spectrum models, and the analytic transfer functions of cold dark matter.
+
+A transfer function T(k) tends to 1 on large scales, and P(k) is proportional to k^ns T^2. The
+formulas take k in comoving 1/Mpc. Two are the fits of Eisenstein & Hu 1998 (ApJ 496, 605), with and
+without the baryons' oscillations; the third is the older BBKS fit. A `Formula` holds one of these,
+or a cut-off from `_suppression`, with its options.
+"""
 
 import math
 from collections.abc import Callable

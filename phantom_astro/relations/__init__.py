@@ -6,8 +6,9 @@ is extrapolated. A warm or fuzzy model is mostly a factor on a cold one, its *ba
 
 Read in this order:
 
-- `_variables`: what a formula receives. Then any file of formulas: `_mass_function_*`,
-  `_bias_fits` or `_concentration_*`. They share `_multiplicity` and `_suppression`.
+- `_variables`: what a formula receives. Then any file of formulas: `_bias_fits`,
+  `_mass_function_*` (fof, so, special, suppressed) or `_concentration_*` (fits, physical,
+  suppressed). They share `_multiplicity` and `_suppression`.
 - `_base`: how a formula is run and judged, with `_binding`, `_options` and `_registries`.
 - `_mass_function` (with `_counts`), `_bias` and `_concentration` (with `_conversion`): the classes.
 - `_subhaloes` with `_subhaloes_models`, and `_core_halo`: two families with other arguments.

@@ -76,7 +76,7 @@ class Relation(Frozen):
     _always_needs_slope: ClassVar[bool] = False
     #: The smallest result that makes sense.
     _floor: ClassVar[float] = 0.0
-    #: The smallest that needs no warning, and the end of the warning on a smaller one.
+    #: The smallest result that needs no warning, and how the warning for a smaller one ends.
     _plain_floor: ClassVar[float] = 0.0
     _below_plain_floor: ClassVar[str]
 

@@ -1,4 +1,8 @@
-"""The large-scale bias of haloes."""
+"""The large-scale bias of haloes.
+
+On large scales the overdensity of haloes of mass M is b(M, z) times that of the matter. `HaloBias`
+checks the arguments, and evaluates one of the formulas in `_bias_fits`, at a mass or a peak height.
+"""
 
 import sys
 from typing import ClassVar

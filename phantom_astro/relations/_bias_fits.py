@@ -1,4 +1,12 @@
-"""Formulas for the linear halo bias."""
+"""Formulas for the linear halo bias.
+
+Several follow from a mass function f(nu) by the peak-background split: a large overdense region
+lowers the threshold delta_c for the haloes inside it, so that
+
+    b = 1 - (dln f / dln nu) / delta_c.
+
+The others are fits to simulations. Each is registered with its reference and calibrated range.
+"""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""The concentration of haloes."""
+"""The concentration of haloes.
+
+A model gives c(M, z) in the mass definitions that it was fitted for. In another, the halo is taken
+to be NFW, and its mass in the fitted definition is found by iteration: guess it, take c from the
+model, convert both, and correct the guess. Between two fitted definitions, ln c is interpolated in
+the logarithm of the threshold density.
+"""
 
 import sys
 from functools import cached_property

@@ -1,4 +1,10 @@
-"""Empirical concentration-mass relations of cold dark matter."""
+"""Empirical concentration-mass relations of cold dark matter.
+
+Each is a fit to simulations, in mass or in the peak height nu = delta_c / sigma, and is registered
+with its reference, mass definitions and calibrated range. Light haloes formed earlier and are more
+concentrated, so most are close to a falling power law; some turn up at the highest masses. Models
+that derive c from a halo's formation or from the spectrum's slope are in `_concentration_physical`.
+"""
 
 import math
 from typing import Any

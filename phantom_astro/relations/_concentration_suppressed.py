@@ -1,4 +1,12 @@
-"""Concentrations of warm and fuzzy dark matter: a factor on a baseline from the CDM spectrum."""
+"""Concentrations of warm and fuzzy dark matter: a factor on a baseline from the CDM spectrum.
+
+With less power on small scales, light haloes collapse later and are less concentrated. The simplest
+fit is that of Schneider et al. 2012 (MNRAS 424, 684), with the half-mode mass M_hm:
+
+    c = c_CDM (1 + 15 M_hm / M)^-0.3.
+
+The baseline must not see the cut-off, or it would count twice.
+"""
 
 from functools import partial
 

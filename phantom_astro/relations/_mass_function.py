@@ -1,4 +1,12 @@
-"""The abundance of haloes."""
+"""The abundance of haloes.
+
+With the mean comoving density rho_m, and sigma the rms linear overdensity on the scale of M,
+
+    dn/dln M = f (rho_m / M) |dln sigma / dln M|.
+
+A model supplies only the multiplicity f, the share of all mass in haloes per unit of ln(1 / sigma).
+The models are in the files `_mass_function_*`, and `_counts` integrates over the mass.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""Multiplicity functions of friends-of-friends haloes in cold dark matter."""
+"""Multiplicity functions of friends-of-friends haloes in cold dark matter.
+
+Such a halo is a group of linked particles, and has no density threshold. Each function gives the f
+of `_mass_function` from sigma or from nu = delta_c / sigma. Most are published coefficients for one
+of the forms in `_multiplicity`, and each is registered with its reference and calibrated range.
+"""
 
 import math
 from functools import partial

@@ -1,4 +1,10 @@
-"""Multiplicity functions of spherical-overdensity and splashback haloes in cold dark matter."""
+"""Multiplicity functions of spherical-overdensity and splashback haloes in cold dark matter.
+
+Each gives the f of `_mass_function`, mostly by one of the forms in `_multiplicity`. The
+coefficients depend on the redshift and on the mass definition. Some models tabulate or fit them
+against the overdensity, and so serve any definition in a range; the others hold only for those that
+they name.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,11 @@
-"""Multiplicity functions that need an integral: Seppi, Fernandez-Garcia and Fiorilli et al."""
+"""Multiplicity functions that need an integral: Seppi, Fernandez-Garcia and Fiorilli et al.
+
+- Seppi et al. fit the joint distribution of mass, offset of the centre and spin. The mass function
+  is its integral over the last two: a closed form in the spin, and a quadrature in the offset.
+- Fernandez-Garcia et al. give the collapsed fraction above a mass, with an integral over radius in
+  it. The multiplicity is its finite difference.
+- Fiorilli et al.'s fit depends on Omega_m / (growth rate)^2, averaged over the recent growth.
+"""
 
 import math
 from functools import lru_cache

@@ -1,4 +1,12 @@
-"""Published subhalo mass functions, and their suppression in warm and fuzzy dark matter."""
+"""Published subhalo mass functions, and their suppression in warm and fuzzy dark matter.
+
+With psi the subhalo's mass over its host's, each mass function is a power law, or a sum of two,
+with a cut-off near the host's own mass:
+
+    dN/dln psi = A psi^-a exp(-b psi^c).
+
+Each suppression is a factor on that, which falls from 1 near the half-mode mass.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""What a mass-function, bias or concentration formula receives."""
+"""What a mass-function, bias or concentration formula receives.
+
+A formula is a function of one `HaloVariables`, ``x``. It reads what it needs, such as ``x.sigma``
+or the peak height ``x.nu`` = delta_c / sigma, and each is computed on first use. What was read goes
+into a `Record`, from which the relation later warns of anything outside the calibration.
+"""
 
 from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar, overload
@@ -32,7 +37,7 @@ class _Lazy(Generic[T]):
 
 
 class Record:
-    """What one evaluation touched, from which its warnings are made afterwards."""
+    """The ranges of the variables that one evaluation read, to check against the calibration."""
 
     __slots__ = ("notes", "read_threshold", "seen")
 

@@ -1,4 +1,9 @@
-"""One halo's states and their weights, on plain floats, with what there is to say about them."""
+"""One halo's eigenstates and their weights, on plain floats, with the warnings on them.
+
+The states are counted first, so that a halo with too many is refused at once. Then `_modes` solves
+for them. Eddington's distribution function gives each a first weight, and unless the user declines,
+`_amplitudes` refits the weights to the profile's density. What still differs is the residual.
+"""
 
 import math
 from functools import partial

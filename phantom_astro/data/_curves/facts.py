@@ -1,4 +1,9 @@
-"""What a rotation-curve file says of its galaxy."""
+"""What a rotation-curve file says of its galaxy.
+
+The distance and the inclination come from metadata or comments. The table's radii and velocities
+assume them, so a caller's value that disagrees is an error. Only the distance may differ, with a
+warning, and only if the radii are angles. An inclination above 90 degrees counts as 180 less it.
+"""
 
 import re
 from collections.abc import Mapping

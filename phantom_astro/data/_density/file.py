@@ -1,4 +1,9 @@
-"""Reading a binned density profile."""
+"""Reading a binned density profile.
+
+The file needs a density, and either radii or both edges of each shell. With edges, a fit averages
+its model over the shells, and a column of counts is kept too. Edges that cannot be used beside a
+radius are dropped with a warning, unless the caller chose them.
+"""
 
 from typing import TYPE_CHECKING, Any
 

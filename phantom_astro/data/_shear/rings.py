@@ -1,4 +1,9 @@
-"""The rings in which shapes are averaged: the lenses, the edges and the jackknife's regions."""
+"""The rings in which shapes are averaged: the lenses, the edges and the jackknife's regions.
+
+Edges are angles, or lengths that each lens's distance turns into angles. By default the lenses are
+divided into at most 100 compact regions of the sky. There is then a jackknife only if the regions
+outnumber 2 (bins + 2), since a covariance from fewer is too noisy.
+"""
 
 import math
 from typing import Any

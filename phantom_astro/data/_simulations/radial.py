@@ -1,7 +1,7 @@
 """Radii that follow from the mass inside each particle.
 
-Each search bounds its quantity over every thin shell, and sorts only the shells that can hold the
-answer.
+Sorting every particle by radius would be slow. So each search bounds its quantity over every thin
+shell, and sorts only the shells that can hold the answer.
 """
 
 import itertools

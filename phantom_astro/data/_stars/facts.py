@@ -1,4 +1,8 @@
-"""What a file of stellar velocities says of its galaxy, in metadata and in comments."""
+"""What a file of stellar velocities says of its galaxy, in metadata and in comments.
+
+The caller's distance, half-light radius or stellar mass replaces the file's, with a warning if they
+disagree. Another distance is an error if the file's radii are lengths, which assume its own.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""A catalogue's memberships, which may be probabilities, per cents or flags such as Y and NM."""
+"""A catalogue's memberships, which may be probabilities, per cents or flags such as Y and NM.
+
+A known flag becomes 1 or 0, and the caller's `flags` take precedence. A doubtful one, such as "Y?",
+counts as 0 with a warning, since one foreground star can inflate a dispersion. Any other word is an
+error. Numbers must lie from 0 to 1, or from 0 to 100 if the column's unit is %.
+"""
 
 import re
 from collections.abc import Mapping

@@ -110,8 +110,8 @@ class RotationCurveFitter(Fitter):
     C^-1 r, and the figure shows whitened residuals and the model with its likeliest noise.
 
     Without a luminosity, or if the stellar velocities include a mass-to-light ratio, the
-    stellar-mass relation is left out; in the second case "ml_disk" and "ml_bulge" are factors about
-    1. The bulge's share of the luminosity comes from its V^2 R / G. A distance or inclination
+    stellar-mass relation is left out; in the second case "ml_disk" and "ml_bulge" are factors
+    near 1. The bulge's share of the luminosity comes from its V^2 R / G. A distance or inclination
     without an error is held. The result's notes state each of these.
 
     Examples

@@ -8,8 +8,8 @@ core-halo relation. With L the likelihood and p the host's prior,
 A relation with s dex of scatter averages this over a Gaussian in a, and a relation that is too
 high or too low shifts that Gaussian. So one importance sample of (x, a) for each m22 serves every
 scatter and every shift, provided that it covers all of a. Its proposal is therefore fitted to the
-posterior divided by B(a), as in umbrella sampling (Torrie & Valleau 1977, J. Comput. Phys. 23,
-187).
+posterior divided by B(a), as in umbrella sampling (Torrie & Valleau 1977,
+J. Comput. Phys. 23, 187).
 
 A soliton that takes over part of the rotation curve makes a narrow peak far from the host's own
 posterior, which no reweighting of that posterior finds. Newton's method looks for such peaks first.
