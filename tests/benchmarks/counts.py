@@ -18,7 +18,7 @@ def report(quick):
         held = {"faint_slope": -0.65, "bright_slope": 0.6, "efficiency": 0.3}
         held |= {"efficiency_evolution": 0.6, "turnover_evolution": 2.2}
         held |= {"turnover_mass": 1e12 * u.Msun}
-    header("particle", "95% limit", "effective samples", "error of ln Z", "time", "over an NFW fit")
+    header("particle", "effective samples", "error of ln Z", "time", "over an NFW fit")
     for name in list(PRIORS)[: 1 if quick else None]:
         parameters = {name: PRIORS[name]} | (held if quick else {})
         posterior = pa.Posterior(likelihoods=[uv], cosmo=PLANCK, parameters=parameters)
@@ -26,9 +26,7 @@ def report(quick):
         seconds, result = timed(posterior.run, 1, walkers=32 if quick else 256, progress=False)
         nfw = np.median([*before, timed(fit, curve, "nfw", 3)[0]])
         row(
-            f"`{name}`",
-            f"{np.percentile(result.samples[name], 5):.2g}"
-            + " (not converged)" * (not result.converged),
+            f"`{name}`" + " (not converged)" * (not result.converged),
             result.diagnostics["effective_samples"],
             f"{result.log_evidence_error:.3f}",
             duration(seconds),

@@ -18,10 +18,11 @@ import phantom_astro as pa
 from phantom_astro.cli import main
 from phantom_astro.fitting._limits import factors
 from phantom_astro.fitting._limits.solitons import SHIFTS
+from tests.fitting import pinned
 from tests.fitting.galaxies import COSMO, KM_S, sparc
 from tests.fitting.mock_samples import BOX, constrain_mocks, cored_haloes, cored_sample
 from tests.fitting.test_added_soliton import EVIDENCES
-from tests.support import assert_agrees, data_path
+from tests.support import assert_agrees, data_path, oracle
 
 CURVES = cored_sample(np.random.default_rng(1), 3, error=8.0)
 GRID = np.geomspace(0.1, 1000, 17)
@@ -404,3 +405,23 @@ def test_cored_cold_mocks_give_no_detection(parameter, grid):
     assert "Verdict: No detection" in words(limit)
     # Self-interactions do beat NFW here, so it is the free core that prevents a false claim.
     assert (limit.combined.max() > 5) == (parameter == "cross_section")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_the_command_takes_files_and_a_dask_cluster(tmp_path):
+    CURVES[0].to_table().write(tmp_path / "disc.ecsv")
+    pinned.stars().to_table().write(tmp_path / "dwarf.ecsv")
+    files = ["--curves", tmp_path / "disc.ecsv", "--dwarfs", tmp_path / "dwarf.ecsv"]
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with oracle("distributed").LocalCluster(n_workers=1, **local) as cluster:
+        where = ["--scheduler", cluster.scheduler_address, "--out", tmp_path / "out", "--quiet"]
+        assert main(list(map(str, ["constrain", *files, "--grid", 1, 100, 2, *where]))) == 0
+    stored = pa.LimitResult.read(next((tmp_path / "out").glob("*.fits")))
+    probes = {
+        "curves": {"disc": pa.RotationCurve.read(tmp_path / "disc.ecsv")},
+        "dwarfs": {"dwarf": pa.StellarVelocities.read(tmp_path / "dwarf.ecsv")},
+    }
+    here = pa.constrain(probes, "m22", [1, 100], **QUIET)
+    assert np.isfinite(here.against_cold).all()
+    np.testing.assert_allclose(stored.against_cold, here.against_cold, atol=1e-6)

@@ -192,3 +192,9 @@ def test_the_milky_way():
     # The density is published to two digits.
     labels = {"what": "Milky Way: M200, c, local density", "source": "Eilers et al. 2019"}
     assert_agrees(ours, [7.25e11, 12.8, 0.30], 0.017, **labels)
+
+
+def test_contracting_a_soliton_is_warned_of():
+    plain = fitter(components=PARTS, contraction="cautun20").posterior
+    assert not plain._model.warnings
+    assert "wave pressure" in plain.replace(soliton=True)._model.warnings[0]

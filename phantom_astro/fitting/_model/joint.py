@@ -175,6 +175,12 @@ class Model(Frozen):
         warnings = [] if halo is None else list(halo.warnings)
         if halo and any(isinstance(one, StellarMassRelation) for one in found):
             warnings += filter(None, [halo._defaults.stellar_mass_warning])
+        if contraction and "m22" in in_halo:
+            warnings.append(
+                f"{contraction} contracts the soliton with its host, as if it had no wave "
+                "pressure. For a soliton that answers to the baryons, fit 'soliton_nfw' with "
+                "soliton_in_baryons=True instead."
+            )
         if "f_fdm" in changed and "m22" in in_halo:
             warnings.append(
                 "The soliton is that of pure fuzzy dark matter, whatever f_fdm is, since no "
