@@ -7,7 +7,6 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.io import fits
-from phantom_astro.fitting._likelihoods.dispersion.warnings_of_halo import compact_halo_warnings
 from scipy.interpolate import CubicSpline
 from scipy.special import erfc
 from scipy.stats import kstest, norm
@@ -15,6 +14,7 @@ from scipy.stats import kstest, norm
 import phantom_astro as pa
 from phantom_astro.data._api import membership_cut
 from phantom_astro.fitting._likelihoods.dispersion.binaries import WEIGHTS, WIDTHS
+from phantom_astro.fitting._likelihoods.dispersion.checks import compact_halo_warnings
 from tests.data.dwarfs import dwarf
 from tests.support import assert_agrees
 

@@ -137,7 +137,7 @@ def warnings(result: Any) -> list[str]:
     if (fallback := _stand_ins(result)).any():
         found.append(
             f"{_where(result, fallback)}, the evidence is that of another model, and cannot be "
-            f"compared with the rest of the curve. {' '.join(result._record['warnings'])}"
+            f"compared with the rest of the curve. {' '.join(result._record['remarks'])}"
         )
     if flags["peak_at_edge"] and _still_rising(result):
         found.append(
