@@ -24,7 +24,7 @@ def noise(line, value):
     """
     if line.startswith("Converged"):
         return float("inf")  # the chain's own length
-    if interval := re.search(rf"({NUMBER}) to ({NUMBER})", line):
+    if interval := re.search(rf"({NUMBER}) to ({NUMBER})", line.replace("at 20 to 1", "")):
         low, high = map(float, interval.groups())
         # A posterior that spans decades is noisy in proportion to the value.
         return 0.1 * max(high - low, abs(value) * math.log(high / low) if low > 0 else 0)
