@@ -72,7 +72,8 @@ def test_the_likelihood_written_out(contraction):
 
 def test_stored_discs_and_contraction_open():
     fit = pa.FitResult.read(Path(__file__).with_name("release3") / "discs.fits")
-    assert fit.components["gas"] == GAS
+    # Its mass is an integral, whose last digit differs between versions of NumPy.
+    assert u.allclose(fit.components["gas"].circular_velocity(R), GAS.circular_velocity(R), 1e-12)
     assert fit.components["ring"] == pa.MiyamotoNagaiDisk(1e8 * u.Msun, 5 * u.kpc, 0.3 * u.kpc)
     assert fit.best["disk_M"] == fit.components["disk"].M
     assert fit.profiles.density(8 * u.kpc).shape == (100, 1)
