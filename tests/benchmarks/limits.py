@@ -39,5 +39,5 @@ def report(quick):
     print(
         f"One fit with `soliton=True` and a free m22 takes {times(np.median(ratios))} the NFW fit "
         f"in the median, and at most **{times(ratios.max())}** ({curves[ratios.argmax()].name}); "
-        f"{np.count_nonzero(ratios > 5)} galaxies exceed 5x."
+        f"over 5x: {np.count_nonzero(ratios > 5)}."
     )
