@@ -144,6 +144,8 @@ def main():
         "uv_without_faintest": uv.select(np.asarray(uv.data["magnitude"]) < -17),
     }
     if arguments.quick:
+        # One redshift leaves the evolution free, so these Bayes factors are rough.
+        warnings.simplefilter("ignore", pa.ConvergenceWarning)
         sparc = {"DDO154": sparc["DDO154"]}
         uv_models = {"uv": uv.select(uv.data["z"] == 6)}
 

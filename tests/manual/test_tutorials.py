@@ -28,6 +28,10 @@ def noise(line, value):
         low, high = map(float, interval.groups())
         # A posterior that spans decades is noisy in proportion to the value.
         return 0.1 * max(high - low, abs(value) * math.log(high / low) if low > 0 else 0)
+    if row := re.fullmatch(rf" *{NUMBER} +{NUMBER} +({NUMBER}) +< {NUMBER}", line):
+        return 3 * math.sqrt(2) * (float(row[1]) + 0.05)  # two runs of a limit, with its own error
+    if "with ln B =" in line:
+        return 3 * math.sqrt(2) * 0.15  # a verdict repeats the highest of those rows
     if error := re.search(rf"± ({NUMBER})", line):
         return 0.2 * float(error[1])
     return 0.15
