@@ -1,6 +1,6 @@
 """Work on large arrays a chunk at a time, so that memory stays bounded and the cache is used.
 
-`slices` does all the cutting. `in_chunks` applies a kernel to arrays that broadcast, flattened;
+`slices` does the cutting. `in_chunks` applies a kernel to arrays that broadcast, flattened;
 `elementwise` does so only when they are long; and `by_rows` keeps the rows of a table whole.
 """
 

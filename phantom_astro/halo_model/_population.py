@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._boundary import FloatArray
+from .._numerics.chunks import slices
 from .._numerics.quadrature import gauss_legendre
 from .._numerics.splines import UniformSpline
 from ..exceptions import InputError
@@ -130,8 +131,7 @@ class Population:
         """
         one_halo, factor, typical = np.empty((3, len(k)))
         weight = (self._share * self.mass / self._mean_density)[:, None]
-        for start in range(0, len(k), _BLOCK):
-            part = slice(start, start + _BLOCK)
+        for part in slices(len(k), _BLOCK):
             (window, square), lightest = self._windows(k[part]), 1.0
             if self._all_in_haloes:
                 window, square, lightest = window[1:], square[1:], window[0]

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit, i0e, i1e
 
 from .._boundary import FloatArray, Floats
+from .._numerics.chunks import slices
 from .._numerics.quadrature import gauss_legendre
 from ..profiles import PointMass, Profile
 
@@ -27,8 +28,8 @@ Rule: TypeAlias = tuple[FloatArray, FloatArray]
 def blocks(like: Floats, *columns: FloatArray) -> Iterator[tuple[FloatArray, ...]]:
     """The nodes on an axis before those of `like`, few enough at a time to bound the memory."""
     count = max(1, 2**17 // max(1, np.size(like)))
-    for start in range(0, len(columns[0]), count):
-        yield tuple(c[start : start + count].reshape(-1, *[1] * np.ndim(like)) for c in columns)
+    for block in slices(len(columns[0]), count):
+        yield tuple(c[block].reshape(-1, *[1] * np.ndim(like)) for c in columns)
 
 
 def _fixed(R: Floats, offset: Floats, spin: Spin) -> Iterator[Rule]:

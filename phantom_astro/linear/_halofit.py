@@ -19,6 +19,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from .._boundary import FloatArray, Floats, extremes
+from .._numerics.chunks import slices
 from ._kernels import SpectrumKernels
 
 HALOFIT_REFERENCES = (
@@ -55,9 +56,9 @@ def nonlinear_scale(spectrum: SpectrumKernels, z: Floats) -> NonlinearScale:
     # Each pair of a cosmology and a growth factor is solved once, a few at a time.
     pairs, back = np.unique(columns + 1j * growth, return_inverse=True)
     found = np.empty((3, len(pairs)))
-    for start in range(0, len(pairs), 64):
-        some = pairs[start : start + 64]
-        found[:, start : start + 64] = _solve(terms[:, some.real.astype(int)] * some.imag**2)
+    for part in slices(len(pairs), 64):
+        some = pairs[part]
+        found[:, part] = _solve(terms[:, some.real.astype(int)] * some.imag**2)
     return NonlinearScale(*found[:, back.reshape(growth.shape)])
 
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from .._boundary import Floats, NumPyFloats, common_shape, extremes, to_redshift, to_value_and_span
 from .._frozen import Frozen
-from .._numerics.chunks import CHUNK, flattened
+from .._numerics.chunks import CHUNK, flattened, slices
 from .._registry import Model, Registry, distinct, merge_references, unknown_name, warn_once
 from ..cosmology._api import (
     Cosmology,
@@ -299,8 +299,7 @@ class Relation(Frozen):
         result = np.empty(size)
         flat = {name: flattened(values, shape) for name, values in known.items()}
         flat_z = flattened(z, shape)
-        for start in range(0, size, CHUNK):
-            part = slice(start, start + CHUNK)
+        for part in slices(size, CHUNK):
             piece: dict[str, Floats] = {name: values[part] for name, values in flat.items()}
             result[part] = self._run_chunk(kernel, piece, flat_z[part] if z.ndim else z, record)
         return result.reshape(shape)

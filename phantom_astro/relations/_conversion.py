@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._boundary import Floats, extremes
-from .._numerics.chunks import CHUNK, flattened
+from .._numerics.chunks import CHUNK, flattened, slices
 from .._numerics.splines import UniformSpline
 from ..cosmology._api import Background, MassDefinition
 from ..profiles._api import nfw_mu
@@ -44,8 +44,7 @@ def convert_nfw(
         new_mass[...], new_c[...] = convert(mass, c, z)
         return new_mass[()], new_c[()]
     flat = [flattened(array, shape) for array in (mass, c, z)]
-    for start in range(0, new_c.size, CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in slices(new_c.size, CHUNK):
         converted = convert(*(array[part] for array in flat))
         new_mass.reshape(-1)[part], new_c.reshape(-1)[part] = converted
     return new_mass, new_c

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
+from ..._numerics.chunks import slices
 from .shells import SHELLS, Shells
 
 SPHERE = 4 * math.pi / 3
@@ -130,8 +131,8 @@ def reach_along(shells: Shells, directions: FloatArray, enough: float) -> FloatA
         wanted = np.zeros(SHELLS, bool)
         wanted[first:beyond] = True
         for rows, _ in shells.select(wanted):
-            for start in range(0, len(rows), 2048):
-                offsets = shells.cloud.offsets(rows[start : start + 2048], shells.centre)
+            for part in slices(len(rows), 2048):
+                offsets = shells.cloud.offsets(rows[part], shells.centre)
                 along = (directions[short] @ offsets).max(axis=1)
                 reached[short] = np.maximum(reached[short], along)
         beyond, batch = first, 4 * batch

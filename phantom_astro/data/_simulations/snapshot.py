@@ -17,6 +17,7 @@ import numpy as np
 
 from ..._boundary import FloatArray, to_scalar
 from ..._constants import DENSITY
+from ..._numerics.chunks import slices
 from ...exceptions import DataWarning, FileFormatError, InputError, _warn
 from .arguments import floats, hubble
 from .census import Census
@@ -196,8 +197,8 @@ class _Reader:
             positions = group["Coordinates"]
             length = self._scale("length", positions) or math.nan
             self._place(length)
-            for start in range(0, len(positions), _ROWS):
-                part = np.multiply(positions[start : start + _ROWS].T, length, dtype=np.float64)
+            for block in slices(len(positions), _ROWS):
+                part = np.multiply(positions[block].T, length, dtype=np.float64)
                 self._passed_over[number] += int(self._inside(part).sum())
 
     def _take(self, file: "h5py.File", number: int, group: "h5py.Group") -> None:

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._boundary import FloatArray, Floats
 from ..._constants import G
-from ..._numerics.chunks import chunk
+from ..._numerics.chunks import chunk, slices
 from .arrays import in_pieces, joint_shape, recomputed
 from .protocol import Sphere
 from .quadrature import (
@@ -66,8 +66,7 @@ def mass(profile: Sphere, r: Floats) -> Floats:
     rows = np.broadcast_to(r, shape).reshape(-1, shape[-1])
     result, size = np.empty(rows.shape), max(4096 // (shape[-1] + len(profile._mesh)), 1)
     with np.errstate(all="ignore"):
-        for start in range(0, len(rows), size):
-            part = slice(start, start + size)
+        for part in slices(len(rows), size):
             haloes = profile._map(partial(chunk, shape=(*shape[:-1], 1), part=part))
             result[part] = _mass_by_shells(haloes, rows[part].T).T
     return result.reshape(shape)

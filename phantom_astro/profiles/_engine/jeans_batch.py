@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..._boundary import FloatArray, Floats
+from ..._numerics.chunks import slices
 from .arrays import joint_shape
 from .jeans_grid import JeansGrid
 from .kernels import Kernels
@@ -94,8 +95,8 @@ def _variances(
             JeansGrid(tracer, inner, outer, step, *reach)
             for step, reach in zip(steps, _REACHES, strict=True)
         ]
-        for start in range(0, len(left), _BLOCK):
-            rows = left[start : start + _BLOCK]
+        for part in slices(len(left), _BLOCK):
+            rows = left[part]
             haloes = profile._map(partial(np.take, indices=rows, axis=0))
             radii = x[:1] if shared else x[rows]
             coarse, fine = (_on_grid(g, haloes, size[rows], radii, orbits[rows], om) for g in grids)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ..._boundary import FloatArray, Floats, owned
 from ..._frozen import Frozen
+from ..._numerics.chunks import slices
 from .arrays import joint_shape
 from .jeans import dispersion, projected
 from .jeans_grid import JeansGrid
@@ -177,8 +178,7 @@ class StarVariances(Frozen):
         """The interpolation to the stars: for each block of them, its grid radii and matrix."""
         if (level, None) not in self._built:
             grid, found = self._grid(level, 0), []
-            for start in range(0, len(self.R), _STARS):
-                stars = slice(start, start + _STARS)
+            for stars in slices(len(self.R), _STARS):
                 nodes, weights = grid.weights(self.R[stars])
                 first, stop = nodes.min(), nodes.max() + 1
                 matrix = np.zeros((len(nodes), stop - first))
